@@ -1,0 +1,41 @@
+"""A generated city for the demo, so that it needs no download and no real call records.
+
+The river, main roads and fleet are fixed. The seed decides the local streets, demand and calls.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from toneout.simulation.city import calls, files, main_roads, streets
+from toneout.simulation.city.network import Network
+
+__all__ = ["write_generated_city"]
+
+
+def write_generated_city(folder: Path, *, seed: int = 1, days: int = 2) -> None:
+    """Write a complete region to `folder`, replacing any region files already there."""
+    if seed < 0:
+        raise ValueError(f"seed must be 0 or more, not {seed}")
+    if days < 1:
+        raise ValueError(f"days must be 1 or more, not {days}")
+    street_rng, demand_rng, call_rng = np.random.default_rng(seed).spawn(3)
+    network = _build_network(street_rng)
+    demand = calls.draw_demand(network.accessible_points(), demand_rng)
+
+    folder.mkdir(parents=True, exist_ok=True)
+    files.write_settings(folder)
+    files.write_network(folder, network)
+    files.write_fleet(folder, network)
+    files.write_demand(folder, demand)
+    files.write_calls(folder, calls.draw_calls(demand, days, call_rng))
+
+
+def _build_network(rng: np.random.Generator) -> Network:
+    network = Network()
+    main_roads.add_arterials(network)
+    arterial_points = network.points
+    streets.add_streets(network, rng)
+    main_roads.add_highway(network, arterial_points)
+    # Drops the pockets that the river or the highway cut off, and the highway's loose ends.
+    return network.strongly_connected_part()

@@ -1,0 +1,63 @@
+"""Stations, hospitals and units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from toneout.simulation.city.geometry import Floats, nearest
+
+STATION_CAPACITY = 4
+
+_ID_PREFIXES = {"als": "M", "bls": "B", "engine": "E", "police": "P"}
+
+
+@dataclass(frozen=True)
+class Site:
+    id: str
+    name: str
+    position_km: tuple[float, float]
+    unit_types: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Unit:
+    id: str
+    type: str
+    station: str
+
+
+STATIONS = (
+    Site("S1", "Old Market", (0.0, 0.3), ("als", "bls", "engine", "police")),
+    Site("S2", "Westgate", (-3.7, 0.7), ("als", "bls")),
+    Site("S3", "Northfield", (0.5, 4.3), ("als", "police")),
+    Site("S4", "Quarry Hill", (-5.9, 2.5), ("bls",)),
+    Site("S5", "Eastwood", (4.1, 3.0), ("als", "engine")),
+    Site("S6", "Oak Park", (-2.1, 1.9), ("bls", "engine")),
+    Site("S7", "Southbank", (0.0, -2.3), ("als", "bls", "police")),
+    Site("S8", "Millbrook", (-3.9, -2.7), ("als",)),
+    Site("S9", "Ferry Cross", (5.1, -1.7), ("bls", "police")),
+    Site("S10", "Longmeadow", (0.1, -4.6), ("engine",)),
+)
+
+HOSPITALS = (
+    Site("H1", "City General", (1.0, 1.8)),
+    Site("H2", "Riverside Hospital", (2.0, -2.3)),
+    Site("H3", "West End Hospital", (-4.6, 2.3)),
+)
+
+
+def roadside_points(sites: Sequence[Site], accessible_points: Floats) -> Floats:
+    """Put each site on a node, so that no trip from it starts off the road."""
+    wanted = np.array([site.position_km for site in sites]) * 1000
+    return accessible_points[nearest(wanted, accessible_points)]
+
+
+def units() -> list[Unit]:
+    fleet = []
+    for unit_type, prefix in _ID_PREFIXES.items():
+        homes = [station.id for station in STATIONS if unit_type in station.unit_types]
+        fleet += [
+            Unit(f"{prefix}{number}", unit_type, home) for number, home in enumerate(homes, 1)
+        ]
+    return fleet

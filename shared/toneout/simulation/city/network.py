@@ -1,0 +1,51 @@
+"""The road network while it is being built."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from toneout.simulation.city.geometry import Floats, Indices
+
+
+@dataclass
+class Network:
+    """Nodes are numbered in the order they are added. A road runs one way."""
+
+    points: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    access: list[bool] = field(default_factory=list)
+    speeds_kmh: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    def add_nodes(self, points: Floats, *, access: bool = True) -> Indices:
+        first = len(self.points)
+        self.points = np.vstack([self.points, points])
+        self.access += [access] * len(points)
+        return np.arange(first, len(self.points))
+
+    def add_one_way(self, start: int, end: int, speed_kmh: float) -> None:
+        self.speeds_kmh[int(start), int(end)] = speed_kmh
+
+    def add_two_way(self, start: int, end: int, speed_kmh: float) -> None:
+        self.add_one_way(start, end, speed_kmh)
+        self.add_one_way(end, start, speed_kmh)
+
+    def accessible_points(self) -> Floats:
+        return self.points[self.access]
+
+    def strongly_connected_part(self) -> "Network":
+        """The largest part in which every node reaches every other, numbered afresh."""
+        starts, ends = np.array(list(self.speeds_kmh)).T
+        matrix = coo_array((np.ones(len(starts)), (starts, ends)), shape=(len(self.points),) * 2)
+        _, parts = connected_components(matrix, connection="strong")
+        kept = np.flatnonzero(parts == np.bincount(parts).argmax()).tolist()
+        renumbered = {old: new for new, old in enumerate(kept)}
+        return Network(
+            points=self.points[kept],
+            access=[self.access[node] for node in kept],
+            speeds_kmh={
+                (renumbered[start], renumbered[end]): speed_kmh
+                for (start, end), speed_kmh in self.speeds_kmh.items()
+                if start in renumbered and end in renumbered
+            },
+        )
