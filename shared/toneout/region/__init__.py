@@ -1,0 +1,1 @@
+"""A region: the folder of plain files that describes one service area."""

@@ -1,0 +1,1 @@
+"""From traffic reports to a forecast, and from a forecast to travel times."""

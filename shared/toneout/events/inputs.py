@@ -1,0 +1,127 @@
+"""What a CAD, its trackers and a traffic feed send."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from toneout.events.base import Event, EventId, Latitude, Longitude, Model, Name, Status, Time
+
+UNREADABLE_PRIORITY = -1
+Needs = Annotated[dict[Name, Annotated[int, Field(ge=0, le=50)]], Field(max_length=10)]
+
+
+def _read_priority(value: object) -> int | None:
+    # A priority that cannot be read is an unlisted one: it must not cost the call its advice.
+    if value is None:
+        return None
+    digits = str(value).strip().removesuffix(".0")
+    return int(digits) if digits.isdecimal() and len(digits) < 10 else UNREADABLE_PRIORITY
+
+
+class IncidentReport(Event):
+    """Opens, changes or ends an incident. A later `open` changes the fields that it carries."""
+
+    type: Literal["incident"] = "incident"
+    incident: Name
+    state: Literal["open", "closed", "cancelled"]
+    lat: Latitude | None = None
+    """Required on the first `open`."""
+    lon: Longitude | None = None
+    """Required on the first `open`."""
+    priority: Annotated[
+        int | None, BeforeValidator(_read_priority), WithJsonSchema({"type": ["integer", "null"]})
+    ] = None
+    """1 is the most urgent. A missing or unlisted priority counts as the most urgent."""
+    call_type: Name | None = None
+    """Selects a run card, which gives the priority and the needs."""
+    received_at: Time | None = None
+    """Starts the response clock. The default is the first `open`'s `time`."""
+    needs: Needs | None = None
+    """Total units by type. The default is the run card's, or else one ambulance."""
+    hospital: Name | None = None
+    """The patient's choice."""
+
+
+class UnitStatus(Event):
+    """What a unit is doing. The CAD is the record, so any status may follow any other."""
+
+    type: Literal["unit_status"] = "unit_status"
+    unit: Name
+    status: Status
+    incident: Name | None = None
+    hospital: Name | None = None
+    post: Name | None = None
+    """Where an available unit stands or is heading."""
+    unit_type: Name | None = None
+    """Brings a unit that is not in `units.csv` on duty."""
+
+
+class HospitalStatus(Event):
+    """Whether a hospital takes patients."""
+
+    type: Literal["hospital_status"] = "hospital_status"
+    hospital: Name
+    accepting: bool
+    beds: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
+    """Free beds. Absent means no limit."""
+
+
+class Decision(Event):
+    """A dispatcher's answer to a piece of advice."""
+
+    type: Literal["decision"] = "decision"
+    advice: EventId
+    """The advice event's `id`."""
+    accepted: bool
+    by: Name
+    unit: Name | None = None
+    """The unit sent instead."""
+    note: str | None = None
+
+
+class Tick(Event):
+    """A heartbeat, echoed after the advice owed for all that came before it."""
+
+    type: Literal["tick"] = "tick"
+
+
+class Position(Event):
+    """A tracker's fix."""
+
+    type: Literal["position"] = "position"
+    unit: Name
+    lat: Latitude
+    lon: Longitude
+    heading: float | None = None
+    """Degrees from north. A value outside 0 to 360 means unknown."""
+    speed_kmh: float | None = None
+    """A negative value means unknown."""
+
+
+class Area(Model):
+    lat: Latitude
+    lon: Longitude
+    radius_m: Annotated[float, Field(gt=0, le=1_000_000)]
+
+
+class TrafficReport(Event):
+    """Slows, closes or reopens some roads."""
+
+    type: Literal["traffic"] = "traffic"
+    roads: Annotated[list[tuple[Name, Name]], Field(min_length=1)] | None = None
+    """`[from, to]` node ids, a pair for each direction."""
+    area: Area | None = None
+    factor: Annotated[float, Field(ge=0.01, le=1000)] | None = None
+    """Multiplies travel time."""
+    closed: bool | None = None
+    """True closes the roads and false reopens them."""
+    until: Time | None = None
+    """Absent means until a later report replaces it."""
+
+    @model_validator(mode="after")
+    def _says_where_and_what(self) -> Self:
+        if self.roads is None and self.area is None:
+            raise ValueError("roads: give `roads` or `area`")
+        if self.factor is None and self.closed is None:
+            raise ValueError("factor: give `factor` or `closed`")
+        return self

@@ -1,0 +1,86 @@
+"""What the services tell each other.
+
+A `Place` holds indexes into one network, so an event that carries one names that network's
+fingerprint. A reader with other roads places the point again.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from toneout.events.base import Event, Source, Time
+from toneout.events.inputs import Decision, HospitalStatus, Tick, TrafficReport, UnitStatus
+from toneout.geo import Place
+
+
+class PlacedIncident(Event):
+    """All that is known of an incident, with its run card applied."""
+
+    type: Literal["placed_incident"] = "placed_incident"
+    incident: str
+    state: Literal["open", "closed", "cancelled"]
+    place: Place
+    network: str
+    priority: int
+    priority_assumed: bool
+    received_at: Time
+    needs: dict[str, int]
+    call_type: str | None = None
+    hospital: str | None = None
+    reopened: bool = False
+
+
+class Operation(Event):
+    """A CAD event that intake has passed."""
+
+    type: Literal["operation"] = "operation"
+    body: Annotated[
+        PlacedIncident | UnitStatus | HospitalStatus | Decision | Tick, Field(discriminator="type")
+    ]
+    source: Source | None = None
+
+
+class Fix(Event):
+    """A position matched to the roads."""
+
+    type: Literal["fix"] = "fix"
+    unit: str
+    place: Place
+    network: str
+    moving: bool
+
+
+class Forecast(Event):
+    """The traffic reports in force, oldest first."""
+
+    type: Literal["forecast"] = "forecast"
+    version: int
+    reports: list[TrafficReport]
+
+    @property
+    def subject(self) -> str:
+        return "forecast"
+
+
+class TablesReady(Event):
+    """The travel-time tables that the cache holds for a forecast."""
+
+    type: Literal["tables_ready"] = "tables_ready"
+    version: int
+    tables: list[str]
+
+
+class Plan(Event):
+    """An operation, passed on by dispatch with the units that its advice now claims."""
+
+    type: Literal["plan"] = "plan"
+    solve: int
+    operation: Operation | None
+    claimed: dict[str, str]
+    """Unit to incident, for units that the CAD has not yet committed."""
+
+
+class Timer(Event):
+    """Moves event time on while the inputs are quiet."""
+
+    type: Literal["timer"] = "timer"

@@ -1,0 +1,102 @@
+"""What Toneout publishes."""
+
+from typing import Literal
+
+from toneout.events.base import Event, Model, Source
+
+
+class AdvisedUnit(Model):
+    unit: str
+    eta_s: float
+    """The drive from the advice's `time`, with turnout for a unit standing in a station."""
+    late: bool
+    """Arrival is after `received_at` plus the priority's `target_s`."""
+    diverted_from: str | None = None
+    """The incident that this unit would leave."""
+    committed: bool = False
+    """The CAD already has the unit on this incident, or an accepted decision holds it."""
+    estimated: bool = False
+    """The unit's position is an estimate, not a recent fix."""
+    blocked: bool = False
+    """Every route crosses a closure."""
+
+
+class Dispatch(Event):
+    """Which units should serve an incident. The latest replaces those before it."""
+
+    type: Literal["dispatch"] = "dispatch"
+    incident: str
+    revision: int
+    """Rises with each piece of advice for the incident."""
+    solve: int
+    """Shared by the advice of one solve."""
+    final: bool
+    """True on a solve's last event. Then no unit stands in two incidents' advice."""
+    units: list[AdvisedUnit]
+    """Every unit that should serve it, with those already rolling or on scene."""
+    alternates: list[AdvisedUnit]
+    """The next best free units."""
+    unfilled: dict[str, int]
+    """Needs by type that must wait."""
+    reason: str
+    state: Literal["open", "closed", "cancelled"] = "open"
+
+    @property
+    def subject(self) -> str:
+        return f"dispatch:{self.incident}"
+
+
+class Destination(Event):
+    """Which hospital a unit should take its patient to."""
+
+    type: Literal["destination"] = "destination"
+    unit: str
+    incident: str | None
+    """Null if the CAD never named the unit's incident."""
+    hospital: str
+    eta_s: float
+    reason: str
+
+    @property
+    def subject(self) -> str:
+        return f"destination:{self.unit}"
+
+
+class DecisionRefused(Event):
+    """A decision came too late, or named a unit that is taken."""
+
+    type: Literal["decision_refused"] = "decision_refused"
+    decision: str
+    """The decision's `id`."""
+    reason: str
+
+
+class Move(Event):
+    """Where an idle unit should stand. The latest replaces those before it."""
+
+    type: Literal["move"] = "move"
+    unit: str
+    post: str | None
+    """Null withdraws the advice."""
+    lat: float
+    lon: float
+    """The post's position, or the unit's own when `post` is null."""
+    eta_s: float
+    gain: float
+    """The rise in the expected share of calls reached in time."""
+    reason: str
+
+    @property
+    def subject(self) -> str:
+        return f"move:{self.unit}"
+
+
+class DeadLetter(Event):
+    """An event, or a part of one, that could not be used."""
+
+    type: Literal["dead_letter"] = "dead_letter"
+    error: str
+    """The field and the cause."""
+    source: Source
+    payload: str
+    """The first 2,048 bytes of the message."""

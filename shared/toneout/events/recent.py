@@ -1,0 +1,44 @@
+"""Two ways to know a repeat, each in bounded memory."""
+
+import hashlib
+from collections import OrderedDict
+from dataclasses import dataclass, field
+
+from toneout.events.base import Source
+
+
+@dataclass
+class RecentIds:
+    """The last `capacity` ids, hashed so that a long id takes no more room than a short one."""
+
+    capacity: int = 2000
+    digests: OrderedDict[str, int] = field(default_factory=OrderedDict)
+
+    def __contains__(self, event_id: str) -> bool:
+        return _digest(event_id) in self.digests
+
+    def add(self, event_id: str) -> None:
+        self.digests[_digest(event_id)] = 0
+        if len(self.digests) > self.capacity:
+            self.digests.popitem(last=False)
+
+
+def _digest(event_id: str) -> str:
+    return hashlib.blake2b(event_id.encode(), digest_size=8).hexdigest()
+
+
+@dataclass
+class Watermarks:
+    """How far each CAD partition has been seen, to drop what a restarted service sends again."""
+
+    marks: dict[int, tuple[int, int]] = field(default_factory=dict)
+
+    def is_new(self, source: Source | None) -> bool:
+        if source is None:
+            return True
+        offset, timestamp_ms = self.marks.get(source.partition, (-1, 0))
+        # A lower offset with a later timestamp means that the topic was made anew.
+        if source.offset <= offset and source.timestamp_ms <= timestamp_ms:
+            return False
+        self.marks[source.partition] = (source.offset, max(timestamp_ms, source.timestamp_ms))
+        return True

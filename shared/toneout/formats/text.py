@@ -1,0 +1,49 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+from collections.abc import Callable
+from pathlib import Path
+
+from toneout.errors import InputError
+
+MAX_FILE_BYTES = 1024**3
+Warn = Callable[[str], None]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(start: bytes) -> str:
+    """The encoding that a file's first bytes show. UTF-8 is assumed where they show none."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if start[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-16-be" if start[:1] == b"\0" else "utf-8-sig"
+
+
+def read_text(path: Path, warn: Warn) -> str:
+    """A file's text, with every line ending as a newline."""
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: larger than the limit of 1 GiB")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive; save it as text")
+    encoding = detect_encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8-sig":
+            raise InputError(f"{path}: not valid {encoding}: {error.reason}") from None
+        line = content.count(b"\n", 0, error.start) + 1
+        warn(f"{path}, row {line}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong")
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,0 +1,178 @@
+"""`region.toml`: response targets, run cards, unit types and policy settings."""
+
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from toneout.errors import InputError
+from toneout.events.base import Name
+from toneout.events.inputs import Needs
+from toneout.formats.text import Warn, read_text
+
+FORMAT_VERSION = 1
+ANY_AMBULANCE = "bls"
+"""The need that every ambulance can meet."""
+
+
+def type_key(name: str) -> str:
+    """Unit types, needs and call types match in any letter case."""
+    return name.strip().casefold()
+
+
+def tidy_needs(needs: dict[str, int]) -> dict[str, int]:
+    tidy: dict[str, int] = {}
+    for name, count in needs.items():
+        need = ANY_AMBULANCE if type_key(name) == "ambulance" else type_key(name)
+        if count:
+            tidy[need] = tidy.get(need, 0) + count
+    return tidy
+
+
+class Section(BaseModel):
+    # Unknown keys are kept in order to warn of them: they may be typos, or from a later release.
+    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
+
+
+class Priority(Section):
+    target_s: PositiveFloat
+    siren: bool
+    share: NonNegativeFloat = 1.0
+
+
+class RunCard(Section):
+    priority: NonNegativeInt | None = None
+    needs: Needs | None = None
+
+
+class UnitType(Section):
+    serves: list[str] = []
+    """The needs that it can meet besides its own."""
+    carries_patients: bool = False
+
+
+BUILT_IN_TYPES = {
+    "als": UnitType(serves=["bls"], carries_patients=True),
+    "bls": UnitType(carries_patients=True),
+    "engine": UnitType(),
+    "police": UnitType(),
+}
+
+
+class DispatchSettings(Section):
+    guard_s: NonNegativeFloat = 60
+    divert: bool = True
+    diversion_gain_s: PositiveFloat = 120
+    hold_s: PositiveFloat = 120
+    decline_s: PositiveFloat = 300
+    alternates: Annotated[int, Field(ge=0, le=10)] = 3
+
+
+class MoveUpSettings(Section):
+    busy_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.4
+    min_gain: NonNegativeFloat = 0.02
+    moves_per_shift: NonNegativeInt = 4
+
+
+class RegionConfig(Section):
+    format: Annotated[int, Field(ge=1)] = FORMAT_VERSION
+    name: Name
+    timezone: str = "UTC"
+    call_handling_s: NonNegativeFloat = 0
+    turnout_s: NonNegativeFloat = 0
+    off_road_kmh: PositiveFloat = 30
+    siren_off_road_kmh: PositiveFloat = 45
+    outside_km: PositiveFloat = 25
+    tracker_quiet_s: PositiveFloat = 45
+    max_open_incidents: PositiveInt = 1000
+    priorities: Annotated[dict[NonNegativeInt, Priority], Field(min_length=1)]
+    run_cards: dict[str, RunCard] = {}
+    unit_types: dict[str, UnitType] = Field({}, validate_default=True)
+    dispatch: DispatchSettings = DispatchSettings()
+    move_up: MoveUpSettings = MoveUpSettings()
+
+    @field_validator("format")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this release reads up to format {FORMAT_VERSION}; upgrade Toneout")
+        return version
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a zone such as America/Edmonton") from None
+        return name
+
+    @field_validator("run_cards")
+    @classmethod
+    def _keyed(cls, cards: dict[str, RunCard]) -> dict[str, RunCard]:
+        return {type_key(name): card for name, card in cards.items()}
+
+    @field_validator("unit_types")
+    @classmethod
+    def _with_built_ins(cls, types: dict[str, UnitType]) -> dict[str, UnitType]:
+        return BUILT_IN_TYPES | {type_key(name): kind for name, kind in types.items()}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not any(priority.share for priority in self.priorities.values()):
+            raise ValueError("priorities: at least one share must be above 0")
+        for name, card in self.run_cards.items():
+            if card.priority is not None and card.priority not in self.priorities:
+                raise ValueError(f"run_cards.{name}: there is no [priorities.{card.priority}]")
+            for need in tidy_needs(card.needs or {}).keys() - self.unit_types.keys():
+                raise ValueError(f"run_cards.{name}: {need!r} is not a unit type")
+        for name, kind in self.unit_types.items():
+            for need in set(map(type_key, kind.serves)) - self.unit_types.keys():
+                raise ValueError(f"unit_types.{name}: serves {need!r}, which is not a unit type")
+        return self
+
+    @property
+    def most_urgent(self) -> int:
+        return min(self.priorities)
+
+    def priority(self, level: int) -> Priority:
+        """An unlisted level counts as the most urgent."""
+        return self.priorities.get(level) or self.priorities[self.most_urgent]
+
+
+def read_config(path: Path, warn: Warn) -> RegionConfig:
+    try:
+        config = RegionConfig.model_validate(tomllib.loads(read_text(path, warn)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"]))
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise InputError(f"{path}: {key}: {cause}" if key else f"{path}: {cause}") from None
+    for key in _unknown_keys(config, ""):
+        warn(f"{path}: {key} is not a known key, and is ignored")
+    return config
+
+
+def _unknown_keys(value: object, prefix: str) -> Iterator[str]:
+    if isinstance(value, Section):
+        yield from (prefix + key for key in value.model_extra or ())
+        value = {name: getattr(value, name) for name in type(value).model_fields}
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _unknown_keys(inner, f"{prefix}{key}.")

@@ -1,0 +1,49 @@
+"""Where calls come from: `demand.csv`, or else the best evidence that the folder has."""
+
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.formats.table import Table
+from toneout.formats.text import Warn
+from toneout.geo import Floats, cartesian_m
+from toneout.region.calls import read_call_times, read_coordinates
+from toneout.region.config import RegionConfig
+from toneout.region.model import Demand
+from toneout.routing.network import Network
+
+_CELL_M = 400.0
+
+
+def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn) -> Demand:
+    path = folder / "demand.csv"
+    if path.exists():
+        table = Table(path, ("lat", "lon", "calls_per_day"), warn)
+        lat, lon = read_coordinates(table)
+        rate = table.numbers("calls_per_day", 0)
+    elif (path := folder / "calls.csv").exists() and len(
+        table := Table(path, ("time", "lat", "lon"), warn)
+    ):
+        times = read_call_times(table, config.timezone)
+        days = max(1.0, (max(times) - min(times)) / 86_400)
+        lat, lon, counts = _gather(*read_coordinates(table))
+        rate = counts / days
+    else:
+        warn(f"{folder}: no demand.csv and no calls, so calls are taken to be spread like the roads")
+        lat, lon, counts = _gather(network.lat[network.access], network.lon[network.access])
+        rate = counts / counts.sum()
+    node, off_road_m = network.join(lat, lon)
+    inside = off_road_m <= config.outside_km * 1000
+    if not rate[inside].sum():
+        raise InputError(f"{path}: no demand within {config.outside_km:g} km of the roads")
+    if not inside.all():
+        warn(f"{path}: {(~inside).sum()} demand points are outside the region, and are left out")
+    return Demand(node[inside], off_road_m[inside], rate[inside])
+
+
+def _gather(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:
+    """Merge points by grid cell, each at its first member, which is sure to be on land."""
+    cells = np.floor(cartesian_m(lat, lon) / _CELL_M)
+    _, first, counts = np.unique(cells, axis=0, return_index=True, return_counts=True)
+    return lat[first], lon[first], counts.astype(np.float64)

@@ -1,0 +1,90 @@
+"""A loaded region."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from toneout.errors import UnusableEventError
+from toneout.geo import Floats, Ints, Place
+from toneout.region.config import RegionConfig, type_key
+from toneout.routing.network import Network
+from toneout.routing.router import Router
+
+AMBULANCE = "ambulance"
+
+
+@dataclass(frozen=True, slots=True)
+class Post:
+    """Somewhere for idle units to stand."""
+
+    id: str
+    name: str
+    place: Place
+    capacity: int
+    is_station: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Hospital:
+    id: str
+    name: str
+    place: Place
+
+
+@dataclass(frozen=True, slots=True)
+class RosteredUnit:
+    id: str
+    type: str
+    station: str
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    """Where calls come from, an entry for each point."""
+
+    node: Ints
+    off_road_m: Floats
+    calls_per_day: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    config: RegionConfig
+    network: Network
+    posts: dict[str, Post]
+    hospitals: dict[str, Hospital]
+    units: dict[str, RosteredUnit]
+    demand: Demand
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.config.name
+
+    def router(self) -> Router:
+        """A new router, on free-flow times."""
+        return Router(self.network, self.config.off_road_kmh, self.config.siren_off_road_kmh)
+
+    def place(self, lat: float, lon: float) -> Place:
+        """Join a point to the roads, unless it is outside the region."""
+        place = self.network.place(lat, lon)
+        limit_m = self.config.outside_km * 1000
+        # The nearest road may be nearer than the nearest node that a trip can end at.
+        if place.off_road_m > limit_m and not len(self.network.roads_near(lat, lon, limit_m)):
+            raise UnusableEventError(
+                f"lat, lon: outside the region, {place.off_road_m / 1000:.0f} km from its roads; "
+                f"the limit is {self.config.outside_km:g} km"
+            )
+        return place
+
+    @cached_property
+    def _needs_served(self) -> dict[str, frozenset[str]]:
+        types = self.config.unit_types
+        return {name: frozenset([name, *map(type_key, types[name].serves)]) for name in types}
+
+    def serves(self, unit_type: str, need: str) -> bool:
+        return need in self._needs_served.get(unit_type, ())
+
+    def role(self, unit_type: str) -> str:
+        """Units of one role cover for each other: all ambulances, or else one type."""
+        kind = self.config.unit_types.get(unit_type)
+        return AMBULANCE if kind and kind.carries_patients else unit_type

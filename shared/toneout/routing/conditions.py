@@ -1,0 +1,70 @@
+"""Each road's travel time under one forecast."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+import routingkit_cch
+from scipy.sparse import csr_array
+
+from toneout.geo import Flags, Floats, Ints
+from toneout.routing.network import Network
+
+NO_ROUTE_MS = 2**31 - 1
+"""RoutingKit's infinity."""
+
+CLOSURE_FACTOR = 5
+"""How much slower a closed road is taken to be when there is no way round it."""
+
+_SLOWEST_ROAD_MS = 6 * 3_600_000
+
+
+class Conditions:
+    """Free-flow times with a forecast's factors and closures applied."""
+
+    def __init__(
+        self, network: Network, factor: Floats | None = None, closed: Flags | None = None
+    ) -> None:
+        self.network = network
+        self.factor = np.ones(len(network.tail)) if factor is None else factor
+        self.closed = np.zeros(len(network.tail), bool) if closed is None else closed
+        self._road_ms: dict[bool, Ints] = {}
+        self._metrics: dict[tuple[bool, bool], routingkit_cch.CCHMetric] = {}
+        self._graphs: dict[tuple[bool, bool], csr_array] = {}
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for two forecasts that give the same travel times."""
+        content = self.factor.tobytes() + self.closed.tobytes()
+        return hashlib.blake2b(content, digest_size=8).hexdigest()
+
+    def road_ms(self, siren: bool) -> Ints:
+        """Each road's time, with closed roads at a crawl."""
+        if siren not in self._road_ms:
+            times = self.network.free_flow_ms[siren] * self.factor
+            times[self.closed] *= CLOSURE_FACTOR
+            self._road_ms[siren] = np.rint(np.minimum(times, _SLOWEST_ROAD_MS)).astype(np.int64)
+        return self._road_ms[siren]
+
+    def metric(self, siren: bool, *, through_closures: bool = False) -> routingkit_cch.CCHMetric:
+        key = (siren, through_closures)
+        if key not in self._metrics:
+            times = self.road_ms(siren)
+            if not through_closures:
+                times = np.where(self.closed, NO_ROUTE_MS, times)
+            self._metrics[key] = routingkit_cch.CCHMetric(self.network.hierarchy, times.tolist())
+        return self._metrics[key]
+
+    def graph(self, siren: bool, *, reverse: bool) -> csr_array:
+        """The open roads as a sparse matrix. Parallel roads stay apart: adding them is wrong."""
+        key = (siren, reverse)
+        if key not in self._graphs:
+            network = self.network
+            start, end = (network.head, network.tail) if reverse else (network.tail, network.head)
+            roads = np.flatnonzero(~self.closed)
+            roads = roads[np.argsort(start[roads], kind="stable")]
+            size = len(network.node_ids)
+            first = np.searchsorted(start[roads], np.arange(size + 1))
+            times = self.road_ms(siren)[roads].astype(np.float64)
+            self._graphs[key] = csr_array((times, end[roads], first), shape=(size, size))
+        return self._graphs[key]
