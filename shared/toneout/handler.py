@@ -55,7 +55,9 @@ class Handler(ABC, Generic[State]):
     def restore(self, snapshot: bytes) -> None:
         self.state = _state_adapter(type(self.state)).validate_json(snapshot)
 
-    def read(self, topic: Topic, message: bytes, source: Source) -> tuple[Event | None, list[Output]]:
+    def read(
+        self, topic: Topic, message: bytes, source: Source
+    ) -> tuple[Event | None, list[Output]]:
         """Parse a message into an event for this region, a dead letter, or both."""
         try:
             event, fault = parse(topic, message)
@@ -68,7 +70,9 @@ class Handler(ABC, Generic[State]):
         cause = f"region: {event.region!r} is not served here; this is {self.region.name!r}"
         return None, [self.dead_letter(cause, message, source)]
 
-    def take(self, event: Event, source: Source | None = None, message: bytes = b"") -> list[Output]:
+    def take(
+        self, event: Event, source: Source | None = None, message: bytes = b""
+    ) -> list[Output]:
         """`handle`, with any failure turned into a dead letter so that the stream goes on."""
         try:
             return self.handle(event, source)

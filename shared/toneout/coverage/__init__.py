@@ -1,0 +1,1 @@
+"""Expected coverage, and the move-up advice that rests on it."""

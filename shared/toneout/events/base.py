@@ -53,6 +53,7 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 EventId = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
+IncidentState = Literal["open", "closed", "cancelled"]
 Status = Literal[
     "available",
     "assigned",

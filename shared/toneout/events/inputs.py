@@ -4,7 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from toneout.events.base import Event, EventId, Latitude, Longitude, Model, Name, Status, Time
+from toneout.events.base import (
+    Event,
+    EventId,
+    IncidentState,
+    Latitude,
+    Longitude,
+    Model,
+    Name,
+    Status,
+    Time,
+)
 
 UNREADABLE_PRIORITY = -1
 Needs = Annotated[dict[Name, Annotated[int, Field(ge=0, le=50)]], Field(max_length=10)]
@@ -23,7 +33,7 @@ class IncidentReport(Event):
 
     type: Literal["incident"] = "incident"
     incident: Name
-    state: Literal["open", "closed", "cancelled"]
+    state: IncidentState
     lat: Latitude | None = None
     """Required on the first `open`."""
     lon: Longitude | None = None

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from toneout.events.base import Event, Source, Time
+from toneout.events.base import Event, IncidentState, Source, Time
 from toneout.events.inputs import Decision, HospitalStatus, Tick, TrafficReport, UnitStatus
 from toneout.geo import Place
 
@@ -18,7 +18,7 @@ class PlacedIncident(Event):
 
     type: Literal["placed_incident"] = "placed_incident"
     incident: str
-    state: Literal["open", "closed", "cancelled"]
+    state: IncidentState
     place: Place
     network: str
     priority: int
@@ -30,13 +30,14 @@ class PlacedIncident(Event):
     reopened: bool = False
 
 
+OperationBody = PlacedIncident | UnitStatus | HospitalStatus | Decision | Tick
+
+
 class Operation(Event):
     """A CAD event that intake has passed."""
 
     type: Literal["operation"] = "operation"
-    body: Annotated[
-        PlacedIncident | UnitStatus | HospitalStatus | Decision | Tick, Field(discriminator="type")
-    ]
+    body: Annotated[OperationBody, Field(discriminator="type")]
     source: Source | None = None
 
 

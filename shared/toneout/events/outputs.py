@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from toneout.events.base import Event, Model, Source
+from toneout.events.base import Event, IncidentState, Model, Source
 
 
 class AdvisedUnit(Model):
@@ -39,7 +39,7 @@ class Dispatch(Event):
     unfilled: dict[str, int]
     """Needs by type that must wait."""
     reason: str
-    state: Literal["open", "closed", "cancelled"] = "open"
+    state: IncidentState = "open"
 
     @property
     def subject(self) -> str:

@@ -52,7 +52,9 @@ class Table:
             if len(row) < width:
                 row.extend([""] * (width - len(row)))
             elif len(row) > width and "".join(row[width:]).strip():
-                self.fail(index, f"more cells than the header; quote any cell that holds {delimiter!r}")
+                self.fail(
+                    index, f"more cells than the header; quote any cell that holds {delimiter!r}"
+                )
 
     def __len__(self) -> int:
         return len(self._rows)

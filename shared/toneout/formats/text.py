@@ -44,6 +44,8 @@ def read_text(path: Path, warn: Warn) -> str:
         if encoding != "utf-8-sig":
             raise InputError(f"{path}: not valid {encoding}: {error.reason}") from None
         line = content.count(b"\n", 0, error.start) + 1
-        warn(f"{path}, row {line}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong")
+        warn(
+            f"{path}, row {line}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong"
+        )
         text = content.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -69,7 +69,10 @@ def _road_warnings(region: Region, folder: Path) -> list[str]:
     ):
         if odd.any():
             first = int(np.argmax(odd))
-            start, end = network.node_ids[network.tail[first]], network.node_ids[network.head[first]]
+            start, end = (
+                network.node_ids[network.tail[first]],
+                network.node_ids[network.head[first]],
+            )
             warnings.append(f"{path}: {odd.sum()} roads, first {start} to {end}, {cause}")
     if not network.connected.all():
         graph = networkx.Graph(zip(network.tail.tolist(), network.head.tolist(), strict=True))

@@ -30,7 +30,9 @@ def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn
         lat, lon, counts = _gather(*read_coordinates(table))
         rate = counts / days
     else:
-        warn(f"{folder}: no demand.csv and no calls, so calls are taken to be spread like the roads")
+        warn(
+            f"{folder}: no demand.csv and no calls, so calls are taken to be spread like the roads"
+        )
         lat, lon, counts = _gather(network.lat[network.access], network.lon[network.access])
         rate = counts / counts.sum()
     node, off_road_m = network.join(lat, lon)

@@ -28,6 +28,7 @@ class Conditions:
         self.network = network
         self.factor = np.ones(len(network.tail)) if factor is None else factor
         self.closed = np.zeros(len(network.tail), bool) if closed is None else closed
+        self.has_closures = bool(self.closed.any())
         self._road_ms: dict[bool, Ints] = {}
         self._metrics: dict[tuple[bool, bool], routingkit_cch.CCHMetric] = {}
         self._graphs: dict[tuple[bool, bool], csr_array] = {}

@@ -32,7 +32,10 @@ class Journey:
             along = origin.along + (1 - origin.along) * share
             return Place(lat, lon, origin.node, origin.off_road_m * (1 - share), origin.road, along)
         if elapsed_s >= times[-1]:
-            end, share = self.destination, float((elapsed_s - times[-1]) / (self.seconds - times[-1]))
+            end, share = (
+                self.destination,
+                float((elapsed_s - times[-1]) / (self.seconds - times[-1])),
+            )
             lat, lon = between(*self._point(end.node), end.lat, end.lon, share)
             return Place(lat, lon, end.node, end.off_road_m * share)
         step = int(times.searchsorted(elapsed_s, "right")) - 1

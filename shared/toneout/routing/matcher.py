@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from toneout.geo import Place, cartesian_m, turn_deg
+from toneout.geo import Place, bearing_deg, cartesian_m, turn_deg
 from toneout.routing.network import Network
 
 REACH_M = 50.0
@@ -49,7 +49,9 @@ class Matcher:
         north_m = 111_195.0
         east_m = north_m * math.cos(math.radians(lat))
         best: tuple[float, int, float] | None = None
-        for road, (lat_a, lon_a, lat_b, lon_b) in zip(roads, self._ends[roads].tolist(), strict=True):
+        for road, (lat_a, lon_a, lat_b, lon_b) in zip(
+            roads, self._ends[roads].tolist(), strict=True
+        ):
             span_x, span_y = turn_deg(lon_a, lon_b) * east_m, (lat_b - lat_a) * north_m
             turn = 0.0
             if heading is not None:
@@ -66,3 +68,7 @@ class Matcher:
             return None
         _, road, along = best
         return Place(lat, lon, int(self._network.head[road]), 0.0, road, along)
+
+    def heading_of(self, road: int) -> float:
+        lat_a, lon_a, lat_b, lon_b = self._ends[road].tolist()
+        return bearing_deg(Place(lat_a, lon_a, 0), Place(lat_b, lon_b, 0))

@@ -1,0 +1,1 @@
+"""A simulated CAD and crews, to play calls against the real handlers."""

@@ -24,7 +24,6 @@ class Effects:
 
     def __init__(self, router: Router) -> None:
         self._router = router
-        self._reports: Sequence[TrafficReport] = []
         self._roads: dict[tuple[str, float], Ints] = {}
 
     def apply(self, reports: Sequence[TrafficReport]) -> bool:
@@ -33,20 +32,20 @@ class Effects:
         On a road that several cover, the latest factor holds. Closures are kept apart from
         factors, so that news of slow traffic over an area never reopens a closed bridge in it.
         """
-        if reports == self._reports:
-            return False
         network = self._router.network
         factor = np.ones(len(network.tail))
         closed = np.zeros(len(network.tail), bool)
         found = {}
         for report in reports:
             key = (report.id, report.time)
-            roads = found[key] = self._roads[key] if key in self._roads else roads_of(network, report)
+            roads = found[key] = (
+                self._roads[key] if key in self._roads else roads_of(network, report)
+            )
             if report.factor is not None:
                 factor[roads] = report.factor
             if report.closed is not None:
                 closed[roads] = report.closed
-        self._reports, self._roads = reports, found
+        self._roads = found
         conditions = Conditions(network, factor, closed)
         if conditions.digest == self._router.conditions.digest:
             return False

@@ -64,7 +64,9 @@ class Forecaster(Handler[ForecasterState]):
         if report.area:
             self.region.place(report.area.lat, report.area.lon)
         unknown = [ends for ends in report.roads or () if not network.roads_between(*ends)]
-        fault = f"roads: no road leads from {unknown[0][0]!r} to {unknown[0][1]!r}" if unknown else ""
+        fault = (
+            f"roads: no road leads from {unknown[0][0]!r} to {unknown[0][1]!r}" if unknown else ""
+        )
         if unknown and not len(roads_of(network, report)):
             raise UnusableEventError(fault)
         kept = [old for old in state.reports if not _same_roads(old, report)]
@@ -81,7 +83,9 @@ class Forecaster(Handler[ForecasterState]):
             state.clock.observe(report.time)
         outputs = [self._publish()]
         if unknown:
-            outputs.append(self.dead_letter(f"{fault}; the rest was used", report.to_json(), source))
+            outputs.append(
+                self.dead_letter(f"{fault}; the rest was used", report.to_json(), source)
+            )
         return outputs
 
     def _still_matters(self, report: TrafficReport, others: list[TrafficReport]) -> bool:
@@ -99,7 +103,9 @@ class Forecaster(Handler[ForecasterState]):
         state = self.state
         # A report is forgotten only once two stamps have passed its end: one may be wrong.
         passed = min(state.clock.previous, self.now)
-        state.reports = [each for each in state.reports if each.until is None or each.until > passed]
+        state.reports = [
+            each for each in state.reports if each.until is None or each.until > passed
+        ]
         reports = self._in_force()
         state.version += 1
         state.published_at = self.now

@@ -1,0 +1,18 @@
+"""Dynamic MEXCLP, by Jagtenberg, Bhulai and van der Mei (2015)."""
+
+import numpy as np
+
+from toneout.coverage.problem import IdleUnit, MoveUpProblem
+
+BUSY_FRACTION = 0.3
+
+
+class Dmexclp:
+    """A freed unit goes to the post of largest marginal expected coverage."""
+
+    def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
+        gains = problem.coverage.sharp(BUSY_FRACTION).gains(problem.others(unit))
+        return int(np.where(problem.open_posts(unit), gains, -np.inf).argmax())
+
+    def move_up(self, role: str, problem: MoveUpProblem) -> None:
+        return None

@@ -1,0 +1,42 @@
+"""The default dispatch policy: all units to all needs at once, as a minimum-cost flow."""
+
+import numpy as np
+from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+from toneout.dispatch.costs import pair_costs, waiting_costs
+from toneout.dispatch.problem import DispatchProblem
+from toneout.geo import Floats, Ints
+
+_STEPS_PER_SECOND = 100
+
+
+class OptimalAssignment:
+    def assign(self, problem: DispatchProblem) -> list[int | None]:
+        return cheapest_assignment(pair_costs(problem), waiting_costs(problem))
+
+
+def cheapest_assignment(pair_cost: Floats, waiting_cost: Floats) -> list[int | None]:
+    """Give each row a column of its own, or let it wait, at least total cost.
+
+    An infinite cost forbids the pair. The solver is exact and polynomial, so it needs no
+    deadline, and its answer depends on nothing but its input.
+    """
+    rows, columns = pair_cost.shape
+    row, column = np.nonzero(np.isfinite(pair_cost))
+    sink = rows + columns
+    flow = SimpleMinCostFlow()
+
+    def connect(tails: Ints, heads: Ints, cost: Floats) -> Ints:
+        steps = np.rint(cost * _STEPS_PER_SECOND).astype(np.int64)
+        capacity = np.ones(len(tails), np.int64)
+        return np.asarray(flow.add_arcs_with_capacity_and_unit_cost(tails, heads, capacity, steps))
+
+    pairs = connect(row, rows + column, pair_cost[row, column])
+    connect(np.arange(sink), np.full(sink, sink), np.concatenate([waiting_cost, np.zeros(columns)]))
+    flow.set_nodes_supplies(np.append(np.arange(rows), sink), np.append(np.ones(rows, int), -rows))
+    if (status := flow.solve()) != flow.OPTIMAL:
+        raise RuntimeError(f"the assignment has no solution: {status.name}")
+    chosen: list[int | None] = [None] * rows
+    for pair in np.flatnonzero(flow.flows(pairs)).tolist():
+        chosen[row[pair]] = int(column[pair])
+    return chosen

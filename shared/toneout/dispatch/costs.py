@@ -1,0 +1,92 @@
+"""What the default policy minimises, in seconds of an urgent call's response."""
+
+import numpy as np
+
+from toneout.dispatch.nearest import DOUBTFUL_S
+from toneout.dispatch.problem import DispatchProblem
+from toneout.geo import Flags, Floats
+
+LATE_S = 300.0
+"""The cost of missing the target, on top of the drive."""
+
+ROUTINE_WEIGHT = 0.4
+"""A second of a call with no siren."""
+
+COVERAGE_S = 1500.0
+"""The cost of giving up all coverage."""
+
+SUBSTITUTE_S = 45.0
+"""For using a more capable type than the need asks for."""
+
+CHANGE_S = 10.0
+"""For changing advice that a dispatcher may be reading."""
+
+_ROUTINE_GUARD_S = 240.0
+_LONGEST_S = 86_400.0
+_FIRM_S = 2 * _LONGEST_S
+_TIER_S = 1e7
+
+
+def pair_costs(problem: DispatchProblem) -> Floats:
+    """By need and unit. Infinite where the pair is not allowed."""
+    settings, units, calls = problem.region.config.dispatch, problem.units, problem.calls
+    call = np.array([need.call for need in problem.needs])
+    siren = np.array([each.siren for each in calls])[call, None]
+    priority = np.array([each.priority for each in calls])
+    left_s = np.array([each.left_s for each in calls])[call, None]
+    rolling_to = np.array([-1 if unit.rolling_to is None else unit.rolling_to for unit in units])
+    rolling = rolling_to >= 0
+    own = rolling_to == call[:, None]
+
+    allowed = problem.able.copy()
+    if settings.divert:
+        # A unit never leaves its call for a less urgent one.
+        allowed &= ~rolling | (priority[call, None] <= priority[rolling_to])
+    else:
+        met = np.array([need.rolling is not None for need in problem.needs])[:, None]
+        allowed &= own | (~rolling & ~met)
+
+    drive_s = np.minimum(problem.eta_s, _LONGEST_S)[call] + DOUBTFUL_S * problem.doubtful[call]
+    extra_s = _preferences_s(problem, siren, drive_s, allowed & ~rolling)
+    cost = np.where(siren, 1.0, ROUTINE_WEIGHT) * (drive_s + extra_s) + LATE_S * (drive_s > left_s)
+    # Turning a unit away has its price once, whether it goes to another call or to none.
+    firm = np.array([unit.firm for unit in units])
+    cost -= own * np.where(firm, _FIRM_S, settings.diversion_gain_s)
+    return np.where(allowed, cost, np.inf)
+
+
+def _preferences_s(problem: DispatchProblem, siren: Flags, drive_s: Floats, free: Flags) -> Floats:
+    """The reasons to pass over the nearest free unit, which together stay within the guard."""
+    guard_s = problem.region.config.dispatch.guard_s
+    change_s = min(CHANGE_S, guard_s)
+    need_type = np.array([need.type for need in problem.needs])[:, None]
+    substitute = need_type != np.array([unit.type for unit in problem.units])
+    price_s = COVERAGE_S * problem.coverage_loss() + SUBSTITUTE_S * substitute
+    price_s = price_s / np.where(siren, 1.0, ROUTINE_WEIGHT)
+    cap_s = np.where(siren, guard_s, max(guard_s, _ROUTINE_GUARD_S)) - change_s
+    # Slide the prices down before capping them, to keep their differences from the nearest's.
+    nearest = np.where(free, drive_s, np.inf).argmin(axis=1)[:, None]
+    excess_s = np.maximum(0, np.take_along_axis(price_s, nearest, axis=1) - cap_s)
+    price_s = np.clip(price_s - excess_s, 0, cap_s)
+    advised_to = np.array(
+        [-1 if each.advised_to is None else each.advised_to for each in problem.units]
+    )
+    changed = advised_to != np.array([need.call for need in problem.needs])[:, None]
+    return np.asarray((price_s + change_s * changed) * free)
+
+
+def waiting_costs(problem: DispatchProblem) -> Floats:
+    """By need. Tiers that no drive outweighs, and within a tier a claim that grows with waiting.
+
+    The tiers go by priority; then a need that has a unit rolling, so that no call loses its
+    unit to its equal; then a call's first unit before another's second.
+    """
+    levels = sorted({call.priority for call in problem.calls}, reverse=True)
+    costs = []
+    for need in problem.needs:
+        call = problem.calls[need.call]
+        standing = 2 if need.rolling is not None else int(need.first)
+        tier = 1 + 3 * levels.index(call.priority) + standing
+        weight = 1.0 if call.siren else ROUTINE_WEIGHT
+        costs.append(tier * _TIER_S + weight * min(call.waited_s, _LONGEST_S))
+    return np.array(costs)

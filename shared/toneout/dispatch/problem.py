@@ -1,0 +1,68 @@
+"""What a dispatch policy is given, and what it answers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from toneout.geo import Flags, Floats
+from toneout.region.model import Region
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """A unit that may be advised."""
+
+    id: str
+    type: str
+    rolling_to: int | None
+    """The index of the call that the CAD has it assigned or en route to."""
+    firm: bool
+    """A dispatcher chose it for that call against advice."""
+    advised_to: int | None
+    """The index of the call whose standing advice names it."""
+
+
+@dataclass(frozen=True, slots=True)
+class OpenCall:
+    id: str
+    priority: int
+    siren: bool
+    waited_s: float
+    """Since it was received."""
+    left_s: float
+    """Until its target, and negative once that has passed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """One unit that a call still needs."""
+
+    call: int
+    type: str
+    rolling: int | None
+    """The index of the unit that is on its way to meet it."""
+    first: bool
+    """No other unit is ahead of it at this call."""
+
+
+@dataclass(frozen=True, slots=True)
+class DispatchProblem:
+    region: Region
+    units: list[Candidate]
+    calls: list[OpenCall]
+    """By priority, then age."""
+    needs: list[Need]
+    """In the order of their calls."""
+    eta_s: Floats
+    """By call and unit."""
+    doubtful: Flags
+    """By call and unit: a closure is in the way, or the unit's position is unknown."""
+    able: Flags
+    """By need and unit: the type fits, and no dispatcher has declined the pair."""
+    coverage_loss: Callable[[], Floats]
+    """By unit: the expected share of calls reached in time that sending it gives up."""
+
+
+class DispatchPolicy(Protocol):
+    def assign(self, problem: DispatchProblem) -> Sequence[int | None]:
+        """For each need, the index of an able unit, or None to let it wait. No unit twice."""

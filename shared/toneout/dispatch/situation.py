@@ -1,0 +1,156 @@
+"""Builds the dispatch problem from the board."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from toneout.coverage.expected import Coverage
+from toneout.dispatch.problem import Candidate, DispatchProblem, Need, OpenCall
+from toneout.dispatch.state import DispatcherState
+from toneout.events.outputs import AdvisedUnit
+from toneout.fleet.board import Board
+from toneout.fleet.incident import Incident, listed_needs, match_needs, unmet_needs
+from toneout.fleet.status import ATTENDING, ROLLING
+from toneout.fleet.unit import Unit
+from toneout.geo import Floats
+
+
+class Situation:
+    """Who could go where, and how fast, at one moment."""
+
+    def __init__(self, board: Board, state: DispatcherState, coverage: Coverage) -> None:
+        self.board, self._state, self._coverage = board, state, coverage
+        self.attending: dict[str, list[Unit]] = defaultdict(list)
+        self.held: dict[str, list[int]] = defaultdict(list)
+        self.rolling: dict[str, list[int]] = defaultdict(list)
+        self.units: list[Unit] = []
+        for unit in board.units.values():
+            self._sort(unit)
+        self._unmet = {each.id: self._unmet_needs(each) for each in board.incidents.values()}
+        waiting = [
+            each
+            for each in board.incidents.values()
+            if self._unmet[each.id] or each.id in self.held or each.id in self.rolling
+        ]
+        self.incidents = sorted(waiting, key=lambda each: (each.priority, each.received_at))
+        self.call_index = {incident.id: at for at, incident in enumerate(self.incidents)}
+        self.calls = [self._call(incident) for incident in self.incidents]
+        self._time_drives()
+
+    def advised(self, call: int, at: int) -> AdvisedUnit:
+        unit, incident = self.units[at], self.incidents[call].id
+        eta_s = float(self.eta_s[call, at])
+        diverted = unit.incident in self.board.incidents and unit.incident != incident
+        return AdvisedUnit(
+            unit=unit.id,
+            eta_s=round(eta_s, 1),
+            late=eta_s > self.calls[call].left_s,
+            diverted_from=unit.incident if diverted else None,
+            committed=unit.incident == incident or at in self.held.get(incident, ()),
+            estimated=self._where[at].estimated,
+            blocked=bool(self._blocked[call, at]),
+        )
+
+    @cached_property
+    def problem(self) -> DispatchProblem:
+        region, state = self.board.region, self._state
+        candidates = [
+            Candidate(
+                id=unit.id,
+                type=unit.type,
+                rolling_to=None
+                if unit.id in state.holds
+                else self.call_index.get(unit.incident or ""),
+                firm=unit.id in state.firm,
+                advised_to=self.call_index.get(state.claimed.get(unit.id, "")),
+            )
+            for unit in self.units
+        ]
+        needs = [need for call in range(len(self.calls)) for need in self._needs(call)]
+        fits = {
+            need: [
+                region.serves(unit.type, need) and unit.id not in state.holds for unit in self.units
+            ]
+            for need in {need.type for need in needs}
+        }
+        able = np.array([fits[need.type] for need in needs], bool).reshape(
+            len(needs), len(self.units)
+        )
+        for declined in state.declined:
+            for at, unit in enumerate(self.units):
+                if unit.id == declined.unit and unit.incident != declined.target:
+                    able[[self.calls[need.call].id == declined.target for need in needs], at] = (
+                        False
+                    )
+        unknown = np.array([unit.sighting.evidence == "none" for unit in self.units], bool)
+        doubtful = self._blocked | unknown
+        return DispatchProblem(
+            region, candidates, self.calls, needs, self.eta_s, doubtful, able, self._coverage_loss
+        )
+
+    def _sort(self, unit: Unit) -> None:
+        """A unit that is busy with an incident that Toneout does not know is left alone."""
+        incident = unit.incident if unit.incident in self.board.incidents else None
+        if hold := self._state.holds.get(unit.id):
+            self.held[hold.incident].append(len(self.units))
+        elif unit.status in ROLLING and incident:
+            self.rolling[incident].append(len(self.units))
+        elif not (unit.status == "available" or (unit.status in ROLLING and unit.released)):
+            if unit.status in ATTENDING and incident:
+                self.attending[incident].append(unit)
+            return
+        self.units.append(unit)
+
+    def _unmet_needs(self, incident: Incident) -> list[str]:
+        region = self.board.region
+        held = [self.units[at] for at in self.held.get(incident.id, ())]
+        coming = incident.reached | {unit.id: unit.type for unit in held}
+        return unmet_needs(region, listed_needs(region, incident.needs), list(coming.values()))
+
+    def _call(self, incident: Incident) -> OpenCall:
+        priority = self.board.region.config.priority(incident.priority)
+        waited_s = max(0.0, self.board.now - incident.received_at)
+        left_s = priority.target_s - waited_s
+        return OpenCall(incident.id, incident.priority, priority.siren, waited_s, left_s)
+
+    def _needs(self, call: int) -> list[Need]:
+        incident = self.incidents[call]
+        unmet = self._unmet[incident.id]
+        rolling = sorted(self.rolling.get(incident.id, ()), key=lambda at: self.eta_s[call, at])
+        matched = match_needs(self.board.region, unmet, [self.units[at].type for at in rolling])
+        alone = not (incident.reached or rolling or incident.id in self.held)
+        return [
+            Need(call, need, None if unit is None else rolling[unit], first=alone and at == 0)
+            for at, (need, unit) in enumerate(zip(unmet, matched, strict=True))
+        ]
+
+    def _time_drives(self) -> None:
+        board, shape = self.board, (len(self.calls), len(self.units))
+        self.eta_s, self._blocked = np.zeros(shape), np.zeros(shape, bool)
+        if not self.calls:
+            return
+        self._where = [board.locate(unit) for unit in self.units]
+        origins = [where.place for where in self._where]
+        for siren in (True, False):
+            if rows := [at for at, call in enumerate(self.calls) if call.siren == siren]:
+                targets = [self.incidents[at].place for at in rows]
+                self.eta_s[rows], self._blocked[rows] = board.router.drives(origins, targets, siren)
+        if board.region.config.turnout_s:
+            self.eta_s += [
+                board.turnout_s(*pair) for pair in zip(self.units, self._where, strict=True)
+            ]
+
+    def _coverage_loss(self) -> Floats:
+        region, model = self.board.region, self._coverage.smooth()
+        index = {post: at for at, post in enumerate(region.posts)}
+        by_role: dict[str, dict[int, int]] = defaultdict(dict)
+        for at, unit in enumerate(self.units):
+            if unit.post and unit.id not in self._state.holds:
+                by_role[region.role(unit.type)][at] = index[unit.post]
+        loss = np.zeros(len(self.units))
+        for posted in by_role.values():
+            posts = list(posted.values())
+            counts = np.bincount(posts, minlength=len(index)).astype(np.float64)
+            loss[list(posted)] = model.losses(counts)[posts]
+        return loss

@@ -1,0 +1,77 @@
+"""What the dispatcher and the relocator have in common."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from toneout.events.inputs import Decision
+from toneout.events.outputs import DecisionRefused
+from toneout.events.topics import Output, Topic
+from toneout.fleet.board import Board, BoardState
+from toneout.handler import Handler
+from toneout.region.model import Region
+
+MOVE_ID_PREFIX = "move:"
+"""Tells dispatch that a decision is the relocator's to rule on."""
+
+STALE = "That advice has been replaced, or is unknown."
+
+
+@dataclass
+class Declined:
+    """Advice to send a unit to an incident, a hospital or a post, which is not to be repeated."""
+
+    unit: str
+    target: str
+    time: float
+
+
+@dataclass
+class DeciderState:
+    board: BoardState = field(default_factory=BoardState)
+    declined: list[Declined] = field(default_factory=list)
+
+
+State = TypeVar("State", bound=DeciderState)
+
+
+class Decider(Handler[State]):
+    def __init__(self, region: Region, state: State) -> None:
+        super().__init__(region, state)
+        self.router = region.router()
+        self.board = Board(region, self.router, state.board)
+        self.solving: Callable[[], AbstractContextManager[object]] = nullcontext
+        """Entered around each solve, so that a driver can time it."""
+
+    @property
+    def now(self) -> float:
+        return self.state.board.clock.now
+
+    def restore(self, snapshot: bytes) -> None:
+        super().restore(snapshot)
+        self.board = Board(self.region, self.router, self.state.board)
+
+    def has_lapsed(self, time: float, lifetime_s: float) -> bool:
+        """Something from the future, stamped by a wrong clock, lapses too."""
+        return abs(self.now - time) >= lifetime_s
+
+    def forget_declined(self) -> bool:
+        """True if any declined advice may now be offered again."""
+        declined, lifetime_s = self.state.declined, self.region.config.dispatch.decline_s
+        self.state.declined = [
+            each for each in declined if not self.has_lapsed(each.time, lifetime_s)
+        ]
+        return len(self.state.declined) < len(declined)
+
+    def declined_pairs(self) -> set[tuple[str, str]]:
+        return {(each.unit, each.target) for each in self.state.declined}
+
+    def refuse(self, decision: Decision, reason: str) -> Output:
+        return Topic.DISPATCHES, DecisionRefused(
+            id=f"refused:{decision.id}"[:1000],
+            time=self.now,
+            region=self.region.name,
+            decision=decision.id,
+            reason=reason,
+        )

@@ -1,0 +1,24 @@
+"""The unit status machine."""
+
+from toneout.events.base import Status
+
+ROLLING: frozenset[Status] = frozenset({"assigned", "en_route"})
+"""Committed to an incident and not yet there."""
+
+ATTENDING: frozenset[Status] = frozenset({"on_scene", "transporting", "at_hospital"})
+"""Has reached the incident and is still busy with it."""
+
+_NEXT: dict[Status, set[Status]] = {
+    "available": {"assigned", "restocking"},
+    "assigned": {"en_route", "available"},
+    "en_route": {"on_scene", "assigned", "available"},
+    "on_scene": {"transporting", "available", "restocking"},
+    "transporting": {"at_hospital"},
+    "at_hospital": {"available", "restocking"},
+    "restocking": {"available"},
+    "out_of_service": {"available", "restocking"},
+}
+
+
+def is_expected(before: Status, after: Status) -> bool:
+    return after in (before, "out_of_service") or after in _NEXT[before]

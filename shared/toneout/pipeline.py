@@ -1,0 +1,66 @@
+"""The handlers wired together in one process, with no broker."""
+
+from collections import deque
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from toneout.coverage.relocator import Relocator
+from toneout.dispatch.dispatcher import Dispatcher
+from toneout.events.base import Event, Source
+from toneout.events.topics import INPUT_TOPIC_OF, OUTPUT_TOPICS, Output, Topic
+from toneout.fleet.intake import Intake
+from toneout.fleet.tracking import Tracking
+from toneout.handler import Handler
+from toneout.policies import Policy
+from toneout.region.model import Region
+from toneout.traffic.forecaster import Forecaster
+
+
+class Pipeline:
+    """Takes each input event through every handler before the next, as if hops took no time."""
+
+    def __init__(self, region: Region, policy: Policy) -> None:
+        self.intake = Intake(region)
+        self.tracking = Tracking(region)
+        self.forecaster = Forecaster(region)
+        self.dispatcher = Dispatcher(region, policy.dispatch)
+        self.relocator = Relocator(region, policy.move_up)
+
+    @cached_property
+    def _readers(self) -> dict[Topic, list[Handler[Any]]]:
+        handlers: list[Handler[Any]] = [
+            self.intake,
+            self.tracking,
+            self.forecaster,
+            self.dispatcher,
+            self.relocator,
+        ]
+        return {topic: [each for each in handlers if topic in each.topics] for topic in Topic}
+
+    def send(self, event: Event) -> list[Output]:
+        """All the advice, echoes and dead letters that an input event leads to."""
+        return self._spread([(INPUT_TOPIC_OF[event.type], event)])
+
+    def send_message(self, topic: Topic, message: bytes, source: Source) -> list[Output]:
+        """The same for a message that is yet to be parsed."""
+        (reader,) = self._readers[topic]
+        event, outputs = reader.read(topic, message, source)
+        if event is not None:
+            outputs += reader.take(event, source, message)
+        return self._spread(outputs)
+
+    def _spread(self, events: Iterable[Output]) -> list[Output]:
+        queue, published = deque(events), []
+        while queue:
+            topic, event = queue.popleft()
+            if topic in OUTPUT_TOPICS:
+                published.append((topic, event))
+            for reader in self._readers[topic]:
+                outputs = reader.take(event)
+                # A forecast that an operation's time brings on is in force for that operation.
+                if reader is self.forecaster:
+                    published += self._spread(outputs)
+                else:
+                    queue += outputs
+        return published

@@ -1,0 +1,101 @@
+"""Plays lines of JSON through the handlers."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from pydantic import ValidationError
+from pydantic_core import from_json, to_json
+
+from toneout.coverage.relocator import Relocator
+from toneout.dispatch.dispatcher import Dispatcher
+from toneout.errors import InputError
+from toneout.events.base import Event, Source
+from toneout.events.inputs import Tick
+from toneout.events.topics import DEFAULT_PREFIX, INPUT_TOPIC_OF, OUTPUT_TOPICS, Topic
+from toneout.pipeline import Pipeline
+from toneout.policies import BUILT_IN, Policy, find_policy
+from toneout.region.model import Region
+from toneout.replay.recording import LINE, Start
+
+
+def replay(
+    region: Region, lines: Iterable[bytes], policy: str | None = None, name: str = "input"
+) -> Iterator[Event]:
+    """The output events for a log or a recording. Each line is answered before the next is read.
+
+    A recording is played with the policy that made it, unless `policy` names another.
+    """
+    chosen = find_policy(policy) if policy else None
+    numbered = ((number, line.strip()) for number, line in enumerate(lines, 1) if line.strip())
+    first = next(numbered, None)
+    if first is None:
+        return
+    numbered_lines = chain([first], numbered)
+    if _type_of(first[1]) == "recording":
+        yield from _play_recording(region, numbered_lines, chosen, name)
+    else:
+        yield from _play_log(Pipeline(region, chosen or BUILT_IN["default"]), numbered_lines)
+
+
+def _type_of(line: bytes) -> str:
+    try:
+        return str(from_json(line)["type"])
+    except (ValueError, TypeError, KeyError):
+        return ""
+
+
+def _play_log(pipeline: Pipeline, lines: Iterable[tuple[int, bytes]]) -> Iterator[Event]:
+    for number, line in lines:
+        topic = INPUT_TOPIC_OF.get(_type_of(line), Topic.CAD)
+        source = Source(topic=DEFAULT_PREFIX + topic, partition=0, offset=number)
+        for out_topic, event in pipeline.send_message(topic, line, source):
+            # The echo on moves is the later of the two, after all the advice.
+            if not (isinstance(event, Tick) and out_topic is Topic.DISPATCHES):
+                yield event
+
+
+def _play_recording(
+    region: Region, lines: Iterable[tuple[int, bytes]], policy: Policy | None, name: str
+) -> Iterator[Event]:
+    deciders: dict[str, Dispatcher | Relocator] = {}
+    for number, line in lines:
+        where = f"{name}, row {number}"
+        try:
+            entry = LINE.validate_json(line)
+            if isinstance(entry, Start):
+                deciders[entry.service] = _start(region, entry, policy, where)
+                continue
+        except ValidationError as error:
+            fault = error.errors()[0]
+            field = ".".join(map(str, fault["loc"][1:])) or "line"
+            raise InputError(
+                f"{where}: not a line of a recording: {field}: {fault['msg']}"
+            ) from None
+        if entry.service not in deciders:
+            raise InputError(f"{where}: no earlier line starts the recording of {entry.service}")
+        for topic, event in deciders[entry.service].take(entry.event):
+            second_echo = (
+                isinstance(event, Tick) and topic is Topic.DISPATCHES and len(deciders) > 1
+            )
+            if topic in OUTPUT_TOPICS and not second_echo:
+                yield event
+
+
+def _start(
+    region: Region, start: Start, policy: Policy | None, where: str
+) -> Dispatcher | Relocator:
+    if start.region != region.name:
+        raise InputError(f"{where}: recorded in {start.region!r}, but --region is {region.name!r}")
+    if policy is None and ":" in start.policy:
+        # A file must not choose which code is imported.
+        raise InputError(
+            f"{where}: recorded with the policy {start.policy!r}; name it with --policy"
+        )
+    policy = policy or find_policy(start.policy)
+    decider: Dispatcher | Relocator = (
+        Dispatcher(region, policy.dispatch)
+        if start.service == Dispatcher.name
+        else Relocator(region, policy.move_up)
+    )
+    decider.restore(to_json(start.state))
+    return decider

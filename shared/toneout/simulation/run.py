@@ -1,0 +1,33 @@
+"""Plays a world against the handlers in one process."""
+
+from collections.abc import Generator
+
+from toneout.events.base import Event
+from toneout.pipeline import Pipeline
+from toneout.simulation.world import World
+
+MAX_ROUNDS = 10
+
+
+def converse(world: World) -> Generator[list[Event], list[Event], None]:
+    """Yields what the CAD says, and is sent the advice that answers it, until the run is over."""
+    while world.next_time() is not None:
+        events = world.advance()
+        for _ in range(MAX_ROUNDS):
+            if not events:
+                break
+            advice = yield events
+            events = world.follow(advice) or world.send_home()
+        else:
+            raise RuntimeError(f"the advice did not settle in {MAX_ROUNDS} rounds")
+
+
+def run_world(world: World, pipeline: Pipeline) -> dict[str, float | None]:
+    """Run to the end, and return the figures."""
+    conversation = converse(world)
+    try:
+        events = next(conversation)
+        while True:
+            events = conversation.send([out for event in events for _, out in pipeline.send(event)])
+    except StopIteration:
+        return world.figures()
