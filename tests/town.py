@@ -1,0 +1,94 @@
+"""A small grid town whose travel times can be worked out by hand.
+
+Nodes are `x_y` on a square grid with 500 m blocks. A block takes 60 s, or 30 s with a siren.
+"""
+
+import itertools
+import math
+
+from toneout.events.base import format_time
+
+SIZE = 9
+BLOCK_M, BLOCK_S, SIREN_BLOCK_S = 500, 60, 30
+START = 1_776_067_200.0
+_LAT, _LON = 50.0, 10.0
+_LAT_STEP = BLOCK_M / 111_195
+_LON_STEP = _LAT_STEP / math.cos(math.radians(_LAT))
+
+STATIONS = {"west": (0, 4, 2), "east": (8, 4, 2), "north": (4, 8, 2)}
+"""x, y and capacity."""
+HOSPITALS = {"general": (4, 4), "mercy": (8, 0)}
+UNITS = {"A1": ("als", "west"), "A2": ("als", "east"), "A3": ("als", "north")}
+
+SETTINGS = """\
+name = "town"
+timezone = "Europe/Berlin"
+{top}
+[priorities.1]
+target_s = 240
+siren = true
+share = 0.7
+
+[priorities.3]
+target_s = 720
+siren = false
+share = 0.3
+{tables}
+"""
+
+
+def at(x, y):
+    """The `lat` and `lon` of a point on the grid."""
+    return {"lat": round(_LAT + y * _LAT_STEP, 7), "lon": round(_LON + x * _LON_STEP, 7)}
+
+
+def _point(x, y):
+    return "{lat},{lon}".format(**at(x, y))
+
+
+def write_town(folder, *, units=UNITS, stations=STATIONS, top="", tables=""):
+    """`top` and `tables` are more TOML, before and after the priorities."""
+    folder.mkdir(parents=True, exist_ok=True)
+    grid = list(itertools.product(range(SIZE), repeat=2))
+    roads = [
+        f"{x}_{y},{x + dx}_{y + dy},{BLOCK_M},{BLOCK_S},{SIREN_BLOCK_S}"
+        for x, y in grid
+        for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1))
+        if 0 <= x + dx < SIZE and 0 <= y + dy < SIZE
+    ]
+    files = {
+        "nodes": ["id,lat,lon,access", *(f"{x}_{y},{_point(x, y)},1" for x, y in grid)],
+        "roads": ["from,to,length_m,time_s,siren_time_s", *roads],
+        "stations": [
+            "id,name,lat,lon,capacity",
+            *(f"{s},{s.title()},{_point(x, y)},{room}" for s, (x, y, room) in stations.items()),
+        ],
+        "hospitals": [
+            "id,name,lat,lon",
+            *(f"{h},{h.title()},{_point(x, y)}" for h, (x, y) in HOSPITALS.items()),
+        ],
+        "units": ["id,type,station", *(f"{u},{kind},{home}" for u, (kind, home) in units.items())],
+        "demand": ["lat,lon,calls_per_day", *(f"{_point(x, y)},0.5" for x, y in grid)],
+    }
+    for name, rows in files.items():
+        (folder / f"{name}.csv").write_text("\n".join(rows) + "\n")
+    (folder / "region.toml").write_text(SETTINGS.format(top=top, tables=tables))
+    return folder
+
+
+_serial = itertools.count()
+
+
+def event(type, after_s=0.0, **fields):
+    """An input event as a CAD would write it, `after_s` seconds from the start."""
+    envelope = {"id": f"e{next(_serial)}", "time": format_time(START + after_s), "region": "town"}
+    return {"type": type, **envelope, **fields}
+
+
+def call(incident, x, y, after_s=0.0, **fields):
+    fields = {"state": "open", "priority": 1, **at(x, y), **fields}
+    return event("incident", after_s, incident=incident, **fields)
+
+
+def status(unit, status, after_s=0.0, **fields):
+    return event("unit_status", after_s, unit=unit, status=status, **fields)
