@@ -4,8 +4,9 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Sequence
-from functools import cached_property
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NoReturn, TypeVar
@@ -22,12 +23,14 @@ _HEADER_WITHIN = 20
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "0,0", "false", "no", "n"), False
 )
-_PLAIN_DIGITS = str.maketrans({"\u2212": "-", "\u00a0": "", "\u202f": "", " ": "", "'": ""})
+_PLAIN_DIGITS = str.maketrans({"\u2212": "-", " ": "", "'": "", "\u2019": ""})
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_FRACTION = re.compile(r"[+-]?[\d.,]*([.,])\d+")
+_FRACTION = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
+_END = "\0"
+"""A line of its own after the file's last, unless an open quote swallows it."""
 
 
 class Table:
@@ -36,25 +39,20 @@ class Table:
     def __init__(self, path: Path, required: Sequence[str], warn: Warn) -> None:
         self.path = path
         text = read_text(path, warn)
-        try:
-            delimiter, self._columns, header_line = _find_header(path, text, required)
-            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-            self._rows: list[list[str]] = []
-            self._lines: list[int] = []
-            for row in reader:
-                if reader.line_num > header_line and "".join(row).strip():
-                    self._rows.append(row)
-                    self._lines.append(reader.line_num)
-        except csv.Error as error:
-            raise InputError(f"{path}: not readable as CSV ({error}); check its quotes") from None
+        self._delimiter, self._columns, header_row = _find_header(path, text, required)
+        self._rows: list[list[str]] = []
+        self._lines: list[int] = []
+        for number, row in _numbered_rows(path, text, self._delimiter):
+            if number > header_row and "".join(row).strip():
+                self._rows.append(row)
+                self._lines.append(number)
         width = max(self._columns.values()) + 1
         for index, row in enumerate(self._rows):
             if len(row) < width:
                 row.extend([""] * (width - len(row)))
             elif len(row) > width and "".join(row[width:]).strip():
-                self.fail(
-                    index, f"more cells than the header; quote any cell that holds {delimiter!r}"
-                )
+                advice = f"quote any cell that holds {self._delimiter!r}"
+                self.fail(index, f"more cells than the header; {advice}")
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -104,13 +102,16 @@ class Table:
         self, column: str, low: float, high: float = math.inf, default: str | None = None
     ) -> Floats:
         cells = self.texts(column, default)
+        mark = self._decimal_mark(cells)
         try:
-            values = np.array(cells, np.float64)
+            values = np.array(cells, np.float64) if mark == "." else None
         except ValueError:
-            values = np.array(self.converted(column, self._number, default), np.float64)
+            values = None
+        if values is None:
+            values = np.array(self.converted(column, partial(_number, mark), default), np.float64)
         wrong = np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))
         if len(wrong):
-            span = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+            span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
             self.fail(int(wrong[0]), f"{column} {cells[wrong[0]]!r} must be a number {span}")
         return values
 
@@ -123,31 +124,62 @@ class Table:
     def flags(self, column: str, default: str | None = None) -> Flags:
         return np.array(self.converted(column, _flag, default), np.bool_)
 
-    def _number(self, cell: str) -> float:
-        digits = cell.translate(_PLAIN_DIGITS)
-        if "," in digits:
-            mark = self._decimal_mark
-            if mark is None:
-                raise ValueError("the comma may mark decimals or thousands; write it with a point")
-            if _GROUPED[mark].fullmatch(digits):
-                digits = digits.replace("," if mark == "." else ".", "")
-            digits = digits.replace(mark, ".")
-        try:
-            return float(digits)
-        except ValueError:
-            raise ValueError("not a number") from None
+    def _decimal_mark(self, cells: list[str]) -> str | None:
+        """A column's decimal mark, by its own evidence, or else by the rest of the file's."""
+        joined = "".join(cells)
+        if joined.isascii() and "." not in joined and "," not in joined:
+            return "."
+        mark = _proven_mark(cells) or _proven_mark(cell for row in self._rows for cell in row)
+        plain_csv = self._delimiter == "," and "," not in joined
+        return mark or ("." if plain_csv else None)
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark in the first number that cannot be read the other way."""
-        for row in self._rows:
-            for cell in row:
-                digits = cell.strip().translate(_PLAIN_DIGITS)
-                if found := _FRACTION.fullmatch(digits):
-                    mark = found[1]
-                    if not _GROUPED["." if mark == "," else ","].fullmatch(digits):
-                        return mark
-        return None
+
+def _numbered_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Numbered as a spreadsheet shows them: a cell with line breaks stays in one row."""
+    lines = io.StringIO(f"{text}\n{_END}")
+    number = 0
+    try:
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+            if row == [_END]:
+                return
+            if row and row[-1].endswith(_END):
+                break
+            number += 1
+            yield number, row
+    except csv.Error:
+        pass
+    raise InputError(f"{path}, row {number + 1}: a quote is never closed, or a cell is too long")
+
+
+def _digits(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).translate(_PLAIN_DIGITS)
+
+
+def _proven_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first number that cannot be read the other way."""
+    for digits in map(_digits, cells):
+        marks = [mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(digits)]
+        if fraction := _FRACTION.fullmatch(digits):
+            marks.append(fraction[1])
+        if len(marks) == 1:
+            return marks[0]
+    return None
+
+
+def _number(mark: str | None, cell: str) -> float:
+    digits = _digits(cell)
+    if mark is None:
+        if any(grouped.fullmatch(digits) for grouped in _GROUPED.values()):
+            raise ValueError(
+                "the separator may mark decimals or thousands; "
+                "write it with no separator, or with other than three decimals"
+            )
+    elif _GROUPED[mark].fullmatch(digits):
+        digits = digits.replace("," if mark == "." else ".", "")
+    try:
+        return float(digits.replace(mark or ".", "."))
+    except ValueError:
+        raise ValueError("not a number") from None
 
 
 def _flag(cell: str) -> bool:
@@ -157,20 +189,22 @@ def _flag(cell: str) -> bool:
 
 
 def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, dict[str, int], int]:
-    """The delimiter, each column's position, and the header's line."""
-    missing = list(required)
+    """The delimiter, each column's position, and the header's row."""
+    if not text.strip():
+        raise InputError(f"{path}: empty; it needs the header {','.join(required)}")
+    nearest = (len(required), 1, list(required))
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text[:65536]), delimiter=delimiter, skipinitialspace=True)
-        for row in islice(reader, _HEADER_WITHIN):
+        for number, row in enumerate(islice(reader, _HEADER_WITHIN), 1):
             names = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in row]
             absent = [name for name in required if name not in names]
             if absent:
-                missing = min(missing, absent, key=len)
+                nearest = min(nearest, (len(absent), number, absent), key=lambda miss: miss[0])
                 continue
             for name in required:
                 if names.count(name) > 1:
-                    raise InputError(f"{path}, row {reader.line_num}: two columns are named {name}")
-            return delimiter, {name: at for at, name in enumerate(names) if name}, reader.line_num
-    raise InputError(
-        f"{path}, row 1: no column {', '.join(missing)}; the header needs {','.join(required)}"
-    )
+                    raise InputError(f"{path}, row {number}: two columns are named {name}")
+            return delimiter, {name: at for at, name in enumerate(names) if name}, number
+    _, number, missing = nearest
+    cause = f"no column {', '.join(missing)}; the header needs {','.join(required)}"
+    raise InputError(f"{path}, row {number}: {cause}")

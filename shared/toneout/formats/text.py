@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,6 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has an accent here and there. Other code pages give long runs of high bytes.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0\u200b\ufeff]")
 
 
 def detect_encoding(start: bytes) -> str:
@@ -28,7 +32,7 @@ def detect_encoding(start: bytes) -> str:
 
 
 def read_text(path: Path, warn: Warn) -> str:
-    """A file's text, with every line ending as a newline."""
+    """A file's text, with plain newlines and spaces, and without what cannot be seen."""
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{path}: larger than the limit of 1 GiB")
@@ -43,9 +47,17 @@ def read_text(path: Path, warn: Warn) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{path}: not valid {encoding}: {error.reason}") from None
-        line = content.count(b"\n", 0, error.start) + 1
-        warn(
-            f"{path}, row {line}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong"
-        )
-        text = content.decode("cp1252", errors="replace")
+        text = _as_western(path, content, warn)
+    text = _INVISIBLE.sub("", text).replace("\u00a0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _as_western(path: Path, content: bytes, warn: Warn) -> str:
+    """Windows-1252, unless the file is damaged UTF-8 or looks like another code page."""
+    before = content.decode(errors="surrogateescape")
+    first_bad = next(at for at, letter in enumerate(before) if "\udc80" <= letter <= "\udcff")
+    row = len(re.findall("\r\n?|\n", before[:first_bad])) + 1
+    if _NOT_WESTERN.search(content) or not content.decode(errors="ignore").isascii():
+        raise InputError(f"{path}, row {row}: not UTF-8 or Windows-1252; save it as UTF-8")
+    warn(f"{path}, row {row}: not UTF-8, so read as Windows-1252; check the names")
+    return content.decode("cp1252")

@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from toneout.errors import InputError
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Floats
@@ -25,10 +26,12 @@ class Call:
 
 
 def read_coordinates(table: Table) -> tuple[Floats, Floats]:
-    lat = table.numbers("lat", -180, 180)
-    for index in (abs(lat) > 90).nonzero()[0].tolist():
-        table.fail(index, f"lat {lat[index]:g} is not from -90 to 90; are lat and lon swapped?")
-    return lat, table.numbers("lon", -180, 180)
+    lon = table.numbers("lon", -180, 180)
+    try:
+        return table.numbers("lat", -90, 90), lon
+    except InputError as error:
+        swapped = "must be a number" in str(error) and (abs(lon) <= 90).all()
+        raise InputError(f"{error}; are lat and lon swapped?" if swapped else str(error)) from None
 
 
 def read_call_times(table: Table, timezone: str) -> list[float]:

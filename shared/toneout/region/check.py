@@ -7,7 +7,7 @@ from pathlib import Path
 import networkx
 import numpy as np
 
-from toneout.region.calls import read_calls
+from toneout.region.calls import Call, read_calls
 from toneout.region.config import tidy_needs
 from toneout.region.load import load_region
 from toneout.region.model import Region
@@ -41,6 +41,7 @@ def check_region(folder: Path) -> RegionReport:
         calls = read_calls(path, region.config.timezone, warnings.append)
         for level in sorted({call.priority for call in calls} - region.config.priorities.keys()):
             warnings.append(f"{path}: priority {level} is unlisted, and counts as the most urgent")
+        warnings += _far_call_warnings(region, calls, path)
     stations = sum(post.is_station for post in region.posts.values())
     return RegionReport(
         name=region.name,
@@ -56,6 +57,14 @@ def check_region(folder: Path) -> RegionReport:
         calls=len(calls),
         warnings=list(dict.fromkeys(warnings)),
     )
+
+
+def _far_call_warnings(region: Region, calls: list[Call], path: Path) -> list[str]:
+    lat, lon = np.array([call.lat for call in calls]), np.array([call.lon for call in calls])
+    far = np.flatnonzero(region.network.join(lat, lon)[1] > region.config.outside_km * 1000)
+    if not len(far):
+        return []
+    return [f"{path}: {len(far)} calls, first {calls[far[0]].id}, are outside the region"]
 
 
 def _road_warnings(region: Region, folder: Path) -> list[str]:

@@ -1,9 +1,10 @@
 """`region.toml`: response targets, run cards, unit types and policy settings."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -28,16 +29,22 @@ FORMAT_VERSION = 1
 ANY_AMBULANCE = "bls"
 """The need that every ambulance can meet."""
 
+Entry = TypeVar("Entry")
+
 
 def type_key(name: str) -> str:
     """Unit types, needs and call types match in any letter case."""
     return name.strip().casefold()
 
 
+def need_key(name: str) -> str:
+    return ANY_AMBULANCE if type_key(name) == "ambulance" else type_key(name)
+
+
 def tidy_needs(needs: dict[str, int]) -> dict[str, int]:
     tidy: dict[str, int] = {}
     for name, count in needs.items():
-        need = ANY_AMBULANCE if type_key(name) == "ambulance" else type_key(name)
+        need = need_key(name)
         if count:
             tidy[need] = tidy.get(need, 0) + count
     return tidy
@@ -63,6 +70,7 @@ class UnitType(Section):
     serves: list[str] = []
     """The needs that it can meet besides its own."""
     carries_patients: bool = False
+    """Makes it an ambulance."""
 
 
 BUILT_IN_TYPES = {
@@ -124,12 +132,16 @@ class RegionConfig(Section):
     @field_validator("run_cards")
     @classmethod
     def _keyed(cls, cards: dict[str, RunCard]) -> dict[str, RunCard]:
-        return {type_key(name): card for name, card in cards.items()}
+        return _by_key(cards)
 
     @field_validator("unit_types")
     @classmethod
     def _with_built_ins(cls, types: dict[str, UnitType]) -> dict[str, UnitType]:
-        return BUILT_IN_TYPES | {type_key(name): kind for name, kind in types.items()}
+        merged = dict(BUILT_IN_TYPES)
+        for name, kind in _by_key(types).items():
+            stated = kind.model_dump(exclude_unset=True)
+            merged[name] = UnitType(**(merged.get(name, kind).model_dump() | stated))
+        return merged
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -141,7 +153,7 @@ class RegionConfig(Section):
             for need in tidy_needs(card.needs or {}).keys() - self.unit_types.keys():
                 raise ValueError(f"run_cards.{name}: {need!r} is not a unit type")
         for name, kind in self.unit_types.items():
-            for need in set(map(type_key, kind.serves)) - self.unit_types.keys():
+            for need in set(map(need_key, kind.serves)) - self.unit_types.keys():
                 raise ValueError(f"unit_types.{name}: serves {need!r}, which is not a unit type")
         return self
 
@@ -154,11 +166,30 @@ class RegionConfig(Section):
         return self.priorities.get(level) or self.priorities[self.most_urgent]
 
 
+def _by_key(entries: dict[str, Entry]) -> dict[str, Entry]:
+    names: dict[str, str] = {}
+    for name in entries:
+        if (first := names.setdefault(type_key(name), name)) != name:
+            raise ValueError(f"{first!r} and {name!r} are one name, as letter case is ignored")
+    return {key: entries[name] for key, name in names.items()}
+
+
+def _read_toml(path: Path, warn: Warn) -> dict[str, object]:
+    text = read_text(path, warn)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+    except ValueError as error:
+        if found := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error)):
+            line = text.split("\n")[int(found[2]) - 1]
+            raise InputError(f"{path}, row {found[2]}: {found[1]} in {line[:80]!r}") from None
+        raise InputError(f"{path}: {error}") from None
+
+
 def read_config(path: Path, warn: Warn) -> RegionConfig:
     try:
-        config = RegionConfig.model_validate(tomllib.loads(read_text(path, warn)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}") from None
+        config = RegionConfig.model_validate(_read_toml(path, warn))
     except ValidationError as error:
         fault = error.errors()[0]
         key = ".".join(map(str, fault["loc"]))

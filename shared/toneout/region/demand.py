@@ -21,7 +21,9 @@ def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn
     if path.exists():
         table = Table(path, ("lat", "lon", "calls_per_day"), warn)
         lat, lon = read_coordinates(table)
-        rate = table.numbers("calls_per_day", 0)
+        rate = table.numbers("calls_per_day", 0, 1e6)
+        if not rate.any():
+            raise InputError(f"{path}: no row has any calls; remove the file to use calls.csv")
     elif (path := folder / "calls.csv").exists() and len(
         table := Table(path, ("time", "lat", "lon"), warn)
     ):

@@ -48,8 +48,8 @@ def load_region(folder: str | Path) -> Region:
     if (path := folder / "hospitals.csv").exists():
         table = Table(path, ("id", "lat", "lon"), warn)
         hospitals = {site: Hospital(site, name, place) for site, name, place in sites(table)}
-    else:
-        warn(f"{path}: missing, so no hospital will be advised")
+    if not hospitals:
+        warn(f"{path}: missing or without rows, so no hospital will be advised")
     units = _read_units(folder / "units.csv", config, posts, warn)
     demand = read_demand(folder, config, network, warn)
     return Region(config, network, posts, hospitals, units, demand, tuple(warnings))

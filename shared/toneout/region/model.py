@@ -5,7 +5,7 @@ from functools import cached_property
 
 from toneout.errors import UnusableEventError
 from toneout.geo import Floats, Ints, Place
-from toneout.region.config import RegionConfig, type_key
+from toneout.region.config import ANY_AMBULANCE, RegionConfig, need_key
 from toneout.routing.network import Network
 from toneout.routing.router import Router
 
@@ -78,8 +78,11 @@ class Region:
 
     @cached_property
     def _needs_served(self) -> dict[str, frozenset[str]]:
-        types = self.config.unit_types
-        return {name: frozenset([name, *map(type_key, types[name].serves)]) for name in types}
+        served = {}
+        for name, kind in self.config.unit_types.items():
+            as_ambulance = [ANY_AMBULANCE] if kind.carries_patients else []
+            served[name] = frozenset([name, *map(need_key, kind.serves), *as_ambulance])
+        return served
 
     def serves(self, unit_type: str, need: str) -> bool:
         return need in self._needs_served.get(unit_type, ())
