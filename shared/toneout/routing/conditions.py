@@ -17,6 +17,7 @@ CLOSURE_FACTOR = 5
 """How much slower a closed road is taken to be when there is no way round it."""
 
 _SLOWEST_ROAD_MS = 6 * 3_600_000
+_GRIDLOCK_FACTOR = 100
 
 
 class Conditions:
@@ -42,8 +43,12 @@ class Conditions:
     def road_ms(self, siren: bool) -> Ints:
         """Each road's time, with closed roads at a crawl."""
         if siren not in self._road_ms:
-            times = self.network.free_flow_ms[siren] * self.factor
+            free_flow_ms = self.network.free_flow_ms[siren]
+            times = free_flow_ms * self.factor
             times[self.closed] *= CLOSURE_FACTOR
+            if times.sum() >= NO_ROUTE_MS:
+                # So much is so slow that a long trip would overflow, and look like no route.
+                times = np.minimum(times, free_flow_ms * _GRIDLOCK_FACTOR)
             self._road_ms[siren] = np.rint(np.minimum(times, _SLOWEST_ROAD_MS)).astype(np.int64)
         return self._road_ms[siren]
 
@@ -67,5 +72,7 @@ class Conditions:
             size = len(network.node_ids)
             first = np.searchsorted(start[roads], np.arange(size + 1))
             times = self.road_ms(siren)[roads].astype(np.float64)
-            self._graphs[key] = csr_array((times, end[roads], first), shape=(size, size))
+            # Older SciPy searches only graphs with 32-bit indexes.
+            parts = (times, end[roads].astype(np.int32), first.astype(np.int32))
+            self._graphs[key] = csr_array(parts, shape=(size, size))
         return self._graphs[key]

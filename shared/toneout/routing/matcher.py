@@ -28,7 +28,9 @@ class Matcher:
     def __init__(self, network: Network) -> None:
         self._network = network
         usable = network.connected[network.tail] & network.connected[network.head]
-        roads = np.flatnonzero(usable & (network.tail != network.head))
+        # A road between two nodes at one point has no direction.
+        apart = (network.points_m[network.tail] != network.points_m[network.head]).any(axis=1)
+        roads = np.flatnonzero(usable & apart)
         start = network.points_m[network.tail[roads]]
         span = network.points_m[network.head[roads]] - start
         counts = np.ceil(np.linalg.norm(span, axis=1) / _SAMPLE_M).clip(1, _MAX_SAMPLES).astype(int)

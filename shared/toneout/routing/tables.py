@@ -60,7 +60,7 @@ class TimesBetween:
             _search(conditions, self.siren, source, reverse=False)[self.targets]
             for source in self.sources.tolist()
         ]
-        return np.concatenate(rows)
+        return np.array(rows, np.int32).ravel()
 
 
 TableSpec = TimesTo | TimesBetween
