@@ -1,5 +1,6 @@
 """The envelope and the field types that all events share."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
@@ -16,12 +17,13 @@ from pydantic import (
 
 SCHEMA_VERSION = 1
 _LAST_TIME = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
+_LEAP_SECOND = re.compile(r"(?<=\d\d:\d\d):60")
 
 
 def parse_time(text: str) -> float:
     """RFC 3339 text as seconds since the epoch, kept within what can be written out again."""
     try:
-        moment = datetime.fromisoformat(text.upper())
+        moment = datetime.fromisoformat(_LEAP_SECOND.sub(":59", text.strip().upper()))
     except ValueError:
         raise ValueError("not an RFC 3339 time such as 2026-04-13T08:15:00Z") from None
     if moment.tzinfo is None:

@@ -22,9 +22,9 @@ Needs = Annotated[dict[Name, Annotated[int, Field(ge=0, le=50)]], Field(max_leng
 
 def _read_priority(value: object) -> int | None:
     # A priority that cannot be read is an unlisted one: it must not cost the call its advice.
-    if value is None:
-        return None
     digits = str(value).strip().removesuffix(".0")
+    if value is None or not digits:
+        return None
     return int(digits) if digits.isdecimal() and len(digits) < 10 else UNREADABLE_PRIORITY
 
 

@@ -1,24 +1,26 @@
 """Bytes to events, with errors that name the field and the cause."""
 
 import codecs
+import json
 import operator
 from functools import cache, reduce
 from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
-from pydantic_core import ErrorDetails, from_json, to_json
+from pydantic_core import ErrorDetails, from_json
 
 from toneout.errors import UnusableEventError
 from toneout.events.base import Event
-from toneout.events.inputs import IncidentReport, UnitStatus
+from toneout.events.inputs import IncidentReport, Position, UnitStatus
 from toneout.events.topics import EVENT_TYPES, INPUT_TOPICS, Topic, type_name
 
 MAX_EVENT_BYTES = 128 * 1024
 
-# A call or a status is worth more than its details: it is taken without a bad one of these.
+# These events are worth more than their details: each is taken without a bad one of these.
 _DISPENSABLE = {
     type_name(IncidentReport): {"call_type", "received_at", "needs", "hospital"},
     type_name(UnitStatus): {"incident", "hospital", "post", "unit_type"},
+    type_name(Position): {"heading", "speed_kmh"},
 }
 
 
@@ -33,17 +35,19 @@ def parse(topic: Topic, message: bytes) -> tuple[Event, str | None]:
         return _adapter(topic).validate_json(message), None
     except ValidationError as error:
         faults = error.errors(include_url=False, include_input=False)
-    cause = "; ".join(_describe(fault, topic) for fault in faults[:5])
-    if not all(_is_dispensable(fault) for fault in faults):
-        raise UnusableEventError(cause)
-    dropped = {fault["loc"][1] for fault in faults}
+    if not all(len(fault["loc"]) > 1 for fault in faults):
+        raise UnusableEventError(_not_utf8(message) or _describe_all(faults, topic))
     fields = from_json(message)
+    real = [fault for fault in faults if not _is_left_blank(fault, fields, topic)]
+    if not all(_is_dispensable(fault, fields) for fault in real):
+        raise UnusableEventError(_describe_all(real, topic))
+    dropped = {fault["loc"][1] for fault in faults}
     kept = {name: value for name, value in fields.items() if name not in dropped}
-    event = _adapter(topic).validate_json(to_json(kept))
-    # CADs write an empty string for "none".
-    if all(fields[name] == "" for name in dropped):
-        return event, None
-    return event, f"{cause}; the event was used without it"
+    try:
+        event = _adapter(topic).validate_json(json.dumps(kept))
+    except ValidationError as error:
+        raise UnusableEventError(_describe_all(error.errors(), topic)) from None
+    return event, f"{_describe_all(real, topic)}; the event was used without it" if real else None
 
 
 @cache
@@ -52,9 +56,32 @@ def _adapter(topic: Topic) -> TypeAdapter[Event]:
     return TypeAdapter(Annotated[union, Field(discriminator="type")])
 
 
-def _is_dispensable(fault: ErrorDetails) -> bool:
-    location = fault["loc"]
-    return len(location) > 1 and location[1] in _DISPENSABLE.get(str(location[0]), ())
+def _not_utf8(message: bytes) -> str | None:
+    try:
+        message.decode()
+    except UnicodeDecodeError as error:
+        return f"message: not valid UTF-8 JSON, at byte {error.start}"
+    return None
+
+
+def _is_left_blank(fault: ErrorDetails, fields: dict[str, Any], topic: Topic) -> bool:
+    """CADs write null, an empty string or spaces for an optional field that has no value."""
+    model = next(each for each in EVENT_TYPES[topic] if type_name(each) == fault["loc"][0])
+    name = str(fault["loc"][1])
+    value = fields.get(name)
+    blank = value is None or (isinstance(value, str) and not value.strip())
+    return blank and not model.model_fields[name].is_required()
+
+
+def _is_dispensable(fault: ErrorDetails, fields: dict[str, Any]) -> bool:
+    event_type, name = fault["loc"][:2]
+    if event_type == type_name(IncidentReport) and name in ("lat", "lon"):
+        return fields.get("state") != "open"
+    return name in _DISPENSABLE.get(str(event_type), ())
+
+
+def _describe_all(faults: list[ErrorDetails], topic: Topic) -> str:
+    return "; ".join(_describe(fault, topic) for fault in faults[:5])
 
 
 def _describe(fault: ErrorDetails, topic: Topic) -> str:
@@ -63,6 +90,8 @@ def _describe(fault: ErrorDetails, topic: Topic) -> str:
     if fault["type"] == "union_tag_invalid":
         allowed = ", ".join(type_name(model) for model in EVENT_TYPES[topic])
         return f"type: {fault['ctx']['tag'][:50]!r} is not one of this topic's types ({allowed})"
+    if fault["type"] == "json_invalid" and "recursion limit" in fault["msg"]:
+        return "message: the JSON is nested too deeply"
     cause = fault["msg"].removeprefix("Value error, ")
     if not fault["loc"]:
         return f"message: {cause}"
