@@ -7,21 +7,25 @@ from toneout.errors import UnusableEventError
 from toneout.events.base import Event, Source
 from toneout.events.inputs import TrafficReport
 from toneout.events.internal import Forecast, Operation, Timer
-from toneout.events.recent import RecentIds
+from toneout.events.recent import RecentIds, Watermarks
 from toneout.events.topics import Output, Topic
 from toneout.handler import Handler
 from toneout.region.model import Region
 from toneout.traffic.effects import roads_of
+from toneout.traffic.reports import Reports
 
 REFRESH_S = 300.0
 MAX_FORECAST_BYTES = 512 * 1024
 """The reports in force must fit in one Kafka message."""
+
+_FEED_DELAY_S = 3600.0
 
 
 @dataclass
 class ForecasterState:
     clock: Clock = field(default_factory=Clock)
     seen: RecentIds = field(default_factory=RecentIds)
+    operations: Watermarks = field(default_factory=Watermarks)
     reports: list[TrafficReport] = field(default_factory=list)
     version: int = 0
     published_at: float | None = None
@@ -36,6 +40,7 @@ class Forecaster(Handler[ForecasterState]):
 
     def __init__(self, region: Region) -> None:
         super().__init__(region, ForecasterState())
+        self._reports = Reports(region.network)
 
     @property
     def now(self) -> float:
@@ -45,7 +50,7 @@ class Forecaster(Handler[ForecasterState]):
         state = self.state
         if isinstance(event, TrafficReport):
             return self._report(event, source)
-        if isinstance(event, Operation):
+        if isinstance(event, Operation) and state.operations.is_new(event.source):
             state.clock.observe(event.time)
         elif isinstance(event, Timer) and self.now:
             state.clock.advance(event.time)
@@ -69,18 +74,14 @@ class Forecaster(Handler[ForecasterState]):
         )
         if unknown and not len(roads_of(network, report)):
             raise UnusableEventError(fault)
-        kept = [old for old in state.reports if not _same_roads(old, report)]
-        if self._still_matters(report, kept):
-            kept.append(report)
+        kept = self._reports.with_report(state.reports, report)
         if sum(len(each.to_json()) for each in kept) > MAX_FORECAST_BYTES:
             raise UnusableEventError(
                 f"roads: the reports in force would pass the limit of {MAX_FORECAST_BYTES} bytes"
             )
         state.reports = kept
         state.seen.add(report.id)
-        # The CAD keeps the time. A feed's stamps only carry it forward.
-        if report.time > state.clock.latest:
-            state.clock.observe(report.time)
+        self._follow_feed(report.time)
         outputs = [self._publish()]
         if unknown:
             outputs.append(
@@ -88,13 +89,14 @@ class Forecaster(Handler[ForecasterState]):
             )
         return outputs
 
-    def _still_matters(self, report: TrafficReport, others: list[TrafficReport]) -> bool:
-        """An all-clear is worth keeping only while it overrides another report."""
-        if report.closed or report.factor not in (None, 1):
-            return True
-        network = self.region.network
-        cleared = set(roads_of(network, report).tolist())
-        return any(not cleared.isdisjoint(roads_of(network, other).tolist()) for other in others)
+    def _follow_feed(self, stamp: float) -> None:
+        """Reports come late, so they carry time forward, and undo only a leap far ahead."""
+        clock, now = self.state.clock, self.now
+        if stamp > clock.latest:
+            clock.observe(stamp)
+            clock.advance(now)
+        elif clock.previous <= stamp < clock.latest - _FEED_DELAY_S:
+            clock.observe(stamp)
 
     def _in_force(self) -> list[TrafficReport]:
         return [each for each in self.state.reports if each.until is None or each.until > self.now]
@@ -103,9 +105,9 @@ class Forecaster(Handler[ForecasterState]):
         state = self.state
         # A report is forgotten only once two stamps have passed its end: one may be wrong.
         passed = min(state.clock.previous, self.now)
-        state.reports = [
-            each for each in state.reports if each.until is None or each.until > passed
-        ]
+        state.reports = self._reports.effective(
+            [each for each in state.reports if each.until is None or each.until > passed]
+        )
         reports = self._in_force()
         state.version += 1
         state.published_at = self.now
@@ -117,7 +119,3 @@ class Forecaster(Handler[ForecasterState]):
             version=state.version,
             reports=reports,
         )
-
-
-def _same_roads(a: TrafficReport, b: TrafficReport) -> bool:
-    return a.area == b.area and set(a.roads or ()) == set(b.roads or ())
