@@ -97,7 +97,8 @@ class Intake(Handler[IntakeState]):
         if report.received_at is not None:
             record.received_at = report.received_at
         elif reopened or report.incident not in state.open:
-            stale = report.time < self.now - _OLDEST_CALL_S
+            # Judged by the stamp before the latest, which may itself be the wrong one.
+            stale = report.time < state.clock.previous - _OLDEST_CALL_S
             record.received_at = self.now if stale else report.time
         record.revise(report, self.region.config)
         record.hospital = (
