@@ -1,0 +1,1 @@
+"""Toneout's processes and commands. Nothing here is public API."""

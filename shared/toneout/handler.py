@@ -4,8 +4,8 @@ import hashlib
 import logging
 from abc import ABC, abstractmethod
 from collections import Counter
-from functools import cache
-from typing import Any, ClassVar, Generic, TypeVar
+from functools import cached_property
+from typing import ClassVar, Generic, TypeVar
 
 from pydantic import TypeAdapter
 
@@ -50,10 +50,14 @@ class Handler(ABC, Generic[State]):
         """Take one event. Raises `UnusableEventError`, with the state unchanged, if it cannot."""
 
     def snapshot(self) -> bytes:
-        return _state_adapter(type(self.state)).dump_json(self.state)
+        return self._adapter.dump_json(self.state)
 
     def restore(self, snapshot: bytes) -> None:
-        self.state = _state_adapter(type(self.state)).validate_json(snapshot)
+        self.state = self._adapter.validate_json(snapshot)
+
+    @cached_property
+    def _adapter(self) -> TypeAdapter[State]:
+        return TypeAdapter(type(self.state))
 
     def read(
         self, topic: Topic, message: bytes, source: Source
@@ -97,8 +101,3 @@ class Handler(ABC, Generic[State]):
             source=source,
             payload=payload.decode(errors="backslashreplace")[:PAYLOAD_BYTES],
         )
-
-
-@cache
-def _state_adapter(state_type: type) -> TypeAdapter[Any]:
-    return TypeAdapter(state_type)

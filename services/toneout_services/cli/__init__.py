@@ -1,0 +1,52 @@
+"""The `toneout` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from toneout.errors import InputError
+from toneout_services.cli import demo, region, replay, route, run, up
+from toneout_services.cli.output import complain
+from toneout_services.local.child import StackError
+
+app = typer.Typer(
+    help="Dispatch, hospital and move-up advice for ambulance, fire and police fleets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, up.up, run.run, replay.replay, route.route):
+    app.command()(command)
+app.add_typer(region.app, name="region")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("toneout"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The matrices are small, and a pool of threads in each service only adds jitter.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="toneout")
+    except InputError as error:
+        complain(f"error: {error}")
+        sys.exit(2)
+    except StackError as error:
+        complain(f"error: {error}")
+        sys.exit(1)

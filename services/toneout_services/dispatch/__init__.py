@@ -1,0 +1,47 @@
+"""Advises which units to send, and which hospital to use."""
+
+import time
+from collections.abc import Sequence
+
+from toneout.dispatch.dispatcher import Dispatcher
+from toneout.events.base import Event
+from toneout.events.internal import Operation, PlacedIncident
+from toneout.events.outputs import Dispatch
+from toneout.events.topics import Output
+from toneout.policies import find_policy
+from toneout.region.model import Region
+from toneout_services.runtime.deciding import DecidingService
+from toneout_services.runtime.metrics import Metrics
+from toneout_services.runtime.settings import Settings
+
+
+class DispatchService(DecidingService[Dispatcher]):
+    def __init__(self, handler: Dispatcher, settings: Settings, metrics: Metrics) -> None:
+        super().__init__(handler, settings, metrics)
+        self._call_to_advice = metrics.timer(
+            "call_to_advice", "From a new call's Kafka timestamp until its first advice is sent."
+        )
+        self._waiting = metrics.gauge("waiting_incidents", "Incidents with an unfilled need.")[()]
+
+    def published(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
+        first = {
+            event.incident
+            for _, event in outputs
+            if isinstance(event, Dispatch) and event.revision == 1
+        }
+        for event in events if first else ():
+            if not (isinstance(event, Operation) and isinstance(event.body, PlacedIncident)):
+                continue
+            if event.body.incident in first and event.source:
+                first.remove(event.body.incident)
+                self._call_to_advice.observe(max(0, time.time() - event.source.timestamp_ms / 1000))
+
+    def measure(self) -> None:
+        super().measure()
+        standing = self.handler.state.standing.values()
+        self._waiting.set(sum(bool(each.advice and each.advice.unfilled) for each in standing))
+
+
+def build(region: Region, settings: Settings, metrics: Metrics) -> DispatchService:
+    policy = find_policy(settings.policy)
+    return DispatchService(Dispatcher(region, policy.dispatch), settings, metrics)

@@ -1,0 +1,95 @@
+"""Keeps travel times to posts, hospitals and open incidents, and the coverage tables, in Redis."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import aclosing
+
+from toneout.errors import InputError
+from toneout.events.base import Event
+from toneout.events.internal import Forecast, Operation, PlacedIncident, TablesReady
+from toneout.events.topics import Output, Topic
+from toneout.region.model import Region
+from toneout_services.paths.wants import Wanted, Wants
+from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
+from toneout_services.runtime.latest import Latest
+from toneout_services.runtime.metrics import Metrics
+from toneout_services.runtime.service import Publish, Service
+from toneout_services.runtime.settings import Settings
+
+CHECK_EVERY_S = 5.0
+"""How soon a flushed or restarted cache is filled again."""
+
+_ANNOUNCE_EVERY_S = 30.0
+"""For a decider that has restarted since the last change."""
+
+_GIVE_WAY_S = 0.1
+"""A new call is being solved just as it reaches this service, perhaps on the same processor."""
+
+log = logging.getLogger(__name__)
+
+
+class PathsService(Service[Wants]):
+    pause_s = 0.1
+
+    def __init__(self, handler: Wants, settings: Settings, metrics: Metrics) -> None:
+        super().__init__(handler, settings, metrics)
+        if not settings.redis:
+            raise InputError("--redis: the paths service needs a cache to fill")
+        self._cache = TableCache(settings.redis, settings.topic_prefix, self.region.name)
+        self._wanted = Latest[Wanted | None](None)
+        self._tables = metrics.gauge("cached_tables", "Tables cached for the forecast.")[()]
+        self._solve_s = metrics.timer("solve_duration", "Time of one solve.")
+
+    def took_over(self) -> None:
+        self._wanted.set(self.handler.wanted())
+
+    def handled(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
+        bodies = (event.body if isinstance(event, Operation) else event for event in events)
+        if any(isinstance(body, Forecast | PlacedIncident) for body in bodies):
+            self._wanted.set(self.handler.wanted())
+
+    async def background(self, publish: Publish) -> None:
+        announced, announced_at = None, 0.0
+        async with aclosing(self._cache):
+            while True:
+                await self._wanted.wait(CHECK_EVERY_S)
+                await asyncio.sleep(_GIVE_WAY_S)
+                if not (wanted := self._wanted.value):
+                    continue
+                try:
+                    added = await self._fill(wanted)
+                except CACHE_ERRORS as error:
+                    log.warning("cannot fill the cache", extra={"error": str(error)})
+                    self.metrics.errors["cache"].inc()
+                    self._tables.set(0)
+                    continue
+                self._tables.set(len(wanted.tables))
+                overdue = time.monotonic() - announced_at > _ANNOUNCE_EVERY_S
+                if added or overdue or wanted is not announced:
+                    announced, announced_at = wanted, time.monotonic()
+                    await publish([(Topic.TABLES, self._announcement(wanted))])
+
+    async def _fill(self, wanted: Wanted) -> bool:
+        """True if any table was missing."""
+        cached = await self._cache.renew(list(wanted.tables))
+        for key, spec in wanted.tables.items():
+            if key not in cached:
+                with self._solve_s.time():
+                    table = await asyncio.to_thread(spec.compute, wanted.conditions)
+                await self._cache.put(key, table)
+        return len(cached) < len(wanted.tables)
+
+    def _announcement(self, wanted: Wanted) -> TablesReady:
+        return TablesReady(
+            id=f"tables:{self.region.name}:{time.time_ns()}",
+            time=wanted.time,
+            region=self.region.name,
+            version=wanted.version,
+            tables=list(wanted.tables),
+        )
+
+
+def build(region: Region, settings: Settings, metrics: Metrics) -> PathsService:
+    return PathsService(Wants(region), settings, metrics)

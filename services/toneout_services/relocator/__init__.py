@@ -1,0 +1,26 @@
+"""Advises where idle units should stand."""
+
+from toneout.coverage.relocator import Relocator
+from toneout.policies import find_policy
+from toneout.region.model import Region
+from toneout_services.runtime.deciding import DecidingService
+from toneout_services.runtime.metrics import Metrics
+from toneout_services.runtime.settings import Settings
+
+
+class RelocatorService(DecidingService[Relocator]):
+    def __init__(self, handler: Relocator, settings: Settings, metrics: Metrics) -> None:
+        super().__init__(handler, settings, metrics)
+        self._coverage = metrics.gauge(
+            "coverage_ratio", "The expected share of calls reached in time.", "role"
+        )
+
+    def measure(self) -> None:
+        super().measure()
+        for role, share in self.handler.expected_coverage().items():
+            self._coverage[role].set(share)
+
+
+def build(region: Region, settings: Settings, metrics: Metrics) -> RelocatorService:
+    policy = find_policy(settings.policy)
+    return RelocatorService(Relocator(region, policy.move_up), settings, metrics)

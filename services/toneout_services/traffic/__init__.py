@@ -1,0 +1,24 @@
+"""Turns reports and closures into a versioned forecast."""
+
+from toneout.region.model import Region
+from toneout.traffic.forecaster import Forecaster
+from toneout_services.runtime.metrics import Metrics
+from toneout_services.runtime.service import Service
+from toneout_services.runtime.settings import Settings
+
+
+class TrafficService(Service[Forecaster]):
+    pause_s = 0.05
+
+    def __init__(self, handler: Forecaster, settings: Settings, metrics: Metrics) -> None:
+        super().__init__(handler, settings, metrics)
+        self._version = metrics.gauge("forecast_version", "The latest forecast.")[()]
+        self._reports = metrics.gauge("traffic_reports", "Reports and closures in force.")[()]
+
+    def measure(self) -> None:
+        self._version.set(self.handler.state.version)
+        self._reports.set(len(self.handler.state.in_force))
+
+
+def build(region: Region, settings: Settings, metrics: Metrics) -> TrafficService:
+    return TrafficService(Forecaster(region), settings, metrics)

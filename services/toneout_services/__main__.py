@@ -1,0 +1,3 @@
+from toneout_services.cli import main
+
+main()

@@ -1,0 +1,126 @@
+"""`toneout demo`"""
+
+import asyncio
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from toneout.errors import InputError
+from toneout.events.topics import DEFAULT_PREFIX
+from toneout.events.wording import minutes
+from toneout_services.cli import options
+from toneout_services.cli.options import Level, option, positive
+from toneout_services.cli.output import complain, print_facts, print_json, warn
+from toneout_services.runtime.logs import set_up_logs
+from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.signals import stop_on_signals, until
+
+if TYPE_CHECKING:
+    from toneout.region.calls import Call
+    from toneout_services.local.commentary import Commentary
+    from toneout_services.local.demo import Demo
+    from toneout_services.local.stack import StackPlan
+
+_INTERRUPTED = 130
+
+
+def demo(
+    region: Annotated[
+        Path | None, option("--region", "The region's folder. Default: a generated city.", "DIR")
+    ] = None,
+    calls: Annotated[
+        Path | None, option("--calls", "The calls to play. Default: the region's.", "FILE")
+    ] = None,
+    speed: Annotated[
+        float, option("--speed", "Simulated seconds a second.", "N", callback=positive)
+    ] = 60,
+    hours: Annotated[
+        float, option("--hours", "Simulated hours of calls to play.", "N", callback=positive)
+    ] = 1,
+    policy: options.PolicyName = "default",
+    kafka: options.KafkaOrEmbedded = None,
+    redis: options.RedisOrEmbedded = None,
+    topic_prefix: options.TopicPrefix = DEFAULT_PREFIX,
+    ready_file: options.ReadyFile = None,
+    record: options.Record = None,
+    json: options.Json = False,
+    log_level: options.LogLevel = Level.WARNING,
+) -> None:
+    """Run every service with a simulated CAD and crews, show the advice, and sum up."""
+    from rich.console import Console
+
+    from toneout.policies import find_policy
+    from toneout.region.load import load_region
+    from toneout.simulation.city import write_generated_city
+    from toneout_services.local.commentary import Commentary
+    from toneout_services.local.demo import Demo
+    from toneout_services.local.stack import StackPlan
+
+    set_up_logs("demo", log_level)
+    settings = Settings(kafka or "", redis, topic_prefix, policy=policy, record=record)
+    with tempfile.TemporaryDirectory(prefix="toneout-") as scratch:
+        plan = StackPlan(region or Path(scratch), settings, log_level, ready_file)
+        plan.check()
+        find_policy(policy)
+        if region is None:
+            write_generated_city(plan.region, days=min(int(hours // 24) + 2, 60))
+        loaded = load_region(plan.region)
+        played = _first_hours(calls or plan.region / "calls.csv", loaded.config.timezone, hours)
+        city = loaded.name if region else "a generated city"
+        complain(f"starting the services, to play {len(played)} calls in {city}; Ctrl-C stops them")
+        show = Demo(loaded, played, speed)
+        commentary = Commentary(Console(stderr=json), loaded.config.timezone)
+        finished = asyncio.run(_play(plan, show, commentary))
+    summary = {"region": loaded.name, "policy": policy, "finished": finished, **show.summary()}
+    if json:
+        print_json(summary)
+    else:
+        _print_summary(summary, city)
+    if not finished:
+        raise typer.Exit(_INTERRUPTED)
+    if summary["served"] < summary["calls"]:
+        complain("error: not every call was served; the lines above say why")
+        raise typer.Exit(1)
+
+
+def _first_hours(path: Path, timezone: str, hours: float) -> "list[Call]":
+    from toneout.region.calls import read_calls
+
+    calls = read_calls(path, timezone, warn)
+    if not calls:
+        raise InputError(f"{path}: no rows below the header")
+    return [call for call in calls if call.time - calls[0].time < hours * 3600]
+
+
+async def _play(plan: "StackPlan", show: "Demo", commentary: "Commentary") -> bool:
+    """False if a signal cut it short."""
+    from toneout_services.local.cad_link import simulated_cad
+    from toneout_services.local.stack import running
+
+    async def play() -> bool:
+        async with running(plan) as stack, simulated_cad(stack.settings) as cad:
+            complain(f"all are consuming from Kafka at {stack.settings.kafka}")
+            await stack.supervising(show.play(cad, commentary))
+        return True
+
+    return bool(await until(stop_on_signals(), play()))
+
+
+def _print_summary(summary: dict[str, Any], city: str) -> None:
+    facts: list[tuple[str, object]] = [
+        ("Summary", f"{city}, policy {summary['policy']}"),
+        ("Calls served", f"{summary['served']} of {summary['calls']}"),
+    ]
+    if not summary["finished"]:
+        facts[0] = ("Summary", f"{facts[0][1]}, stopped early")
+    if summary["served"]:
+        facts += [
+            ("Reached in time", f"{100 - summary['late_pct']:.0f}%"),
+            ("Mean response", minutes(summary["mean_s"])),
+            ("Call to advice", f"{summary['answer_median_ms']:.0f} ms (median, with move-up)"),
+        ]
+    advice = f"{summary['dispatches']} dispatches and {summary['moves']} moves"
+    print()
+    print_facts([*facts, ("Advice", advice), ("Dead letters", summary["dead_letters"])])

@@ -1,0 +1,83 @@
+"""The options that several commands share."""
+
+import math
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+import typer
+
+
+def option(name: str, meaning: str, metavar: str | None = None, **more: Any) -> Any:
+    """`--ready-file` can also be set as `TONEOUT_READY_FILE`."""
+    variable = "TONEOUT_" + name.removeprefix("--").replace("-", "_").upper()
+    return typer.Option(name, help=meaning, metavar=metavar, envvar=variable, **more)
+
+
+def positive(value: float) -> float:
+    if not 0 < value < math.inf:
+        raise typer.BadParameter("must be a number above 0")
+    return value
+
+
+def _brokers(value: str | None) -> str | None:
+    for broker in value.split(",") if value else ():
+        found = re.fullmatch(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})", broker.strip())
+        if not found or not 0 < int(found[2]) < 65536:
+            raise typer.BadParameter("must be HOST:PORT, or several with commas between them")
+    return value and value.replace(" ", "")
+
+
+def _redis_url(value: str | None) -> str | None:
+    try:
+        parts = urlsplit(value or "redis://")
+        if parts.scheme in ("redis", "rediss", "unix") and parts.port != 0:
+            return value
+    except ValueError:
+        pass
+    # The value may hold a password, so it is not repeated.
+    raise typer.BadParameter("must be a URL such as redis://127.0.0.1:6379")
+
+
+def _prefix(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{0,200}", value):
+        raise typer.BadParameter("may hold only letters, digits, dots, hyphens and underscores")
+    return value
+
+
+class Level(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+RegionFolder = Annotated[Path, option("--region", "The region's folder.", "DIR")]
+Json = Annotated[bool, option("--json", "Print one JSON value and nothing else.")]
+PolicyName = Annotated[
+    str, option("--policy", "default, nearest, dmexclp, or your own module:attribute.", "NAME")
+]
+Kafka = Annotated[str, option("--kafka", "The broker.", "HOST:PORT", callback=_brokers)]
+KafkaOrEmbedded = Annotated[
+    str | None,
+    option("--kafka", "The broker. Default: an embedded one.", "HOST:PORT", callback=_brokers),
+]
+Redis = Annotated[str | None, option("--redis", "The cache.", "URL", callback=_redis_url)]
+RedisOrEmbedded = Annotated[
+    str | None,
+    option("--redis", "The cache. Default: an embedded one.", "URL", callback=_redis_url),
+]
+TopicPrefix = Annotated[
+    str, option("--topic-prefix", "Starts each topic's name.", "TEXT", callback=_prefix)
+]
+ReadyFile = Annotated[
+    Path | None, option("--ready-file", "Write the addresses here once all is ready.", "FILE")
+]
+Record = Annotated[
+    Path | None, option("--record", "Append what the deciders take, for `replay`.", "FILE")
+]
+LogLevel = Annotated[
+    Level, option("--log-level", "The least that is logged.", case_sensitive=False)
+]

@@ -1,0 +1,80 @@
+"""`toneout route`"""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
+
+from toneout.errors import InputError, UnusableEventError
+from toneout.events.wording import minutes
+from toneout_services.cli import options
+from toneout_services.cli.options import option
+from toneout_services.cli.output import print_facts, print_json, warn
+
+if TYPE_CHECKING:
+    from toneout.geo import Place
+    from toneout.region.model import Region
+
+
+def route(
+    region: options.RegionFolder,
+    start: Annotated[str, option("--from", "Where the trip starts.", "LAT,LON")],
+    end: Annotated[str, option("--to", "Where it ends.", "LAT,LON")],
+    siren: Annotated[bool, option("--siren", "Drive with lights and siren.")] = False,
+    at: Annotated[
+        str | None, option("--at", "When it starts. With no offset, in the region's time.", "TIME")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """The fastest drive between two points."""
+    from toneout.region.load import load_region
+
+    loaded = load_region(region)
+    for warning in loaded.warnings:
+        warn(warning)
+    origin, destination = _place(loaded, "--from", start), _place(loaded, "--to", end)
+    departs = _moment(loaded, at) if at else None
+    journey = loaded.router().journey(origin, destination, siren)
+    network = loaded.network
+    off_road_m = origin.off_road_m + destination.off_road_m
+    length_m = float(network.length_m[journey.roads].sum()) + off_road_m
+    if json:
+        nodes = [origin.node, *network.head[journey.roads].tolist()]
+        print_json(
+            {
+                "seconds": round(journey.seconds, 3),
+                "length_m": round(length_m, 1),
+                "off_road_m": round(off_road_m, 1),
+                "siren": siren,
+                "at": departs and departs.isoformat(),
+                "nodes": [network.node_ids[node] for node in nodes],
+            }
+        )
+        return
+    driving = "with siren" if siren else "ordinary driving"
+    print_facts(
+        [
+            ("Drive", f"{minutes(journey.seconds)} ({journey.seconds:.1f} s), {driving}"),
+            ("Length", f"{length_m / 1000:.1f} km, of which {off_road_m:.0f} m is off the roads"),
+        ]
+    )
+
+
+def _place(region: "Region", flag: str, text: str) -> "Place":
+    try:
+        lat, lon = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"{flag}: {text!r} is not LAT,LON, such as 53.54,-113.49") from None
+    if not (-90 <= lat <= 90 and -180 <= lon <= 180):
+        raise InputError(f"{flag}: {text!r} is not on the globe; latitude comes first")
+    try:
+        return region.place(lat, lon)
+    except UnusableEventError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _moment(region: "Region", text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text.upper())
+    except ValueError:
+        raise InputError(f"--at: {text!r} is not a time such as 2026-04-13T08:15:00Z") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(region.config.timezone))

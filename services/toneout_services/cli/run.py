@@ -1,0 +1,69 @@
+"""`toneout run`"""
+
+import asyncio
+import importlib
+import logging
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from toneout.errors import InputError
+from toneout.events.topics import DEFAULT_PREFIX
+from toneout_services.cli import options
+from toneout_services.cli.options import Level, option
+from toneout_services.runtime.logs import set_up_logs
+from toneout_services.runtime.settings import (
+    LOOPBACK,
+    SERVICES,
+    SESSION_TIMEOUT_S,
+    Settings,
+)
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    service: Annotated[str, typer.Argument(help=", ".join(SERVICES))],
+    region: options.RegionFolder,
+    kafka: options.Kafka,
+    redis: options.Redis = None,
+    port: Annotated[
+        int, option("--port", "For metrics and health. 0 takes a free one.", "N", min=0, max=65535)
+    ] = 0,
+    host: Annotated[str, option("--host", "The address to listen on.", "ADDRESS")] = LOOPBACK,
+    policy: options.PolicyName = "default",
+    topic_prefix: options.TopicPrefix = DEFAULT_PREFIX,
+    record: options.Record = None,
+    session_timeout_s: Annotated[
+        float,
+        option("--session-timeout-s", "Silence before a standby takes over.", "N", min=1, max=300),
+    ] = SESSION_TIMEOUT_S,
+    log_level: options.LogLevel = Level.INFO,
+) -> None:
+    """Run one service."""
+    if service not in SERVICES:
+        raise InputError(f"SERVICE: {service!r} is not one of {', '.join(SERVICES)}")
+    # Until it is consuming there is nothing to save.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    set_up_logs(service, log_level)
+
+    from toneout.region.load import load_region
+    from toneout_services.runtime.metrics import Metrics
+    from toneout_services.runtime.process import serve
+
+    settings = Settings(kafka, redis, topic_prefix, host, port, policy, record, session_timeout_s)
+    loaded = load_region(region)
+    # One service's word is enough.
+    for warning in loaded.warnings if service == "intake" else ():
+        log.warning("region", extra={"warning": warning})
+    module = importlib.import_module(f"toneout_services.{service}")
+    built = module.build(loaded, settings, Metrics(service, loaded.name))
+    try:
+        asyncio.run(serve(built))
+    except InputError:
+        raise
+    except Exception:
+        log.exception("failed; a restart carries on from the saved state")
+        raise typer.Exit(1) from None

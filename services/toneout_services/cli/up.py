@@ -1,0 +1,48 @@
+"""`toneout up`"""
+
+import asyncio
+import logging
+
+from toneout.events.topics import DEFAULT_PREFIX
+from toneout_services.cli import options
+from toneout_services.cli.options import Level
+from toneout_services.runtime.logs import set_up_logs
+from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.signals import stop_on_signals, until
+
+log = logging.getLogger(__name__)
+
+
+def up(
+    region: options.RegionFolder,
+    kafka: options.KafkaOrEmbedded = None,
+    redis: options.RedisOrEmbedded = None,
+    ready_file: options.ReadyFile = None,
+    policy: options.PolicyName = "default",
+    topic_prefix: options.TopicPrefix = DEFAULT_PREFIX,
+    record: options.Record = None,
+    log_level: options.LogLevel = Level.INFO,
+) -> None:
+    """Run every service on this machine until Ctrl-C, and restart any that dies."""
+    from toneout.policies import find_policy
+    from toneout.region.load import load_region
+    from toneout_services.local.stack import StackPlan, running
+
+    set_up_logs("up", log_level)
+    settings = Settings(kafka or "", redis, topic_prefix, policy=policy, record=record)
+    plan = StackPlan(region, settings, log_level, ready_file)
+    plan.check()
+    # A fault is reported once, and before anything is started.
+    find_policy(policy)
+    load_region(region)
+
+    async def keep_up() -> None:
+        async with running(plan) as stack:
+            log.info("ready", extra=stack.addresses())
+            await stack.supervising(asyncio.Event().wait())
+
+    async def main() -> None:
+        await until(stop_on_signals(), keep_up())
+
+    asyncio.run(main())
+    log.info("stopped")

@@ -1,0 +1,92 @@
+"""A child process that does not outlive its parent."""
+
+import asyncio
+import contextlib
+import ctypes
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import IO
+
+from toneout_services.runtime.settings import LOOPBACK
+
+_PR_SET_PDEATHSIG = 1
+_GRACE_S = 8.0
+
+
+class StackError(RuntimeError):
+    """A process could not be started or kept running."""
+
+
+class Child:
+    """In a session of its own, so that Ctrl-C reaches only the parent, which stops all in order."""
+
+    def __init__(
+        self,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        output: IO[bytes] | None = None,
+    ) -> None:
+        self._process = subprocess.Popen(
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=output or sys.stderr,
+            stderr=output,
+            start_new_session=True,
+            preexec_fn=_die_with_parent(),
+        )
+        self.pid = self._process.pid
+
+    @property
+    def exit_code(self) -> int | None:
+        return self._process.poll()
+
+    async def stop(self) -> None:
+        self._process.terminate()
+        try:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_GRACE_S):
+                    while self.exit_code is None:  # noqa: ASYNC110
+                        await asyncio.sleep(0.02)
+        finally:
+            self._process.kill()
+            self._process.wait()
+
+
+def _die_with_parent() -> Callable[[], None] | None:
+    """On Linux the kernel ends the child even if the parent is killed outright."""
+    if sys.platform != "linux":
+        return None
+    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+
+    def arrange() -> None:
+        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:
+            os._exit(1)
+
+    return arrange
+
+
+_handed_out: set[int] = set()
+
+
+def free_port() -> int:
+    """A loopback port that is free now, and that this process has not handed out before."""
+    while True:
+        with socket.create_server((LOOPBACK, 0)) as probe:
+            port: int = probe.getsockname()[1]
+        if port not in _handed_out:
+            _handed_out.add(port)
+            return port
+
+
+def is_free(port: int) -> bool:
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError:
+        return False
+    return True

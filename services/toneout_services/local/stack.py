@@ -1,0 +1,182 @@
+"""Starts the servers and the services, keeps them running, and stops them."""
+
+import asyncio
+import json
+import logging
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NoReturn
+from urllib.parse import urlsplit
+
+from aiohttp import ClientSession, ClientTimeout
+from aiokafka.errors import KafkaError
+
+from toneout.errors import InputError
+from toneout_services.local import embedded
+from toneout_services.local.child import StackError
+from toneout_services.local.services import ServiceProcess
+from toneout_services.runtime.broker import prepare_broker
+from toneout_services.runtime.settings import SERVICES, Settings
+
+_KAFKA_PATIENCE_S = 30.0
+_START_S = 180.0
+_BAD_INPUT = 2
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class StackPlan:
+    region: Path
+    settings: Settings
+    """With an empty `kafka` or `redis`, the embedded one is started."""
+    log_level: str = "info"
+    ready_file: Path | None = None
+
+    def check(self) -> None:
+        servers = {"--kafka": self.settings.kafka, "--redis": self.settings.redis}
+        embedded.require_embedded(*(option for option, named in servers.items() if not named))
+        if self.ready_file and (self.ready_file.is_dir() or not self.ready_file.parent.is_dir()):
+            raise InputError(
+                f"--ready-file: {self.ready_file} is not a file in a folder that exists"
+            )
+
+
+class Stack:
+    def __init__(self, plan: StackPlan) -> None:
+        self._plan, self.settings = plan, plan.settings
+        self._broker: embedded.Server | None = None
+        self._cache: embedded.Server | None = None
+        self.services: list[ServiceProcess] = []
+
+    def addresses(self) -> dict[str, Any]:
+        """The content of the ready file."""
+        return {
+            "kafka": self.settings.kafka,
+            "redis": _without_password(self.settings.redis or ""),
+            "console": None,
+            "services": {
+                each.name: {"pid": each.child.pid, "url": each.url} for each in self.services
+            },
+        }
+
+    async def supervising(self, work: Coroutine[Any, Any, object]) -> None:
+        """Restart whatever dies, until the work is done."""
+        jobs = [work, self._keep_servers(), *map(self._keep, self.services)]
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def start(self, cleanup: AsyncExitStack) -> None:
+        cleanup.callback(self._remove_ready_file)
+        self._remove_ready_file()
+        if not self.settings.kafka:
+            self._broker = await _start(embedded.embedded_broker(), cleanup)
+            self.settings = replace(self.settings, kafka=self._broker.address)
+        if not self.settings.redis:
+            self._cache = await _start(embedded.embedded_cache(), cleanup)
+            self.settings = replace(self.settings, redis=f"redis://{self._cache.address}")
+        await self._reach_kafka()
+        cleanup.push_async_callback(self._stop_services)
+        for name in SERVICES:
+            plan = self._plan
+            self.services.append(ServiceProcess(name, plan.region, self.settings, plan.log_level))
+        await self._until_ready()
+        self._write_ready_file()
+
+    async def _reach_kafka(self) -> None:
+        kafka, cause = self.settings.kafka, "no answer"
+        try:
+            async with asyncio.timeout(_KAFKA_PATIENCE_S):
+                while True:
+                    try:
+                        await prepare_broker(kafka, self.settings.topic_prefix)
+                        return
+                    except KafkaError as error:
+                        if cause != (cause := str(error)):
+                            log.warning("waiting for Kafka", extra={"kafka": kafka, "error": cause})
+                    await asyncio.sleep(0.25)
+        except TimeoutError:
+            raise InputError(f"--kafka: cannot use {kafka}: {cause}") from None
+
+    async def _until_ready(self) -> None:
+        waiting, deadline = list(self.services), asyncio.get_running_loop().time() + _START_S
+        async with ClientSession(timeout=ClientTimeout(2)) as http:
+            while waiting:
+                for service in self.services:
+                    if (code := service.child.exit_code) is not None:
+                        fault = InputError if code == _BAD_INPUT else StackError
+                        raise fault(f"{service.name} did not start; the lines above say why")
+                if await waiting[0].is_ready(http):
+                    del waiting[0]
+                elif asyncio.get_running_loop().time() > deadline:
+                    raise StackError(f"{waiting[0].name} is not ready after {_START_S:.0f} s")
+                else:
+                    await asyncio.sleep(0.1)
+
+    async def _keep_servers(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(0.1)
+            if _has_died(self._broker):
+                raise StackError("the embedded broker died, and its topics with it")
+            if self._cache and _has_died(self._cache):
+                log.warning("restarting the embedded cache")
+                await self._cache.start()
+
+    async def _keep(self, service: ServiceProcess) -> NoReturn:
+        while True:
+            await asyncio.sleep(0.1)
+            if (code := service.child.exit_code) is not None:
+                log.warning("restarting", extra={"child": service.name, "exit_code": code})
+                await asyncio.sleep(service.restart_delay_s())
+                service.start()
+                self._write_ready_file()
+
+    async def _stop_services(self) -> None:
+        await asyncio.gather(*(service.child.stop() for service in self.services))
+
+    def _write_ready_file(self) -> None:
+        if path := self._plan.ready_file:
+            # A reader must never see half of it.
+            draft = path.with_name(f".{path.name}.draft")
+            try:
+                draft.write_text(json.dumps(self.addresses(), indent=2) + "\n")
+                draft.replace(path)
+            except OSError as error:
+                raise InputError(f"--ready-file: cannot write {path}: {error.strerror}") from None
+
+    def _remove_ready_file(self) -> None:
+        if self._plan.ready_file:
+            self._plan.ready_file.unlink(missing_ok=True)
+
+
+@asynccontextmanager
+async def running(plan: StackPlan) -> AsyncIterator[Stack]:
+    """A stack whose services are all consuming. Leaving stops every process that it started."""
+    async with AsyncExitStack() as cleanup:
+        stack = Stack(plan)
+        await stack.start(cleanup)
+        yield stack
+
+
+async def _start(server: embedded.Server, cleanup: AsyncExitStack) -> embedded.Server:
+    cleanup.push_async_callback(server.stop)
+    await server.start()
+    return server
+
+
+def _has_died(server: embedded.Server | None) -> bool:
+    return bool(server and server.child and server.child.exit_code is not None)
+
+
+def _without_password(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.password is None and "password=" not in parts.query:
+        return url
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"

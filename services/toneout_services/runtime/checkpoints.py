@@ -1,0 +1,76 @@
+"""A service's state, kept in a compacted topic under its region's name."""
+
+import zlib
+from dataclasses import dataclass, field
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from pydantic_core import from_json, to_json
+
+from toneout.errors import InputError
+
+FORMAT_VERSION = 1
+_PARTITION = 0
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    state: bytes
+    """The handler's snapshot."""
+    offsets: dict[TopicPartition, int] = field(default_factory=dict)
+    """The next message to take from each partition."""
+    outbox: list[tuple[str, str]] = field(default_factory=list)
+    """Messages that the state counts as sent, and that may not have been, each with its topic."""
+
+    def encode(self) -> bytes:
+        """A version byte, then two lines of JSON, compressed."""
+        offsets = [[*partition, offset] for partition, offset in self.offsets.items()]
+        header = to_json({"offsets": offsets, "outbox": self.outbox})
+        return bytes([FORMAT_VERSION]) + zlib.compress(header + b"\n" + self.state, 1)
+
+    @classmethod
+    def decode(cls, message: bytes) -> "Checkpoint":
+        if message[0] > FORMAT_VERSION:
+            raise ValueError(f"it has format {message[0]}, and this release reads {FORMAT_VERSION}")
+        first_line, state = zlib.decompress(message[1:]).split(b"\n", 1)
+        header = from_json(first_line)
+        offsets = {TopicPartition(topic, number): at for topic, number, at in header["offsets"]}
+        return cls(state, offsets, [(topic, text) for topic, text in header["outbox"]])
+
+
+class CheckpointStore:
+    def __init__(self, kafka: str, topic: str, region: str, producer: AIOKafkaProducer) -> None:
+        self._kafka, self._topic, self._key = kafka, topic, region.encode()
+        self._producer = producer
+
+    async def save(self, encoded: bytes) -> None:
+        await self._producer.send_and_wait(self._topic, encoded, self._key, _PARTITION)
+
+    async def load(self) -> Checkpoint | None:
+        """The latest. None if there is none, or if an operator has deleted it by a tombstone."""
+        reader = AIOKafkaConsumer(
+            bootstrap_servers=self._kafka, fetch_max_wait_ms=10, auto_offset_reset="earliest"
+        )
+        async with reader:
+            message = await self._latest(reader)
+        try:
+            return Checkpoint.decode(message) if message else None
+        except (ValueError, KeyError, zlib.error) as error:
+            raise InputError(f"{self._topic}: cannot read the saved state: {error}") from None
+
+    async def _latest(self, reader: AIOKafkaConsumer) -> bytes | None:
+        """Reads back from the end in growing steps, so that history costs no time."""
+        partition = TopicPartition(self._topic, _PARTITION)
+        reader.assign([partition])
+        first = (await reader.beginning_offsets([partition]))[partition]
+        end, step = (await reader.end_offsets([partition]))[partition], 1
+        while end > first:
+            start, found = max(first, end - step), []
+            reader.seek(partition, start)
+            while await reader.position(partition) < end:
+                batch = await reader.getmany(timeout_ms=1000)
+                found += [each.value for each in batch.get(partition, ()) if each.key == self._key]
+                del found[:-1]
+            if found:
+                return found[0]  # type: ignore[no-any-return]
+            end, step = start, step * 8
+        return None

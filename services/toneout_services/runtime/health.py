@@ -1,0 +1,70 @@
+"""`/healthz`, `/readyz` and `/metrics`."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Literal
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, disable_created_metrics
+from prometheus_client.aiohttp import make_aiohttp_handler
+
+from toneout.errors import InputError
+
+STUCK_S = 60.0
+
+Phase = Literal["starting", "joining", "standby", "active", "disconnected", "stopping"]
+
+
+@dataclass
+class Health:
+    """Follows the consumer's loop, so a process that is alive but stuck is unhealthy."""
+
+    phase: Phase = "starting"
+    progressed_at: float = field(default_factory=time.monotonic)
+
+    def progress(self) -> None:
+        self.progressed_at = time.monotonic()
+
+    @property
+    def alive(self) -> bool:
+        return time.monotonic() - self.progressed_at < STUCK_S
+
+    @property
+    def ready(self) -> bool:
+        """A standby is ready: a rolling upgrade must be able to stop the instance before it."""
+        return self.alive and self.phase in ("active", "standby")
+
+
+@asynccontextmanager
+async def serving_routes(
+    health: Health, registry: CollectorRegistry, host: str, port: int
+) -> AsyncIterator[int]:
+    """Yields the port."""
+
+    def answer(good: bool) -> web.Response:
+        phase = health.phase if health.alive else "stuck"
+        return web.json_response({"status": phase}, status=200 if good else 503)
+
+    async def healthz(_: web.Request) -> web.Response:
+        return answer(health.alive)
+
+    async def readyz(_: web.Request) -> web.Response:
+        return answer(health.ready)
+
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    app = web.Application()
+    app.router.add_get("/healthz", healthz)
+    app.router.add_get("/readyz", readyz)
+    app.router.add_get("/metrics", make_aiohttp_handler(registry))
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            raise InputError(f"--host, --port: cannot listen on {host}:{port}: {error}") from None
+        yield runner.addresses[0][1]
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,65 @@
+"""The Prometheus metrics."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.metrics import MetricWrapperBase
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_FAILURES = ("handler_failure", "policy_failure")
+
+Kind = TypeVar("Kind", bound=MetricWrapperBase)
+
+
+class Family(dict[str | tuple[str, ...], Kind]):
+    """One metric's series, by the values of the labels that follow `service` and `region`."""
+
+    def __init__(self, metric: Kind, fixed: tuple[str, str]) -> None:
+        self._metric, self._fixed = metric, fixed
+
+    def __missing__(self, labels: str | tuple[str, ...]) -> Kind:
+        values = (labels,) if isinstance(labels, str) else labels
+        series = self[labels] = self._metric.labels(*self._fixed, *values)
+        return series
+
+
+class Metrics:
+    """Those that every service has, and a way for a service to add its own.
+
+    No label takes its value from an event's free text, so the number of series is bounded.
+    """
+
+    def __init__(self, service: str, region: str) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self._fixed = (service, region)
+        self.events = self.counter("events", "Messages taken.", "topic")
+        self.published = self.counter("published_events", "Events published.", "type")
+        self.errors = self.counter("errors", "Dead letters and failures.", "kind")
+        self.anomalies = self.counter("anomalies", "Input that was odd but no error.", "kind")
+        self.lag = self.gauge("consumer_lag_messages", "Messages not yet taken.", "topic")
+        self.active = self.gauge("active", "1 while this instance serves the region.")[()]
+        self.batch_s = self.timer("batch_duration", "Time to handle one batch of messages.")
+        for kind in ("dead_letter", "handler_failure"):
+            self.errors[kind].inc(0)
+
+    def counter(self, name: str, meaning: str, *labels: str) -> Family[Counter]:
+        return self._family(Counter, f"{name}_total", meaning, labels)
+
+    def gauge(self, name: str, meaning: str, *labels: str) -> Family[Gauge]:
+        return self._family(Gauge, name, meaning, labels)
+
+    def timer(self, name: str, meaning: str) -> Histogram:
+        return self._family(Histogram, f"{name}_seconds", meaning, (), buckets=_SECONDS)[()]
+
+    def count_anomalies(self, counts: Mapping[str, int]) -> None:
+        for kind, count in counts.items():
+            (self.errors if kind in _FAILURES else self.anomalies)[kind].inc(count)
+
+    def _family(
+        self, kind: type[Kind], name: str, meaning: str, labels: tuple[str, ...], **more: Any
+    ) -> Family[Kind]:
+        names = ("service", "region", *labels)
+        metric = kind(f"toneout_{name}", meaning, names, registry=self.registry, **more)
+        return Family(metric, self._fixed)

@@ -1,0 +1,23 @@
+"""How a service is deployed. What it decides is set in the region."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from toneout.events.topics import DEFAULT_PREFIX
+
+SERVICES = ("intake", "avl", "traffic", "paths", "dispatch", "relocator")
+LOOPBACK = "127.0.0.1"
+SESSION_TIMEOUT_S = 6.0
+"""The least that Apache Kafka allows by default."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    kafka: str
+    redis: str | None = None
+    topic_prefix: str = DEFAULT_PREFIX
+    host: str = LOOPBACK
+    port: int = 0
+    policy: str = "default"
+    record: Path | None = None
+    session_timeout_s: float = SESSION_TIMEOUT_S
