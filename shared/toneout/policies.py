@@ -42,7 +42,7 @@ def find_policy(name: str) -> Policy:
         raise InputError(f"--policy: {name!r} is not one of {known}, or module:attribute")
     try:
         policy = pkgutil.resolve_name(target)
-    except (ImportError, AttributeError, ValueError) as error:
+    except Exception as error:  # The user's module may raise anything.
         raise InputError(f"--policy: cannot load {name!r}: {error}") from None
     if not isinstance(policy, Policy):
         raise InputError(f"--policy: {name!r} is not a toneout.Policy")

@@ -18,20 +18,22 @@ class DiscountedCoverage:
 
     def move_up(self, role: str, problem: MoveUpProblem) -> tuple[IdleUnit, int] | None:
         """The best single move, if it gains enough to be worth a crew's trouble."""
-        model = problem.coverage.smooth()
+        movable = [
+            (unit, unit.post)
+            for unit in problem.units
+            if unit.role == role and unit.post is not None and unit.movable
+        ]
+        posts = sorted({post for _, post in movable})
+        gains_without = problem.coverage.smooth().gains_without(problem.counts(role), posts)
         best, best_gain = None, problem.region.config.move_up.min_gain
-        gains_without: dict[int, Floats] = {}
-        for unit in problem.units:
-            if unit.role != role or unit.post is None or not unit.movable:
-                continue
-            if unit.post not in gains_without:
-                gains_without[unit.post] = model.gains(problem.others(unit))
-            gains = gains_without[unit.post]
-            if gains.max() <= best_gain:
+        for unit, post in movable:
+            gains = gains_without[posts.index(post)]
+            # Most units gain too little even with no drive, and so need no search.
+            if gains.max() - gains[post] <= best_gain:
                 continue
             worth = gains * _discount(unit, problem)
-            net = np.where(problem.open_posts(unit), worth - worth[unit.post], -np.inf)
-            net[gains <= gains[unit.post]] = -np.inf
+            better = problem.open_posts(unit) & (gains > gains[post])
+            net = np.where(better, worth - worth[post], -np.inf)
             if net.max() > best_gain:
                 best, best_gain = (unit, int(net.argmax())), float(net.max())
         return best

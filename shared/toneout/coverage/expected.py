@@ -23,9 +23,14 @@ class ExpectedCoverage:
         self._log_miss = np.log1p(-self._hit)
         self._odds = self._hit / (1 - self._hit)
         self._share = demand / demand.sum()
+        self._last: tuple[bytes, Floats] = (b"", self._share)
 
     def _missed(self, counts: Floats) -> Floats:
-        return np.asarray(self._share * np.exp(counts @ self._log_miss))
+        """Each point's share of all calls that is not reached in time."""
+        # One solve asks about the same counts several times.
+        if (key := counts.tobytes()) != self._last[0]:
+            self._last = (key, self._share * np.exp(counts @ self._log_miss))
+        return self._last[1]
 
     def total(self, counts: Floats) -> float:
         return float(1 - self._missed(counts).sum())
@@ -33,6 +38,10 @@ class ExpectedCoverage:
     def gains(self, counts: Floats) -> Floats:
         """What one more unit at each post would add."""
         return _tidy(self._hit @ self._missed(counts))
+
+    def gains_without(self, counts: Floats, posts: list[int]) -> Floats:
+        """For each of these occupied posts, the `gains` with one of its units taken away."""
+        return _tidy((self._missed(counts) * (1 + self._odds[posts])) @ self._hit.T)
 
     def losses(self, counts: Floats) -> Floats:
         """What one unit fewer at each occupied post would take away."""

@@ -4,15 +4,26 @@ import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from toneout.dispatch.costs import pair_costs, waiting_costs
+from toneout.dispatch.guard import guard_breaches
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Floats, Ints
 
 _STEPS_PER_SECOND = 100
+_BREACH_S = 1e5
+"""More than any drive, and less than leaving a call to wait."""
 
 
 class OptimalAssignment:
     def assign(self, problem: DispatchProblem) -> list[int | None]:
-        return cheapest_assignment(pair_costs(problem), waiting_costs(problem))
+        pair_cost, waiting_cost = pair_costs(problem), waiting_costs(problem)
+        chosen = cheapest_assignment(pair_cost, waiting_cost)
+        # Each round mends at least one need, and one is nearly always enough.
+        for _ in problem.needs:
+            if (too_slow := guard_breaches(problem, chosen)) is None:
+                break
+            pair_cost += _BREACH_S * too_slow
+            chosen = cheapest_assignment(pair_cost, waiting_cost)
+        return chosen
 
 
 def cheapest_assignment(pair_cost: Floats, waiting_cost: Floats) -> list[int | None]:
@@ -22,6 +33,10 @@ def cheapest_assignment(pair_cost: Floats, waiting_cost: Floats) -> list[int | N
     deadline, and its answer depends on nothing but its input.
     """
     rows, columns = pair_cost.shape
+    if columns and (pair_cost.min(axis=1) < waiting_cost).all():
+        favourites: list[int | None] = pair_cost.argmin(axis=1).tolist()
+        if len(set(favourites)) == rows:
+            return favourites
     row, column = np.nonzero(np.isfinite(pair_cost))
     sink = rows + columns
     flow = SimpleMinCostFlow()

@@ -23,7 +23,6 @@ CHANGE_S = 10.0
 
 _ROUTINE_GUARD_S = 240.0
 _LONGEST_S = 86_400.0
-_FIRM_S = 2 * _LONGEST_S
 _TIER_S = 1e7
 
 
@@ -37,22 +36,30 @@ def pair_costs(problem: DispatchProblem) -> Floats:
     rolling_to = np.array([-1 if unit.rolling_to is None else unit.rolling_to for unit in units])
     rolling = rolling_to >= 0
     own = rolling_to == call[:, None]
+    firm = np.array([unit.firm for unit in units])
 
     allowed = problem.able.copy()
     if settings.divert:
-        # A unit never leaves its call for a less urgent one.
-        allowed &= ~rolling | (priority[call, None] <= priority[rolling_to])
+        # No unit leaves its call for a less urgent one, nor a dispatcher's choice for an equal.
+        allowed &= ~rolling | own | (priority[call, None] + firm <= priority[rolling_to])
     else:
         met = np.array([need.rolling is not None for need in problem.needs])[:, None]
         allowed &= own | (~rolling & ~met)
 
-    drive_s = np.minimum(problem.eta_s, _LONGEST_S)[call] + DOUBTFUL_S * problem.doubtful[call]
+    drive_s = ranked_drives_s(problem)[call]
     extra_s = _preferences_s(problem, siren, drive_s, allowed & ~rolling)
     cost = np.where(siren, 1.0, ROUTINE_WEIGHT) * (drive_s + extra_s) + LATE_S * (drive_s > left_s)
+    cost = np.where(allowed, cost, np.inf)
+    if firm.any():
+        # A dispatcher's choice counts as the best there is, so that no faster unit replaces it.
+        cost = np.where(own & firm & allowed, cost.min(axis=1, keepdims=True), cost)
     # Turning a unit away has its price once, whether it goes to another call or to none.
-    firm = np.array([unit.firm for unit in units])
-    cost -= own * np.where(firm, _FIRM_S, settings.diversion_gain_s)
-    return np.where(allowed, cost, np.inf)
+    return np.asarray(cost - own * settings.diversion_gain_s)
+
+
+def ranked_drives_s(problem: DispatchProblem) -> Floats:
+    """By call and unit, with each doubtful drive behind every sound one."""
+    return np.asarray(np.minimum(problem.eta_s, _LONGEST_S) + DOUBTFUL_S * problem.doubtful)
 
 
 def _preferences_s(problem: DispatchProblem, siren: Flags, drive_s: Floats, free: Flags) -> Floats:
@@ -65,9 +72,9 @@ def _preferences_s(problem: DispatchProblem, siren: Flags, drive_s: Floats, free
     price_s = price_s / np.where(siren, 1.0, ROUTINE_WEIGHT)
     cap_s = np.where(siren, guard_s, max(guard_s, _ROUTINE_GUARD_S)) - change_s
     # Slide the prices down before capping them, to keep their differences from the nearest's.
-    nearest = np.where(free, drive_s, np.inf).argmin(axis=1)[:, None]
-    excess_s = np.maximum(0, np.take_along_axis(price_s, nearest, axis=1) - cap_s)
-    price_s = np.clip(price_s - excess_s, 0, cap_s)
+    nearest = np.where(free, drive_s, np.inf).argmin(axis=1)
+    excess_s = np.maximum(0, price_s[np.arange(len(nearest)), nearest, None] - cap_s)
+    price_s = np.minimum(np.maximum(price_s - excess_s, 0), cap_s)
     advised_to = np.array(
         [-1 if each.advised_to is None else each.advised_to for each in problem.units]
     )

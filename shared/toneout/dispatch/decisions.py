@@ -25,25 +25,40 @@ def _rule_on_dispatch(
     decision: Decision, advice: Dispatch, board: Board, state: DispatcherState
 ) -> str | None:
     incident = advice.incident
-    offered = [each.unit for each in advice.units if board.units[each.unit].incident != incident]
-    taken = list(offered) if decision.accepted else []
-    if (instead := decision.unit) is not None and instead not in taken:
-        unit = board.units.get(instead)
-        if unit is None or not unit.type:
-            return f"{instead} is not a known unit."
-        if unit.status != "available" and unit.status not in ROLLING:
-            return f"{instead} is {unit.status.replace('_', ' ')}."
-        role = board.region.role(unit.type)
-        alike = [each for each in taken if board.region.role(board.units[each].type) == role]
-        # It takes the place of the slowest advised unit of its kind.
-        taken = [instead, *(each for each in taken if each not in alike[-1:])]
-    for name in taken if taken else offered:
-        if hold := state.holds.get(name):
+    offered = [
+        each.unit
+        for each in advice.units
+        if not each.committed and board.units[each.unit].incident != incident
+    ]
+    taken, passed_over = (offered, []) if decision.accepted else ([], offered)
+    if (instead := decision.unit) is not None:
+        if objection := _objection(instead, board):
+            return objection
+        replaced = [] if instead in offered else _slowest_alike(instead, offered, board)
+        if decision.accepted:
+            taken = [each for each in offered if each != instead and each not in replaced]
+        taken = [instead, *taken]
+        passed_over = replaced or [each for each in passed_over if each != instead]
+    for name in taken + passed_over:
+        if (hold := state.holds.get(name)) is not None:
             return f"{name} is already held for {hold.incident}."
     for name in taken:
-        state.holds[name] = Hold(incident, board.now)
-    if not decision.accepted:
-        state.declined += [
-            Declined(name, incident, board.now) for name in offered if name not in taken
-        ]
+        if board.units[name].incident != incident:
+            state.holds[name] = Hold(incident, board.now, against_advice=name not in offered)
+    state.declined += [Declined(name, incident, board.now) for name in passed_over]
     return None
+
+
+def _objection(name: str, board: Board) -> str | None:
+    unit = board.units.get(name)
+    if unit is None or not unit.type:
+        return f"{name} is not a known unit."
+    if unit.status != "available" and unit.status not in ROLLING:
+        return f"{name} is {unit.status.replace('_', ' ')}."
+    return None
+
+
+def _slowest_alike(name: str, offered: list[str], board: Board) -> list[str]:
+    """The advised unit, if any, whose place this one takes."""
+    roles = {each: board.region.role(board.units[each].type) for each in (name, *offered)}
+    return [each for each in offered if roles[each] == roles[name]][-1:]

@@ -1,24 +1,26 @@
-"""The dispatch service's logic."""
+"""The dispatch service's logic: what each event calls for."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterable
+from enum import Enum, auto
+from typing import NamedTuple
 
 from toneout.coverage.expected import Coverage
+from toneout.dispatch.bulletin import Bulletin
+from toneout.dispatch.commitments import let_holds_lapse, note_status, release
 from toneout.dispatch.decisions import rule_on
 from toneout.dispatch.destinations import advise_destinations
-from toneout.dispatch.drafts import Draft, Drafts
-from toneout.dispatch.nearest import NearestUnit
-from toneout.dispatch.problem import DispatchPolicy, DispatchProblem
-from toneout.dispatch.reasons import explain
+from toneout.dispatch.drafts import Drafts
+from toneout.dispatch.fallback import assign_safely
+from toneout.dispatch.problem import DispatchPolicy
 from toneout.dispatch.situation import Situation
 from toneout.dispatch.state import DispatcherState, Standing
-from toneout.events.base import Event, IncidentState, Source
+from toneout.events.base import Event, Source
 from toneout.events.inputs import Decision, HospitalStatus, Tick, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident, Plan, Timer
-from toneout.events.outputs import AdvisedUnit, Dispatch
 from toneout.events.topics import Output, Topic
 from toneout.fleet.decider import MOVE_ID_PREFIX, Decider
-from toneout.fleet.status import ROLLING
+from toneout.fleet.status import ATTENDING, ROLLING
+from toneout.fleet.unit import Unit
 from toneout.region.model import Region
 
 RESOLVE_S = 10.0
@@ -27,11 +29,25 @@ RESOLVE_S = 10.0
 _DRIFT_S = 30.0
 _FORECAST_DRIFT_S = 2.0
 
-log = logging.getLogger(__name__)
+
+class _Solve(Enum):
+    NO = auto()
+    IF_STALE = auto()
+    YES = auto()
+
+
+class _Owed(NamedTuple):
+    """The work that an event leaves."""
+
+    solve: _Solve
+    destinations: Iterable[Unit] = ()
+    """The units whose best hospital may have changed."""
+    ended: PlacedIncident | None = None
+    drift_s: float = _DRIFT_S
 
 
 class Dispatcher(Decider[DispatcherState]):
-    """Re-solves on each operation and forecast, and publishes the advice that changed."""
+    """Re-solves whenever the problem changes, and publishes the advice that changed."""
 
     name = "dispatch"
     topics = (Topic.FORECASTS, Topic.FIXES, Topic.OPERATIONS)
@@ -56,168 +72,93 @@ class Dispatcher(Decider[DispatcherState]):
         if isinstance(event, Forecast) and self.board.apply_forecast(event):
             # A dispatcher's choice was made on other roads.
             state.firm = {}
-            outputs = self._solve(drift_s=_FORECAST_DRIFT_S) + self._destinations()
+            outputs = self._advise(self._everything()._replace(drift_s=_FORECAST_DRIFT_S))
         elif isinstance(event, Timer) and self.now:
             self.board.set_time(event.time, cad_spoke=False)
-            outputs = self._refresh()
+            outputs = self._advise(_Owed(_Solve.IF_STALE))
         return outputs if state.claimed == claimed else [*outputs, self._plan(None)]
 
     def _operation(self, operation: Operation) -> list[Output]:
         body = operation.body
         if isinstance(body, UnitStatus):
-            self._before_status(body)
+            return self._advise(self._status(operation, body))
         self.board.apply(operation)
-        if isinstance(body, Tick):
-            return [*self._refresh(), (Topic.DISPATCHES, body)]
-        self._let_lapse()
-        if isinstance(body, Decision):
-            if body.advice.startswith(MOVE_ID_PREFIX):
-                return []
-            if refusal := rule_on(body, self.board, self.state):
-                return [self.refuse(body, refusal)]
-        ended = self._incident(body) if isinstance(body, PlacedIncident) else None
-        outputs = self._solve(ended=ended)
-        if self._bears_on_hospitals(body):
-            outputs += self._destinations()
-        return outputs
-
-    def _bears_on_hospitals(self, body: Event) -> bool:
-        if isinstance(body, UnitStatus):
-            return (
-                body.status in ("on_scene", "transporting") or body.unit in self.state.destinations
-            )
         if isinstance(body, PlacedIncident):
-            return body.hospital is not None
-        return isinstance(body, HospitalStatus | Decision)
+            return self._advise(self._incident(body))
+        if isinstance(body, HospitalStatus):
+            return self._advise(_Owed(_Solve.NO, self.board.units.values()))
+        if isinstance(body, Tick):
+            return [*self._advise(_Owed(_Solve.IF_STALE)), (Topic.DISPATCHES, body)]
+        return self._decision(body)
 
-    def _before_status(self, status: UnitStatus) -> None:
-        state, unit = self.state, self.board.units.get(status.unit)
-        if unit is None:
-            return
-        hold = state.holds.get(unit.id)
-        incident = status.incident or unit.incident
-        if status.status != "available" and (
-            status.status not in ROLLING or incident != unit.incident
-        ):
-            state.holds.pop(unit.id, None)
-            state.firm.pop(unit.id, None)
-            advised = state.claimed.get(unit.id) == incident and hold is None
-            if status.status in ROLLING and incident and not advised:
-                state.firm[unit.id] = incident
-        elif status.status == "available":
-            state.firm.pop(unit.id, None)
-        elif hold and hold.incident == incident:
-            del state.holds[unit.id]
+    def _status(self, operation: Operation, status: UnitStatus) -> _Owed:
+        board, known = self.board, self.board.units.get(status.unit)
+        before = known and _footing(known)
+        as_advised = known is not None and note_status(status, known, self.state)
+        same_type = known is not None and status.unit_type in (None, known.type)
+        board.apply(operation)
+        unit = board.units[status.unit]
+        # A patient on the way takes up a bed that another was counting on.
+        counts_beds = any(each.beds is not None for each in board.state.hospitals.values())
+        destinations = board.units.values() if counts_beds else [unit]
+        if not same_type or not (as_advised or _footing(unit) == before):
+            return _Owed(_Solve.YES, destinations)
+        in_play = unit.status == "available" or unit.status in ROLLING
+        return _Owed(_Solve.IF_STALE if in_play else _Solve.NO, destinations)
 
-    def _incident(self, incident: PlacedIncident) -> PlacedIncident | None:
-        """Note a change to an incident, and return it if it has ended."""
+    def _incident(self, incident: PlacedIncident) -> _Owed:
         state = self.state
-        if incident.state == "open":
-            # No revision is above the solve number, so a reopened incident's cannot go back.
-            first = Standing(revision=state.solve if incident.reopened else 0)
-            state.standing.setdefault(incident.incident, first)
-            return None
-        state.holds = {
-            unit: hold for unit, hold in state.holds.items() if hold.incident != incident.incident
-        }
-        return incident
+        if incident.state != "open":
+            frees_units = release(incident.incident, self.board, state)
+            return _Owed(_Solve.YES if frees_units else _Solve.NO, ended=incident)
+        # No revision is above the solve number, so a reopened incident's cannot go back.
+        first = Standing(revision=state.solve if incident.reopened else 0)
+        state.standing.setdefault(incident.incident, first)
+        units = self.board.units.values()
+        return _Owed(_Solve.YES, [unit for unit in units if unit.incident == incident.incident])
+
+    def _decision(self, decision: Decision) -> list[Output]:
+        lapsed = self._let_lapse()
+        if decision.advice.startswith(MOVE_ID_PREFIX):
+            refusals = []
+        elif reason := rule_on(decision, self.board, self.state):
+            refusals = [self.refuse(decision, reason)]
+        else:
+            return self._advise(self._everything())
+        return refusals + self._advise(self._everything()) if lapsed else refusals
+
+    def _everything(self) -> _Owed:
+        return _Owed(_Solve.YES, self.board.units.values())
 
     def _let_lapse(self) -> bool:
         """True if a hold or a decline has run out."""
-        holds, hold_s = self.state.holds, self.region.config.dispatch.hold_s
-        self.state.holds = {
-            unit: hold for unit, hold in holds.items() if not self.has_lapsed(hold.time, hold_s)
-        }
-        return self.forget_declined() or len(self.state.holds) < len(holds)
+        return self.forget_declined() | let_holds_lapse(self.board, self.state)
 
-    def _refresh(self) -> list[Output]:
-        state = self.state
+    def _advise(self, owed: _Owed) -> list[Output]:
+        board, state = self.board, self.state
         if self._let_lapse():
-            return self._solve() + self._destinations()
-        if state.standing and (state.moved or self.has_lapsed(state.solved_at, RESOLVE_S)):
-            return self._solve()
-        return []
-
-    def _destinations(self) -> list[Output]:
-        news = advise_destinations(self.board, self.state, self.declined_pairs())
+            owed = owed._replace(solve=_Solve.YES, destinations=board.units.values())
+        bulletin = Bulletin(board, state)
+        if owed.ended:
+            bulletin.add_ending(owed.ended.incident, owed.ended.state)
+        if owed.solve is _Solve.YES or (owed.solve is _Solve.IF_STALE and self._is_stale()):
+            state.solved_at, state.moved = self.now, False
+            with self.solving():
+                situation = Situation(board, state, self.coverage)
+                bulletin.add_changes(situation, self._drafts(situation), owed.drift_s)
+        news = [*bulletin.publish(), *advise_destinations(board, state, owed.destinations)]
         return [(Topic.DISPATCHES, advice) for advice in news]
 
-    def _solve(
-        self, ended: PlacedIncident | None = None, drift_s: float = _DRIFT_S
-    ) -> list[Output]:
+    def _is_stale(self) -> bool:
         state = self.state
-        state.solved_at, state.moved = self.now, False
-        with self.solving():
-            situation = Situation(self.board, state, self.coverage)
-            drafts = Drafts(situation, self._assign(situation.problem) if situation.calls else [])
-            news = (
-                [self._advice(ended.incident, Draft(), [], f"Incident {ended.state}.", ended.state)]
-                if ended
-                else []
-            )
-            claimed = {}
-            for incident in self.board.incidents.values():
-                draft, standing = drafts.draft(incident.id), state.standing[incident.id]
-                for each in draft.units:
-                    if self.board.units[each.unit].incident != incident.id:
-                        claimed[each.unit] = incident.id
-                priority = (incident.priority, incident.priority_assumed)
-                if (
-                    standing.advice is None
-                    or standing.priority != priority
-                    or drafts.is_news(standing.advice, draft, drift_s)
-                ):
-                    standing.priority = priority
-                    alternates = drafts.alternates(incident.id)
-                    reason = explain(self.board, incident, draft, alternates)
-                    news.append(self._advice(incident.id, draft, alternates, reason, "open"))
-        state.claimed = claimed
-        if news:
-            state.solve += 1
-            news[-1] = news[-1].model_copy(update={"final": True})
-        for advice in news:
-            if advice.state == "open":
-                state.standing[advice.incident].revision = advice.revision
-                state.standing[advice.incident].advice = advice
-            else:
-                state.standing.pop(advice.incident, None)
-        return [(Topic.DISPATCHES, advice) for advice in news]
-
-    def _assign(self, problem: DispatchProblem) -> Sequence[int | None]:
-        if not problem.able.any():
-            return [None] * len(problem.needs)
-        try:
-            chosen = self.policy.assign(problem)
-            _check(problem, chosen)
-        except Exception:
-            log.exception("the dispatch policy failed; falling back on the nearest unit")
-            self.anomalies["policy_failure"] += 1
-            return NearestUnit().assign(problem)
-        return chosen
-
-    def _advice(
-        self,
-        incident: str,
-        draft: Draft,
-        alternates: list[AdvisedUnit],
-        reason: str,
-        state: IncidentState,
-    ) -> Dispatch:
-        revision = self.state.standing.get(incident, Standing(self.state.solve)).revision + 1
-        return Dispatch(
-            id=f"dispatch:{self.region.name}:{self.state.solve + 1}:{incident}",
-            time=self.now,
-            region=self.region.name,
-            incident=incident,
-            revision=revision,
-            solve=self.state.solve + 1,
-            final=False,
-            units=draft.units,
-            alternates=alternates,
-            unfilled=draft.unfilled,
-            reason=reason,
-            state=state,
+        return bool(state.standing) and (
+            state.moved or self.board.has_lapsed(state.solved_at, RESOLVE_S)
         )
+
+    def _drafts(self, situation: Situation) -> Drafts:
+        if not situation.calls:
+            return Drafts(situation, [])
+        return Drafts(situation, assign_safely(self.policy, situation.problem, self.anomalies))
 
     def _plan(self, operation: Operation | None) -> Output:
         state = self.state
@@ -231,11 +172,12 @@ class Dispatcher(Decider[DispatcherState]):
         )
 
 
-def _check(problem: DispatchProblem, chosen: Sequence[int | None]) -> None:
-    pairs = [(need, unit) for need, unit in enumerate(chosen) if unit is not None]
-    if len(chosen) != len(problem.needs):
-        raise ValueError("the policy must answer for every need")
-    if len({unit for _, unit in pairs}) < len(pairs):
-        raise ValueError("the policy used a unit twice")
-    if not all(unit >= 0 and problem.able[need, unit] for need, unit in pairs):
-        raise ValueError("the policy chose a unit that cannot meet the need")
+def _footing(unit: Unit) -> tuple[object, ...]:
+    """What a status can change about a unit's part in the problem."""
+    return (
+        unit.status == "available",
+        unit.status in ROLLING,
+        unit.status in ATTENDING,
+        unit.incident,
+        unit.sighting.evidence == "none",
+    )

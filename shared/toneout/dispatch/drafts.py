@@ -1,16 +1,26 @@
-"""Turns a policy's assignment into each incident's advice, and says whether that is news."""
+"""Turns a policy's assignment into each incident's advice."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from toneout.dispatch.nearest import DOUBTFUL_S
 from toneout.dispatch.situation import Situation
-from toneout.events.outputs import AdvisedUnit, Dispatch
+from toneout.events.outputs import AdvisedUnit
+from toneout.fleet.incident import Incident
 from toneout.geo import Flags
+
+_NOTICEABLE_S = 5.0
+
+
+class Rival(NamedTuple):
+    unit: str
+    ahead_s: float
+    obstacle: str
 
 
 @dataclass
@@ -36,49 +46,57 @@ class Drafts:
             if unit is not None:
                 self._sent[unit] = call
 
-    def draft(self, incident: str) -> Draft:
-        situation, draft = self._situation, Draft()
-        if (call := situation.call_index.get(incident)) is not None:
-            needs = situation.problem.needs
-            sent = [unit for _, unit in self._filled[call] if unit is not None]
-            going = [*situation.held.get(incident, ()), *sent, *self._surplus(call, draft)]
-            going.sort(key=lambda at: situation.eta_s[call, at])
-            draft.units = [situation.advised(call, at) for at in going]
-            draft.unfilled = dict(
-                Counter(needs[at].type for at, unit in self._filled[call] if unit is None)
-            )
-        draft.units[:0] = [
-            AdvisedUnit(unit=unit.id, eta_s=0, late=False, committed=True)
-            for unit in situation.attending.get(incident, ())
-        ]
+    def draft(self, incident: Incident, stood_down: Collection[str]) -> Draft:
+        """`stood_down` are the units that earlier advice let go."""
+        situation = self._situation
+        draft = Draft(situation.on_scene(incident))
+        if (call := situation.call_index.get(incident.id)) is None:
+            return draft
+        going = [*situation.held.get(incident.id, ()), *self._surplus(call, draft, stood_down)]
+        for at, unit in self._filled[call]:
+            if unit is None:
+                need = situation.problem.needs[at].type
+                draft.unfilled[need] = draft.unfilled.get(need, 0) + 1
+            else:
+                going.append(unit)
+        going.sort(key=lambda at: situation.eta_s[call, at])
+        draft.units += [situation.advised(call, at) for at in going]
         return draft
 
-    def _surplus(self, call: int, draft: Draft) -> list[int]:
+    def _surplus(self, call: int, draft: Draft, stood_down: Collection[str]) -> list[int]:
         """The rolling units that no need takes. They stay unless a new unit takes their place."""
-        situation, needs = self._situation, self._situation.problem.needs
-        rolling = situation.rolling.get(situation.calls[call].id, [])
-        replaced = {
-            needs[at].rolling
-            for at, unit in self._filled[call]
-            if unit is not None and unit not in rolling
-        }
-        surplus = []
-        for at in rolling:
-            if self._sent.get(at, call) != call:
-                draft.taken[situation.units[at].id] = situation.calls[self._sent[at]].id
-            elif at not in self._sent and at in replaced:
-                draft.stood_down.append(situation.units[at].id)
-            elif at not in self._sent:
+        situation, surplus = self._situation, []
+        for at in situation.rolling.get(situation.calls[call].id, ()):
+            unit = situation.units[at].id
+            if at in self._sent:
+                if self._sent[at] != call:
+                    draft.taken[unit] = situation.calls[self._sent[at]].id
+            elif unit in stood_down or self._is_replaced(at, call):
+                draft.stood_down.append(unit)
+            else:
                 surplus.append(at)
         return surplus
 
+    def _is_replaced(self, rolling: int, call: int) -> bool:
+        needs, units = self._situation.problem.needs, self._situation.problem.units
+        # Needs of one type are interchangeable, so the newcomer may have taken any of them.
+        was_meeting = {
+            needs[at].type for at, _ in self._filled[call] if needs[at].rolling == rolling
+        }
+        return any(
+            unit is not None and units[unit].rolling_to != call and needs[at].type in was_meeting
+            for at, unit in self._filled[call]
+        )
+
+    @cached_property
+    def _free(self) -> Flags:
+        return np.array([unit.rolling_to is None for unit in self._situation.problem.units], bool)
+
     @cached_property
     def _spare(self) -> Flags:
-        units = self._situation.problem.units
-        return np.array(
-            [unit.rolling_to is None and at not in self._sent for at, unit in enumerate(units)],
-            bool,
-        )
+        spare = self._free.copy()
+        spare[list(self._sent)] = False
+        return spare
 
     def _options(self, incident: str) -> list[list[int]]:
         """For each type of need at an incident, the free units that could meet it, best first."""
@@ -86,7 +104,7 @@ class Drafts:
         if call is None:
             return []
         problem = self._situation.problem
-        order = np.argsort(problem.eta_s[call] + DOUBTFUL_S * problem.doubtful[call], kind="stable")
+        order = (problem.eta_s[call] + DOUBTFUL_S * problem.doubtful[call]).argsort(kind="stable")
         needs = {problem.needs[at].type: at for at, _ in self._filled[call]}
         return [order[(problem.able[at] & self._spare)[order]].tolist() for at in needs.values()]
 
@@ -100,31 +118,35 @@ class Drafts:
         alternates = [situation.advised(situation.call_index[incident], at) for at in best]
         return sorted(alternates, key=lambda each: (each.blocked, each.eta_s))
 
-    def is_news(self, before: Dispatch, draft: Draft, drift_s: float) -> bool:
-        """Whether a dispatcher who has read `before` needs to read this."""
-        old = {each.unit: each for each in before.units}
-        if old.keys() != {each.unit for each in draft.units} or before.unfilled != draft.unfilled:
-            return True
-        elapsed_s = self._situation.board.now - before.time
-        attending = {unit.id for unit in self._situation.attending.get(before.incident, ())}
-        for unit in draft.units:
-            if unit.unit not in attending and _differs(old[unit.unit], unit, elapsed_s, drift_s):
-                return True
-        if all(unit.committed for unit in draft.units):
-            return False
-        # The dispatcher is still choosing, and must not be offered a unit that has gone.
+    def spare_units(self, incident: str) -> set[str]:
+        """All that could be alternates."""
         units = self._situation.units
-        offered = {units[at].id for options in self._options(before.incident) for at in options}
-        count = min(len(offered), self._situation.board.region.config.dispatch.alternates)
-        return len(before.alternates) < count or any(
-            each.unit not in offered for each in before.alternates
-        )
+        return {units[at].id for options in self._options(incident) for at in options}
 
-
-def _differs(old: AdvisedUnit, new: AdvisedUnit, elapsed_s: float, drift_s: float) -> bool:
-    if (old.late, old.estimated, old.blocked) != (new.late, new.estimated, new.blocked):
-        return True
-    if new.diverted_from not in (None, old.diverted_from):
-        return True
-    # An ETA stays the same while a unit waits, and counts down while it drives.
-    return not old.eta_s - max(elapsed_s, 0) - drift_s <= new.eta_s <= old.eta_s + drift_s
+    def rival(self, incident: str) -> Rival | None:
+        """A free unit that is closer than the one free unit sent, and why it is not sent."""
+        situation = self._situation
+        if (call := situation.call_index.get(incident)) is None:
+            return None
+        problem = situation.problem
+        sent = [
+            (at, unit) for at, unit in self._filled[call] if unit is not None and self._free[unit]
+        ]
+        if len(sent) != 1:
+            return None
+        at, unit = sent[0]
+        sound = situation.suits(problem.needs[at]) & self._free & ~problem.doubtful[call]
+        ahead_s = (problem.eta_s[call, unit] - problem.eta_s[call]) * sound
+        closest = int(ahead_s.argmax())
+        if ahead_s[closest] < _NOTICEABLE_S:
+            return None
+        other = problem.units[closest]
+        if not problem.able[at, closest]:
+            obstacle = "was declined"
+        elif closest in self._sent:
+            obstacle = f"goes to {situation.calls[self._sent[closest]].id}"
+        elif other.type != problem.needs[at].type == problem.units[unit].type:
+            obstacle = f"is kept for {other.type.upper()} calls"
+        else:
+            obstacle = "is kept for cover"
+        return Rival(other.id, float(ahead_s[closest]), obstacle)

@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
-
 from toneout.dispatch.nearest import DOUBTFUL_S
 from toneout.events.wording import minutes
 from toneout.fleet.board import Board
@@ -18,23 +16,20 @@ class Choice(NamedTuple):
     reason: str
 
 
-def choose_hospital(board: Board, unit: Unit, declined: Collection[tuple[str, str]]) -> Choice:
-    """The CAD's or the patient's choice if it can take the patient, or else the nearest that can."""
+def choose_hospital(
+    board: Board, unit: Unit, patients_choice: str | None, declined: Collection[str]
+) -> Choice:
+    """The CAD's or the patient's choice if it can take the patient, else the nearest that can."""
     hospitals = list(board.region.hospitals.values())
     places = [hospital.place for hospital in hospitals]
     drives = board.router.drives([board.locate(unit).place], places, False)
-    order = np.argsort(
-        drives.seconds[:, 0] + DOUBTFUL_S * drives.blocked[:, 0], kind="stable"
-    ).tolist()
+    order = (drives.seconds + DOUBTFUL_S * drives.blocked)[:, 0].argsort(kind="stable").tolist()
     obstacles = _obstacles(board, unit, declined)
-    incident = board.incidents.get(unit.incident or "")
-    wanted = unit.hospital or (incident.hospital if incident else None)
+    wanted = unit.hospital or patients_choice
     first = next((at for at in order if hospitals[at].id == wanted), order[0])
     able = [at for at in (first, *order) if hospitals[at].id not in obstacles]
     if not able:
-        chosen = next(
-            (at for at in (first, *order) if (unit.id, hospitals[at].id) not in declined), first
-        )
+        chosen = next((at for at in (first, *order) if hospitals[at].id not in declined), first)
         why = "No hospital is accepting with a free bed: call ahead."
     elif (chosen := able[0]) != first:
         why = f"{hospitals[first].name} {obstacles[hospitals[first].id]}."
@@ -46,9 +41,9 @@ def choose_hospital(board: Board, unit: Unit, declined: Collection[tuple[str, st
     return Choice(hospitals[chosen].id, eta_s, f"{hospitals[chosen].name}, {minutes(eta_s)}. {why}")
 
 
-def _obstacles(board: Board, unit: Unit, declined: Collection[tuple[str, str]]) -> dict[str, str]:
+def _obstacles(board: Board, unit: Unit, declined: Collection[str]) -> dict[str, str]:
     """Why each hospital that cannot take this unit's patient cannot."""
-    obstacles = {hospital: "was declined" for other, hospital in declined if other == unit.id}
+    obstacles = dict.fromkeys(declined, "was declined")
     if not board.state.hospitals:
         return obstacles
     # Beds go to patients in the order in which they set out.

@@ -10,13 +10,13 @@ DOUBTFUL_S = 7200.0
 
 class NearestUnit:
     def assign(self, problem: DispatchProblem) -> list[int | None]:
+        chosen = [need.rolling for need in problem.needs]
+        if None not in chosen:
+            return chosen
         free = np.array([unit.rolling_to is None for unit in problem.units], bool)
         rank_s = problem.eta_s + DOUBTFUL_S * problem.doubtful
-        chosen = []
-        for need, able in zip(problem.needs, problem.able, strict=True):
-            unit = need.rolling
-            if unit is None and (options := able & free).any():
-                unit = int(np.where(options, rank_s[need.call], np.inf).argmin())
+        for at, need in enumerate(problem.needs):
+            if need.rolling is None and (options := problem.able[at] & free).any():
+                chosen[at] = unit = int(np.where(options, rank_s[need.call], np.inf).argmin())
                 free[unit] = False
-            chosen.append(unit)
         return chosen

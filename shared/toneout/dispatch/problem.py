@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from toneout.geo import Flags, Floats
 from toneout.region.model import Region
 
 
-@dataclass(frozen=True, slots=True)
-class Candidate:
+class Candidate(NamedTuple):
     """A unit that may be advised."""
 
     id: str
@@ -22,8 +21,7 @@ class Candidate:
     """The index of the call whose standing advice names it."""
 
 
-@dataclass(frozen=True, slots=True)
-class OpenCall:
+class OpenCall(NamedTuple):
     id: str
     priority: int
     siren: bool
@@ -33,8 +31,7 @@ class OpenCall:
     """Until its target, and negative once that has passed."""
 
 
-@dataclass(frozen=True, slots=True)
-class Need:
+class Need(NamedTuple):
     """One unit that a call still needs."""
 
     call: int
@@ -58,7 +55,7 @@ class DispatchProblem:
     doubtful: Flags
     """By call and unit: a closure is in the way, or the unit's position is unknown."""
     able: Flags
-    """By need and unit: the type fits, and no dispatcher has declined the pair."""
+    """By need and unit: the type fits, and the unit is not held, declined or back from the call."""
     coverage_loss: Callable[[], Floats]
     """By unit: the expected share of calls reached in time that sending it gives up."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from toneout.dispatch.drafts import Draft
+from toneout.dispatch.drafts import Draft, Rival
 from toneout.events.outputs import AdvisedUnit
 from toneout.events.wording import few, minutes
 from toneout.fleet.board import Board
@@ -10,17 +10,13 @@ from toneout.fleet.incident import Incident
 from toneout.fleet.status import ATTENDING
 from toneout.region.config import ANY_AMBULANCE
 
-_NOTICEABLE_S = 5.0
 
-
-def explain(
-    board: Board, incident: Incident, draft: Draft, alternates: Sequence[AdvisedUnit]
-) -> str:
+def explain(board: Board, incident: Incident, draft: Draft, rival: Rival | None) -> str:
     """What to do first, then why, then any warning."""
     coming = [each for each in draft.units if board.units[each.unit].status not in ATTENDING]
     parts = []
     if new := [each for each in coming if not each.committed]:
-        parts.append(_send(board, new, alternates))
+        parts.append(_send(new, rival))
     elif coming:
         parts.append(f"{few([each.unit for each in coming])} on the way, {_timing(coming)}.")
     elif draft.units:
@@ -47,7 +43,7 @@ def _timing(units: Sequence[AdvisedUnit]) -> str:
     return f"{eta}, {'late' if any(each.late for each in units) else 'in time'}"
 
 
-def _send(board: Board, new: Sequence[AdvisedUnit], alternates: Sequence[AdvisedUnit]) -> str:
+def _send(new: Sequence[AdvisedUnit], rival: Rival | None) -> str:
     if len(new) > 1:
         names = [
             f"{each.unit} (from {each.diverted_from})" if each.diverted_from else each.unit
@@ -58,14 +54,9 @@ def _send(board: Board, new: Sequence[AdvisedUnit], alternates: Sequence[Advised
     if unit.diverted_from:
         return f"Divert {unit.unit} from {unit.diverted_from}: {_timing(new)}."
     advice = f"Send {unit.unit}: {_timing(new)}."
-    region, own_type = board.region, board.units[unit.unit].type
-    for other in alternates:
-        other_type = board.units[other.unit].type
-        ahead_s = unit.eta_s - other.eta_s
-        if ahead_s >= _NOTICEABLE_S and not other.blocked and region.serves(other_type, own_type):
-            kept_for = "cover" if other_type == own_type else f"{other_type.upper()} calls"
-            return f"{advice} {other.unit} is {minutes(ahead_s)} closer but is kept for {kept_for}."
-    return f"{advice} Nearest free unit."
+    if rival is None:
+        return f"{advice} Nearest free unit."
+    return f"{advice} {rival.unit} is {minutes(rival.ahead_s)} closer but {rival.obstacle}."
 
 
 def _waiting(board: Board, unfilled: dict[str, int]) -> str:

@@ -10,10 +10,10 @@ from toneout.dispatch.problem import Candidate, DispatchProblem, Need, OpenCall
 from toneout.dispatch.state import DispatcherState
 from toneout.events.outputs import AdvisedUnit
 from toneout.fleet.board import Board
-from toneout.fleet.incident import Incident, listed_needs, match_needs, unmet_needs
+from toneout.fleet.incident import Incident, match_needs
 from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Unit
-from toneout.geo import Floats
+from toneout.geo import Flags, Floats
 
 
 class Situation:
@@ -25,13 +25,12 @@ class Situation:
         self.held: dict[str, list[int]] = defaultdict(list)
         self.rolling: dict[str, list[int]] = defaultdict(list)
         self.units: list[Unit] = []
-        for unit in board.units.values():
-            self._sort(unit)
-        self._unmet = {each.id: self._unmet_needs(each) for each in board.incidents.values()}
+        self._by_type: dict[str, Flags] = {}
+        self._sort_units()
         waiting = [
             each
             for each in board.incidents.values()
-            if self._unmet[each.id] or each.id in self.held or each.id in self.rolling
+            if each.unmet or each.id in self.held or each.id in self.rolling
         ]
         self.incidents = sorted(waiting, key=lambda each: (each.priority, each.received_at))
         self.call_index = {incident.id: at for at, incident in enumerate(self.incidents)}
@@ -52,61 +51,76 @@ class Situation:
             blocked=bool(self._blocked[call, at]),
         )
 
+    def on_scene(self, incident: Incident) -> list[AdvisedUnit]:
+        target_s = self.board.region.config.priority(incident.priority).target_s
+        return [
+            AdvisedUnit(
+                unit=unit.id,
+                eta_s=0,
+                late=incident.reached[unit.id].time > incident.received_at + target_s,
+                committed=True,
+            )
+            for unit in self.attending.get(incident.id, ())
+        ]
+
+    def suits(self, need: Need) -> Flags:
+        """The units that could meet a need, whatever a dispatcher has declined."""
+        if need.type not in self._by_type:
+            serves, holds = self.board.region.serves, self._state.holds
+            fits = [serves(unit.type, need.type) and unit.id not in holds for unit in self.units]
+            self._by_type[need.type] = np.array(fits, bool)
+        if reached := self.incidents[need.call].reached:
+            # Each unit meets one need, so going back would meet no other.
+            return self._by_type[need.type] & [unit.id not in reached for unit in self.units]
+        return self._by_type[need.type]
+
     @cached_property
     def problem(self) -> DispatchProblem:
-        region, state = self.board.region, self._state
+        state, index = self._state, self.call_index
         candidates = [
             Candidate(
-                id=unit.id,
-                type=unit.type,
-                rolling_to=None
-                if unit.id in state.holds
-                else self.call_index.get(unit.incident or ""),
-                firm=unit.id in state.firm,
-                advised_to=self.call_index.get(state.claimed.get(unit.id, "")),
+                unit.id,
+                unit.type,
+                None if unit.id in state.holds else index.get(unit.incident or ""),
+                unit.id in state.firm,
+                index.get(state.claimed.get(unit.id, "")),
             )
             for unit in self.units
         ]
         needs = [need for call in range(len(self.calls)) for need in self._needs(call)]
-        fits = {
-            need: [
-                region.serves(unit.type, need) and unit.id not in state.holds for unit in self.units
-            ]
-            for need in {need.type for need in needs}
-        }
-        able = np.array([fits[need.type] for need in needs], bool).reshape(
-            len(needs), len(self.units)
+        unknown = np.array([unit.sighting.evidence == "none" for unit in self.units], bool)
+        arrays = (self.eta_s, self._blocked | unknown, self._able(needs))
+        for array in arrays:
+            # A policy that wrote to these would corrupt the advice, and its own fallback.
+            array.setflags(write=False)
+        return DispatchProblem(
+            self.board.region, candidates, self.calls, needs, *arrays, self._coverage_loss
         )
-        for declined in state.declined:
+
+    def _able(self, needs: list[Need]) -> Flags:
+        able = np.array([self.suits(need) for need in needs], bool)
+        able = able.reshape(len(needs), len(self.units))
+        for declined in self._state.declined:
+            rows = [self.calls[need.call].id == declined.target for need in needs]
             for at, unit in enumerate(self.units):
                 if unit.id == declined.unit and unit.incident != declined.target:
-                    able[[self.calls[need.call].id == declined.target for need in needs], at] = (
-                        False
-                    )
-        unknown = np.array([unit.sighting.evidence == "none" for unit in self.units], bool)
-        doubtful = self._blocked | unknown
-        return DispatchProblem(
-            region, candidates, self.calls, needs, self.eta_s, doubtful, able, self._coverage_loss
-        )
+                    able[rows, at] = False
+        return able
 
-    def _sort(self, unit: Unit) -> None:
+    def _sort_units(self) -> None:
         """A unit that is busy with an incident that Toneout does not know is left alone."""
-        incident = unit.incident if unit.incident in self.board.incidents else None
-        if hold := self._state.holds.get(unit.id):
-            self.held[hold.incident].append(len(self.units))
-        elif unit.status in ROLLING and incident:
-            self.rolling[incident].append(len(self.units))
-        elif not (unit.status == "available" or (unit.status in ROLLING and unit.released)):
-            if unit.status in ATTENDING and incident:
-                self.attending[incident].append(unit)
-            return
-        self.units.append(unit)
-
-    def _unmet_needs(self, incident: Incident) -> list[str]:
-        region = self.board.region
-        held = [self.units[at] for at in self.held.get(incident.id, ())]
-        coming = incident.reached | {unit.id: unit.type for unit in held}
-        return unmet_needs(region, listed_needs(region, incident.needs), list(coming.values()))
+        holds, incidents = self._state.holds, self.board.incidents
+        for unit in self.board.units.values():
+            incident = unit.incident if unit.incident in incidents else None
+            if unit.id in holds:
+                self.held[holds[unit.id].incident].append(len(self.units))
+            elif unit.status in ROLLING and incident:
+                self.rolling[incident].append(len(self.units))
+            elif not (unit.status == "available" or (unit.status in ROLLING and unit.released)):
+                if unit.status in ATTENDING and incident:
+                    self.attending[incident].append(unit)
+                continue
+            self.units.append(unit)
 
     def _call(self, incident: Incident) -> OpenCall:
         priority = self.board.region.config.priority(incident.priority)
@@ -115,10 +129,16 @@ class Situation:
         return OpenCall(incident.id, incident.priority, priority.siren, waited_s, left_s)
 
     def _needs(self, call: int) -> list[Need]:
-        incident = self.incidents[call]
-        unmet = self._unmet[incident.id]
-        rolling = sorted(self.rolling.get(incident.id, ()), key=lambda at: self.eta_s[call, at])
-        matched = match_needs(self.board.region, unmet, [self.units[at].type for at in rolling])
+        incident, region = self.incidents[call], self.board.region
+        held = {self.units[at].id: self.units[at].type for at in self.held.get(incident.id, ())}
+        unmet = incident.unmet_with(region, held) if held else incident.unmet
+        rolling = [
+            at
+            for at in self.rolling.get(incident.id, ())
+            if self.units[at].id not in incident.reached
+        ]
+        rolling.sort(key=lambda at: self.eta_s[call, at])
+        matched = match_needs(region, unmet, [self.units[at].type for at in rolling])
         alone = not (incident.reached or rolling or incident.id in self.held)
         return [
             Need(call, need, None if unit is None else rolling[unit], first=alone and at == 0)
@@ -135,7 +155,11 @@ class Situation:
         for siren in (True, False):
             if rows := [at for at, call in enumerate(self.calls) if call.siren == siren]:
                 targets = [self.incidents[at].place for at in rows]
-                self.eta_s[rows], self._blocked[rows] = board.router.drives(origins, targets, siren)
+                drives = board.router.drives(origins, targets, siren)
+                if len(rows) == len(self.calls):
+                    self.eta_s, self._blocked = drives
+                else:
+                    self.eta_s[rows], self._blocked[rows] = drives
         if board.region.config.turnout_s:
             self.eta_s += [
                 board.turnout_s(*pair) for pair in zip(self.units, self._where, strict=True)

@@ -12,6 +12,7 @@ class Hold:
 
     incident: str
     time: float
+    against_advice: bool = False
 
 
 @dataclass
@@ -20,14 +21,18 @@ class Standing:
 
     revision: int = 0
     advice: Dispatch | None = None
-    priority: tuple[int, bool] | None = None
-    """What the advice was given for: the level, and whether it was assumed."""
+    basis: tuple[int, bool, float, float] | None = None
+    """The priority, whether it was assumed, and the place. None calls for new advice."""
+    stood_down: list[str] = field(default_factory=list)
+    """Units that the advice has let go, and that the CAD still has rolling."""
 
 
 @dataclass
 class StandingDestination:
     advice: Destination
     transporting: bool
+    patients_choice: str | None = None
+    """Kept here because a CAD may close the incident while the patient is still aboard."""
 
 
 @dataclass
@@ -41,5 +46,6 @@ class DispatcherState(DeciderState):
     firm: dict[str, str] = field(default_factory=dict)
     """Units that a dispatcher sent against advice, with their incidents."""
     claimed: dict[str, str] = field(default_factory=dict)
+    """Units that the advice names and the CAD has not yet committed, with their incidents."""
     destinations: dict[str, StandingDestination] = field(default_factory=dict)
     destinations_published: int = 0

@@ -1,22 +1,24 @@
 """The live picture of a region that dispatch and the relocator each keep."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from toneout.clock import SKEW_S, Clock
 from toneout.events.inputs import HospitalStatus, TrafficReport, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
 from toneout.events.recent import Watermarks
 from toneout.fleet.fixes import settle_fixes, take_fix
-from toneout.fleet.incident import Incident
+from toneout.fleet.incident import Arrival, Incident
 from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, Whereabouts
 from toneout.fleet.status import ATTENDING, ROLLING
-from toneout.fleet.unit import Evidence, Sighting, Unit
+from toneout.fleet.unit import Duty, Evidence, Sighting, Unit
 from toneout.geo import Place, distance_m
 from toneout.region.model import Region
 from toneout.routing.router import Router
 from toneout.traffic.effects import Effects
 
 _OLDEST_STATUS_S = 3600.0
+_FURTHEST_FORECAST_S = 1800.0
 
 
 @dataclass
@@ -38,12 +40,18 @@ class Board:
         self.units, self.incidents = state.units, state.incidents
         self._reckoner = Reckoner(router, region.config.tracker_quiet_s)
         self._effects = Effects(router)
+        self._post_goals = {post.id: Goal(post.place, False) for post in region.posts.values()}
+        self._in_station = lru_cache(maxsize=1024)(self._is_in_station)
         self._fit_to_region()
         self._effects.apply(state.reports)
 
     @property
     def now(self) -> float:
         return self.state.clock.now
+
+    def has_lapsed(self, time: float, lifetime_s: float) -> bool:
+        """Something from the future, stamped by a wrong clock, lapses too."""
+        return abs(self.now - time) >= lifetime_s
 
     def is_new(self, operation: Operation) -> bool:
         return self.state.seen.is_new(operation.source)
@@ -82,6 +90,9 @@ class Board:
             return False
         if not self.now:
             self.state.clock.advance(forecast.time)
+        elif forecast.time <= self.now + _FURTHEST_FORECAST_S:
+            # The CAD may have been quiet. A longer leap is more likely the traffic feed's error.
+            self.set_time(forecast.time, cad_spoke=False)
         # The ground already covered was covered under the old forecast.
         for unit in self.units.values():
             if (
@@ -97,27 +108,31 @@ class Board:
 
     def turnout_s(self, unit: Unit, where: Whereabouts) -> float:
         turnout_s = self.region.config.turnout_s
-        if turnout_s and where.standing and unit.status != "en_route":
-            for post in self.region.posts.values():
-                if post.is_station and distance_m(post.place, where.place) <= AT_SITE_M:
-                    return turnout_s
-        return 0.0
+        waits = turnout_s and where.standing and unit.status != "en_route"
+        return turnout_s if waits and self._in_station(where.place) else 0.0
+
+    def _is_in_station(self, place: Place) -> bool:
+        posts = self.region.posts.values()
+        return any(post.is_station and distance_m(post.place, place) <= AT_SITE_M for post in posts)
 
     def _goal(self, unit: Unit) -> Goal | None:
-        region = self.region
-        if unit.status == "available" and unit.post:
-            return Goal(region.posts[unit.post].place, False)
-        if unit.status == "en_route" and (incident := self.incidents.get(unit.incident or "")):
-            return Goal(incident.place, region.config.priority(incident.priority).siren)
-        if unit.status == "transporting" and (hospital := self._hospital_of(unit)):
+        if unit.post:
+            return self._post_goals[unit.post]
+        # Crews often set out before the CAD has them en route.
+        driving = unit.status == "en_route" or (
+            unit.status == "assigned" and unit.sighting.evidence == "moving_fix"
+        )
+        if driving and (incident := self.incidents.get(unit.incident or "")):
+            return Goal(incident.place, self.region.config.priority(incident.priority).siren)
+        if unit.status == "transporting" and (hospital := self._hospital_of(unit, unit.hospital)):
             return Goal(hospital, False)
         return None
 
-    def _hospital_of(self, unit: Unit) -> Place | None:
+    def _hospital_of(self, unit: Unit, named: str | None) -> Place | None:
         """The hospital that the CAD named, or else the closest."""
         hospitals = self.region.hospitals
-        if unit.hospital:
-            return hospitals[unit.hospital].place
+        if named:
+            return hospitals[named].place
         places = (hospital.place for hospital in hospitals.values())
         return min(places, key=lambda place: distance_m(place, unit.sighting.place), default=None)
 
@@ -129,54 +144,78 @@ class Board:
         where = self._reckoner.locate(unit, self._goal(unit), time)
         evidence: Evidence = "estimate" if where.estimated else "status"
         unit.sighting = Sighting(where.place, time, evidence)
+        if where.place is not seen.place:
+            # A fix from just before is still better than this reckoning.
+            unit.outdated_before = max(unit.outdated_before, time - SKEW_S)
 
     def _status(self, event: UnitStatus) -> None:
         unit = self.units.get(event.unit) or self._enrol(event.unit)
+        unit.type = event.unit_type or unit.type
+        duty = self._duty(unit, event)
+        if duty == (unit.status, unit.incident, unit.hospital, unit.post):
+            # Some CADs repeat each status now and then, which says nothing of where a unit is.
+            return
         plausible = self.now - _OLDEST_STATUS_S <= event.time <= self.now
         time = max(event.time if plausible else self.now, min(unit.since, self.now))
-        self._reckon_to(unit, time)
+        place = self._implied_place(unit, duty)
+        if place and unit.outdated_before <= time and unit.last_fix_time != time:
+            unit.sighting, unit.outdated_before = Sighting(place, time, "status"), time
+        else:
+            self._reckon_to(unit, time)
         before = self.incidents.get(unit.incident or "")
-        if before and (unit.status, event.status) == ("on_scene", "out_of_service"):
+        if before and (unit.status, duty.status) == ("on_scene", "out_of_service"):
             before.reached.pop(unit.id, None)
-        if event.status not in ROLLING | ATTENDING:
-            unit.incident, unit.released = None, False
-        elif event.incident not in (None, unit.incident):
-            unit.incident, unit.released = event.incident, False
-        unit.type = event.unit_type or unit.type
-        hospital = event.hospital if event.hospital in self.region.hospitals else unit.hospital
-        unit.hospital = hospital if event.status in ATTENDING else None
-        posted = event.status == "available" and event.post in self.region.posts
-        unit.post = event.post if posted else None
-        arrives = event.status != unit.status
-        unit.status, unit.since = event.status, time
+            before.recount(self.region)
+        unit.released &= duty.incident == unit.incident
+        unit.status, unit.incident, unit.hospital, unit.post = duty
+        unit.since = time
         incident = self.incidents.get(unit.incident or "")
-        skipped_scene = incident is not None and unit.id not in incident.reached
-        if incident and event.status in ATTENDING:
-            incident.reached[unit.id] = unit.type
-        place = None
-        if event.status == "at_hospital" and arrives:
-            place = self._hospital_of(unit)
-        elif incident and event.status in ATTENDING and skipped_scene:
-            place = incident.place
-        elif unit.post and unit.sighting.evidence == "none":
-            place = self.region.posts[unit.post].place
-        if place and (unit.last_fix_time or 0.0) < time:
-            unit.sighting = Sighting(place, time, "status")
+        if incident and unit.status in ATTENDING and unit.id not in incident.reached:
+            incident.reached[unit.id] = Arrival(unit.type, time)
+            incident.recount(self.region)
+
+    def _duty(self, unit: Unit, event: UnitStatus) -> Duty:
+        """The status, with the incident and hospital that it leaves unsaid carried over."""
+        status, region = event.status, self.region
+        if status not in ROLLING and status not in ATTENDING:
+            posted = status == "available" and event.post in region.posts
+            return Duty(status, None, None, event.post if posted else None)
+        incident = event.incident or unit.incident
+        hospital = unit.hospital if unit.incident in (incident, None) else None
+        if event.hospital in region.hospitals:
+            hospital = event.hospital
+        return Duty(status, incident, hospital if status in ATTENDING else None, None)
+
+    def _implied_place(self, unit: Unit, duty: Duty) -> Place | None:
+        """Where a unit must be, to take up this duty."""
+        if duty.status == "at_hospital":
+            return self._hospital_of(unit, duty.hospital)
+        if duty.status in ATTENDING and (incident := self.incidents.get(duty.incident or "")):
+            arrives = duty.status == "on_scene" and unit.status in ROLLING
+            return incident.place if arrives or unit.id not in incident.reached else None
+        if duty.post and unit.sighting.evidence == "none":
+            return self.region.posts[duty.post].place
+        return None
 
     def _incident(self, event: PlacedIncident) -> None:
         known = self.incidents.get(event.incident)
+        place = self.region.network.adopt(event.place, event.network)
+        goal_before = known and (known.place, known.priority)
+        same_goal = event.state == "open" and goal_before == (place, event.priority)
         assigned = [unit for unit in self.units.values() if unit.incident == event.incident]
         for unit in assigned:
-            if unit.status == "en_route":
+            if unit.status == "en_route" and not same_goal:
                 self._reckon_to(unit, self.now)
             unit.released = event.state != "open"
         if event.state != "open":
             self.incidents.pop(event.incident, None)
             return
-        attending = {unit.id: unit.type for unit in assigned if unit.status in ATTENDING}
+        attending = {
+            unit.id: Arrival(unit.type, unit.since) for unit in assigned if unit.status in ATTENDING
+        }
         self.incidents[event.incident] = Incident(
             id=event.incident,
-            place=self.region.network.adopt(event.place, event.network),
+            place=place,
             priority=event.priority,
             priority_assumed=event.priority_assumed,
             received_at=min(event.received_at, self._latest_receipt(event, known)),
@@ -184,6 +223,7 @@ class Board:
             hospital=event.hospital,
             reached=known.reached if known else attending,
         )
+        self.incidents[event.incident].recount(self.region)
 
     def _latest_receipt(self, event: PlacedIncident, known: Incident | None) -> float:
         """A call stamped in the future was received no later than when it was first seen."""
@@ -201,12 +241,15 @@ class Board:
         now = self.now
         for unit in self.units.values():
             unit.since = min(unit.since, now)
+            unit.outdated_before = min(unit.outdated_before, now - SKEW_S)
             if unit.sighting.time > now:
                 unit.sighting = replace(unit.sighting, time=now)
             if unit.last_fix_time is not None:
                 unit.last_fix_time = min(unit.last_fix_time, now)
         for incident in self.incidents.values():
             incident.received_at = min(incident.received_at, now)
+            for arrival in incident.reached.values():
+                arrival.time = min(arrival.time, now)
 
     def _fit_to_region(self) -> None:
         """Fill in the roster, and mend a state that was saved before the region was edited."""
@@ -218,6 +261,7 @@ class Board:
             unit.hospital = unit.hospital if unit.hospital in region.hospitals else None
         for incident in self.incidents.values():
             incident.place = region.network.adopt(incident.place, state.network)
+            incident.recount(region)
         for rostered in region.units.values():
             if rostered.id not in self.units:
                 at_home = Sighting(region.posts[rostered.station].place, 0.0, "status")

@@ -32,6 +32,10 @@ class DeciderState:
     board: BoardState = field(default_factory=BoardState)
     declined: list[Declined] = field(default_factory=list)
 
+    def declined_for(self, unit: str) -> set[str]:
+        """Where a unit is not to be sent."""
+        return {each.target for each in self.declined if each.unit == unit}
+
 
 State = TypeVar("State", bound=DeciderState)
 
@@ -52,20 +56,15 @@ class Decider(Handler[State]):
         super().restore(snapshot)
         self.board = Board(self.region, self.router, self.state.board)
 
-    def has_lapsed(self, time: float, lifetime_s: float) -> bool:
-        """Something from the future, stamped by a wrong clock, lapses too."""
-        return abs(self.now - time) >= lifetime_s
-
     def forget_declined(self) -> bool:
         """True if any declined advice may now be offered again."""
         declined, lifetime_s = self.state.declined, self.region.config.dispatch.decline_s
+        if not declined:
+            return False
         self.state.declined = [
-            each for each in declined if not self.has_lapsed(each.time, lifetime_s)
+            each for each in declined if not self.board.has_lapsed(each.time, lifetime_s)
         ]
         return len(self.state.declined) < len(declined)
-
-    def declined_pairs(self) -> set[tuple[str, str]]:
-        return {(each.unit, each.target) for each in self.state.declined}
 
     def refuse(self, decision: Decision, reason: str) -> Output:
         return Topic.DISPATCHES, DecisionRefused(

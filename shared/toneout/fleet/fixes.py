@@ -37,12 +37,10 @@ def settle_fixes(unit: Unit, now: float, network: Network, *, cad_spoke: bool) -
 
 
 def _sight(unit: Unit, fix: Fix, time: float, network: Network) -> None:
-    seen = unit.sighting
-    # A status only implies a place. A fix from just before it is better than a guess.
-    slack_s = SKEW_S if seen.evidence == "estimate" else 0.0
-    older = time < seen.time - slack_s and seen.evidence != "none"
-    if older or time < (unit.last_fix_time or 0.0):
+    if time < unit.outdated_before:
         return
     evidence: Evidence = "moving_fix" if fix.moving else "standing_fix"
-    unit.sighting = Sighting(network.adopt(fix.place, fix.network), time, evidence)
-    unit.last_fix_time = time
+    # A fix that a status overtook gives the place from which the unit set out.
+    set_out = max(time, unit.since)
+    unit.sighting = Sighting(network.adopt(fix.place, fix.network), set_out, evidence)
+    unit.last_fix_time = unit.outdated_before = time

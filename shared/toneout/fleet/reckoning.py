@@ -1,5 +1,7 @@
 """Where a unit is now, from its last sighting and where its status says that it is going."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from toneout.fleet.unit import Sighting, Unit
@@ -25,19 +27,36 @@ class Goal(NamedTuple):
     siren: bool
 
 
+@dataclass
+class _Leg:
+    """The way from a sighting to a goal."""
+
+    router: Router
+    conditions: Conditions
+    seen: Sighting
+    goal: Goal
+    is_short: bool
+
+    @cached_property
+    def journey(self) -> Journey:
+        return self.router.journey(self.seen.place, self.goal.place, self.goal.siren)
+
+
 class Reckoner:
     """Carries a sighting forward along the fastest path."""
 
     def __init__(self, router: Router, quiet_s: float) -> None:
         self._router = router
         self._quiet_s = quiet_s
-        self._journeys: dict[str, tuple[Sighting, Goal, Conditions, Journey]] = {}
+        self._legs: dict[str, _Leg] = {}
 
     def locate(self, unit: Unit, goal: Goal | None, now: float) -> Whereabouts:
         seen = unit.sighting
         age_s = now - seen.time
         quiet = age_s > self._quiet_s
-        guessed = seen.evidence in ("estimate", "none")
+        guessed = seen.evidence == "estimate"
+        if seen.evidence == "none":
+            return Whereabouts(seen.place, True, True)
         if seen.evidence == "standing_fix":
             # Stopped at lights, or parked by choice. A unit sent on a call does not stay parked.
             parked = unit.status == "available" and seen.time > unit.since
@@ -45,29 +64,22 @@ class Reckoner:
                 return Whereabouts(seen.place, True, False)
         elif seen.evidence == "moving_fix" and (goal is None or age_s < _FRESH_S):
             return Whereabouts(seen.place, quiet, quiet)
-        if goal is None or seen.place == goal.place:
+        if goal is None:
             return Whereabouts(seen.place, True, guessed)
-        if (
-            seen.evidence != "moving_fix"
-            and seen.place.road is None
-            and _at(seen.place, goal.place)
-        ):
+        leg = self._leg(unit, goal)
+        if leg.is_short and seen.evidence != "moving_fix" and seen.place.road is None:
             return Whereabouts(seen.place, True, guessed)
-        journey = self._journey(unit, goal)
-        if age_s < journey.seconds:
-            return Whereabouts(journey.at(age_s), False, quiet or guessed)
+        if age_s <= 0:
+            return Whereabouts(seen.place, False, guessed)
+        if age_s < leg.journey.seconds:
+            return Whereabouts(leg.journey.at(age_s), False, quiet or guessed)
         # With no tracker at all, "at its post" is the CAD's own word, and no cause for a warning.
-        lost = unit.last_fix_time is not None and quiet and not _at(seen.place, goal.place)
-        return Whereabouts(goal.place, True, lost or seen.evidence == "none")
+        lost = unit.last_fix_time is not None and (quiet or guessed) and not leg.is_short
+        return Whereabouts(goal.place, True, lost)
 
-    def _journey(self, unit: Unit, goal: Goal) -> Journey:
-        key = (unit.sighting, goal, self._router.conditions)
-        known = self._journeys.get(unit.id)
-        if known is None or known[:3] != key:
-            journey = self._router.journey(unit.sighting.place, goal.place, goal.siren)
-            known = self._journeys[unit.id] = (*key, journey)
-        return known[3]
-
-
-def _at(a: Place, b: Place) -> bool:
-    return distance_m(a, b) <= AT_SITE_M
+    def _leg(self, unit: Unit, goal: Goal) -> _Leg:
+        leg, seen, conditions = self._legs.get(unit.id), unit.sighting, self._router.conditions
+        if leg is None or (leg.seen, leg.goal, leg.conditions) != (seen, goal, conditions):
+            is_short = distance_m(seen.place, goal.place) <= AT_SITE_M
+            leg = self._legs[unit.id] = _Leg(self._router, conditions, seen, goal, is_short)
+        return leg

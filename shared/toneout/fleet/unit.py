@@ -1,7 +1,7 @@
 """A unit, as the deciders know it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from toneout.events.base import Status
 from toneout.events.internal import Fix
@@ -19,6 +19,15 @@ class Sighting:
     evidence: Evidence
 
 
+class Duty(NamedTuple):
+    """What the CAD has a unit doing."""
+
+    status: Status
+    incident: str | None
+    hospital: str | None
+    post: str | None
+
+
 @dataclass(slots=True)
 class Unit:
     id: str
@@ -33,6 +42,8 @@ class Unit:
     hospital: str | None = None
     post: str | None = None
     last_fix_time: float | None = None
+    outdated_before: float = 0.0
+    """A fix older than this would move the unit backwards."""
     early_fixes: list[Fix] = field(default_factory=list)
     """Stamped ahead of the CAD's clock, and waiting to be borne out."""
     early_run: int = 0

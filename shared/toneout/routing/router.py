@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from routingkit_cch import CCHManyToOne, CCHOneToMany, CCHQuery
+from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany, CCHQuery
 
 from toneout.geo import Flags, Floats, Place
 from toneout.routing.conditions import NO_ROUTE_MS, Conditions
@@ -24,7 +24,8 @@ class Drives(NamedTuple):
 class Router:
     """Answers from `tables` where it can and searches where it cannot, with the same result.
 
-    RoutingKit's query objects are bound to the thread that made them, so none is kept.
+    RoutingKit's query objects are bound to the thread that made them, and take some
+    20 microseconds to make, so none is kept.
     """
 
     def __init__(self, network: Network, off_road_kmh: float, siren_off_road_kmh: float) -> None:
@@ -37,25 +38,15 @@ class Router:
         self._off_road_mps = {False: off_road_kmh / 3.6, True: siren_off_road_kmh / 3.6}
 
     def drives(self, origins: Sequence[Place], targets: Sequence[Place], siren: bool) -> Drives:
-        nodes = [origin.node for origin in origins]
-        index = np.array(nodes, np.int64)
-        road_ms = np.empty((len(targets), len(nodes)))
-        search = None
-        for row, target in enumerate(targets if nodes else ()):
-            table = self._table(TimesTo(target.node, siren))
-            if table is not None:
-                road_ms[row] = table[index]
-                continue
-            search = search or CCHManyToOne(self.conditions.metric(siren), nodes)
-            road_ms[row] = _filled(search.distances_to(target.node))
+        starts = [origin.node for origin in origins]
+        ends = [target.node for target in targets]
+        road_ms = self._open_roads_ms(starts, ends, siren)
         blocked = road_ms >= NO_ROUTE_MS
-        if blocked.any():
-            search = CCHManyToOne(self.conditions.metric(siren, through_closures=True), nodes)
-            for row in np.flatnonzero(blocked.any(axis=1)).tolist():
-                crawl_ms = np.array(_filled(search.distances_to(targets[row].node)))
-                road_ms[row, blocked[row]] = crawl_ms[blocked[row]]
+        if self.conditions.has_closures and blocked.any():
+            metric = self.conditions.metric(siren, through_closures=True)
+            road_ms = np.where(blocked, _search_ms(metric, starts, ends), road_ms)
         lead_s = np.array([self._lead_s(origin, siren) for origin in origins])
-        last_s = np.array([target.off_road_m for target in targets]) / self._off_road_mps[siren]
+        last_s = np.array([target.off_road_m / self._off_road_mps[siren] for target in targets])
         return Drives(road_ms / 1000 + lead_s + last_s[:, None], blocked)
 
     def journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
@@ -75,14 +66,34 @@ class Router:
         """Door-to-door seconds on open roads, a row for each source."""
         table = self._table(spec)
         if table is None:
-            search = CCHOneToMany(self.conditions.metric(spec.siren), spec.targets.tolist())
-            table = np.array([_filled(search.distances_from(n)) for n in spec.sources.tolist()])
+            metric = self.conditions.metric(spec.siren)
+            road_ms = _search_ms(metric, spec.sources.tolist(), spec.targets.tolist()).T
+        else:
+            road_ms = table.reshape(len(spec.sources), -1).astype(np.float64)
         off_road_s = (source_off_m[:, None] + target_off_m) / self._off_road_mps[spec.siren]
-        return np.asarray(table.reshape(len(spec.sources), -1) / 1000 + off_road_s)
+        # One layout either way: the order of a later sum must not depend on the cache.
+        return np.ascontiguousarray(road_ms / 1000 + off_road_s)
+
+    def _open_roads_ms(self, starts: list[int], ends: list[int], siren: bool) -> Floats:
+        road_ms = np.empty((len(ends), len(starts)))
+        if not road_ms.size:
+            return road_ms
+        if not self.tables:
+            self.table_misses += len(ends)
+            return _search_ms(self.conditions.metric(siren), starts, ends)
+        index, missing = np.array(starts), []
+        for row, end in enumerate(ends):
+            if (table := self._table(TimesTo(end, siren))) is None:
+                missing.append(row)
+            else:
+                road_ms[row] = table[index]
+        if missing:
+            metric = self.conditions.metric(siren)
+            road_ms[missing] = _search_ms(metric, starts, [ends[row] for row in missing])
+        return road_ms
 
     def _table(self, spec: TimesTo | TimesBetween) -> Table | None:
-        tables = self.tables
-        table = tables.get(spec.key(self.conditions)) if tables else None
+        table = self.tables.get(spec.key(self.conditions))
         if table is None:
             self.table_misses += 1
         else:
@@ -96,5 +107,13 @@ class Router:
         return (1 - origin.along) * int(self.conditions.road_ms(siren)[origin.road]) / 1000
 
 
-def _filled(distances: list[int | None]) -> list[int]:
-    return [NO_ROUTE_MS if distance is None else distance for distance in distances]
+def _search_ms(metric: CCHMetric, starts: list[int], ends: list[int]) -> Floats:
+    """A row for each end and a column for each start, in one sweep for each of the fewer."""
+    if len(starts) < len(ends):
+        outward = CCHOneToMany(metric, ends)
+        found = np.array([outward.distances_from(start) for start in starts], np.float64).T
+    else:
+        inward = CCHManyToOne(metric, starts)
+        found = np.array([inward.distances_to(end) for end in ends], np.float64)
+    # No route comes back as None, which numpy reads as NaN.
+    return np.fmin(found, NO_ROUTE_MS)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from toneout.coverage.relocator import SHIFT_S
+from toneout.coverage.state import SHIFT_S
 from toneout.geo import Floats
 from toneout.region.config import Priority
 
@@ -20,7 +20,8 @@ class Tally:
     def figures(self, units: int, duration_s: float) -> dict[str, float | None]:
         """A figure with no calls behind it is None."""
         seconds = np.array([response_s for response_s, _ in self.responses])
-        late_pct = 100.0 * (seconds > [priority.target_s for _, priority in self.responses])
+        target_s = np.array([priority.target_s for _, priority in self.responses])
+        late_pct = np.where(seconds > target_s, 100.0, 0.0)
         urgent = np.array([priority.siren for _, priority in self.responses], bool)
         shifts = max(units * duration_s, 1.0) / SHIFT_S
         return {

@@ -1,0 +1,68 @@
+"""Plays all of a region's calls in the reference world, and prints the figures as Markdown.
+
+python benchmarks/reference.py REGION_DIR... [--policy NAME]...
+"""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from toneout.errors import InputError
+from toneout.pipeline import Pipeline
+from toneout.policies import find_policy
+from toneout.region.calls import read_calls
+from toneout.region.load import load_region
+from toneout.simulation.run import run_world
+from toneout.simulation.world import World
+
+POLICIES = ["nearest", "dmexclp", "default"]
+Figures = dict[str, float | None]
+
+
+def log(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def measure(folder: Path, names: list[str]) -> dict[str, Figures]:
+    """The figures of each policy, under the heading of its column."""
+    policies = {name: find_policy(name) for name in names}
+    region = load_region(folder)
+    calls = read_calls(folder / "calls.csv", region.config.timezone, log)
+    columns = {}
+    for name, policy in policies.items():
+        log(f"{region.name}: {name}, {len(calls)} calls")
+        started = time.perf_counter()
+        figures = run_world(World(region, calls), Pipeline(region, policy))
+        run_s = time.perf_counter() - started
+        timing = {"run_s": round(run_s, 1), "ms_per_call": round(1000 * run_s / len(calls), 2)}
+        columns[f"{region.name} `{name}`"] = figures | timing
+    return columns
+
+
+def markdown(columns: dict[str, Figures]) -> str:
+    rows = [["Figure", *columns], ["---"] * (1 + len(columns))]
+    for figure in next(iter(columns.values())):
+        values = (column[figure] for column in columns.values())
+        rows.append([f"`{figure}`", *("" if value is None else f"{value:g}" for value in values)])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("regions", nargs="+", type=Path, metavar="REGION_DIR")
+    parser.add_argument(
+        "--policy", action="append", metavar="NAME", help=f"default: {', '.join(POLICIES)}"
+    )
+    options = parser.parse_args()
+    columns: dict[str, Figures] = {}
+    try:
+        for folder in options.regions:
+            columns |= measure(folder, options.policy or POLICIES)
+    except InputError as error:
+        parser.error(str(error))
+    print(markdown(columns))
+
+
+if __name__ == "__main__":
+    main()

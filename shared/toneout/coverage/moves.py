@@ -1,0 +1,54 @@
+"""Writes `move` events, and keeps the standing ones."""
+
+from toneout.coverage.problem import IdleUnit
+from toneout.coverage.state import RelocatorState
+from toneout.coverage.survey import Survey
+from toneout.events.outputs import Move
+from toneout.events.wording import minutes
+from toneout.fleet.board import Board
+from toneout.fleet.decider import MOVE_ID_PREFIX
+from toneout.geo import Place
+
+
+class Moves:
+    """The moves that one event leads to: for each unit, only the last."""
+
+    def __init__(self, board: Board, state: RelocatorState) -> None:
+        self._board, self._state = board, state
+        self.latest: dict[str, Move] = {}
+
+    def send(self, unit: IdleUnit, index: int, survey: Survey) -> None:
+        board, post, vehicle = self._board, survey.posts[index], self._board.units[unit.id]
+        gain = survey.gain(unit, index, instead_of=vehicle.post)
+        eta_s = float(survey.drive_s(unit)[index]) + board.turnout_s(vehicle, board.locate(vehicle))
+        verb = "Move up to" if vehicle.post else "Return to" if index == unit.home else "Stand at"
+        reason = f"{verb} {post.name}, {minutes(eta_s)} away: {gain:+.1%} of calls in time."
+        survey.send(unit, index)
+        self._state.advised[unit.id] = self._write(
+            unit.id, post.id, post.place, eta_s, gain, reason
+        )
+
+    def withdraw(self, unit: str, reason: str) -> None:
+        self._state.advised.pop(unit, None)
+        place = self._board.locate(self._board.units[unit]).place
+        self._write(unit, None, place, 0.0, 0.0, reason)
+
+    def _write(
+        self, unit: str, post: str | None, place: Place, eta_s: float, gain: float, reason: str
+    ) -> Move:
+        region = self._board.region.name
+        self._state.published += 1
+        self.latest.pop(unit, None)
+        move = self.latest[unit] = Move(
+            id=f"{MOVE_ID_PREFIX}{region}:{self._state.published}",
+            time=self._board.now,
+            region=region,
+            unit=unit,
+            post=post,
+            lat=round(place.lat, 6),
+            lon=round(place.lon, 6),
+            eta_s=round(eta_s, 1),
+            gain=round(gain, 5),
+            reason=reason,
+        )
+        return move

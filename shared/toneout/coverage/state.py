@@ -1,0 +1,28 @@
+"""All that the relocator remembers."""
+
+from dataclasses import dataclass, field
+
+from toneout.events.outputs import Move
+from toneout.fleet.board import Board
+from toneout.fleet.decider import DeciderState
+
+SHIFT_S = 12 * 3600.0
+
+
+@dataclass
+class RelocatorState(DeciderState):
+    solve: int = 0
+    claimed: dict[str, str] = field(default_factory=dict)
+    advised: dict[str, Move] = field(default_factory=dict)
+    """Moves that the CAD has not yet reported as followed."""
+    moved_at: dict[str, list[float]] = field(default_factory=dict)
+    idle: dict[str, str] = field(default_factory=dict)
+    """Each idle unit's role, at the last solve."""
+    homeless: list[str] = field(default_factory=list)
+    """Units that were told that no post has room."""
+    published: int = 0
+
+    def recent_moves(self, unit: str, board: Board) -> list[float]:
+        """When a unit was asked to move up, over the last shift."""
+        times = self.moved_at.get(unit)
+        return [time for time in times if not board.has_lapsed(time, SHIFT_S)] if times else []

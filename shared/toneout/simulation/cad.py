@@ -1,0 +1,60 @@
+"""Puts what happens in the world into the events that a CAD and its trackers would send."""
+
+import itertools
+from typing import Any
+
+from toneout.events.base import Event
+from toneout.events.inputs import IncidentReport, Position, Tick, UnitStatus
+from toneout.region.calls import Call
+from toneout.simulation.agenda import Agenda
+from toneout.simulation.crew import Crew
+from toneout.simulation.trackers import position_of
+
+
+class Cad:
+    def __init__(self, region: str, run_id: str, agenda: Agenda) -> None:
+        self._region, self._run_id, self._agenda = region, run_id, agenda
+        self._serial = itertools.count()
+        self._said: list[Event] = []
+
+    def opened(self, call: Call) -> None:
+        report = IncidentReport(
+            **self._envelope(),
+            incident=call.id,
+            state="open",
+            lat=call.lat,
+            lon=call.lon,
+            priority=call.priority,
+            call_type=call.call_type,
+            received_at=call.time,
+        )
+        self._said.append(report)
+
+    def closed(self, incident: str) -> None:
+        self._said.append(IncidentReport(**self._envelope(), incident=incident, state="closed"))
+
+    def status(self, crew: Crew) -> None:
+        status = UnitStatus(
+            **self._envelope(),
+            unit=crew.id,
+            status=crew.status,
+            incident=crew.incident,
+            hospital=crew.hospital,
+            post=crew.post,
+        )
+        self._said.append(status)
+
+    def position(self, crew: Crew) -> None:
+        self._said.append(Position(**self._envelope(), **position_of(crew, self._agenda.now)))
+
+    def tick(self) -> Tick:
+        return Tick(**self._envelope())
+
+    def hand_over(self) -> list[Event]:
+        """All that was said since the last time."""
+        said, self._said = self._said, []
+        return said
+
+    def _envelope(self) -> dict[str, Any]:
+        event_id = f"{self._run_id}-{next(self._serial)}"
+        return {"id": event_id, "time": self._agenda.now, "region": self._region}
