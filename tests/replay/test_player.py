@@ -1,0 +1,71 @@
+import io
+import json
+
+import pytest
+
+from tests.town import call, event, status, write_town
+from toneout.dispatch.dispatcher import Dispatcher
+from toneout.errors import InputError
+from toneout.policies import BUILT_IN
+from toneout.region.load import load_region
+from toneout.replay.lines import utf8_lines
+from toneout.replay.player import replay
+from toneout.replay.recording import start_line
+
+
+@pytest.fixture(scope="module")
+def region(tmp_path_factory):
+    return load_region(write_town(tmp_path_factory.mktemp("town")))
+
+
+LOG = [call("café", 1, 4), status("A1", "on_scene", 30, incident="café"), event("tick", 31)]
+TEXT = "".join(json.dumps(each, ensure_ascii=False) + "\n" for each in LOG)
+
+
+def played(region, content, policy=None):
+    return list(replay(region, utf8_lines(io.BytesIO(content)), policy))
+
+
+def test_a_tick_is_echoed_once_after_all_the_advice(region):
+    kinds = [each.type for each in played(region, TEXT.encode())]
+    assert {"dispatch", "destination"} <= set(kinds)
+    assert kinds.index("tick") == len(kinds) - 1
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.replace("\n", "\r\n").encode("utf-16"),
+        ("\ufeff" + TEXT).encode("utf-16-be"),
+        TEXT.replace("\n", "\r").encode(),
+        ("\n \n" + TEXT.replace("\n", "\n\n").strip()).encode(),
+    ],
+)
+def test_a_log_as_people_save_it_gives_the_same_advice(region, saved):
+    assert played(region, saved) == played(region, TEXT.encode())
+
+
+@pytest.mark.parametrize(
+    "line", [b"{", b"[]", b"7", b'"type"', b"\xff", b'{"type": []}', b"[" * 100_000]
+)
+def test_a_bad_line_is_a_dead_letter_with_its_row_and_the_rest_plays(region, line):
+    letter, *rest = played(region, b"\n" + line + b"\n" + TEXT.encode())
+    assert (letter.type, letter.source.offset) == ("dead_letter", 2)
+    assert rest == played(region, TEXT.encode())
+
+
+def recording(region, policy="nearest", **changes):
+    line = start_line(Dispatcher(region, BUILT_IN["nearest"].dispatch), policy)
+    return json.dumps(json.loads(line) | changes).encode() + b"\n"
+
+
+def test_a_faulty_recording_is_refused_with_its_row_and_cause(region):
+    for content, cause in [
+        (recording(region, v=2), "row 1.*v"),
+        (recording(region) + b"{}", "row 2"),
+        (recording(region).replace(b'"town"', b'"city"'), "recorded in 'city'"),
+        (recording(region, "os:system"), "--policy"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            played(region, content)

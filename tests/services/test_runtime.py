@@ -1,0 +1,91 @@
+"""The parts of the runtime whose edges a whole deployment does not reach."""
+
+import time
+
+import numpy as np
+import pytest
+import redis
+from aiohttp import ClientSession
+from aiokafka import AIOKafkaProducer, TopicPartition
+from prometheus_client import CollectorRegistry
+
+from tests.services.harness import new_prefix
+from toneout.errors import InputError
+from toneout_services.local.embedded import embedded_cache
+from toneout_services.runtime import health
+from toneout_services.runtime.broker import APACHE_KAFKA, TANSU, prepare_broker, state_topic
+from toneout_services.runtime.cache import TableCache
+from toneout_services.runtime.checkpoints import Checkpoint, CheckpointStore
+
+FORMAT_1 = bytes.fromhex(
+    "017801ab56ca4f4b2b4e2d2956b28a8e562a51d231d0318f8dd551ca2f2d49caaf000b"
+    "e6e697a5162be92855d72ac5c6d672552b252a5919d60200141011fb"
+)
+
+
+def test_a_checkpoint_of_format_1_opens():
+    expected = Checkpoint(b'{"a":1}', {TopicPartition("t", 0): 7}, [("moves", "{}")])
+    assert Checkpoint.decode(FORMAT_1) == expected
+    assert Checkpoint.decode(expected.encode()) == expected
+
+
+async def test_each_broker_is_known_for_what_it_is(embedded, apache):
+    assert await prepare_broker(embedded, new_prefix()) == TANSU
+    assert await prepare_broker(apache, new_prefix()) == APACHE_KAFKA
+
+
+async def test_the_latest_checkpoint_is_found_among_other_regions(kafka):
+    prefix = new_prefix()
+    await prepare_broker(kafka, prefix)
+    topic = state_topic(prefix, "dispatch")
+    async with AIOKafkaProducer(bootstrap_servers=kafka, max_request_size=2**24) as producer:
+        ours, theirs = (CheckpointStore(kafka, topic, name, producer) for name in ("a", "b"))
+        assert await ours.load() is None
+        large = Checkpoint(np.random.default_rng(1).bytes(3_000_000))
+        for checkpoint in (Checkpoint(b"old"), large):
+            await ours.save(checkpoint.encode())
+        for number in range(30):
+            await theirs.save(Checkpoint(b"%d" % number).encode())
+        assert await ours.load() == large
+        assert await theirs.load() == Checkpoint(b"29")
+
+        await ours.save(b"\x02from a later release")
+        with pytest.raises(InputError, match="format 2"):
+            await ours.load()
+        await producer.send_and_wait(topic, None, b"a")
+        assert await ours.load() is None
+
+
+async def test_a_damaged_or_misplaced_table_is_a_miss():
+    server = embedded_cache()
+    await server.start()
+    url = f"redis://{server.address}"
+    cache, raw = TableCache(url, "t.", "town"), redis.Redis.from_url(url)
+    try:
+        await cache.put("one", np.arange(5, dtype=np.int32))
+        assert (await cache.get("one")).tolist() == [0, 1, 2, 3, 4]
+        (key,) = raw.scan_iter()
+        value = raw.get(key)
+        raw.set(key.replace(b"one", b"two"), value)
+        assert await cache.get("two") is None
+        for damaged in (value[:-1], value[:-1] + b"\x01", b""):
+            raw.set(key, damaged)
+            assert await cache.get("one") is None
+    finally:
+        await cache.aclose()
+        await server.stop()
+
+
+async def test_health_turns_red_when_the_consumer_stops_making_progress():
+    state = health.Health("active")
+    routes = health.serving_routes(state, CollectorRegistry(), "127.0.0.1", 0)
+    async with routes as port, ClientSession(f"http://127.0.0.1:{port}") as http:
+
+        async def statuses():
+            return [(await http.get(path)).status for path in ("/healthz", "/readyz")]
+
+        assert await statuses() == [200, 200]
+        state.phase = "disconnected"
+        assert await statuses() == [200, 503]
+        state.phase, state.progressed_at = "active", time.monotonic() - health.STUCK_S
+        assert await statuses() == [503, 503]
