@@ -3,17 +3,19 @@
 import numpy as np
 
 from toneout.coverage.problem import IdleUnit, MoveUpProblem
-from toneout.geo import Floats
 
-HORIZON_S = 2400.0
+HORIZON_S = 4800.0
 """A post this far away is worth 1/e of its coverage: by then the next calls have come."""
+
+MOVE_HORIZON_S = 1800.0
+"""The same for what a move-up adds, which lasts only until the idle units next change."""
 
 
 class DiscountedCoverage:
     def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
         gains = problem.coverage.smooth().gains(problem.others(unit))
         # The small constant sends a unit to the nearest post where none adds anything.
-        worth = (gains + 1e-9) * _discount(unit, problem)
+        worth = (gains + 1e-9) * np.exp(-problem.drive_s(unit) / HORIZON_S)
         return int(np.where(problem.open_posts(unit), worth, -np.inf).argmax())
 
     def move_up(self, role: str, problem: MoveUpProblem) -> tuple[IdleUnit, int] | None:
@@ -28,16 +30,11 @@ class DiscountedCoverage:
         best, best_gain = None, problem.region.config.move_up.min_gain
         for unit, post in movable:
             gains = gains_without[posts.index(post)]
+            extra = gains - gains[post]
             # Most units gain too little even with no drive, and so need no search.
-            if gains.max() - gains[post] <= best_gain:
+            if extra.max() <= best_gain:
                 continue
-            worth = gains * _discount(unit, problem)
-            better = problem.open_posts(unit) & (gains > gains[post])
-            net = np.where(better, worth - worth[post], -np.inf)
+            net = problem.open_posts(unit) * extra * np.exp(-problem.drive_s(unit) / MOVE_HORIZON_S)
             if net.max() > best_gain:
                 best, best_gain = (unit, int(net.argmax())), float(net.max())
         return best
-
-
-def _discount(unit: IdleUnit, problem: MoveUpProblem) -> Floats:
-    return np.exp(-problem.drive_s(unit) / HORIZON_S)

@@ -12,7 +12,7 @@ LATE_S = 300.0
 ROUTINE_WEIGHT = 0.4
 """A second of a call with no siren."""
 
-COVERAGE_S = 1500.0
+COVERAGE_S = 3000.0
 """The cost of giving up all coverage."""
 
 SUBSTITUTE_S = 45.0
@@ -48,7 +48,10 @@ def pair_costs(problem: DispatchProblem) -> Floats:
 
     drive_s = ranked_drives_s(problem)[call]
     extra_s = _preferences_s(problem, siren, drive_s, allowed & ~rolling)
-    cost = np.where(siren, 1.0, ROUTINE_WEIGHT) * (drive_s + extra_s) + LATE_S * (drive_s > left_s)
+    late = drive_s > left_s
+    # A call that no unit can reach in time must not lose its turn for that.
+    late &= (allowed & ~late).any(axis=1, keepdims=True)
+    cost = np.where(siren, 1.0, ROUTINE_WEIGHT) * (drive_s + extra_s) + LATE_S * late
     cost = np.where(allowed, cost, np.inf)
     if firm.any():
         # A dispatcher's choice counts as the best there is, so that no faster unit replaces it.

@@ -71,7 +71,8 @@ class Situation:
             self._by_type[need.type] = np.array(fits, bool)
         if reached := self.incidents[need.call].reached:
             # Each unit meets one need, so going back would meet no other.
-            return self._by_type[need.type] & [unit.id not in reached for unit in self.units]
+            been = np.array([unit.id in reached for unit in self.units], bool)
+            return np.asarray(self._by_type[need.type] & ~been)
         return self._by_type[need.type]
 
     @cached_property

@@ -101,6 +101,7 @@ class Board:
             ):
                 self._reckon_to(unit, self.now)
         self.state.reports = forecast.reports
+        self._reckoner.roads_changed()
         return self._effects.apply(forecast.reports)
 
     def locate(self, unit: Unit) -> Whereabouts:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from toneout.fleet.unit import Sighting, Unit
 from toneout.geo import Place, distance_m
-from toneout.routing.conditions import Conditions
 from toneout.routing.journey import Journey
 from toneout.routing.router import Router
 
@@ -32,7 +31,6 @@ class _Leg:
     """The way from a sighting to a goal."""
 
     router: Router
-    conditions: Conditions
     seen: Sighting
     goal: Goal
     is_short: bool
@@ -77,9 +75,12 @@ class Reckoner:
         lost = unit.last_fix_time is not None and (quiet or guessed) and not leg.is_short
         return Whereabouts(goal.place, True, lost)
 
+    def roads_changed(self) -> None:
+        self._legs.clear()
+
     def _leg(self, unit: Unit, goal: Goal) -> _Leg:
-        leg, seen, conditions = self._legs.get(unit.id), unit.sighting, self._router.conditions
-        if leg is None or (leg.seen, leg.goal, leg.conditions) != (seen, goal, conditions):
+        leg, seen = self._legs.get(unit.id), unit.sighting
+        if leg is None or (leg.seen, leg.goal) != (seen, goal):
             is_short = distance_m(seen.place, goal.place) <= AT_SITE_M
-            leg = self._legs[unit.id] = _Leg(self._router, conditions, seen, goal, is_short)
+            leg = self._legs[unit.id] = _Leg(self._router, seen, goal, is_short)
         return leg
