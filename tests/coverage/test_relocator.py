@@ -1,0 +1,143 @@
+import pytest
+
+from tests.dispatch.desk import ALONE, PAIR, SHORT_REACH, Desk, closure, decision, ending, of_type
+from tests.town import at, event, status
+
+POLICIES = ["nearest", "dmexclp", "default"]
+TWO_POSTS = {"west": (0, 4, 3), "east": (8, 4, 3)}
+ONE_EACH = {"west": (0, 4, 1), "east": (8, 4, 1), "north": (4, 8, 1)}
+LOPSIDED = {"A1": ("als", "west"), "A2": ("als", "east"), "A3": ("als", "east")}
+
+
+def free_at_hospital(desk, unit, after_s=0):
+    at_general = status(unit, "at_hospital", after_s, hospital="general")
+    desk.send(at_general, status(unit, "available", after_s))
+    return desk.moves[unit]
+
+
+def with_a_gap(**layout):
+    """A1 has left the west uncovered, and A2 is advised to move up."""
+    desk = Desk(units=LOPSIDED, stations=TWO_POSTS, top=SHORT_REACH, **layout)
+    desk.send(status("A1", "out_of_service"))
+    return desk
+
+
+def test_nearest_sends_a_freed_unit_home():
+    move = free_at_hospital(Desk("nearest"), "A2")
+    assert (move.post, move.eta_s) == ("east", 240)
+    assert {"lat": move.lat, "lon": move.lon} == pytest.approx(at(8, 4), abs=1e-6)
+    assert move.reason == f"Return to East, 4:00 away: {move.gain:+.1%} of calls in time."
+
+
+@pytest.mark.parametrize("policy", ["dmexclp", "default"])
+def test_a_freed_unit_goes_where_it_adds_most(policy):
+    desk = Desk(policy, units={"A1": ("als", "west"), "A2": ("als", "west")}, stations=TWO_POSTS)
+    before = desk.pipeline.relocator.expected_coverage
+    move = free_at_hospital(desk, "A2")
+    assert move.post == "east"
+    without = before()["ambulance"]
+    desk.send(status("A2", "available", post="east"))
+    assert before()["ambulance"] - without == pytest.approx(move.gain, abs=1e-4)
+
+
+def test_an_engine_does_not_cover_for_an_ambulance():
+    units = {"A1": ("als", "west"), "A2": ("als", "west")}
+    units |= {"E1": ("engine", "east"), "E2": ("engine", "east")}
+    assert free_at_hospital(Desk("dmexclp", units=units, stations=TWO_POSTS), "A2").post == "east"
+
+
+def test_a_freed_unit_that_a_call_needs_gets_no_move_until_the_call_ends():
+    desk = Desk(units=ALONE)
+    desk.send(status("A1", "restocking"))
+    desk.call("I", 1, 4)
+    assert of_type(desk.send(status("A1", "available")), "move") == []
+    assert of_type(desk.send(ending("I")), "move")[0].post
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+class TestCapacity:
+    def test_a_full_post_is_not_advised(self, policy):
+        desk = Desk(policy, units=PAIR, stations=ONE_EACH)
+        desk.send(status("A1", "restocking"), status("A2", "available", post="west"))
+        assert free_at_hospital(desk, "A1").post in ("east", "north")
+
+    def test_advice_moves_on_when_the_cad_fills_its_post(self, policy):
+        desk = Desk(policy, units=PAIR, stations=ONE_EACH)
+        taken = free_at_hospital(desk, "A1").post
+        desk.send(status("A2", "available", post=taken))
+        assert desk.moves["A1"].post not in (None, taken)
+
+    def test_with_no_room_a_unit_is_told_once_and_posted_when_there_is(self, policy):
+        desk = Desk(policy, stations=ONE_EACH)
+        (move,) = desk.send(status("X1", "available", unit_type="als"))
+        assert (move.post, desk.tick(60)) == (None, [])
+        desk.send(status("A3", "out_of_service", 60))
+        assert desk.moves["X1"].post == "north"
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_advice_moves_on_when_a_closure_cuts_its_post_off(policy):
+    desk = Desk(policy, units=ALONE, stations=TWO_POSTS)
+    first = free_at_hospital(desk, "A1").post
+    desk.send(closure(*TWO_POSTS[first][:2]))
+    assert desk.moves["A1"].post not in (None, first)
+
+
+def test_a_declined_post_is_replaced_and_a_second_decision_refused():
+    desk = Desk("nearest")
+    first = free_at_hospital(desk, "A1")
+    (second,) = desk.send(decision(first, False))
+    assert second.post not in (None, first.post)
+    assert [each.type for each in desk.send(decision(first, True))] == ["decision_refused"]
+    assert desk.send(decision(second, True)) == []
+
+
+def test_a_gap_draws_one_move_up_and_following_it_no_more():
+    desk = with_a_gap()
+    assert [(move.unit, move.post) for move in desk.moves.values()] == [("A2", "west")]
+    assert desk.send(status("A2", "available", post="west")) + desk.tick(900) == []
+
+
+@pytest.mark.parametrize("setting", ["moves_per_shift = 0", "min_gain = 0.5"])
+def test_a_move_up_must_be_in_budget_and_worth_it(setting):
+    assert with_a_gap(tables=f"[move_up]\n{setting}").moves == {}
+
+
+def test_the_budget_of_moves_comes_back_after_a_shift():
+    desk = with_a_gap(tables="[move_up]\nmoves_per_shift = 1")
+    moved = []
+    for after_s in (1000, 2000, 13 * 3600):
+        desk.send(status("A1", "available", after_s, post="west"))
+        moved.append([move.unit for move in desk.send(status("A1", "out_of_service", after_s))])
+    assert moved == [["A3"], [], ["A2"]]
+
+
+@pytest.mark.parametrize(
+    ("message", "reason"),
+    [
+        (status("A2", "restocking"), "A2 is no longer available."),
+        (status("A1", "available", post="west"), "The move is no longer needed."),
+        (event("tick", 600), "The move was not made, and has lapsed."),
+    ],
+)
+def test_a_move_up_is_withdrawn(message, reason):
+    desk = with_a_gap()
+    desk.send(message)
+    assert (desk.moves["A2"].post, desk.moves["A2"].reason) == (None, reason)
+
+
+def test_a_move_is_withdrawn_when_a_call_claims_the_unit():
+    desk = Desk(units=ALONE)
+    free_at_hospital(desk, "A1")
+    desk.call("I", 1, 4)
+    assert (desk.moves["A1"].post, desk.moves["A1"].reason) == (None, "A1 is advised to I.")
+
+
+def test_a_move_is_withdrawn_when_the_cad_posts_the_unit_elsewhere():
+    desk = Desk("nearest")
+    free_at_hospital(desk, "A1")
+    assert [move.post for move in desk.send(status("A1", "available", post="north"))] == [None]
+
+
+def test_a_repeated_status_is_not_a_refusal_to_move():
+    assert with_a_gap().send(status("A2", "available", 5, post="east")) == []

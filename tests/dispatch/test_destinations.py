@@ -1,0 +1,81 @@
+import pytest
+
+from tests.dispatch.desk import MIXED, Desk, closure, decision, ending
+from tests.town import event, status
+
+
+def hospital(name, after_s=0, **fields):
+    return event("hospital_status", after_s, hospital=name, **{"accepting": True, **fields})
+
+
+def on_scene(**fields):
+    desk = Desk()
+    desk.call("I", 2, 4, **fields)
+    desk.send(status("A1", "on_scene", incident="I"))
+    return desk
+
+
+def test_an_ambulance_on_scene_is_told_the_nearest_hospital():
+    advice = on_scene().destinations["A1"]
+    assert (advice.incident, advice.hospital, advice.eta_s) == ("I", "general", 120)
+    assert advice.reason == "General, 2:00. Nearest hospital."
+
+
+def test_an_engine_is_not():
+    desk = Desk(units=MIXED)
+    desk.call("I", 2, 4, needs={"engine": 1})
+    desk.send(status("E1", "on_scene", incident="I"))
+    assert desk.destinations == {}
+
+
+def test_the_patients_choice_holds_even_after_the_incident_is_closed():
+    desk = on_scene(hospital="mercy")
+    desk.send(ending("I"), status("A1", "transporting"))
+    assert desk.destinations["A1"].reason == "Mercy, 10:00. The patient's choice."
+
+
+def test_a_choice_made_on_scene_changes_the_advice():
+    desk = on_scene()
+    desk.call("I", 2, 4, hospital="mercy")
+    assert desk.destinations["A1"].hospital == "mercy"
+
+
+def test_the_last_patients_hospital_is_not_the_next_ones():
+    desk = on_scene()
+    desk.send(status("A1", "at_hospital", hospital="mercy"))
+    desk.call("J", 3, 4)
+    desk.send(status("A1", "on_scene", incident="J"))
+    assert (desk.destinations["A1"].incident, desk.destinations["A1"].hospital) == ("J", "general")
+
+
+@pytest.mark.parametrize(
+    ("fields", "why"), [({"accepting": False}, "is on diversion"), ({"beds": 0}, "has no free bed")]
+)
+def test_a_hospital_that_cannot_take_the_patient_is_passed_over(fields, why):
+    desk = on_scene()
+    (advice,) = desk.send(hospital("general", **fields))
+    assert advice.reason == f"Mercy, 10:00. General {why}."
+    assert desk.send(hospital("general"))[0].hospital == "general"
+
+
+def test_a_patient_on_the_way_takes_the_last_bed():
+    desk = on_scene()
+    desk.send(hospital("general", beds=1), status("A2", "transporting", hospital="general"))
+    assert {unit: each.hospital for unit, each in desk.destinations.items()} == {
+        "A1": "mercy",
+        "A2": "general",
+    }
+
+
+def test_with_every_hospital_full_the_nearest_is_still_named():
+    desk = on_scene()
+    desk.send(hospital("general", accepting=False), hospital("mercy", accepting=False))
+    assert desk.destinations["A1"].hospital == "general"
+    assert "call ahead" in desk.destinations["A1"].reason
+
+
+def test_a_closure_or_a_decline_brings_the_next_hospital():
+    for change in (lambda advice: closure(4, 4), lambda advice: decision(advice, False)):
+        desk = on_scene()
+        desk.send(change(desk.destinations["A1"]))
+        assert desk.destinations["A1"].hospital == "mercy"

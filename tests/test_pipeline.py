@@ -1,0 +1,185 @@
+"""The contract's rules, over whole streams of events."""
+
+import random
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+
+from tests.dispatch.desk import ALONE, Desk, closure, decision, ending, names, of_type
+from tests.dispatch.streams import LAYOUT, ROLLING, Shift, forget_followed, seeds
+from tests.town import START, STATIONS, call, event, status
+from toneout.coverage.expected import coverage_tables
+from toneout.events.base import Source, format_time
+from toneout.events.inputs import IncidentReport
+from toneout.events.topics import Topic
+from toneout.routing.tables import TimesTo
+
+STEPS = 60
+POLICIES = ["nearest", "dmexclp", "default"]
+
+
+def test_a_tick_is_echoed_on_each_topic_after_the_advice_owed():
+    desk = Desk(units=ALONE)
+    desk.send(decision(desk.call("I", 1, 4, priority=3), True), call("J", 2, 4))
+    desk.send(status("E1", "available", unit_type="engine"))
+    for _ in STATIONS:
+        desk.send(decision(desk.moves["E1"], False))
+    # By this tick the hold and the declines have run out.
+    tick = event("tick", 400)
+    outputs = desk.publish(tick)
+    for topic, advice in ((Topic.DISPATCHES, "dispatch"), (Topic.MOVES, "move")):
+        *owed, echo = [out for where, out in outputs if where is topic]
+        assert {each.type for each in owed} == {advice}
+        assert (echo.type, echo.id) == ("tick", tick["id"])
+
+
+def test_a_closure_that_has_ended_does_not_slow_the_call_that_shows_the_time():
+    desk = Desk(units=ALONE)
+    desk.send(closure(1, 4, closed=True, until=format_time(START + 100)))
+    (advice,) = of_type(desk.send(call("I", 2, 4, 200)), "dispatch")
+    assert advice.units[0].eta_s == 60
+
+
+def test_operations_delivered_again_change_nothing():
+    pipeline = Desk().pipeline
+    source = Source(topic="cad", partition=0, offset=7)
+    ((_, operation),) = pipeline.intake.take(IncidentReport(**call("I", 1, 4)), source)
+    (_, advice), (_, plan) = pipeline.dispatcher.take(operation)
+    pipeline.relocator.take(plan)
+    states = pipeline.dispatcher.snapshot(), pipeline.relocator.snapshot()
+    assert names(advice.units) == ["A1"]
+    assert pipeline.dispatcher.take(operation) == pipeline.relocator.take(plan) == []
+    assert (pipeline.dispatcher.snapshot(), pipeline.relocator.snapshot()) == states
+
+
+class Auditor:
+    """Checks the rules after each event, from what went in and came out."""
+
+    def __init__(self, policy, seed):
+        self.desk = Desk(policy, **LAYOUT)
+        self.shift = Shift(random.Random(seed), self._send)
+        self._revisions, self._ids, self._solve = Counter(), set(), 0
+
+    def _send(self, message):
+        forget_followed(self.desk, self.shift)
+        outputs = self.desk.send(message)
+        for out in outputs:
+            if out.type in ("dispatch", "move", "destination"):
+                assert out.id not in self._ids
+                self._ids.add(out.id)
+        self._check_solves(of_type(outputs, "dispatch"))
+        self._check_incidents()
+        self._check_posts()
+
+    def _check_solves(self, dispatches):
+        for each in dispatches:
+            assert each.solve == self._solve + 1
+            self._solve += each.final
+            assert each.revision > self._revisions[each.incident]
+            self._revisions[each.incident] = each.revision
+        assert not dispatches or dispatches[-1].final
+
+    def _check_incidents(self):
+        desk, shift = self.desk, self.shift
+        assert shift.open.keys() <= desk.advice.keys()
+        advised = [unit for incident in desk.advice for unit in desk.units(incident)]
+        assert len(advised) == len(set(advised))
+        for incident, advice in desk.advice.items():
+            assert (advice.state == "open") == (incident in shift.open)
+            assert incident in shift.open or not (advice.units or advice.unfilled)
+            for unit in names(advice.units):
+                doing, serving, _ = shift.units[unit]
+                assert serving == incident or doing in ("available", *ROLLING)
+
+    def _check_posts(self):
+        desk, units = self.desk, self.shift.units
+        advised = {unit for incident in desk.advice for unit in desk.units(incident)}
+        moves = {unit: move.post for unit, move in desk.moves.items() if move.post}
+        for unit, (doing, _, post) in units.items():
+            if doing != "available" or unit in advised:
+                assert unit not in moves
+            else:
+                assert post or unit in moves or "No post has room" in desk.moves[unit].reason
+        taken = Counter([*moves.values(), *(post for _, _, post in units.values())])
+        assert all(taken[post] <= STATIONS[post][2] for post in moves.values())
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@given(seed=seeds)
+def test_the_rules_hold_whatever_the_cad_says_and_the_advice_settles(policy, seed):
+    auditor = Auditor(policy, seed)
+    for step in range(STEPS):
+        auditor.shift.step(auditor.desk)
+        if step % 15 == 14:
+            assert not all(auditor.shift.follow(auditor.desk) for _ in range(4))
+
+
+def restart(pipeline):
+    """Leave each decider with nothing but its snapshot."""
+    for decider in (pipeline.dispatcher, pipeline.relocator):
+        snapshot = decider.snapshot()
+        decider.__init__(decider.region, decider.policy)
+        decider.restore(snapshot)
+
+
+def cache_some_tables(pipeline, rng):
+    for decider in (pipeline.dispatcher, pipeline.relocator):
+        specs = [TimesTo(node, rng.random() < 0.5) for node in rng.sample(range(81), 30)]
+        conditions = decider.router.conditions
+        specs += coverage_tables(decider.region).values()
+        decider.router.tables = {spec.key(conditions): spec.compute(conditions) for spec in specs}
+
+
+def play_twins(seed, disturb, steps):
+    """Give two pipelines the same shift, and require the same bytes of both."""
+    rng, calm, disturbed = random.Random(seed), Desk(**LAYOUT), Desk(**LAYOUT)
+
+    def send(message):
+        disturb(disturbed.pipeline, rng)
+        expected = [out.to_json() for out in calm.send(message)]
+        assert [out.to_json() for out in disturbed.send(message)] == expected
+        forget_followed(calm, shift)
+
+    shift = Shift(random.Random(seed), send)
+    for _ in range(steps):
+        shift.step(calm)
+    return disturbed.pipeline
+
+
+@settings(max_examples=30)
+@given(seed=seeds)
+def test_a_restart_at_any_point_changes_no_later_advice(seed):
+    play_twins(seed, lambda pipeline, rng: restart(pipeline), STEPS)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_advice_does_not_depend_on_which_tables_are_cached(seed):
+    pipeline = play_twins(seed, cache_some_tables, STEPS)
+    assert pipeline.dispatcher.router.table_hits and pipeline.dispatcher.router.table_misses
+
+
+@given(seed=seeds)
+def test_a_new_urgent_call_gets_a_unit_within_the_guard_of_the_nearest_idle_one(seed):
+    rng, desk = random.Random(seed), Desk(**LAYOUT)
+    # Told the same history, this one names the nearest idle unit.
+    baseline = Desk("nearest", **LAYOUT)
+
+    def send(message):
+        desk.send(message)
+        baseline.send(message)
+        forget_followed(desk, shift)
+
+    shift = Shift(rng, send)
+    for incident in map(str, range(20)):
+        shift.now += rng.choice([5, 30, 90])
+        priority = rng.choice([1, 3])
+        shift.say(call(incident, rng.randrange(9), rng.randrange(9), shift.now, priority=priority))
+        if priority == 1 and (nearest := baseline.advice[incident].units):
+            assert desk.advice[incident].units[0].eta_s <= nearest[0].eta_s + 60.1
+        assert not all(shift.follow(desk) for _ in range(4))
+        if len(shift.open) > 2:
+            shift.say(ending(done := rng.choice(list(shift.open)), shift.now))
+            for unit in [unit for unit, (_, to, _) in shift.units.items() if to == done]:
+                shift.say(status(unit, "available", shift.now))
+            assert not all(shift.follow(desk) for _ in range(4))
