@@ -1,0 +1,109 @@
+"""Any plan's cost, stop times and feasibility, worked out stop by stop without the solvers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from toneout.surge.commitments import ROUNDING_S, windows
+from toneout.surge.plan import Dropoff, Pickup, Route, Stand
+from toneout.surge.problem import RoutingProblem, SharingProblem
+from toneout.surge.rules import breaches, is_reroute
+from toneout.surge.timing import arrivals_s, drive_s
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluation:
+    cost: float
+    arrivals_s: tuple[tuple[float, ...], ...]
+    """By vehicle and stop."""
+    waiting: tuple[int, ...]
+    """The patients who get no vehicle."""
+    rerouted: tuple[int, ...]
+    """The vehicles whose next stop changes."""
+    breaches: tuple[str, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.breaches
+
+
+def evaluate_sharing(problem: SharingProblem, routes: Sequence[Route]) -> Evaluation:
+    """Under model A or C. A leg for which the problem has no time raises `ValueError`."""
+    times_s = tuple(arrivals_s(problem, *each) for each in enumerate(routes))
+    cost = sum(_sharing_cost(problem, at, routes[at], times_s[at]) for at in range(len(routes)))
+    if problem.coverage:
+        manned = [stop.station for route in routes for stop in route if isinstance(stop, Stand)]
+        cost += problem.coverage.uncovered_cost[~problem.coverage.covers[manned].any(axis=0)].sum()
+    return _conclude(problem, routes, times_s, cost, [])
+
+
+def evaluate_routes(problem: RoutingProblem, routes: Sequence[Route]) -> Evaluation:
+    """Under pickup-and-delivery. A `Stand` raises `ValueError`."""
+    weights, due = problem.weights, windows(problem)
+    times_s = tuple(arrivals_s(problem, *each) for each in enumerate(routes))
+    cost, missed = 0.0, []
+    for index, route in enumerate(routes):
+        cost += weights.reroute_threshold_s * is_reroute(problem, index, route)
+        aboard = problem.vehicles[index].aboard
+        for origin, stop, at_s in zip((None, *route), route, times_s[index], strict=False):
+            cost += drive_s(problem, index, origin, stop)
+            if isinstance(stop, Pickup):
+                high = problem.patients[stop.patient].high_priority
+                late_s = at_s - due.reach_by_s[stop.patient]
+                cost += weights.reach_per_s.of(high) * at_s
+            elif isinstance(stop, Dropoff) and stop.patient is not None:
+                high = problem.patients[stop.patient].high_priority
+                late_s = at_s - due.deliver_by_s[stop.patient]
+            else:
+                high = aboard is not None and aboard.high_priority
+                late_s = at_s - due.aboard_by_s[index]
+            if not weights.hard_windows:
+                cost += weights.late_per_s.of(high) * max(0.0, late_s)
+            elif late_s > ROUNDING_S:
+                missed.append(f"vehicle {index}: {late_s:.0f} s late for {stop}")
+    return _conclude(problem, routes, times_s, cost, missed)
+
+
+def _sharing_cost(
+    problem: SharingProblem, index: int, route: Route, times_s: tuple[float, ...]
+) -> float:
+    weights, vehicle = problem.weights, problem.vehicles[index]
+    cost = 0.0
+    for stop, at_s in zip(route, times_s, strict=True):
+        if isinstance(stop, Pickup):
+            patient = problem.patients[stop.patient]
+            cost += weights.reach_per_min.of(patient.high_priority) * at_s / 60
+            cost += weights.late.of(patient.high_priority) * (at_s > patient.reach_by_s)
+        elif isinstance(stop, Stand):
+            cost += weights.idle_per_min * at_s / 60
+        elif stop.patient is None and vehicle.aboard:
+            ride_s = at_s
+            if isinstance(route[0], Pickup) and weights.model == "C":
+                ride_s = drive_s(problem, index, None, stop)
+                planned_s = problem.vehicle_to_hospital_s[index, vehicle.aboard.hospital]
+                extra_s = drive_s(problem, index, route[0], stop) - planned_s
+                cost += weights.shared_ride
+                cost += weights.long_detour * (extra_s > weights.detour_allowance_s)
+            elif len(route) == 1 and stop.hospital != vehicle.aboard.hospital:
+                ride_s += weights.reroute_threshold_s
+            cost += weights.ride_per_min.of(vehicle.aboard.high_priority) * ride_s / 60
+    if vehicle.heading_to is not None and is_reroute(problem, index, route):
+        high = problem.patients[vehicle.heading_to].high_priority
+        cost += weights.reach_per_min.of(high) * weights.reroute_threshold_s / 60
+    return cost
+
+
+def _conclude(
+    problem: SharingProblem | RoutingProblem,
+    routes: Sequence[Route],
+    times_s: tuple[tuple[float, ...], ...],
+    cost: float,
+    missed: list[str],
+) -> Evaluation:
+    served = {stop.patient for route in routes for stop in route if isinstance(stop, Pickup)}
+    waiting = tuple(at for at in range(len(problem.patients)) if at not in served)
+    for patient in (problem.patients[at] for at in waiting):
+        cost += problem.weights.left_waiting.of(patient.high_priority) * patient.claim
+    rerouted = tuple(at for at, route in enumerate(routes) if is_reroute(problem, at, route))
+    return Evaluation(
+        float(cost), times_s, waiting, rerouted, (*breaches(problem, routes), *missed)
+    )
