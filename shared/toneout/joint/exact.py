@@ -1,0 +1,149 @@
+"""The exact search, by CP-SAT, over the pairs that the bound could not rule out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from toneout.geo import Flags, Floats, Ints
+from toneout.joint.arcs import Arcs, Cover
+from toneout.joint.budget import Budget, Deadline
+from toneout.joint.reach import Reach
+
+_STEPS_PER_UNIT = 1e6
+"""CP-SAT takes integers. Costs are rounded down, so that its bound stays true."""
+_STEPS_PER_SHARE = 2**36
+_TERMS_PER_WORK = 150_000
+"""Deterministic time leaves out much of the cost of loading a model, so size is limited too."""
+
+
+class Searched(NamedTuple):
+    choice: Ints
+    bound: float
+    """On the plans that use only the promising pairs."""
+
+
+class _Program:
+    """Boolean variables and linear rows, written straight into CP-SAT's model for speed."""
+
+    def __init__(self) -> None:
+        self.model = cp_model.CpModel()
+        self._size = 0
+
+    def variables(self, cost: Floats, hint: Flags) -> Ints:
+        proto = self.model.proto
+        indexes = np.arange(self._size, self._size + len(cost))
+        self._size += len(cost)
+        for _ in indexes:
+            proto.variables.add().domain.extend((0, 1))
+        steps = np.floor(cost * _STEPS_PER_UNIT).astype(np.int64)
+        proto.objective.vars.extend(indexes[steps != 0].tolist())
+        proto.objective.coeffs.extend(steps[steps != 0].tolist())
+        proto.solution_hint.vars.extend(indexes.tolist())
+        proto.solution_hint.values.extend(hint.astype(int).tolist())
+        return indexes
+
+    def exactly_one(self, variables: list[int]) -> None:
+        self.model.proto.constraints.add().exactly_one.literals.extend(variables)
+
+    def any_of(self, literals: list[int]) -> None:
+        self.model.proto.constraints.add().bool_or.literals.extend(literals)
+
+    def at_most(self, variables: list[int], factors: list[int], limit: int) -> None:
+        row = self.model.proto.constraints.add().linear
+        row.vars.extend(variables)
+        row.coeffs.extend(factors)
+        row.domain.extend((cp_model.INT_MIN, limit))
+
+
+def search_exactly(
+    arcs: Arcs, promising: Flags, incumbent: Ints, budget: Budget, deadline: Deadline
+) -> Searched:
+    kept = promising.copy()
+    kept[np.arange(len(incumbent)), incumbent] = True
+    vehicle, destination = np.nonzero(kept)
+    reaches = [_undecided(arcs, cover, kept) for cover in arcs.covers]
+    terms = 2 * len(vehicle) + sum(np.count_nonzero(reach.covers) for reach, _ in reaches)
+    if terms > budget.exact_work * _TERMS_PER_WORK:
+        return Searched(incumbent, -math.inf)
+
+    program = _Program()
+    # Each vehicle's costs count from its least, to keep the integers small.
+    least = np.where(kept, arcs.cost, np.inf).min(axis=1)
+    constant = float(least.sum() + arcs.shortage.sum())
+    goes = np.full(kept.shape, -1)
+    goes[kept] = program.variables(
+        arcs.cost[kept] - least[vehicle], incumbent[vehicle] == destination
+    )
+    for options in goes:
+        program.exactly_one(options[options >= 0].tolist())
+    for crowded in np.flatnonzero(kept.sum(axis=0) > arcs.capacity):
+        comers = goes[kept[:, crowded], crowded].tolist()
+        program.at_most(comers, [1] * len(comers), int(arcs.capacity[crowded]))
+    for cover, (reach, lost) in zip(arcs.covers, reaches, strict=True):
+        to_site = goes[cover.vehicles, arcs.sites]
+        _add_coverage(program, cover, reach, lost, to_site, arcs.posted(cover, incumbent))
+        constant += cover.reward * lost
+
+    solver = _solver(budget, deadline, arcs.objective(incumbent))
+    status = solver.solve(program.model)
+    if status != cp_model.OPTIMAL and solver.deterministic_time < budget.exact_work:
+        deadline.hit = deadline.left_s() < 0.05
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Searched(incumbent, -math.inf)
+    taken = np.array(list(solver.response_proto.solution), bool)[: len(vehicle)]
+    bound = constant + solver.best_objective_bound / _STEPS_PER_UNIT
+    return Searched(min(incumbent, destination[taken], key=arcs.objective), bound)
+
+
+def _undecided(arcs: Arcs, cover: Cover, kept: Flags) -> tuple[Reach, float]:
+    """The zones whose cover is still open, merged anew, and the share that is surely lost."""
+    reach, options = cover.reach, kept[cover.vehicles]
+    to_site = options[:, arcs.sites]
+    open_zone = np.ones(len(reach.share), bool)
+    for sites in to_site[to_site.sum(axis=1) == options.sum(axis=1)]:
+        open_zone &= ~reach.covers[sites].all(axis=0)
+    covers = reach.covers[:, open_zone] & to_site.any(axis=0)[:, None]
+    share = reach.share[open_zone]
+    return Reach.merged(covers, share), float(share[~covers.any(axis=0)].sum())
+
+
+def _add_coverage(
+    program: _Program, cover: Cover, reach: Reach, lost: float, to_site: Ints, posted: Ints
+) -> None:
+    sites = np.flatnonzero(reach.covers.any(axis=1))
+    held = program.variables(np.zeros(len(sites)), np.isin(sites, posted))
+    for site, is_held in zip(sites.tolist(), held.tolist(), strict=True):
+        comers = to_site[to_site[:, site] >= 0, site].tolist()
+        program.any_of([~is_held, *comers])
+    bare = ~reach.covers[posted].any(axis=0)
+    uncovered = program.variables(cover.reward * reach.share, bare).tolist()
+    for zone, covering in zip(uncovered, reach.covers[sites].T, strict=True):
+        program.any_of([zone, *held[covering].tolist()])
+
+    spare = cover.spare - lost
+    if cover.penalty and reach.share.sum() > spare:
+        hint = np.array([reach.share[bare].sum() > spare])
+        under = program.variables(np.array([cover.penalty]), hint).tolist()
+        steps = np.floor(reach.share * _STEPS_PER_SHARE).astype(np.int64).tolist()
+        limit = math.floor(spare * _STEPS_PER_SHARE)
+        program.at_most(uncovered + under, [*steps, min(0, limit - sum(steps))], limit)
+
+
+def _solver(budget: Budget, deadline: Deadline, objective: float) -> cp_model.CpSolver:
+    solver = cp_model.CpSolver()
+    settings = solver.parameters
+    settings.num_workers = 1
+    settings.random_seed = 1
+    settings.max_deterministic_time = budget.exact_work
+    settings.max_time_in_seconds = max(deadline.left_s(), 0.0)
+    settings.absolute_gap_limit = budget.gap * objective * _STEPS_PER_UNIT / 2
+    settings.catch_sigint_signal = False
+    # The bound has done the presolving, and covering needs its clauses in the linear relaxation.
+    settings.cp_model_presolve = False
+    settings.cp_model_probing_level = 0
+    settings.symmetry_level = 0
+    settings.linearization_level = 2
+    settings.add_lp_constraints_lazily = False
+    return solver
