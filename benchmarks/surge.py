@@ -54,7 +54,7 @@ class Case(NamedTuple):
 
 
 TARGET, SMALL = Case(80, 95, True), Case(5, 20, False)
-CASES = [TARGET, Case(80, 95, False), Case(80, 55, True), Case(80, 55, False), SMALL]
+CASES = [TARGET, Case(80, 95, False), Case(80, 55, True), Case(80, 40, False), SMALL]
 
 
 class Surges:

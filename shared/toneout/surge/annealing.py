@@ -5,7 +5,7 @@ import numpy as np
 from toneout.geo import Ints
 from toneout.surge.deadline import Deadline
 from toneout.surge.route_table import RouteTable
-from toneout.surge.vehicle_search import search_vehicles
+from toneout.surge.vehicle_search import make_room, search_vehicles
 
 _SWAPS_PER_PATIENT = 10
 """In each epoch."""
@@ -31,6 +31,7 @@ def anneal(table: RouteTable, epochs: int, seed: int, deadline: Deadline) -> Int
         if deadline.stops_work():
             break
         loads = search_vehicles(table, swaps.run(loads, temperature), rng)
+        loads = make_room(table, loads, rng)
         if (cost := table.total(loads)) < best_cost:
             best, best_cost = loads, cost
     return best

@@ -75,14 +75,12 @@ class RouteTable:
         if second == self.nobody:
             return (*start, first_out)
         second_in, second_out = Pickup(second), Dropoff(second, int(self.hospital[second]))
-        return (
-            start
-            + {
-                _FIRST_IN_FIRST_OUT: (second_in, first_out, second_out),
-                _LAST_IN_FIRST_OUT: (second_in, second_out, first_out),
-                _ONE_AFTER_THE_OTHER: (first_out, second_in, second_out),
-            }[int(self._order[vehicle, first, second])]
-        )
+        orders: dict[int, Route] = {
+            _FIRST_IN_FIRST_OUT: (second_in, first_out, second_out),
+            _LAST_IN_FIRST_OUT: (second_in, second_out, first_out),
+            _ONE_AFTER_THE_OTHER: (first_out, second_in, second_out),
+        }
+        return start + orders[int(self._order[vehicle, first, second])]
 
     def _lateness(self, at_s: Floats, by_s: Floats, high: Flags) -> Floats:
         weights = self.problem.weights

@@ -16,6 +16,34 @@ def search_vehicles(table: RouteTable, loads: Ints, rng: np.random.Generator) ->
     return np.asarray(loads[load_of_vehicle])
 
 
+def make_room(table: RouteTable, loads: Ints, rng: np.random.Generator) -> Ints:
+    """Force a waiting patient in, find vehicles for those put out, and keep it if it pays.
+
+    Swaps seldom get there, since no temperature pays for a second patient to wait meanwhile.
+    """
+    waiting = np.flatnonzero(table.waiting(loads))
+    if not len(waiting):
+        return loads
+    patient = rng.choice(waiting)
+    places = np.argwhere(np.isfinite(table.cost[:, patient]))
+    if not len(places):
+        return loads
+    vehicle, mate = rng.choice(places)
+    trial = np.where(loads == mate, table.nobody, loads)
+    trial[vehicle] = patient, mate
+    for hospital in np.repeat(np.arange(len(table.beds)), _excess(table, trial)):
+        admitted = (table.hospital == hospital) & ~table.waiting(trial)
+        trial[trial == rng.choice(np.flatnonzero(admitted))] = table.nobody
+    if np.isinf(table.total(trial)):
+        return loads
+    trial = search_vehicles(table, _reseat(table, trial, rng), rng)
+    return trial if table.total(trial) < table.total(loads) else loads
+
+
+def _excess(table: RouteTable, loads: Ints) -> Ints:
+    return np.maximum(-table.spare_beds(loads), 0).astype(np.int64)
+
+
 def _reseat(table: RouteTable, loads: Ints, rng: np.random.Generator) -> Ints:
     """Empty a random seat in each vehicle, and fill those seats at least cost."""
     loads = rng.permuted(loads, axis=1)
