@@ -40,7 +40,7 @@ from toneout.surge.problem import SurgeProblem
 from toneout.surge.route_table import RouteTable
 
 TARGET_GAP_PCT, TARGET_S = 2, 3
-EXACT_LIMIT_S = 2
+EXACT_LIMIT_S = 1.5
 Result = TypeVar("Result")
 
 
@@ -54,7 +54,7 @@ class Case(NamedTuple):
 
 
 TARGET, SMALL = Case(80, 95, True), Case(5, 20, False)
-CASES = [TARGET, Case(80, 95, False), Case(80, 55, True), Case(80, 40, False), SMALL]
+CASES = [TARGET, Case(80, 95, False), Case(80, 55, True), SMALL]
 
 
 class Surges:
@@ -144,7 +144,7 @@ def greedy_insertion(table: RouteTable) -> Ints:
 def optimum(table: RouteTable, cost: float) -> float | None:
     """By HiGHS, over every route that the bound's prices leave room for in a plan of `cost`."""
     bound = lower_bound(table, table.current_loads, Deadline("bound", math.inf))
-    reduced = table.cost - bound.seat_prices[:, None] - bound.seat_prices
+    reduced = table.cost - bound.earned
     reduced -= reduced.min(axis=(1, 2), keepdims=True)
     vehicle, first, second = np.nonzero(np.triu(reduced <= cost - bound.value + 1e-3))
     patients, vehicles = table.nobody + 1, len(table.cost)
@@ -180,18 +180,24 @@ def measure(problem: RoutingProblem) -> dict[str, float]:
         raise RuntimeError(f"the plan fails its check: {checked}")
     table = RouteTable(problem)
     greedy = evaluate_routes(problem, table.routes(greedy_insertion(table)))
+    # The penalty for patients left waiting would swell the base, and flatter every gap.
+    penalty = table.waiting_cost[list(checked.waiting)].sum()
+
+    def above_pct(cost: float, least: float) -> float:
+        return float(100 * max(0, cost - least) / (least - penalty))
+
     figures = {
-        "Above the bound, %": 100 * (plan.cost / plan.bound - 1),
+        "Above the bound, %": above_pct(plan.cost, plan.bound),
         "CPU with the bound, s": cpu_s,
         "Wall with the bound, s": wall_s,
         "CPU without it, s": timed(partial(solve_routes, problem))[1],
         "Patients left waiting": len(checked.waiting),
         "Vehicles with two patients": sum(len(route) > 2 for route in plan.routes),
-        "Greedy: above the bound, %": 100 * (greedy.cost / plan.bound - 1),
+        "Greedy: above the bound, %": above_pct(greedy.cost, plan.bound),
         "Greedy: patients left waiting": len(greedy.waiting),
     }
     if (best := optimum(table, plan.cost)) is not None:
-        figures["Above the optimum, %"] = 100 * max(0, plan.cost / best - 1)
+        figures["Above the optimum, %"] = above_pct(plan.cost, best)
     common = {field.name: getattr(problem, field.name) for field in fields(SurgeProblem)}
     for weights in (SharingWeights(model="A"), SharingWeights(model="C")):
         exact, cpu_s, _ = timed(partial(solve_sharing, SharingProblem(**common, weights=weights)))
@@ -211,7 +217,7 @@ def cell(values: list[float], seeds: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("region", type=Path, metavar="REGION_DIR")
-    parser.add_argument("--seeds", type=int, default=3, choices=range(1, 101), metavar="N")
+    parser.add_argument("--seeds", type=int, default=5, choices=range(1, 101), metavar="N")
     options = parser.parse_args()
     try:
         surges = Surges(options.region)

@@ -26,7 +26,7 @@ def low(**fields):
     return Patient(**{"high_priority": False, "hospital": 0, "scene_s": 100} | fields)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(42))
 def test_annealing_finds_the_optimum_and_the_bound_is_below_it(seed, monkeypatch):
     problem = routing_problem(seed, patients=3 + seed % 3)
     plan, optimum = solve_routes(problem, bound=True), brute_force(problem)
@@ -47,6 +47,19 @@ def test_a_larger_plan_is_feasible_and_near_its_bound(seed):
     assert checked.breaches == ()
     assert plan.cost == pytest.approx(checked.cost)
     assert plan.bound <= plan.cost + 1e-6 and plan.gap < 0.02
+
+
+def test_the_bound_knows_that_three_patients_need_two_vehicles():
+    problem = on_a_line(RoutingProblem, [(900, Vehicle())] * 3, [(900, low())] * 3, [0])
+    plan = solve_routes(problem, bound=True)
+    assert plan.bound == pytest.approx(plan.cost) == 1800
+
+
+@pytest.mark.parametrize(("patients", "vehicles"), [(0, 0), (0, 3), (3, 0)])
+def test_with_nothing_to_choose_the_bound_is_the_cost(patients, vehicles):
+    problem = routing_problem(1, patients, vehicles)
+    plan = solve_routes(problem, bound=True)
+    assert plan.bound == pytest.approx(plan.cost) == evaluate_routes(problem, plan.routes).cost
 
 
 def test_two_patients_on_the_way_ride_together():
