@@ -41,7 +41,7 @@ class Arcs:
     covers: tuple[Cover, ...]
 
     def at_site(self, choice: Ints) -> Flags:
-        return (choice >= self.sites.start) & (choice < self.sites.stop)
+        return np.asarray((choice >= self.sites.start) & (choice < self.sites.stop))
 
     def posted(self, cover: Cover, choice: Ints) -> Ints:
         """The site of each of a role's vehicles that has one."""
@@ -76,10 +76,11 @@ def build_arcs(problem: JointProblem, model: Model) -> Arcs:
         weights.hospital_travel,
         soft * weights.hospital_travel * weights.hospital_diversion_s,
     )
-    has_place = np.isfinite(to_site).any(axis=1) | np.isfinite(to_hospital).any(axis=1)
+    to_place = np.hstack([to_site, to_hospital])
+    to_nowhere = np.where(np.isfinite(to_place).any(axis=1), weights.unplaced, 0.0)
     wanted = len(needs.call) if model.dispatches else 0
     to_need = _need_costs(problem, soft) if model.dispatches else np.zeros((fleet, 0))
-    cost = np.hstack([to_need, to_site, to_hospital, weights.unplaced * has_place[:, None]])
+    cost: Floats = np.column_stack([to_need, to_place, to_nowhere])
 
     if soft and model.dispatches:
         own = (vehicles.call[:, None] == needs.call) & ~vehicles.carrying[:, None]
@@ -128,7 +129,7 @@ def _covers(problem: JointProblem, allowed: Flags) -> tuple[Cover, ...]:
     covers = []
     for index, role in enumerate(problem.roles):
         vehicles = np.flatnonzero((problem.vehicles.role == index) & allowed.any(axis=1))
-        reach = role.reach.from_sites(allowed[vehicles].any(axis=0))
+        reach = role.reach.from_sites(np.asarray(allowed[vehicles].any(axis=0)))
         spare = float(reach.share.sum()) - role.required_rate + RATE_TOLERANCE
         penalty = role.rate_penalty if spare >= 0 and role.required_rate > 0 else 0.0
         if reach.share.size and (role.reward or penalty):

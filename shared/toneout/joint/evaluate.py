@@ -144,6 +144,7 @@ def _place_charges(problem: JointProblem, plan: Plan, model: Model) -> _Charges:
     open_sites, open_hospitals = _open(problem.sites), _open(problem.hospitals)
     for vehicle, carrying in enumerate(vehicles.carrying):
         site, hospital = plan.site[vehicle], plan.hospital[vehicle]
+        options = open_hospitals if carrying else open_sites
         if site != NONE:
             yield "site_travel", weights.site_travel * problem.sites.drive_s[vehicle, site]
             if model is not Model.M0 and vehicles.site[vehicle] not in (NONE, site):
@@ -153,9 +154,8 @@ def _place_charges(problem: JointProblem, plan: Plan, model: Model) -> _Charges:
             yield "hospital_travel", weights.hospital_travel * drive_s
             if model is not Model.M0 and vehicles.hospital[vehicle] not in (NONE, hospital):
                 yield "diversions", weights.hospital_travel * weights.hospital_diversion_s
-        elif plan.need[vehicle] == NONE:
-            if (open_hospitals if carrying else open_sites)[vehicle].any():
-                yield "unplaced", weights.unplaced
+        elif plan.need[vehicle] == NONE and options[vehicle].any():
+            yield "unplaced", weights.unplaced
 
 
 def _coverage_charges(problem: JointProblem, covered: list[float]) -> _Charges:

@@ -8,14 +8,13 @@ from ortools.sat.python import cp_model
 
 from toneout.geo import Flags, Floats, Ints
 from toneout.joint.arcs import Arcs, Cover
-from toneout.joint.budget import Budget, Deadline
+from toneout.joint.budget import Deadline
 from toneout.joint.reach import Reach
 
 _STEPS_PER_UNIT = 1e6
 """CP-SAT takes integers. Costs are rounded down, so that its bound stays true."""
+_MOST_STEPS = 2.0**60
 _STEPS_PER_SHARE = 2**36
-_TERMS_PER_WORK = 150_000
-"""Deterministic time leaves out much of the cost of loading a model, so size is limited too."""
 
 
 class Searched(NamedTuple):
@@ -27,7 +26,8 @@ class Searched(NamedTuple):
 class _Program:
     """Boolean variables and linear rows, written straight into CP-SAT's model for speed."""
 
-    def __init__(self) -> None:
+    def __init__(self, all_costs: float) -> None:
+        self.steps_per_unit = min(_STEPS_PER_UNIT, _MOST_STEPS / max(all_costs, 1.0))
         self.model = cp_model.CpModel()
         self._size = 0
 
@@ -37,7 +37,7 @@ class _Program:
         self._size += len(cost)
         for _ in indexes:
             proto.variables.add().domain.extend((0, 1))
-        steps = np.floor(cost * _STEPS_PER_UNIT).astype(np.int64)
+        steps = np.floor(cost * self.steps_per_unit).astype(np.int64)
         proto.objective.vars.extend(indexes[steps != 0].tolist())
         proto.objective.coeffs.extend(steps[steps != 0].tolist())
         proto.solution_hint.vars.extend(indexes.tolist())
@@ -57,44 +57,49 @@ class _Program:
         row.domain.extend((cp_model.INT_MIN, limit))
 
 
-def search_exactly(
-    arcs: Arcs, promising: Flags, incumbent: Ints, budget: Budget, deadline: Deadline
-) -> Searched:
-    kept = promising.copy()
-    kept[np.arange(len(incumbent)), incumbent] = True
-    vehicle, destination = np.nonzero(kept)
-    reaches = [_undecided(arcs, cover, kept) for cover in arcs.covers]
-    terms = 2 * len(vehicle) + sum(np.count_nonzero(reach.covers) for reach, _ in reaches)
-    if terms > budget.exact_work * _TERMS_PER_WORK:
-        return Searched(incumbent, -math.inf)
+class Kernel:
+    """The promising pairs and the incumbent's, with the zones that they leave open."""
 
-    program = _Program()
+    def __init__(self, arcs: Arcs, promising: Flags, incumbent: Ints) -> None:
+        self.arcs, self.incumbent = arcs, incumbent
+        self.kept = promising.copy()
+        self.kept[np.arange(len(incumbent)), incumbent] = True
+        self.reaches = [_undecided(arcs, cover, self.kept) for cover in arcs.covers]
+        covering = sum(np.count_nonzero(reach.covers) for reach, _ in self.reaches)
+        self.terms = int(2 * np.count_nonzero(self.kept) + covering)
+
+
+def search_exactly(kernel: Kernel, slack: float, work: float, deadline: Deadline) -> Searched:
+    """Stops after `work` of deterministic time, or once the bound is within `slack` of the plan."""
+    arcs, kept, incumbent = kernel.arcs, kernel.kept, kernel.incumbent
+    vehicle, destination = np.nonzero(kept)
     # Each vehicle's costs count from its least, to keep the integers small.
     least = np.where(kept, arcs.cost, np.inf).min(axis=1)
     constant = float(least.sum() + arcs.shortage.sum())
+    cost = arcs.cost[kept] - least[vehicle]
+    program = _Program(cost.sum() + sum(cover.reward + cover.penalty for cover in arcs.covers))
     goes = np.full(kept.shape, -1)
-    goes[kept] = program.variables(
-        arcs.cost[kept] - least[vehicle], incumbent[vehicle] == destination
-    )
+    goes[kept] = program.variables(cost, incumbent[vehicle] == destination)
     for options in goes:
         program.exactly_one(options[options >= 0].tolist())
     for crowded in np.flatnonzero(kept.sum(axis=0) > arcs.capacity):
         comers = goes[kept[:, crowded], crowded].tolist()
         program.at_most(comers, [1] * len(comers), int(arcs.capacity[crowded]))
-    for cover, (reach, lost) in zip(arcs.covers, reaches, strict=True):
+    for cover, (reach, lost) in zip(arcs.covers, kernel.reaches, strict=True):
         to_site = goes[cover.vehicles, arcs.sites]
         _add_coverage(program, cover, reach, lost, to_site, arcs.posted(cover, incumbent))
         constant += cover.reward * lost
 
-    solver = _solver(budget, deadline, arcs.objective(incumbent))
+    solver = _solver(work, deadline, slack * program.steps_per_unit)
     status = solver.solve(program.model)
-    if status != cp_model.OPTIMAL and solver.deterministic_time < budget.exact_work:
+    if status != cp_model.OPTIMAL and solver.deterministic_time < work:
+        # CP-SAT may give up a little before its time limit.
         deadline.hit = deadline.left_s() < 0.05
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Searched(incumbent, -math.inf)
     taken = np.array(list(solver.response_proto.solution), bool)[: len(vehicle)]
-    bound = constant + solver.best_objective_bound / _STEPS_PER_UNIT
-    return Searched(min(incumbent, destination[taken], key=arcs.objective), bound)
+    bound = constant + solver.best_objective_bound / program.steps_per_unit
+    return Searched(destination[taken], bound)
 
 
 def _undecided(arcs: Arcs, cover: Cover, kept: Flags) -> tuple[Reach, float]:
@@ -104,7 +109,7 @@ def _undecided(arcs: Arcs, cover: Cover, kept: Flags) -> tuple[Reach, float]:
     open_zone = np.ones(len(reach.share), bool)
     for sites in to_site[to_site.sum(axis=1) == options.sum(axis=1)]:
         open_zone &= ~reach.covers[sites].all(axis=0)
-    covers = reach.covers[:, open_zone] & to_site.any(axis=0)[:, None]
+    covers = reach.covers[:, open_zone] & to_site.any(axis=0, keepdims=True).T
     share = reach.share[open_zone]
     return Reach.merged(covers, share), float(share[~covers.any(axis=0)].sum())
 
@@ -117,7 +122,7 @@ def _add_coverage(
     for site, is_held in zip(sites.tolist(), held.tolist(), strict=True):
         comers = to_site[to_site[:, site] >= 0, site].tolist()
         program.any_of([~is_held, *comers])
-    bare = ~reach.covers[posted].any(axis=0)
+    bare = np.asarray(~reach.covers[posted].any(axis=0))
     uncovered = program.variables(cover.reward * reach.share, bare).tolist()
     for zone, covering in zip(uncovered, reach.covers[sites].T, strict=True):
         program.any_of([zone, *held[covering].tolist()])
@@ -131,14 +136,14 @@ def _add_coverage(
         program.at_most(uncovered + under, [*steps, min(0, limit - sum(steps))], limit)
 
 
-def _solver(budget: Budget, deadline: Deadline, objective: float) -> cp_model.CpSolver:
+def _solver(work: float, deadline: Deadline, slack_steps: float) -> cp_model.CpSolver:
     solver = cp_model.CpSolver()
     settings = solver.parameters
     settings.num_workers = 1
     settings.random_seed = 1
-    settings.max_deterministic_time = budget.exact_work
+    settings.max_deterministic_time = work
     settings.max_time_in_seconds = max(deadline.left_s(), 0.0)
-    settings.absolute_gap_limit = budget.gap * objective * _STEPS_PER_UNIT / 2
+    settings.absolute_gap_limit = slack_steps
     settings.catch_sigint_signal = False
     # The bound has done the presolving, and covering needs its clauses in the linear relaxation.
     settings.cp_model_presolve = False

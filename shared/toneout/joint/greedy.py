@@ -5,22 +5,36 @@ from dataclasses import replace
 import numpy as np
 
 from toneout.geo import Ints
-from toneout.joint.arcs import Arcs
+from toneout.joint.arcs import Arcs, Cover
 from toneout.joint.matching import Matching
 from toneout.joint.moves import IMPROVEMENT, Neighbourhood
 from toneout.joint.problem import JointProblem
 
 
 def reduce_sites(arcs: Arcs, problem: JointProblem, radius_s: float) -> Arcs:
-    """M3': a vehicle keeps its own site, those within the radius, and its nearest with room."""
+    """M3': a vehicle keeps its own site, those within the radius, and its role's best few."""
     cost = arcs.cost.copy()
     drive_s = problem.sites.drive_s
     near = (drive_s <= radius_s) | (problem.vehicles.site[:, None] == np.arange(drive_s.shape[1]))
+    for cover in arcs.covers:
+        near[np.ix_(cover.vehicles, _best_sites(cover))] = True
     cost[:, arcs.sites][~near] = np.inf
     # Its place in the cheapest assignment, so that the reduction strands no vehicle.
     kept = np.arange(len(cost)), Matching(arcs).cheapest(arcs.cost)
     cost[kept] = arcs.cost[kept]
     return replace(arcs, cost=cost)
+
+
+def _best_sites(cover: Cover) -> Ints:
+    """A site for each vehicle, each adding the most. A radius alone leaves far gaps unfilled."""
+    bare, sites = cover.reach.share.copy(), []
+    for _ in cover.vehicles:
+        gain = cover.reach.by_site @ bare
+        if not gain.any():
+            break
+        sites.append(gain.argmax())
+        bare[cover.reach.covers[sites[-1]]] = 0
+    return np.array(sites, np.int64)
 
 
 def greedy_start(arcs: Arcs) -> Ints:

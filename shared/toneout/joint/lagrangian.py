@@ -21,7 +21,7 @@ _MOST_RATES = 4
 """Further roles' rates are left out of the bound, which keeps it true and the cases few."""
 _FIRST_STEP = 0.3
 _LEAST_STEP = 1e-3
-_MEMORY = 0.9
+_MEMORY = 0.8
 """The share of the last direction in the next."""
 _LEAST_SPARE = 0.01
 

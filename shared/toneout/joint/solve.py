@@ -8,19 +8,16 @@ from toneout.geo import Ints
 from toneout.joint.arcs import Arcs, build_arcs
 from toneout.joint.budget import Budget, Deadline
 from toneout.joint.evaluate import evaluate
-from toneout.joint.exact import search_exactly
 from toneout.joint.greedy import greedy_start, reduce_sites
-from toneout.joint.lagrangian import Relaxation
+from toneout.joint.improve import improve
 from toneout.joint.matching import Matching
-from toneout.joint.moves import IMPROVEMENT
 from toneout.joint.plan import InfeasibleError, Plan, Solution
 from toneout.joint.problem import JointProblem, Model
-from toneout.joint.tabu import descend, tabu_search
+from toneout.joint.tabu import tabu_search
 from toneout.joint.validate import validate
 
 log = logging.getLogger(__name__)
 
-_STEPS_PER_DESCENT = 40
 _DEFAULT_BUDGET = Budget()
 
 
@@ -37,12 +34,12 @@ def solve(
     choice = start = _start(arcs, problem, model, budget, deadline)
     bound = np.inf
     if arcs.covers:
-        choice, bound = _improve(arcs, start, budget, deadline)
+        choice, bound = improve(arcs, start, budget, deadline)
     plan = arcs.plan(choice)
     objective = evaluate(problem, plan, model).objective
     start_objective = objective if choice is start else max(objective, arcs.objective(start))
     solution = Solution(
-        plan, objective, min(max(bound, 0.0), objective), start_objective, deadline.hit
+        plan, objective, min(max(float(bound), 0.0), objective), start_objective, deadline.hit
     )
     if deadline.hit:
         log.warning(
@@ -81,30 +78,3 @@ def _start(
             "M1 prices lateness and shortage instead"
         )
     return choice
-
-
-def _improve(arcs: Arcs, best: Ints, budget: Budget, deadline: Deadline) -> tuple[Ints, float]:
-    """A plan at least as good, and a bound, both on all the allowed sites."""
-    objective = arcs.objective(best)
-    relaxation = Relaxation(arcs, best)
-
-    def proven() -> bool:
-        return objective - relaxation.bound <= budget.gap * objective + IMPROVEMENT
-
-    candidate, candidate_objective = best, np.inf
-    for step in range(1, budget.bound_steps + 1):
-        if proven() or relaxation.settled or deadline.passed():
-            break
-        relaxation.step(objective)
-        if (cost := arcs.objective(relaxation.choice)) < candidate_objective:
-            candidate, candidate_objective = relaxation.choice, cost
-        # Good prices lead to plans that the start's neighbourhood does not hold.
-        if step % _STEPS_PER_DESCENT == 0 or candidate_objective < objective - IMPROVEMENT:
-            best = min(best, descend(arcs, candidate), key=arcs.objective)
-            objective, candidate_objective = arcs.objective(best), np.inf
-
-    if proven() or budget.exact_work <= 0 or deadline.passed():
-        return best, relaxation.bound
-    # A plan with any other pair costs at least `objective`, so the search's bound holds for all.
-    searched = search_exactly(arcs, relaxation.promising(objective), best, budget, deadline)
-    return searched.choice, max(relaxation.bound, min(searched.bound, objective))
