@@ -18,14 +18,14 @@ class Scripted:
     def post_for(self, unit, problem):
         return self.answer(problem)
 
-    def move_up(self, role, problem):
-        return None
+    def move_ups(self, role, problem):
+        return []
 
 
 @dataclasses.dataclass(frozen=True)
 class ScriptedMoveUp(Scripted):
-    def move_up(self, role, problem):
-        return self.answer(problem)
+    def move_ups(self, role, problem):
+        return [self.answer(problem)]
 
 
 def test_a_custom_policy_decides():
@@ -96,7 +96,7 @@ def test_a_policy_is_found_by_name_path_or_entry_point(plugins):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("fastest", "not one of default, nearest, dmexclp, ours"),
+        ("fastest", "not one of default, nearest, dmexclp, .*ours"),
         ("absent:OURS", "No module named 'absent'"),
         ("our_policy:THEIRS", "no attribute 'THEIRS'"),
         ("our_typo:OURS", "invalid syntax"),

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from toneout.coverage.problem import IdleUnit, MoveUpPolicy, MoveUpProblem
+    from toneout.coverage.problem import IdleUnit, MoveUp, MoveUpPolicy, MoveUpProblem
     from toneout.dispatch.problem import DispatchPolicy, DispatchProblem
     from toneout.errors import InputError
     from toneout.policies import Policy
@@ -16,6 +16,7 @@ __all__ = [
     "DispatchProblem",
     "IdleUnit",
     "InputError",
+    "MoveUp",
     "MoveUpPolicy",
     "MoveUpProblem",
     "Policy",
@@ -28,6 +29,7 @@ _HOMES = {
     "DispatchProblem": "dispatch.problem",
     "IdleUnit": "coverage.problem",
     "InputError": "errors",
+    "MoveUp": "coverage.problem",
     "MoveUpPolicy": "coverage.problem",
     "MoveUpProblem": "coverage.problem",
     "Policy": "policies",

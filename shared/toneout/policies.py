@@ -4,12 +4,14 @@ import pkgutil
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 
-from toneout.coverage.discounted import DiscountedCoverage
 from toneout.coverage.dmexclp import Dmexclp
 from toneout.coverage.home import ReturnHome
+from toneout.coverage.look_ahead import LookAhead
 from toneout.coverage.problem import MoveUpPolicy
 from toneout.dispatch.assignment import OptimalAssignment
+from toneout.dispatch.first_come import FirstComeFirstServed
 from toneout.dispatch.nearest import NearestUnit
+from toneout.dispatch.planning import Planner
 from toneout.dispatch.problem import DispatchPolicy
 from toneout.errors import InputError
 
@@ -20,14 +22,17 @@ ENTRY_POINT_GROUP = "toneout.policies"
 class Policy:
     """A way to dispatch and a way to post idle units. Neither may keep state between calls."""
 
-    dispatch: DispatchPolicy = OptimalAssignment()  # noqa: RUF009
-    move_up: MoveUpPolicy = DiscountedCoverage()  # noqa: RUF009
+    dispatch: DispatchPolicy | Planner = OptimalAssignment()  # noqa: RUF009
+    move_up: MoveUpPolicy = LookAhead()  # noqa: RUF009
 
 
 BUILT_IN = {
     "default": Policy(),
     "nearest": Policy(NearestUnit(), ReturnHome()),
     "dmexclp": Policy(NearestUnit(), Dmexclp()),
+    "fcfs": Policy(FirstComeFirstServed(), ReturnHome()),
+    "flexible": Policy(OptimalAssignment(weigh_coverage=False), ReturnHome()),
+    "deployment": Policy(OptimalAssignment(weigh_coverage=False), LookAhead()),
 }
 
 

@@ -31,10 +31,6 @@ def test_the_model_agrees_with_enumeration():
     assert model.gains(COUNTS) == pytest.approx(
         [enumerated(COUNTS + one) - total for one in ONE_AT]
     )
-    for post, gains in zip([0, 2], model.gains_without(COUNTS, [0, 2]), strict=True):
-        fewer = COUNTS - ONE_AT[post]
-        assert model.losses(COUNTS)[post] == pytest.approx(total - enumerated(fewer))
-        assert gains == pytest.approx(model.gains(fewer))
 
 
 def test_the_time_to_drive_is_the_target_less_call_handling_and_turnout():

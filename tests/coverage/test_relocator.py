@@ -31,13 +31,15 @@ def test_nearest_sends_a_freed_unit_home():
 
 @pytest.mark.parametrize("policy", ["dmexclp", "default"])
 def test_a_freed_unit_goes_where_it_adds_most(policy):
-    desk = Desk(policy, units={"A1": ("als", "west"), "A2": ("als", "west")}, stations=TWO_POSTS)
-    before = desk.pipeline.relocator.expected_coverage
+    units = {"A1": ("als", "west"), "A2": ("als", "west")}
+    desk = Desk(policy, units=units, stations=TWO_POSTS, top=SHORT_REACH)
+    coverage = desk.pipeline.relocator.expected_coverage
+    desk.send(status("A2", "out_of_service"))
+    without = coverage()["ambulance"]
     move = free_at_hospital(desk, "A2")
     assert move.post == "east"
-    without = before()["ambulance"]
     desk.send(status("A2", "available", post="east"))
-    assert before()["ambulance"] - without == pytest.approx(move.gain, abs=1e-4)
+    assert coverage()["ambulance"] - without == pytest.approx(move.gain, abs=1e-4)
 
 
 def test_an_engine_does_not_cover_for_an_ambulance():
@@ -103,13 +105,21 @@ def test_a_move_up_must_be_in_budget_and_worth_it(setting):
     assert with_a_gap(tables=f"[move_up]\n{setting}").moves == {}
 
 
-def test_the_budget_of_moves_comes_back_after_a_shift():
-    desk = with_a_gap(tables="[move_up]\nmoves_per_shift = 1")
+@pytest.mark.parametrize(
+    ("setting", "expected"),
+    [
+        ("unit_moves_per_shift = 1", [["A3"], [], ["A2"]]),
+        ("moves_per_shift = 1", [["A2"], [], ["A2"]]),
+    ],
+)
+def test_the_budgets_of_moves_run_out_and_come_back_after_a_shift(setting, expected):
+    desk = with_a_gap(tables=f"[move_up]\n{setting}")
     moved = []
     for after_s in (1000, 2000, 13 * 3600):
         desk.send(status("A1", "available", after_s, post="west"))
-        moved.append([move.unit for move in desk.send(status("A1", "out_of_service", after_s))])
-    assert moved == [["A3"], [], ["A2"]]
+        moves = desk.send(status("A1", "out_of_service", after_s))
+        moved.append([move.unit for move in moves if move.post])
+    assert moved == expected
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def test_a_bls_need_spares_the_als_unit():
 def test_coverage_may_cost_an_urgent_call_no_more_than_the_guard(guard_s, sent):
     units = ALONE | dict.fromkeys(["A2", "A3", "A4"], ("als", "east"))
     stations = {"west": (0, 4, 2), "east": (7, 4, 3)}
-    tables = f"[dispatch]\nguard_s = {guard_s}"
+    tables = f"[dispatch]\nguard_s = {guard_s}\ncoverage_s = 5000"
     desk = Desk(units=units, stations=stations, top=SHORT_REACH, tables=tables)
     assert names(desk.call("I", 3, 4).units) == [sent]
 

@@ -55,7 +55,7 @@ class TestACloserUnitIsAccountedFor:
             units=ALONE | dict.fromkeys(["U2", "U3", "U4"], (kind, "east")),
             stations={"west": (0, 4, 2), "east": (7, 4, 3)},
             top=SHORT_REACH,
-            tables="[dispatch]\nalternates = 0",
+            tables="[dispatch]\nalternates = 0\ncoverage_s = 5000",
         )
         assert desk.call("I", 3, 4).reason.endswith(f"0:30 closer but is kept for {kept_for}.")
 

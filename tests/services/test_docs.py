@@ -72,7 +72,7 @@ def test_the_metrics_are_those_listed(up):
 
 
 def test_every_option_is_described():
-    page = (DOCS / "commands.md").read_text()
+    page = (DOCS / "commands.md").read_text() + (DOCS / "simulation.md").read_text()
     for command in typer.main.get_command(app).commands.values():
         assert [
             each.opts for each in command.params if each.envvar and each.opts[0] not in page

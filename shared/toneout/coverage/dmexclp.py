@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from toneout.coverage.problem import IdleUnit, MoveUpProblem
+from toneout.coverage.problem import IdleUnit, MoveUp, MoveUpProblem
 
 BUSY_FRACTION = 0.3
 
@@ -14,5 +14,5 @@ class Dmexclp:
         gains = problem.coverage.sharp(BUSY_FRACTION).gains(problem.others(unit))
         return int(np.where(problem.open_posts(unit), gains, -np.inf).argmax())
 
-    def move_up(self, role: str, problem: MoveUpProblem) -> None:
-        return None
+    def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:
+        return []

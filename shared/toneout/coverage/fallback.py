@@ -5,7 +5,7 @@ import operator
 from collections import Counter
 
 from toneout.coverage.home import ReturnHome
-from toneout.coverage.problem import IdleUnit, MoveUpPolicy, MoveUpProblem
+from toneout.coverage.problem import IdleUnit, MoveUp, MoveUpPolicy, MoveUpProblem
 
 log = logging.getLogger(__name__)
 
@@ -21,17 +21,22 @@ class CheckedPolicy:
             self._failed()
             return ReturnHome().post_for(unit, problem)
 
-    def move_up(self, role: str, problem: MoveUpProblem) -> tuple[IdleUnit, int] | None:
+    def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:
         try:
-            if (found := self._policy.move_up(role, problem)) is None:
-                return None
-            unit, post = found
-            if unit not in problem.units or not unit.movable or unit.post in (None, post):
-                raise ValueError(f"{unit.id} is not a unit that may move there")
-            return unit, _checked(post, unit, problem)
+            moves = [MoveUp(*move) for move in self._policy.move_ups(role, problem)]
+            room, moved = problem.room().copy(), set()
+            for unit, post in moves:
+                movable = unit in problem.units and unit.movable and unit.role == role
+                if not movable or unit.post == post or unit.id in moved:
+                    raise ValueError(f"{unit.id} is not a unit that may move there")
+                room[_checked(post, unit, problem)] -= 1
+                moved.add(unit.id)
+                if room[post] < 0:
+                    raise ValueError(f"post {post} has no room for {unit.id}")
         except Exception:
             self._failed()
-            return None
+            return []
+        return [MoveUp(unit, int(post)) for unit, post in moves]
 
     def _failed(self) -> None:
         log.exception("the move-up policy failed; falling back on home stations")

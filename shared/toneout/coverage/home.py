@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from toneout.coverage.problem import IdleUnit, MoveUpProblem
+from toneout.coverage.problem import IdleUnit, MoveUp, MoveUpProblem
 
 
 class ReturnHome:
@@ -12,5 +12,5 @@ class ReturnHome:
             return unit.home
         return int(np.where(is_open, problem.drive_s(unit), np.inf).argmin())
 
-    def move_up(self, role: str, problem: MoveUpProblem) -> None:
-        return None
+    def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:
+        return []

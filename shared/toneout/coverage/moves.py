@@ -1,5 +1,7 @@
 """Writes `move` events, and keeps the standing ones."""
 
+from collections.abc import Sequence
+
 from toneout.coverage.problem import IdleUnit
 from toneout.coverage.state import RelocatorState
 from toneout.coverage.survey import Survey
@@ -17,12 +19,18 @@ class Moves:
         self._board, self._state = board, state
         self.latest: dict[str, Move] = {}
 
-    def send(self, unit: IdleUnit, index: int, survey: Survey) -> None:
+    def send(
+        self, unit: IdleUnit, index: int, survey: Survey, gain: float, chain: Sequence[str] = ()
+    ) -> None:
+        """The moves of a `chain` each carry the gain of the whole."""
         board, post, vehicle = self._board, survey.posts[index], self._board.units[unit.id]
-        gain = survey.gain(unit, index, instead_of=vehicle.post)
         eta_s = float(survey.drive_s(unit)[index]) + board.turnout_s(vehicle, board.locate(vehicle))
         verb = "Move up to" if vehicle.post else "Return to" if index == unit.home else "Stand at"
         reason = f"{verb} {post.name}, {minutes(eta_s)} away: {gain:+.1%} of calls in time."
+        reason += "".join(f" In a chain with {other}." for other in chain if other != unit.id)
+        self._state.lone_gains.pop(unit.id, None)
+        if vehicle.post and len(chain) == 1 and gain > 0:
+            self._state.lone_gains[unit.id] = gain
         survey.send(unit, index)
         self._state.advised[unit.id] = self._write(
             unit.id, post.id, post.place, eta_s, gain, reason

@@ -1,12 +1,13 @@
 """What a move-up policy is given, and what it answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from toneout.coverage.expected import Coverage
+from toneout.coverage.outlook import Outlook
 from toneout.geo import Flags, Floats
 from toneout.region.model import Region
 
@@ -21,7 +22,23 @@ class IdleUnit:
     """Where it stands, is heading or is advised to go."""
     home: int | None
     movable: bool
-    """It has moves left in its budget, and no advice that it has yet to follow."""
+    """It has a post, moves left in its budget, and no advice that it has yet to follow."""
+    planned: int | None = None
+    """The post that the dispatch policy chose for it, if that policy chooses posts."""
+
+
+class MoveUp(NamedTuple):
+    unit: IdleUnit
+    post: int
+
+
+class Budget(NamedTuple):
+    """What the units of one role may still be asked to do."""
+
+    moves_left: int
+    share_left: float
+    drive_surcharge: float
+    """1, or more while they are driving empty too much."""
 
 
 @dataclass(slots=True)
@@ -33,6 +50,10 @@ class MoveUpProblem:
     """The posts that have room for a unit and that it can be sent to."""
     drive_s: Callable[[IdleUnit], Floats]
     """A unit's drive to each post."""
+    room: Callable[[], Floats]
+    """How many more units each post can take."""
+    budget: Callable[[str], Budget]
+    outlook: Callable[[str], Outlook]
 
     def others(self, unit: IdleUnit) -> Floats:
         """How many other units of the same role each post has."""
@@ -53,5 +74,8 @@ class MoveUpPolicy(Protocol):
     def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
         """A post for a unit that has none. At least one is open to it."""
 
-    def move_up(self, role: str, problem: MoveUpProblem) -> tuple[IdleUnit, int] | None:
-        """A posted unit of this role to send elsewhere, now that the idle units have changed."""
+    def move_ups(self, role: str, problem: MoveUpProblem) -> Sequence[MoveUp]:
+        """Movable units of this role to send elsewhere, now that the idle units have changed.
+
+        They are made in order, as far as the budget goes.
+        """

@@ -1,9 +1,10 @@
 """The relocator service's logic: what each event calls for."""
 
+from toneout.coverage.chains import split
 from toneout.coverage.expected import Coverage
 from toneout.coverage.fallback import CheckedPolicy
 from toneout.coverage.moves import Moves
-from toneout.coverage.problem import MoveUpPolicy
+from toneout.coverage.problem import MoveUp, MoveUpPolicy
 from toneout.coverage.state import RelocatorState
 from toneout.coverage.survey import Survey
 from toneout.coverage.withdrawals import needless_moves, why_void
@@ -17,7 +18,7 @@ from toneout.region.model import Region
 
 
 class Relocator(Decider[RelocatorState]):
-    """Posts each freed unit, and weighs one move-up whenever the idle units change.
+    """Posts each freed unit, and weighs move-ups whenever the idle units change.
 
     Following a move does not change which units are idle, so the advice settles at once.
     """
@@ -46,16 +47,20 @@ class Relocator(Decider[RelocatorState]):
         return []
 
     def expected_coverage(self) -> dict[str, float]:
-        """By role, with each idle unit at the post that the CAD has it at."""
-        problem = Survey(self.board, self.coverage, self.state, advised={}).problem
+        """By role, with each idle unit going where the CAD has it going."""
+        survey = Survey(self.board, self.coverage, self.state, advised={})
         roles = {self.region.role(unit.type) for unit in self.board.units.values() if unit.type}
-        return {role: self.coverage.smooth().total(problem.counts(role)) for role in sorted(roles)}
+        return {role: survey.outlook(role).total() for role in sorted(roles)}
 
     def _plan(self, plan: Plan, moves: Moves) -> list[Output]:
         state, operation = self.state, plan.operation
         is_new = operation is not None and self.board.is_new(operation)
         if is_new or plan.solve >= state.solve:
-            state.solve, state.claimed = plan.solve, plan.claimed
+            for unit, post in plan.posts.items():
+                if state.planned.get(unit) != post:
+                    # It then counts as newly idle, which calls for a review.
+                    state.idle.pop(unit, None)
+            state.solve, state.claimed, state.planned = plan.solve, plan.claimed, plan.posts
         if operation is None or not is_new:
             return self._review(moves)
         body, refusals = operation.body, []
@@ -69,10 +74,14 @@ class Relocator(Decider[RelocatorState]):
         return [*outputs, (Topic.MOVES, body)] if isinstance(body, Tick) else outputs
 
     def _status(self, operation: Operation, status: UnitStatus, moves: Moves) -> None:
-        move = self.state.advised.get(status.unit)
-        before = move and self.board.units[move.unit].post
-        self.board.apply(operation)
-        post = self.board.units[status.unit].post
+        board, move = self.board, self.state.advised.get(status.unit)
+        known = board.units.get(status.unit)
+        was_idle, before = (known.status == "available", known.post) if known else (False, None)
+        board.apply(operation)
+        unit = board.units[status.unit]
+        post = unit.post
+        if (was_idle, before) != (unit.status == "available", post):
+            self.state.mileage.note(unit, was_idle, board, self.coverage.zone_times())
         if move is None or post is None:
             return
         if post == move.post:
@@ -131,12 +140,27 @@ class Relocator(Decider[RelocatorState]):
             if unit.post is not None:
                 continue
             if survey.open_posts(unit).any():
-                moves.send(unit, policy.post_for(unit, survey.problem), survey)
+                post = policy.post_for(unit, survey.problem)
+                moves.send(unit, post, survey, survey.gain(unit, post, None))
             elif unit.id not in state.homeless:
                 state.homeless.append(unit.id)
                 moves.withdraw(unit.id, "No post has room. Stay in place.")
         for role in roles:
-            if found := policy.move_up(role, survey.problem):
-                unit, post = found
-                state.moved_at[unit.id] = [*state.recent_moves(unit.id, board), self.now]
-                moves.send(unit, post, survey)
+            self._move_up(policy.move_ups(role, survey.problem), survey, moves)
+
+    def _move_up(self, wanted: list[MoveUp], survey: Survey, moves: Moves) -> None:
+        if not wanted:
+            return
+        state, moving = self.state, {move.unit.id for move in wanted}
+        wanted = wanted[: (left := survey.budget(wanted[0].unit.role).moves_left)]
+        spare = left - len(wanted)
+        for move in wanted:
+            # An earlier chain may have taken the last place there.
+            if not survey.open_posts(move.unit)[move.post]:
+                continue
+            steps = split(move, survey.problem, moving) if spare else [move]
+            spare -= len(steps) - 1
+            gain = survey.gain(move.unit, move.post, self.board.units[move.unit.id].post)
+            for unit, post in steps:
+                state.moved_at[unit.id] = [*state.recent_moves(unit.id, self.board), self.now]
+                moves.send(unit, post, survey, gain, [each.unit.id for each in steps])

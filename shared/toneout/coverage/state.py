@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from toneout.coverage.mileage import Mileage
 from toneout.events.outputs import Move
 from toneout.fleet.board import Board
 from toneout.fleet.decider import DeciderState
@@ -15,12 +16,17 @@ class RelocatorState(DeciderState):
     claimed: dict[str, str] = field(default_factory=dict)
     advised: dict[str, Move] = field(default_factory=dict)
     """Moves that the CAD has not yet reported as followed."""
+    lone_gains: dict[str, float] = field(default_factory=dict)
+    """The gain of each unit's last move-up, if it had one of its own, as no part of a chain."""
     moved_at: dict[str, list[float]] = field(default_factory=dict)
     idle: dict[str, str] = field(default_factory=dict)
     """Each idle unit's role, at the last solve."""
     homeless: list[str] = field(default_factory=list)
     """Units that were told that no post has room."""
     published: int = 0
+    mileage: Mileage = field(default_factory=Mileage)
+    planned: dict[str, str] = field(default_factory=dict)
+    """The posts that the dispatch policy chose, if it chooses any."""
 
     def recent_moves(self, unit: str, board: Board) -> list[float]:
         """When a unit was asked to move up, over the last shift."""

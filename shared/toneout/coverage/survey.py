@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from toneout.coverage.expected import Coverage
-from toneout.coverage.problem import IdleUnit, MoveUpProblem
+from toneout.coverage.outlook import Outlook
+from toneout.coverage.problem import Budget, IdleUnit, MoveUpProblem
 from toneout.coverage.state import RelocatorState
 from toneout.events.outputs import Move
 from toneout.fleet.board import Board
@@ -25,6 +26,8 @@ class Survey:
         self.posts = list(region.posts.values())
         self._index = {post.id: at for at, post in enumerate(self.posts)}
         self._drives: dict[str, Drives] = {}
+        self._outlooks: dict[str, Outlook] = {}
+        self._budgets: dict[str, Budget] = {}
         room, units = [post.capacity for post in self.posts], []
         for unit in board.units.values():
             if unit.status != "available":
@@ -36,16 +39,47 @@ class Survey:
                 if taken is not None:
                     room[taken] -= 1
             if unit.id not in state.claimed:
-                rostered = region.units.get(unit.id)
+                rostered, role = region.units.get(unit.id), region.role(unit.type)
                 home = self._index[rostered.station] if rostered else None
-                moves = len(state.recent_moves(unit.id, board))
-                movable = move is None and moves < region.config.move_up.moves_per_shift
-                units.append(IdleUnit(unit.id, region.role(unit.type), post, home, movable))
-        self._room = np.array(room)
-        self.problem = MoveUpProblem(region, coverage, units, self.open_posts, self.drive_s)
+                movable = move is None and post is not None and self._has_moves(unit.id, role)
+                planned = self._index.get(state.planned.get(unit.id, ""))
+                units.append(IdleUnit(unit.id, role, post, home, movable, planned))
+        self._room = np.array(room, np.float64)
+        self.problem = MoveUpProblem(
+            region,
+            coverage,
+            units,
+            self.open_posts,
+            self.drive_s,
+            self._room.copy,
+            self.budget,
+            self.outlook,
+        )
+
+    def budget(self, role: str) -> Budget:
+        if role not in self._budgets:
+            board, state = self._board, self._state
+            fleet = [unit for unit in board.units.values() if board.region.role(unit.type) == role]
+            on_duty = sum(unit.status != "out_of_service" for unit in fleet)
+            whole = int(board.region.config.move_up.moves_per_shift * on_duty)
+            left = max(0, whole - sum(len(state.recent_moves(unit.id, board)) for unit in fleet))
+            self._budgets[role] = Budget(left, left / max(whole, 1), state.mileage.surcharge(role))
+        return self._budgets[role]
+
+    def outlook(self, role: str) -> Outlook:
+        if role not in self._outlooks:
+            idle = {unit.id: unit.post for unit in self.problem.units if unit.role == role}
+            times = self.problem.coverage.zone_times()
+            self._outlooks[role] = Outlook(self._board, times, role, idle)
+        return self._outlooks[role]
+
+    def _has_moves(self, unit: str, role: str) -> bool:
+        most = self._board.region.config.move_up.unit_moves_per_shift
+        moves = self._state.recent_moves(unit, self._board)
+        return len(moves) < most and self.budget(role).moves_left > 0
 
     def open_posts(self, unit: IdleUnit) -> Flags:
-        is_open = self._room > 0
+        is_open = (self._room > 0) & self._board.region.posts_for(self._board.units[unit.id].type)
         for post in self._state.declined_for(unit.id) & self._index.keys():
             is_open[self._index[post]] = False
         if self._board.router.conditions.has_closures:
@@ -55,7 +89,7 @@ class Survey:
 
     def gain(self, unit: IdleUnit, post: int, instead_of: str | None) -> float:
         """What the unit adds to expected coverage at one post, less what it adds at another."""
-        gains = self.problem.coverage.smooth().gains(self.problem.others(unit))
+        gains = self.outlook(unit.role).worth([unit.id])[0]
         return float(gains[post] - (gains[self._index[instead_of]] if instead_of else 0))
 
     def drive_s(self, unit: IdleUnit) -> Floats:
@@ -64,6 +98,7 @@ class Survey:
     def send(self, unit: IdleUnit, post: int) -> None:
         unit.post, unit.movable = post, False
         self._room[post] -= 1
+        self._outlooks.pop(unit.role, None)
 
     def _drives_of(self, unit: IdleUnit) -> Drives:
         if unit.id not in self._drives:

@@ -34,9 +34,10 @@ def why_void(move: Move, board: Board, state: RelocatorState, roads_changed: boo
 def needless_moves(
     roles: Collection[str], survey: Survey, board: Board, state: RelocatorState
 ) -> Iterator[str]:
-    """The units whose move-up was to fill a gap that has closed."""
+    """The units whose move-up was to fill a gap that has mostly closed."""
     for unit in survey.problem.units:
-        move, held = state.advised.get(unit.id), board.units[unit.id].post
-        moving_up = move is not None and move.gain > 0 and held is not None and unit.role in roles
-        if moving_up and unit.post is not None and survey.gain(unit, unit.post, held) <= 0:
+        held, gain = board.units[unit.id].post, state.lone_gains.get(unit.id)
+        if not held or not gain or unit.post is None or unit.id not in state.advised:
+            continue
+        if unit.role in roles and survey.gain(unit, unit.post, held) < gain / 2:
             yield unit.id

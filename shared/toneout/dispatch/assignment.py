@@ -1,5 +1,7 @@
 """The default dispatch policy: all units to all needs at once, as a minimum-cost flow."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
@@ -13,9 +15,12 @@ _BREACH_S = 1e5
 """More than any drive, and less than leaving a call to wait."""
 
 
+@dataclass(frozen=True)
 class OptimalAssignment:
+    weigh_coverage: bool = True
+
     def assign(self, problem: DispatchProblem) -> list[int | None]:
-        pair_cost, waiting_cost = pair_costs(problem), waiting_costs(problem)
+        pair_cost, waiting_cost = pair_costs(problem, self.weigh_coverage), waiting_costs(problem)
         chosen = cheapest_assignment(pair_cost, waiting_cost)
         # Each round mends at least one need, and one is nearly always enough.
         for _ in problem.needs:

@@ -61,6 +61,7 @@ class Bulletin:
                 unfilled=draft.unfilled,
                 reason=reason,
                 state=how,
+                gap=state.gap,
             )
             news.append(standing.advice)
             if how != "open":

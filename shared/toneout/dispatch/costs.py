@@ -6,15 +6,6 @@ from toneout.dispatch.nearest import DOUBTFUL_S
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Flags, Floats
 
-LATE_S = 300.0
-"""The cost of missing the target, on top of the drive."""
-
-ROUTINE_WEIGHT = 0.4
-"""A second of a call with no siren."""
-
-COVERAGE_S = 3000.0
-"""The cost of giving up all coverage."""
-
 SUBSTITUTE_S = 45.0
 """For using a more capable type than the need asks for."""
 
@@ -26,13 +17,13 @@ _LONGEST_S = 86_400.0
 _TIER_S = 1e7
 
 
-def pair_costs(problem: DispatchProblem) -> Floats:
+def pair_costs(problem: DispatchProblem, weigh_coverage: bool = True) -> Floats:
     """By need and unit. Infinite where the pair is not allowed."""
     settings, units, calls = problem.region.config.dispatch, problem.units, problem.calls
     call = np.array([need.call for need in problem.needs])
     siren = np.array([each.siren for each in calls])[call, None]
     priority = np.array([each.priority for each in calls])
-    left_s = np.array([each.left_s for each in calls])[call, None]
+    left_s = np.array([need.left_s for need in problem.needs])[:, None]
     rolling_to = np.array([-1 if unit.rolling_to is None else unit.rolling_to for unit in units])
     rolling = rolling_to >= 0
     own = rolling_to == call[:, None]
@@ -47,11 +38,12 @@ def pair_costs(problem: DispatchProblem) -> Floats:
         allowed &= own | (~rolling & ~met)
 
     drive_s = ranked_drives_s(problem)[call]
-    extra_s = _preferences_s(problem, siren, drive_s, allowed & ~rolling)
+    extra_s = _preferences_s(problem, siren, drive_s, allowed & ~rolling, weigh_coverage)
     late = drive_s > left_s
     # A call that no unit can reach in time must not lose its turn for that.
     late &= (allowed & ~late).any(axis=1, keepdims=True)
-    cost = np.where(siren, 1.0, ROUTINE_WEIGHT) * (drive_s + extra_s) + LATE_S * late
+    cost = np.where(siren, 1.0, settings.routine_weight) * (drive_s + extra_s)
+    cost += settings.late_s * late
     cost = np.where(allowed, cost, np.inf)
     if firm.any():
         # A dispatcher's choice counts as the best there is, so that no faster unit replaces it.
@@ -65,14 +57,19 @@ def ranked_drives_s(problem: DispatchProblem) -> Floats:
     return np.asarray(np.minimum(problem.eta_s, _LONGEST_S) + DOUBTFUL_S * problem.doubtful)
 
 
-def _preferences_s(problem: DispatchProblem, siren: Flags, drive_s: Floats, free: Flags) -> Floats:
+def _preferences_s(
+    problem: DispatchProblem, siren: Flags, drive_s: Floats, free: Flags, weigh_coverage: bool
+) -> Floats:
     """The reasons to pass over the nearest free unit, which together stay within the guard."""
-    guard_s = problem.region.config.dispatch.guard_s
+    settings = problem.region.config.dispatch
+    guard_s = settings.guard_s
     change_s = min(CHANGE_S, guard_s)
     need_type = np.array([need.type for need in problem.needs])[:, None]
     substitute = need_type != np.array([unit.type for unit in problem.units])
-    price_s = COVERAGE_S * problem.coverage_loss() + SUBSTITUTE_S * substitute
-    price_s = price_s / np.where(siren, 1.0, ROUTINE_WEIGHT)
+    price_s = SUBSTITUTE_S * substitute.astype(np.float64)
+    if weigh_coverage and free.any():
+        price_s += settings.coverage_s * problem.coverage_loss()
+    price_s = price_s / np.where(siren, 1.0, settings.routine_weight)
     cap_s = np.where(siren, guard_s, max(guard_s, _ROUTINE_GUARD_S)) - change_s
     # Slide the prices down before capping them, to keep their differences from the nearest's.
     nearest = np.where(free, drive_s, np.inf).argmin(axis=1)
@@ -97,6 +94,6 @@ def waiting_costs(problem: DispatchProblem) -> Floats:
         call = problem.calls[need.call]
         standing = 2 if need.rolling is not None else int(need.first)
         tier = 1 + 3 * levels.index(call.priority) + standing
-        weight = 1.0 if call.siren else ROUTINE_WEIGHT
+        weight = 1.0 if call.siren else problem.region.config.dispatch.routine_weight
         costs.append(tier * _TIER_S + weight * min(call.waited_s, _LONGEST_S))
     return np.array(costs)

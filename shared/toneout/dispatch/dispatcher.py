@@ -10,7 +10,8 @@ from toneout.dispatch.commitments import let_holds_lapse, note_status, release
 from toneout.dispatch.decisions import rule_on
 from toneout.dispatch.destinations import advise_destinations
 from toneout.dispatch.drafts import Drafts
-from toneout.dispatch.fallback import assign_safely
+from toneout.dispatch.fallback import assign_safely, plan_safely
+from toneout.dispatch.planning import Planner
 from toneout.dispatch.problem import DispatchPolicy
 from toneout.dispatch.situation import Situation
 from toneout.dispatch.state import DispatcherState, Standing
@@ -52,7 +53,7 @@ class Dispatcher(Decider[DispatcherState]):
     name = "dispatch"
     topics = (Topic.FORECASTS, Topic.FIXES, Topic.OPERATIONS)
 
-    def __init__(self, region: Region, policy: DispatchPolicy) -> None:
+    def __init__(self, region: Region, policy: DispatchPolicy | Planner) -> None:
         super().__init__(region, DispatcherState())
         self.policy = policy
         self.coverage = Coverage(region, self.router)
@@ -68,7 +69,7 @@ class Dispatcher(Decider[DispatcherState]):
                 self.anomalies["repeat"] += 1
                 return []
             return [*self._operation(event), self._plan(event)]
-        claimed, outputs = state.claimed, []
+        before, outputs = (state.claimed, state.posts), []
         if isinstance(event, Forecast) and self.board.apply_forecast(event):
             # A dispatcher's choice was made on other roads.
             state.firm = {}
@@ -76,7 +77,7 @@ class Dispatcher(Decider[DispatcherState]):
         elif isinstance(event, Timer) and self.now:
             self.board.set_time(event.time, cad_spoke=False)
             outputs = self._advise(_Owed(_Solve.IF_STALE))
-        return outputs if state.claimed == claimed else [*outputs, self._plan(None)]
+        return outputs if (state.claimed, state.posts) == before else [*outputs, self._plan(None)]
 
     def _operation(self, operation: Operation) -> list[Output]:
         body = operation.body
@@ -156,6 +157,11 @@ class Dispatcher(Decider[DispatcherState]):
         )
 
     def _drafts(self, situation: Situation) -> Drafts:
+        if isinstance(self.policy, Planner):
+            planned = plan_safely(self.policy, situation, self.anomalies)
+            self.state.posts, self.state.gap = planned.posts, planned.gap
+            return Drafts(situation, planned.chosen)
+        self.state.posts, self.state.gap = {}, None
         if not situation.calls:
             return Drafts(situation, [])
         return Drafts(situation, assign_safely(self.policy, situation.problem, self.anomalies))
@@ -169,6 +175,7 @@ class Dispatcher(Decider[DispatcherState]):
             solve=state.solve,
             operation=operation,
             claimed=state.claimed,
+            posts=state.posts,
         )
 
 

@@ -5,7 +5,9 @@ import operator
 from collections import Counter
 
 from toneout.dispatch.nearest import NearestUnit
+from toneout.dispatch.planning import Planned, Planner
 from toneout.dispatch.problem import DispatchPolicy, DispatchProblem
+from toneout.dispatch.situation import Situation
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +21,25 @@ def assign_safely(
         chosen = [None if unit is None else operator.index(unit) for unit in policy.assign(problem)]
         _check(problem, chosen)
     except Exception:
-        log.exception("the dispatch policy failed; falling back on the nearest unit")
-        anomalies["policy_failure"] += 1
-        return NearestUnit().assign(problem)
+        return _fall_back(problem, anomalies)
     return chosen
+
+
+def plan_safely(planner: Planner, situation: Situation, anomalies: Counter[str]) -> Planned:
+    try:
+        planned = planner.plan(situation)
+        _check(situation.problem, list(planned.chosen))
+    except Exception:
+        return Planned(_fall_back(situation.problem, anomalies), {})
+    if planned.timed_out:
+        anomalies["solver_deadline"] += 1
+    return planned
+
+
+def _fall_back(problem: DispatchProblem, anomalies: Counter[str]) -> list[int | None]:
+    log.exception("the dispatch policy failed; falling back on the nearest unit")
+    anomalies["policy_failure"] += 1
+    return NearestUnit().assign(problem)
 
 
 def _check(problem: DispatchProblem, chosen: list[int | None]) -> None:

@@ -19,6 +19,8 @@ class Candidate(NamedTuple):
     """A dispatcher chose it for that call against advice."""
     advised_to: int | None
     """The index of the call whose standing advice names it."""
+    since: float = 0.0
+    """When it took its status."""
 
 
 class OpenCall(NamedTuple):
@@ -40,6 +42,8 @@ class Need(NamedTuple):
     """The index of the unit that is on its way to meet it."""
     first: bool
     """No other unit is ahead of it at this call."""
+    left_s: float
+    """Until the target for its type, and negative once that has passed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +61,7 @@ class DispatchProblem:
     able: Flags
     """By need and unit: the type fits, and the unit is not held, declined or back from the call."""
     coverage_loss: Callable[[], Floats]
-    """By unit: the expected share of calls reached in time that sending it gives up."""
+    """By unit: how many calls to come are expected to be late if it is sent."""
 
 
 class DispatchPolicy(Protocol):

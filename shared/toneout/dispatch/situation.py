@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from toneout.coverage.expected import Coverage
+from toneout.coverage.outlook import Outlook
 from toneout.dispatch.problem import Candidate, DispatchProblem, Need, OpenCall
 from toneout.dispatch.state import DispatcherState
 from toneout.events.outputs import AdvisedUnit
@@ -20,7 +21,7 @@ class Situation:
     """Who could go where, and how fast, at one moment."""
 
     def __init__(self, board: Board, state: DispatcherState, coverage: Coverage) -> None:
-        self.board, self._state, self._coverage = board, state, coverage
+        self.board, self.state, self.coverage = board, state, coverage
         self.attending: dict[str, list[Unit]] = defaultdict(list)
         self.held: dict[str, list[int]] = defaultdict(list)
         self.rolling: dict[str, list[int]] = defaultdict(list)
@@ -66,7 +67,7 @@ class Situation:
     def suits(self, need: Need) -> Flags:
         """The units that could meet a need, whatever a dispatcher has declined."""
         if need.type not in self._by_type:
-            serves, holds = self.board.region.serves, self._state.holds
+            serves, holds = self.board.region.serves, self.state.holds
             fits = [serves(unit.type, need.type) and unit.id not in holds for unit in self.units]
             self._by_type[need.type] = np.array(fits, bool)
         if reached := self.incidents[need.call].reached:
@@ -77,7 +78,7 @@ class Situation:
 
     @cached_property
     def problem(self) -> DispatchProblem:
-        state, index = self._state, self.call_index
+        state, index = self.state, self.call_index
         candidates = [
             Candidate(
                 unit.id,
@@ -85,6 +86,7 @@ class Situation:
                 None if unit.id in state.holds else index.get(unit.incident or ""),
                 unit.id in state.firm,
                 index.get(state.claimed.get(unit.id, "")),
+                unit.since,
             )
             for unit in self.units
         ]
@@ -101,7 +103,7 @@ class Situation:
     def _able(self, needs: list[Need]) -> Flags:
         able = np.array([self.suits(need) for need in needs], bool)
         able = able.reshape(len(needs), len(self.units))
-        for declined in self._state.declined:
+        for declined in self.state.declined:
             rows = [self.calls[need.call].id == declined.target for need in needs]
             for at, unit in enumerate(self.units):
                 if unit.id == declined.unit and unit.incident != declined.target:
@@ -110,7 +112,7 @@ class Situation:
 
     def _sort_units(self) -> None:
         """A unit that is busy with an incident that Toneout does not know is left alone."""
-        holds, incidents = self._state.holds, self.board.incidents
+        holds, incidents = self.state.holds, self.board.incidents
         for unit in self.board.units.values():
             incident = unit.incident if unit.incident in incidents else None
             if unit.id in holds:
@@ -141,8 +143,15 @@ class Situation:
         rolling.sort(key=lambda at: self.eta_s[call, at])
         matched = match_needs(region, unmet, [self.units[at].type for at in rolling])
         alone = not (incident.reached or rolling or incident.id in self.held)
+        priority, waited_s = region.config.priority(incident.priority), self.calls[call].waited_s
         return [
-            Need(call, need, None if unit is None else rolling[unit], first=alone and at == 0)
+            Need(
+                call,
+                need,
+                None if unit is None else rolling[unit],
+                first=alone and at == 0,
+                left_s=priority.target_for_s(need) - waited_s,
+            )
             for at, (need, unit) in enumerate(zip(unmet, matched, strict=True))
         ]
 
@@ -167,15 +176,14 @@ class Situation:
             ]
 
     def _coverage_loss(self) -> Floats:
-        region, model = self.board.region, self._coverage.smooth()
-        index = {post: at for at, post in enumerate(region.posts)}
-        by_role: dict[str, dict[int, int]] = defaultdict(dict)
+        board, times = self.board, self.coverage.zone_times()
+        by_role: dict[str, dict[int, Unit]] = defaultdict(dict)
         for at, unit in enumerate(self.units):
-            if unit.post and unit.id not in self._state.holds:
-                by_role[region.role(unit.type)][at] = index[unit.post]
+            if unit.status == "available" and unit.id not in self.state.holds:
+                by_role[board.region.role(unit.type)][at] = unit
         loss = np.zeros(len(self.units))
-        for posted in by_role.values():
-            posts = list(posted.values())
-            counts = np.bincount(posts, minlength=len(index)).astype(np.float64)
-            loss[list(posted)] = model.losses(counts)[posts]
+        for role, units in by_role.items():
+            idle = {unit.id: times.zones.of_post.get(unit.post or "") for unit in units.values()}
+            outlook = Outlook(board, times, role, idle)
+            loss[list(units)] = outlook.calls * outlook.losses()
         return loss

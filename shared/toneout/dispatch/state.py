@@ -47,5 +47,9 @@ class DispatcherState(DeciderState):
     """Units that a dispatcher sent against advice, with their incidents."""
     claimed: dict[str, str] = field(default_factory=dict)
     """Units that the advice names and the CAD has not yet committed, with their incidents."""
+    posts: dict[str, str] = field(default_factory=dict)
+    """Where a policy that chooses posts wants each idle unit."""
+    gap: float | None = None
+    """The last solve's, from a policy that has a bound."""
     destinations: dict[str, StandingDestination] = field(default_factory=dict)
     destinations_published: int = 0

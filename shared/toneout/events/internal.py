@@ -79,6 +79,8 @@ class Plan(Event):
     operation: Operation | None
     claimed: dict[str, str]
     """Unit to incident, for units that the CAD has not yet committed."""
+    posts: dict[str, str] = Field(default_factory=dict)
+    """Idle unit to post, from a policy that decides both together."""
 
 
 class Timer(Event):

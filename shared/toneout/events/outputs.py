@@ -19,6 +19,8 @@ class AdvisedUnit(Model):
     """The unit's position is an estimate, not a recent fix."""
     blocked: bool = False
     """Every route crosses a closure."""
+    shared_with: str | None = None
+    """In surge mode, the incident whose patient stays aboard during this call."""
 
 
 class Dispatch(Event):
@@ -40,6 +42,8 @@ class Dispatch(Event):
     """Needs by type that must wait."""
     reason: str
     state: IncidentState = "open"
+    gap: float | None = None
+    """Under the policy `joint`, how far from optimal the solve can be, as a share of its cost."""
 
     @property
     def subject(self) -> str:

@@ -8,6 +8,7 @@ from toneout.events.inputs import HospitalStatus, TrafficReport, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
 from toneout.events.recent import Watermarks
 from toneout.fleet.fixes import settle_fixes, take_fix
+from toneout.fleet.handovers import Handovers
 from toneout.fleet.incident import Arrival, Incident
 from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, Whereabouts
 from toneout.fleet.status import ATTENDING, ROLLING
@@ -30,6 +31,7 @@ class BoardState:
     incidents: dict[str, Incident] = field(default_factory=dict)
     hospitals: dict[str, HospitalStatus] = field(default_factory=dict)
     reports: list[TrafficReport] = field(default_factory=list)
+    handovers: Handovers = field(default_factory=Handovers)
 
 
 class Board:
@@ -167,6 +169,8 @@ class Board:
         if before and (unit.status, duty.status) == ("on_scene", "out_of_service"):
             before.reached.pop(unit.id, None)
             before.recount(self.region)
+        if unit.status == "at_hospital" != duty.status:
+            self.state.handovers.add(time - unit.since)
         unit.released &= duty.incident == unit.incident
         unit.status, unit.incident, unit.hospital, unit.post = duty
         unit.since = time

@@ -8,8 +8,6 @@ from typing import Annotated, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
@@ -24,6 +22,10 @@ from toneout.errors import InputError
 from toneout.events.base import Name
 from toneout.events.inputs import Needs
 from toneout.formats.text import Warn, read_text
+from toneout.region.joint_settings import JointSettings
+from toneout.region.section import Section
+from toneout.region.settings import DispatchSettings, MoveUpSettings
+from toneout.region.surge_settings import SurgeSettings
 
 FORMAT_VERSION = 1
 ANY_AMBULANCE = "bls"
@@ -50,15 +52,20 @@ def tidy_needs(needs: dict[str, int]) -> dict[str, int]:
     return tidy
 
 
-class Section(BaseModel):
-    # Unknown keys are kept in order to warn of them: they may be typos, or from a later release.
-    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
-
-
 class Priority(Section):
     target_s: PositiveFloat
     siren: bool
     share: NonNegativeFloat = 1.0
+    type_targets_s: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """A target of its own for the needs of one type."""
+
+    @field_validator("type_targets_s")
+    @classmethod
+    def _keyed(cls, targets: dict[str, float]) -> dict[str, float]:
+        return {need_key(name): target_s for name, target_s in targets.items()}
+
+    def target_for_s(self, need: str) -> float:
+        return self.type_targets_s.get(need, self.target_s)
 
 
 class RunCard(Section):
@@ -67,33 +74,22 @@ class RunCard(Section):
 
 
 class UnitType(Section):
-    serves: list[str] = []
+    serves: list[str] = Field(default_factory=list)
     """The needs that it can meet besides its own."""
     carries_patients: bool = False
     """Makes it an ambulance."""
+    restock_s: NonNegativeFloat = 0
+    """In simulation, its time at its station after each scene."""
+    posts_anywhere: bool = False
+    """It may stand at a road node as well as at a post."""
 
 
 BUILT_IN_TYPES = {
     "als": UnitType(serves=["bls"], carries_patients=True),
     "bls": UnitType(carries_patients=True),
-    "engine": UnitType(),
+    "engine": UnitType(restock_s=600),
     "police": UnitType(),
 }
-
-
-class DispatchSettings(Section):
-    guard_s: NonNegativeFloat = 60
-    divert: bool = True
-    diversion_gain_s: PositiveFloat = 120
-    hold_s: PositiveFloat = 120
-    decline_s: PositiveFloat = 300
-    alternates: Annotated[int, Field(ge=0, le=10)] = 3
-
-
-class MoveUpSettings(Section):
-    busy_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.4
-    min_gain: NonNegativeFloat = 0.02
-    moves_per_shift: NonNegativeInt = 4
 
 
 class RegionConfig(Section):
@@ -108,10 +104,12 @@ class RegionConfig(Section):
     tracker_quiet_s: PositiveFloat = 45
     max_open_incidents: PositiveInt = 1000
     priorities: Annotated[dict[NonNegativeInt, Priority], Field(min_length=1)]
-    run_cards: dict[str, RunCard] = {}
+    run_cards: dict[str, RunCard] = Field(default_factory=dict)
     unit_types: dict[str, UnitType] = Field({}, validate_default=True)
     dispatch: DispatchSettings = DispatchSettings()
     move_up: MoveUpSettings = MoveUpSettings()
+    joint: JointSettings = JointSettings()
+    surge: SurgeSettings = SurgeSettings()
 
     @field_validator("format")
     @classmethod
@@ -147,6 +145,9 @@ class RegionConfig(Section):
     def _consistent(self) -> Self:
         if not any(priority.share for priority in self.priorities.values()):
             raise ValueError("priorities: at least one share must be above 0")
+        for level, priority in self.priorities.items():
+            for need in priority.type_targets_s.keys() - self.unit_types.keys():
+                raise ValueError(f"priorities.{level}.type_targets_s: {need!r} is not a unit type")
         for name, card in self.run_cards.items():
             if card.priority is not None and card.priority not in self.priorities:
                 raise ValueError(f"run_cards.{name}: there is no [priorities.{card.priority}]")

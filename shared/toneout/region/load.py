@@ -11,6 +11,7 @@ from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Place
 from toneout.region.calls import read_coordinates
+from toneout.region.cells import node_posts
 from toneout.region.config import RegionConfig, read_config, type_key
 from toneout.region.demand import read_demand
 from toneout.region.model import Hospital, Post, Region, RosteredUnit
@@ -52,6 +53,8 @@ def load_region(folder: str | Path) -> Region:
         warn(f"{path}: missing or without rows, so no hospital will be advised")
     units = _read_units(folder / "units.csv", config, posts, warn)
     demand = read_demand(folder, config, network, warn)
+    if any(kind.posts_anywhere for kind in config.unit_types.values()):
+        posts |= {post.id: post for post in node_posts(network, demand) if post.id not in posts}
     return Region(config, network, posts, hospitals, units, demand, tuple(warnings))
 
 

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from toneout.errors import UnusableEventError
-from toneout.geo import Floats, Ints, Place
+from toneout.geo import Flags, Floats, Ints, Place
 from toneout.region.config import ANY_AMBULANCE, RegionConfig, need_key
 from toneout.routing.network import Network
 from toneout.routing.router import Router
@@ -21,6 +23,8 @@ class Post:
     place: Place
     capacity: int
     is_station: bool
+    is_node: bool = False
+    """A road node that is open only to the types that post anywhere."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +90,15 @@ class Region:
 
     def serves(self, unit_type: str, need: str) -> bool:
         return need in self._needs_served.get(unit_type, ())
+
+    @cached_property
+    def _fixed_posts(self) -> Flags:
+        return np.array([not post.is_node for post in self.posts.values()])
+
+    def posts_for(self, unit_type: str) -> Flags:
+        """The posts at which a unit of this type may stand."""
+        kind = self.config.unit_types.get(unit_type)
+        return self._fixed_posts | bool(kind and kind.posts_anywhere)
 
     def role(self, unit_type: str) -> str:
         """Units of one role cover for each other: all ambulances, or else one type."""

@@ -1,0 +1,54 @@
+"""Demand gathered into a few cells, small where calls are dense."""
+
+import heapq
+
+import numpy as np
+
+from toneout.geo import Floats, Ints, Place
+from toneout.region.model import Demand, Post
+from toneout.routing.network import Network
+
+NODE_POSTS = 64
+NODE_POST_PREFIX = "node:"
+
+
+def gather_demand(network: Network, demand: Demand, most: int) -> Demand:
+    """Split the cell with the widest spread of calls until there are `most`.
+
+    Each cell stands at its member nearest to its centre, which is sure to be on a road.
+    """
+    points, rate = network.points_m[demand.node], demand.calls_per_day
+
+    def entry(members: Ints) -> tuple[float, int, Ints, Floats]:
+        offsets = points[members] - np.average(points[members], axis=0, weights=rate[members])
+        spread = float((offsets**2).sum(axis=1) @ rate[members])
+        # Rounded, so that the processor's last digits do not decide the order.
+        return -float(f"{spread:.6g}"), int(members[0]), members, offsets.round(3)
+
+    cells = [entry(np.flatnonzero(rate > 0))]
+    while len(cells) < most:
+        _, _, members, offsets = cells[0]
+        below = offsets[:, (rate[members] @ offsets**2).argmax()] <= 0
+        if below.all() or not below.any():
+            break
+        heapq.heapreplace(cells, entry(members[below]))
+        heapq.heappush(cells, entry(members[~below]))
+    cells.sort(key=lambda cell: cell[1])
+    centres = [members[(offsets**2).sum(axis=1).argmin()] for _, _, members, offsets in cells]
+    groups = [members for _, _, members, _ in cells]
+    return Demand(
+        demand.node[centres],
+        np.array([np.average(demand.off_road_m[each], weights=rate[each]) for each in groups]),
+        np.array([rate[each].sum() for each in groups]),
+    )
+
+
+def node_posts(network: Network, demand: Demand) -> list[Post]:
+    """Of all the nodes where a unit could stand, those worth weighing: one for each cell."""
+    posts = []
+    for node in gather_demand(network, demand, NODE_POSTS).node.tolist():
+        place = Place(float(network.lat[node]), float(network.lon[node]), node)
+        name = f"{place.lat:.4f}, {place.lon:.4f}"
+        post_id = NODE_POST_PREFIX + network.node_ids[node]
+        posts.append(Post(post_id, name, place, 1, is_station=False, is_node=True))
+    return posts

@@ -1,0 +1,7 @@
+"""`[joint]`."""
+
+from toneout.region.section import Section
+
+
+class JointSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""`[surge]`."""
+
+from toneout.region.section import Section
+
+
+class SurgeSettings(Section):
+    pass
