@@ -112,6 +112,8 @@ def _need_costs(problem: JointProblem, soft: bool) -> Floats:
     exact = np.array(vehicles.type, str)[:, None] == np.array(needs.type, str)
     substitute = ~exact & exact.any(axis=0)
     cost = cost + needs.lateness_penalty * late + problem.weights.substitute * substitute
+    if needs.surcharge is not None:
+        cost += needs.surcharge.T
     return np.where(allowed, cost, np.inf)
 
 

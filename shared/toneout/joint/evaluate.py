@@ -16,6 +16,7 @@ TERMS = (
     "lateness",
     "shortage",
     "substitutes",
+    "surcharges",
     "diversions",
     "hospital_travel",
     "site_travel",
@@ -128,6 +129,8 @@ def _call_charges(problem: JointProblem, plan: Plan, model: Model) -> _Charges:
             yield "lateness", needs.lateness_penalty[need]
         if need != NONE and vehicles.type[vehicle] != needs.type[need] in vehicles.type:
             yield "substitutes", weights.substitute
+        if need != NONE and needs.surcharge is not None:
+            yield "surcharges", needs.surcharge[need, vehicle]
         call = vehicles.call[vehicle]
         if call == NONE or vehicles.carrying[vehicle]:
             continue

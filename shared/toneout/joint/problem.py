@@ -67,6 +67,8 @@ class Needs:
     """By need and vehicle. Infinity forbids the pair."""
     able: Flags
     """By need and vehicle: the type fits (see `able_by_type`) and no guard forbids it."""
+    surcharge: Floats | None = None
+    """By need and vehicle: any other price on the pair. M0 ignores it."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

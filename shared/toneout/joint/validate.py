@@ -25,6 +25,9 @@ def validate(problem: JointProblem) -> None:
     for name in ("travel_weight", "lateness_penalty", "shortage_penalty"):
         _array(f"needs.{name}", getattr(needs, name), "fi", wanted)
         _price(f"needs.{name}", getattr(needs, name))
+    if needs.surcharge is not None:
+        _array("needs.surcharge", needs.surcharge, "fi", wanted, fleet)
+        _price("needs.surcharge", needs.surcharge)
 
     for name, places in (("sites", problem.sites), ("hospitals", problem.hospitals)):
         count = len(places.capacity)
