@@ -8,6 +8,7 @@ import networkx
 import numpy as np
 
 from toneout.region.calls import Call, read_calls
+from toneout.region.compliance import COMPLIANCE_FILE
 from toneout.region.config import tidy_needs
 from toneout.region.load import load_region
 from toneout.region.model import Region
@@ -29,6 +30,8 @@ class RegionReport:
     demand_points: int
     calls_per_day: float
     calls: int
+    compliance: dict[str, int]
+    """The highest level of each of the agency's own tables."""
     warnings: list[str]
 
 
@@ -36,6 +39,7 @@ def check_region(folder: Path) -> RegionReport:
     """Read every file, raising `InputError` for a fault and noting what merely looks wrong."""
     region = load_region(folder)
     warnings = [*region.warnings, *_road_warnings(region, folder), *_fleet_warnings(region, folder)]
+    warnings += _compliance_warnings(region, folder / COMPLIANCE_FILE)
     calls = []
     if (path := folder / "calls.csv").exists():
         calls = read_calls(path, region.config.timezone, warnings.append)
@@ -55,8 +59,23 @@ def check_region(folder: Path) -> RegionReport:
         demand_points=len(region.demand.node),
         calls_per_day=round(float(region.demand.calls_per_day.sum()), 1),
         calls=len(calls),
+        compliance={group: max(levels) for group, levels in region.compliance.items()},
         warnings=list(dict.fromkeys(warnings)),
     )
+
+
+def _compliance_warnings(region: Region, path: Path) -> list[str]:
+    fleet = Counter(region.compliance_group(unit.type) for unit in region.units.values())
+    warnings = []
+    for group, levels in region.compliance.items():
+        if not fleet[group]:
+            warnings.append(f"{path}: no unit in units.csv follows the {group} table")
+        elif max(levels) < fleet[group]:
+            warnings.append(
+                f"{path}: the {group} table ends at {max(levels)} of {fleet[group]} units; "
+                "the others return to their stations"
+            )
+    return warnings
 
 
 def _far_call_warnings(region: Region, calls: list[Call], path: Path) -> list[str]:

@@ -22,6 +22,8 @@ from toneout.errors import InputError
 from toneout.events.base import Name
 from toneout.events.inputs import Needs
 from toneout.formats.text import Warn, read_text
+from toneout.region.compliance_settings import ComplianceSettings
+from toneout.region.double_settings import DoubleCoverageSettings
 from toneout.region.joint_settings import JointSettings
 from toneout.region.section import Section
 from toneout.region.settings import DispatchSettings, MoveUpSettings
@@ -108,6 +110,8 @@ class RegionConfig(Section):
     unit_types: dict[str, UnitType] = Field({}, validate_default=True)
     dispatch: DispatchSettings = DispatchSettings()
     move_up: MoveUpSettings = MoveUpSettings()
+    double_coverage: DoubleCoverageSettings = DoubleCoverageSettings()
+    compliance: ComplianceSettings = ComplianceSettings()
     joint: JointSettings = JointSettings()
     surge: SurgeSettings = SurgeSettings()
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from toneout.formats.text import Warn
 from toneout.geo import Place
 from toneout.region.calls import read_coordinates
 from toneout.region.cells import node_posts
+from toneout.region.compliance import COMPLIANCE_FILE, read_compliance
 from toneout.region.config import RegionConfig, read_config, type_key
 from toneout.region.demand import read_demand
 from toneout.region.model import Hospital, Post, Region, RosteredUnit
@@ -23,7 +25,7 @@ _SLOWEST_ROAD_S = 6 * 3600
 Sites = Callable[[Table], Iterator[tuple[str, str, Place]]]
 
 
-def load_region(folder: str | Path) -> Region:
+def load_region(folder: str | Path, *, with_compliance: bool = True) -> Region:
     """Load a region, or raise `InputError` naming the file, the row and the cause."""
     folder = Path(folder)
     if not folder.is_dir():
@@ -55,7 +57,10 @@ def load_region(folder: str | Path) -> Region:
     demand = read_demand(folder, config, network, warn)
     if any(kind.posts_anywhere for kind in config.unit_types.values()):
         posts |= {post.id: post for post in node_posts(network, demand) if post.id not in posts}
-    return Region(config, network, posts, hospitals, units, demand, tuple(warnings))
+    region = Region(config, network, posts, hospitals, units, demand)
+    path = folder / COMPLIANCE_FILE
+    compliance = read_compliance(path, region, warn) if with_compliance and path.exists() else {}
+    return replace(region, warnings=tuple(warnings), compliance=compliance)
 
 
 def _read_network(folder: Path, warn: Warn) -> Network:

@@ -1,6 +1,6 @@
 """A loaded region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from toneout.routing.network import Network
 from toneout.routing.router import Router
 
 AMBULANCE = "ambulance"
+
+Levels = dict[int, tuple[str, ...]]
+"""A compliance table: by the number of available units, a post for each, the chief first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +62,8 @@ class Region:
     units: dict[str, RosteredUnit]
     demand: Demand
     warnings: tuple[str, ...] = ()
+    compliance: dict[str, Levels] = field(default_factory=dict)
+    """The agency's own tables, by role or unit type."""
 
     @property
     def name(self) -> str:
@@ -99,6 +104,24 @@ class Region:
         """The posts at which a unit of this type may stand."""
         kind = self.config.unit_types.get(unit_type)
         return self._fixed_posts | bool(kind and kind.posts_anywhere)
+
+    def types_of(self, group: str) -> list[str]:
+        """The unit types of a role, or the one type of that name."""
+        return [name for name in self.config.unit_types if group in (name, self.role(name))]
+
+    def posts_anywhere(self, group: str) -> bool:
+        """Whether every unit of a role or type may stand at a road node."""
+        kinds = [self.config.unit_types[name] for name in self.types_of(group)]
+        return bool(kinds) and all(kind.posts_anywhere for kind in kinds)
+
+    def capacities_for(self, group: str) -> Ints:
+        """How many units of a role or type each post could hold."""
+        capacities = np.array([post.capacity for post in self.posts.values()], np.int64)
+        return capacities * (self._fixed_posts | self.posts_anywhere(group))
+
+    def compliance_group(self, unit_type: str) -> str:
+        """Whose table a unit follows: its type's, if the agency has one, or else its role's."""
+        return unit_type if unit_type in self.compliance else self.role(unit_type)
 
     def role(self, unit_type: str) -> str:
         """Units of one role cover for each other: all ambulances, or else one type."""

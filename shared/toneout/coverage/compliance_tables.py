@@ -1,0 +1,86 @@
+"""A region's compliance tables: the agency's own, or else computed on free-flow times."""
+
+import math
+from collections import Counter
+from functools import lru_cache
+
+import numpy as np
+
+from toneout.coverage.compliance_nesting import Nesting
+from toneout.coverage.zones import zones_of
+from toneout.geo import Floats
+from toneout.region.compliance import nest
+from toneout.region.config import need_key
+from toneout.region.model import Levels, Region
+from toneout.routing.tables import TimesBetween
+
+_EVEN_SHARE = 0.2
+"""Of the weight, spread evenly over the levels: real load swings more than a binomial does."""
+
+
+def places_for(region: Region, group: str, available: int) -> list[int]:
+    """The posts to fill, the chief first. An agency's table may have fewer than there are units."""
+    if (levels := region.compliance.get(group)) is None:
+        return computed_order(region, group, available)
+    level = max((level for level in levels if level <= available), default=0)
+    index = {post: at for at, post in enumerate(region.posts)}
+    return [index[post] for post in levels.get(level, ())]
+
+
+def computed_tables(region: Region) -> dict[str, Levels]:
+    """For each role on the roster, up to its number of units."""
+    posts = list(region.posts)
+    return {
+        role: nest([posts[at] for at in computed_order(region, role, count)])
+        for role, count in sorted(_fleet(region).items())
+    }
+
+
+def computed_order(region: Region, role: str, available: int) -> list[int]:
+    nesting, order = _solved(region, role)
+    # The CAD may bring on more units than the roster has.
+    return order[:available] if available <= len(order) else nesting.extended(order, available)
+
+
+def level_weights(fleet: int, busy_fraction: float) -> Floats:
+    """The chance that 1, 2, ... units are available."""
+    log_chances = [
+        math.log(math.comb(fleet, free))
+        + free * math.log1p(-busy_fraction)
+        + (fleet - free) * math.log(busy_fraction)
+        for free in range(1, fleet + 1)
+    ]
+    return (1 - _EVEN_SHARE) * np.exp(log_chances) + _EVEN_SHARE / max(fleet, 1)
+
+
+def nesting_of(region: Region, role: str) -> Nesting:
+    config, posts, cells = region.config, region.posts.values(), zones_of(region).cells
+    lead_s = config.call_handling_s + config.turnout_s * np.array([p.is_station for p in posts])
+    total = sum(priority.share for priority in config.priorities.values())
+    reach = np.zeros((len(posts), len(cells.node)))
+    for priority in config.priorities.values():
+        response_s = lead_s[:, None] + _free_flow_s(region, priority.siren)
+        spare = 1 - response_s / priority.target_for_s(need_key(role))
+        reach += priority.share / total * (1 + np.tanh(spare / config.move_up.softness)) / 2
+    hit = np.minimum((1 - config.compliance.busy_fraction) * reach, 1 - 1e-9)
+    share = cells.calls_per_day / cells.calls_per_day.sum()
+    return Nesting(hit, share, region.capacities_for(role))
+
+
+def _fleet(region: Region) -> Counter[str]:
+    return Counter(region.role(unit.type) for unit in region.units.values())
+
+
+@lru_cache(maxsize=32)
+def _solved(region: Region, role: str) -> tuple[Nesting, list[int]]:
+    nesting = nesting_of(region, role)
+    weights = level_weights(_fleet(region)[role], region.config.compliance.busy_fraction)
+    return nesting, nesting.best_order(weights)
+
+
+@lru_cache(maxsize=8)
+def _free_flow_s(region: Region, siren: bool) -> Floats:
+    places, cells = [post.place for post in region.posts.values()], zones_of(region).cells
+    spec = TimesBetween(np.array([place.node for place in places], np.int64), cells.node, siren)
+    off_road_m = np.array([place.off_road_m for place in places])
+    return region.router().matrix_s(spec, off_road_m, cells.off_road_m)
