@@ -10,10 +10,11 @@ from toneout.geo import Floats, Ints
 
 NO_POST = -1
 
-_RUNS = 12
+_RUNS = 16
 """Annealed side by side, which costs little more than one."""
 _HOTTEST, _COLDEST = 0.03, 0.003
-_MOST_DESCENT_SWEEPS = 20
+_FINALISTS = 3
+_CLIMBS_PER_UNIT = 3
 _DIGITS = 10
 """The last digits depend on the processor, and must not break ties."""
 
@@ -54,19 +55,19 @@ class DoubleModel:
         Each step draws one unit's post from the Boltzmann distribution over all posts, so that no
         step is spent on a refused proposal.
         """
-        random = np.random.default_rng(0)
-        plans = np.tile(self.held, (_RUNS, 1))
-        # The first run stays cold, so that plain descent is among the answers.
+        random, units = np.random.default_rng(0), np.arange(len(self.held))
+        plans, greedy = np.tile(self.held, (_RUNS, 1)), self._climb(self.held)
         warmth = np.linspace(0, 1, _RUNS)[:, None]
         for heat in np.geomspace(_HOTTEST, _COLDEST, sweeps):
-            noise = heat * warmth * random.gumbel(size=(len(self.held), _RUNS, len(self.room)))
-            self._sweep(plans, random.permutation(len(self.held)), noise)
-        self._descend(plans)
+            # Each run has its own order, since the first units may take all the moves or room.
+            turns = random.permuted(np.tile(units, (_RUNS, 1)), axis=1).T
+            noise = heat * warmth * random.gumbel(size=(len(units), _RUNS, len(self.room)))
+            self._sweep(plans, turns, noise)
         # Which unit takes which post is a matching, and single steps are slow to find it.
-        plans = np.array([self.held, *map(self._rematch, np.unique(plans, axis=0))])
-        best = plans[[self.values(plans).argmax()]]
-        self._descend(best)
-        return np.asarray(best[0])
+        plans = np.array([greedy, *map(self._rematch, plans)])
+        best = plans[np.argsort(-self.values(plans), kind="stable")[:_FINALISTS]]
+        plans = np.array([self.held, greedy, *(self._rematch(self._climb(plan)) for plan in best)])
+        return np.asarray(plans[self.values(plans).argmax()])
 
     def _value(self, once: Floats, twice: Floats, cost: Floats) -> Floats:
         penalty = self.shortfall_weight * np.maximum(self.required - once, 0)
@@ -76,37 +77,48 @@ class DoubleModel:
     def _share_reached(self) -> Floats:
         return np.ascontiguousarray((self.reach * self.share).T)
 
-    def _descend(self, plans: Ints) -> None:
-        units = np.arange(len(self.held))
-        # Of equal posts, a unit keeps the one that it holds.
-        nudge = 0.1**_DIGITS / 2 * (self.held[:, None, None] == np.arange(len(self.room)))
-        for _ in range(_MOST_DESCENT_SWEEPS):
-            before = plans.copy()
-            self._sweep(plans, units, nudge)
-            if (plans == before).all():
-                return
+    def _climb(self, plan: Ints) -> Ints:
+        """Make the best single change for as long as one gains."""
+        plan, units = plan.copy(), np.arange(len(plan))
+        for _ in range(_CLIMBS_PER_UNIT * len(plan)):
+            in_reach = self.standing + self.reach[plan].sum(axis=0) - self.reach[plan]
+            arrivals = np.tile(self._arrivals(plan), (len(plan), 1))
+            arrivals[units, plan] -= plan != self.held
+            values = self._options(units, in_reach, arrivals)
+            gains = (values - values[units, plan, None]).round(_DIGITS - 1)
+            if gains.max() <= 0:
+                break
+            unit, post = divmod(int(gains.argmax()), len(self.room))
+            plan[unit] = post
+        return plan
 
-    def _sweep(self, plans: Ints, units: Ints, noise: Floats) -> None:
+    def _sweep(self, plans: Ints, turns: Ints, noise: Floats) -> None:
         runs = np.arange(len(plans))
         in_reach = self.standing + self.reach[plans].sum(axis=1)
-        arrivals = np.zeros((len(plans), len(self.room)))
-        np.add.at(arrivals, (runs[:, None], plans), plans != self.held)
-        for unit in units.tolist():
-            posts, held = plans[:, unit], self.held[unit]
+        arrivals = np.array([self._arrivals(plan) for plan in plans])
+        for units, jitter in zip(turns, noise, strict=True):
+            posts, held = plans[runs, units], self.held[units]
             in_reach -= self.reach[posts]
             arrivals[runs, posts] -= posts != held
-            none, one = (in_reach == 0).astype(np.float64), (in_reach == 1).astype(np.float64)
-            once = (self.share.sum() - none @ self.share)[:, None] + none @ self._share_reached
-            values = self._value(once, one @ self._share_reached, self.cost[unit]) + noise[unit]
-            barred = (arrivals >= self.room) | (arrivals.sum(axis=1) >= self.most_moves)[:, None]
-            barred[:, held] = False
-            values[barred] = -np.inf
-            plans[:, unit] = posts = values.argmax(axis=1)
+            posts = (self._options(units, in_reach, arrivals) + jitter).argmax(axis=1)
+            plans[runs, units] = posts
             in_reach += self.reach[posts]
             arrivals[runs, posts] += posts != held
 
+    def _options(self, units: Ints, in_reach: Floats, arrivals: Ints) -> Floats:
+        """Each post's value, up to a constant, for a unit that is left out of its row's counts."""
+        none, one = (in_reach == 0).astype(np.float64), (in_reach == 1).astype(np.float64)
+        once = (self.share.sum() - none @ self.share)[:, None] + none @ self._share_reached
+        barred = (arrivals >= self.room) | (arrivals.sum(axis=1) >= self.most_moves)[:, None]
+        barred[np.arange(len(units)), self.held[units]] = False
+        values = self._value(once, one @ self._share_reached, self.cost[units])
+        return np.where(barred, -np.inf, values)
+
+    def _arrivals(self, plan: Ints) -> Ints:
+        return np.bincount(plan[plan != self.held], minlength=len(self.room))
+
     def _rematch(self, plan: Ints) -> Ints:
         matched = plan[linear_sum_assignment(self.cost[:, plan])[1]]
-        arrivals = np.bincount(matched[matched != self.held], minlength=len(self.room))
+        arrivals = self._arrivals(matched)
         fits = arrivals.sum() <= self.most_moves and (arrivals <= self.room).all()
         return np.asarray(matched if fits else plan)
