@@ -7,6 +7,7 @@ It needs Java 17 or later and `mvn`. Tests and benchmarks import `apache_kafka`.
 
 import base64
 import contextlib
+import fcntl
 import shutil
 import signal
 import socket
@@ -60,7 +61,6 @@ def missing_tools() -> list[str]:
 
 
 def _fetch() -> None:
-    JARS.parent.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=JARS.parent) as scratch:
         Path(scratch, "pom.xml").write_text(_POM)
         goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
@@ -76,8 +76,12 @@ def _two_free_ports() -> tuple[int, int]:
 @contextlib.contextmanager
 def apache_kafka(port: int = 0) -> Iterator[str]:
     """Yields `host:port` of an empty broker, and removes its data at the end."""
-    if not JARS.is_dir():
-        _fetch()
+    JARS.parent.mkdir(exist_ok=True)
+    # Two test workers may both be first.
+    with (JARS.parent / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not JARS.is_dir():
+            _fetch()
     spare, controller = _two_free_ports()
     port = port or spare
     java = ["java", "-Xms256m", "-Xmx512m", "-cp", f"{JARS}/*"]

@@ -4,12 +4,16 @@ import pkgutil
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 
+from toneout.coverage.compliance import ComplianceTable
 from toneout.coverage.dmexclp import Dmexclp
+from toneout.coverage.double import DoubleCoverage
 from toneout.coverage.home import ReturnHome
 from toneout.coverage.look_ahead import LookAhead
+from toneout.coverage.planned import FollowPlan
 from toneout.coverage.problem import MoveUpPolicy
 from toneout.dispatch.assignment import OptimalAssignment
 from toneout.dispatch.first_come import FirstComeFirstServed
+from toneout.dispatch.joint_policy import JointPlanner
 from toneout.dispatch.nearest import NearestUnit
 from toneout.dispatch.planning import Planner
 from toneout.dispatch.problem import DispatchPolicy
@@ -30,6 +34,9 @@ BUILT_IN = {
     "default": Policy(),
     "nearest": Policy(NearestUnit(), ReturnHome()),
     "dmexclp": Policy(NearestUnit(), Dmexclp()),
+    "double": Policy(NearestUnit(), DoubleCoverage()),
+    "compliance": Policy(NearestUnit(), ComplianceTable()),
+    "joint": Policy(JointPlanner(), FollowPlan()),
     "fcfs": Policy(FirstComeFirstServed(), ReturnHome()),
     "flexible": Policy(OptimalAssignment(weigh_coverage=False), ReturnHome()),
     "deployment": Policy(OptimalAssignment(weigh_coverage=False), LookAhead()),

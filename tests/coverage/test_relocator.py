@@ -15,9 +15,10 @@ def free_at_hospital(desk, unit, after_s=0):
     return desk.moves[unit]
 
 
-def with_a_gap(**layout):
+def with_a_gap(setting="", min_gain=0.015):
     """A1 has left the west uncovered, and A2 is advised to move up."""
-    desk = Desk(units=LOPSIDED, stations=TWO_POSTS, top=SHORT_REACH, **layout)
+    tables = f"[move_up]\nmin_gain = {min_gain}\n{setting}"
+    desk = Desk(units=LOPSIDED, stations=TWO_POSTS, top=SHORT_REACH, tables=tables)
     desk.send(status("A1", "out_of_service"))
     return desk
 
@@ -100,9 +101,8 @@ def test_a_gap_draws_one_move_up_and_following_it_no_more():
     assert desk.send(status("A2", "available", post="west")) + desk.tick(900) == []
 
 
-@pytest.mark.parametrize("setting", ["moves_per_shift = 0", "min_gain = 0.5"])
-def test_a_move_up_must_be_in_budget_and_worth_it(setting):
-    assert with_a_gap(tables=f"[move_up]\n{setting}").moves == {}
+def test_a_move_up_must_be_in_budget_and_worth_it():
+    assert with_a_gap("moves_per_shift = 0").moves == with_a_gap(min_gain=0.5).moves == {}
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_a_move_up_must_be_in_budget_and_worth_it(setting):
     ],
 )
 def test_the_budgets_of_moves_run_out_and_come_back_after_a_shift(setting, expected):
-    desk = with_a_gap(tables=f"[move_up]\n{setting}")
+    desk = with_a_gap(setting)
     moved = []
     for after_s in (1000, 2000, 13 * 3600):
         desk.send(status("A1", "available", after_s, post="west"))

@@ -1,5 +1,7 @@
 """All 60 days of both cities, against the figures of an independent simulator."""
 
+import functools
+
 import pytest
 
 from toneout.pipeline import Pipeline
@@ -17,13 +19,38 @@ REFERENCE = {
 }
 
 
+@functools.cache
+def figures_of(region, folder, policy):
+    calls = read_calls(folder / "calls.csv", region.config.timezone, pytest.fail)
+    figures = run_world(World(region, calls), Pipeline(region, BUILT_IN[policy]))
+    assert (figures["calls"], figures["unserved"]) == (len(calls), 0)
+    return figures
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["nearest", "dmexclp"])
 def test_the_baselines_reproduce_the_reference_figures(real_city, real_city_folder, policy):
-    calls = read_calls(real_city_folder / "calls.csv", real_city.config.timezone, pytest.fail)
-    figures = run_world(World(real_city, calls), Pipeline(real_city, BUILT_IN[policy]))
-    assert figures["calls"] == len(calls)
+    figures = figures_of(real_city, real_city_folder, policy)
     assert figures["moves_per_shift"] == figures["diversions_per_shift"] == 0
     for name, expected in zip(NAMES, REFERENCE[real_city.name, policy], strict=True):
         tolerance = 1 if name.endswith("_pct") else 0.02 * expected
         assert figures[name] == pytest.approx(expected, abs=tolerance), name
+
+
+@pytest.mark.slow
+def test_the_default_cuts_late_calls_within_its_limits(real_city, real_city_folder):
+    ours, nearest = (figures_of(real_city, real_city_folder, p) for p in ("default", "nearest"))
+    left = {"edmonton": 0.75, "auckland": 0.8}[real_city.name]
+    most = {
+        "late_pct": left,
+        "urgent_late_pct": left,
+        "routine_late_pct": 1,
+        "mean_s": 1,
+        "urgent_mean_s": 1,
+        "urgent_p95_s": 1,
+        "urgent_p99_s": 1.1,
+        "empty_min_per_shift": 1.75,
+    }
+    assert [name for name, ratio in most.items() if ours[name] > ratio * nearest[name]] == []
+    assert ours["moves_per_shift"] <= 4
+    assert ours["diversions_per_call"] <= 0.2

@@ -57,7 +57,7 @@ class Level(StrEnum):
 RegionFolder = Annotated[Path, option("--region", "The region's folder.", "DIR")]
 Json = Annotated[bool, option("--json", "Print one JSON value and nothing else.")]
 PolicyName = Annotated[
-    str, option("--policy", "default, nearest, dmexclp, or your own module:attribute.", "NAME")
+    str, option("--policy", "Such as default or nearest, or your own module:attribute.", "NAME")
 ]
 Kafka = Annotated[str, option("--kafka", "The broker.", "HOST:PORT", callback=_brokers)]
 KafkaOrEmbedded = Annotated[

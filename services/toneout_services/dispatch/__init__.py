@@ -22,6 +22,7 @@ class DispatchService(DecidingService[Dispatcher]):
             "call_to_advice", "From a new call's Kafka timestamp until its first advice is sent."
         )
         self._waiting = metrics.gauge("waiting_incidents", "Incidents with an unfilled need.")[()]
+        self._gap = metrics.gauge("solve_gap_ratio", "How far from optimal `joint` can be.")
 
     def published(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
         first = {
@@ -38,6 +39,8 @@ class DispatchService(DecidingService[Dispatcher]):
 
     def measure(self) -> None:
         super().measure()
+        if (gap := self.handler.state.gap) is not None:
+            self._gap[()].set(gap)
         standing = self.handler.state.standing.values()
         self._waiting.set(sum(bool(each.advice and each.advice.unfilled) for each in standing))
 

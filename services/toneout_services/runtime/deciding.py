@@ -4,12 +4,13 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import aclosing
-from typing import Any, TypeVar, get_args
+from typing import TypeVar, get_args
 
+from toneout.coverage.relocator import Relocator
+from toneout.dispatch.dispatcher import Dispatcher
 from toneout.events.base import Event, Status
 from toneout.events.internal import TablesReady
 from toneout.events.topics import Output, Topic
-from toneout.fleet.decider import Decider
 from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
 from toneout_services.runtime.latest import Latest
 from toneout_services.runtime.metrics import Metrics
@@ -17,7 +18,7 @@ from toneout_services.runtime.recorder import Recorder
 from toneout_services.runtime.service import Publish, Service
 from toneout_services.runtime.settings import Settings
 
-Logic = TypeVar("Logic", bound=Decider[Any])
+Logic = TypeVar("Logic", bound=Dispatcher | Relocator)
 log = logging.getLogger(__name__)
 
 
@@ -40,9 +41,10 @@ class DecidingService(Service[Logic]):
         return (Topic.TABLES, *self.handler.topics)
 
     def took_over(self) -> None:
-        # The first call must not pay for building the road hierarchy.
+        # The first call must not pay for building the road hierarchy and the coverage model.
         for siren in (True, False):
             self.handler.router.conditions.metric(siren)
+        self.handler.coverage.zone_times().hit  # noqa: B018
         if self._recorder:
             self._recorder.start()
 

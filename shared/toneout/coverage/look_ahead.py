@@ -5,7 +5,7 @@ import numpy as np
 from toneout.coverage.problem import IdleUnit, MoveUp, MoveUpProblem
 from toneout.geo import Floats
 
-_SCARCITY = 0.7
+_SCARCITY = 0.6
 """How steeply the bar for a move rises as the budget runs out."""
 
 

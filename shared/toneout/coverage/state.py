@@ -30,5 +30,5 @@ class RelocatorState(DeciderState):
 
     def recent_moves(self, unit: str, board: Board) -> list[float]:
         """When a unit was asked to move up, over the last shift."""
-        times = self.moved_at.get(unit)
-        return [time for time in times if not board.has_lapsed(time, SHIFT_S)] if times else []
+        times, now = self.moved_at.get(unit), board.now
+        return [time for time in times if abs(now - time) < SHIFT_S] if times else []

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import dijkstra
 from toneout.geo import Floats, Ints, Place
 from toneout.region.cells import gather_demand
 from toneout.region.model import Region
-from toneout.routing.conditions import Conditions
+from toneout.routing.conditions import free_flow
 from toneout.routing.router import Router
 from toneout.routing.tables import TimesBetween
 
 CELLS = 256
-MOMENTS = 3
+MOMENTS = 5
 """How many moments of the time ahead are looked at."""
 
 _FURTHEST_S = 4 * 3600.0
@@ -33,7 +33,7 @@ class Zones:
         self.off_road_m = np.append([place.off_road_m for place in sites], self.cells.off_road_m)
         self._of_site = {place: at for at, place in reversed(list(enumerate(sites)))}
         # By road, since the nearest as the crow flies may be over a river.
-        graph = Conditions(region.network).graph(True, reverse=True)
+        graph = free_flow(region.network).graph(True, reverse=True)
         _, _, nearest = dijkstra(graph, indices=self.node, min_only=True, return_predecessors=True)
         zone_at = np.zeros(len(nearest), np.int64)
         zone_at[self.node[::-1]] = np.arange(len(self.node))[::-1]

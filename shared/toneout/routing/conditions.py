@@ -1,7 +1,7 @@
 """Each road's travel time under one forecast."""
 
 import hashlib
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import routingkit_cch
@@ -33,6 +33,7 @@ class Conditions:
         self._road_ms: dict[bool, Ints] = {}
         self._metrics: dict[tuple[bool, bool], routingkit_cch.CCHMetric] = {}
         self._graphs: dict[tuple[bool, bool], csr_array] = {}
+        self.path = lru_cache(maxsize=256)(self._path)
 
     @cached_property
     def digest(self) -> str:
@@ -61,6 +62,17 @@ class Conditions:
             self._metrics[key] = routingkit_cch.CCHMetric(self.network.hierarchy, times.tolist())
         return self._metrics[key]
 
+    def _path(self, start: int, end: int, siren: bool) -> tuple[Ints, Floats, bool]:
+        """The roads from one node to another, the seconds to each node, and if it is blocked."""
+        found = routingkit_cch.CCHQuery(self.metric(siren)).run(start, end)
+        if blocked := found.distance is None:
+            metric = self.metric(siren, through_closures=True)
+            found = routingkit_cch.CCHQuery(metric).run(start, end)
+        roads = np.array(found.arc_path, np.int64)
+        times_s = np.zeros(len(roads) + 1)
+        times_s[1:] = self.road_ms(siren)[roads].cumsum() / 1000
+        return roads, times_s, blocked
+
     def graph(self, siren: bool, *, reverse: bool) -> csr_array:
         """The open roads as a sparse matrix. Parallel roads stay apart: adding them is wrong."""
         key = (siren, reverse)
@@ -76,3 +88,9 @@ class Conditions:
             parts = (times, end[roads].astype(np.int32), first.astype(np.int32))
             self._graphs[key] = csr_array(parts, shape=(size, size))
         return self._graphs[key]
+
+
+@lru_cache(maxsize=4)
+def free_flow(network: Network) -> Conditions:
+    """Shared, since in a simulation the crews and both deciders ask for the same paths."""
+    return Conditions(network)

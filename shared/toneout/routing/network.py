@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import routingkit_cch
@@ -36,6 +36,7 @@ class Network:
         self.node_ids = node_ids
         self.lat, self.lon, self.access = lat, lon, access
         self.tail, self.head, self.length_m = tail, head, length_m
+        self.place = lru_cache(maxsize=64)(self._place)
         self.free_flow_ms: dict[bool, Ints] = {
             False: np.rint(time_s * 1000).astype(np.int64),
             True: np.rint(siren_time_s * 1000).astype(np.int64),
@@ -84,7 +85,7 @@ class Network:
         chord_m, found = tree.query(cartesian_m(lat, lon))
         return nodes[found], arc_m(chord_m)
 
-    def place(self, lat: float, lon: float) -> Place:
+    def _place(self, lat: float, lon: float) -> Place:
         nodes, off_road_m = self.join(np.array([lat]), np.array([lon]))
         return Place(lat, lon, int(nodes[0]), float(off_road_m[0]))
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany, CCHQuery
+from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany
 
 from toneout.geo import Flags, Floats, Place
-from toneout.routing.conditions import NO_ROUTE_MS, Conditions
+from toneout.routing.conditions import NO_ROUTE_MS, free_flow
 from toneout.routing.journey import Journey
 from toneout.routing.network import Network
 from toneout.routing.tables import Table, TimesBetween, TimesTo
@@ -30,7 +30,7 @@ class Router:
 
     def __init__(self, network: Network, off_road_kmh: float, siren_off_road_kmh: float) -> None:
         self.network = network
-        self.conditions = Conditions(network)
+        self.conditions = free_flow(network)
         self.tables: Mapping[str, Table] = {}
         """Replaced whole by whoever reads the cache."""
         self.table_hits = 0
@@ -50,15 +50,8 @@ class Router:
         return Drives(road_ms / 1000 + lead_s + last_s[:, None], blocked)
 
     def journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
-        found = CCHQuery(self.conditions.metric(siren)).run(origin.node, destination.node)
-        blocked = found.distance is None
-        if blocked:
-            metric = self.conditions.metric(siren, through_closures=True)
-            found = CCHQuery(metric).run(origin.node, destination.node)
-        roads = np.array(found.arc_path, np.int64)
-        node_times_s = np.zeros(len(roads) + 1)
-        node_times_s[1:] = self.conditions.road_ms(siren)[roads].cumsum() / 1000
-        node_times_s += self._lead_s(origin, siren)
+        roads, times_s, blocked = self.conditions.path(origin.node, destination.node, siren)
+        node_times_s = times_s + self._lead_s(origin, siren)
         seconds = float(node_times_s[-1]) + destination.off_road_m / self._off_road_mps[siren]
         return Journey(self.network, origin, destination, roads, node_times_s, seconds, blocked)
 
