@@ -8,6 +8,9 @@ from toneout.geo import Floats
 _SCARCITY = 0.6
 """How steeply the bar for a move rises as the budget runs out."""
 
+_RESERVE = 0.05
+"""Left unspent, so that a run which ends in the middle of a shift is within the budget too."""
+
 
 class LookAhead:
     def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
@@ -17,13 +20,14 @@ class LookAhead:
     def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:
         """The best single move, if it is worth a crew's trouble and a part of the budget."""
         units = [unit for unit in problem.units if unit.role == role and unit.movable]
-        if not units:
+        spendable = problem.budget(role).share_left - _RESERVE
+        if not units or spendable <= 0:
             return []
         drives_s = problem.outlook(role).drives_s([unit.id for unit in units])
         saved = _late_calls_saved(units, drives_s, problem)
         posts = np.array([unit.post for unit in units])
         gain = saved - saved[np.arange(len(units)), posts, None]
-        bar = problem.region.config.move_up.min_gain / problem.budget(role).share_left ** _SCARCITY
+        bar = problem.region.config.move_up.min_gain / spendable**_SCARCITY
         best, best_gain = [], bar
         for at in np.flatnonzero(gain.max(axis=1) > bar).tolist():
             open_gain = gain[at] * problem.open_posts(units[at])

@@ -42,5 +42,5 @@ class MoveUpSettings(Section):
     """The late calls that a move-up must be expected to save, while the budget is whole."""
     drive_price: NonNegativeFloat = 0.036
     """The late calls that an hour of empty driving must save."""
-    empty_ratio: Annotated[float, Field(ge=1)] = 1.73
+    empty_ratio: Annotated[float, Field(ge=1)] = 1.7
     """Empty driving grows dearer past this multiple of what returning would take."""
