@@ -1,7 +1,10 @@
 """`calls.csv`: a history of calls, for estimating demand and for playing back."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -9,6 +12,10 @@ from toneout.errors import InputError
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Floats
+from toneout.region.config import tidy_needs
+
+_NEED = re.compile(r"([^=:,;]+?)\s*[=:]\s*([0-9]+)(?:[\s,;]+|$)")
+_MOST_OF_A_TYPE, _MOST_TYPES, _LONGEST_NAME = 50, 10, 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +30,8 @@ class Call:
     transport: bool
     handover_s: float
     call_type: str | None = None
+    needs: dict[str, int] | None = None
+    """Units by type. None leaves it to the run card."""
 
 
 def read_coordinates(table: Table) -> tuple[Floats, Floats]:
@@ -52,8 +61,39 @@ def read_call_times(table: Table, timezone: str) -> list[float]:
     return table.converted("time", read)
 
 
-def read_calls(path: Path, timezone: str, warn: Warn) -> list[Call]:
-    """The calls in time order."""
+def _read_needs(table: Table, unit_types: Collection[str] | None) -> list[dict[str, int] | None]:
+    @cache
+    def read(cell: str) -> dict[str, int] | None:
+        if not cell:
+            return None
+        if len(cell) > _LONGEST_NAME or _NEED.sub("", cell):
+            raise ValueError("must be types and counts, such as als=1 engine=2")
+        pairs = _NEED.findall(cell)
+        needs = tidy_needs({name: int(count) for name, count in pairs})
+        if not needs:
+            raise ValueError("asks for no unit; leave it empty for the usual response")
+        if len(needs) < sum(int(count) > 0 for _, count in pairs):
+            raise ValueError("names a type twice")
+        if len(needs) > _MOST_TYPES or max(needs.values()) > _MOST_OF_A_TYPE:
+            raise ValueError(f"at most {_MOST_OF_A_TYPE} units each of {_MOST_TYPES} types")
+        for need in needs:
+            if unit_types is not None and need not in unit_types:
+                raise ValueError(f"{need!r} is not one of {', '.join(unit_types)}")
+        return needs
+
+    return table.converted("needs", read, "")
+
+
+def _call_type(cell: str) -> str | None:
+    if len(cell) > _LONGEST_NAME:
+        raise ValueError(f"longer than {_LONGEST_NAME} characters")
+    return cell or None
+
+
+def read_calls(
+    path: Path, timezone: str, warn: Warn, unit_types: Collection[str] | None = None
+) -> list[Call]:
+    """The calls in time order. Their needs are checked against `unit_types`, if it is given."""
     columns = ("id", "time", "lat", "lon", "priority", "scene_s", "transport", "handover_s")
     table = Table(path, columns, warn)
     lat, lon = read_coordinates(table)
@@ -66,7 +106,8 @@ def read_calls(path: Path, timezone: str, warn: Warn) -> list[Call]:
         table.numbers("scene_s", 0, 86_400).tolist(),
         table.flags("transport").tolist(),
         table.numbers("handover_s", 0, 86_400, default="0").tolist(),
-        [call_type or None for call_type in table.texts("call_type", "")],
+        table.converted("call_type", _call_type, ""),
+        _read_needs(table, unit_types),
         strict=True,
     )
     return sorted((Call(*row) for row in rows), key=lambda call: call.time)

@@ -10,6 +10,8 @@ from toneout.simulation.agenda import Agenda
 from toneout.simulation.crew import Crew
 from toneout.simulation.trackers import position_of
 
+_WITH_HOSPITAL = ("transporting", "at_hospital")
+
 
 class Cad:
     def __init__(self, region: str, run_id: str, agenda: Agenda) -> None:
@@ -17,7 +19,7 @@ class Cad:
         self._serial = itertools.count()
         self._said: list[Event] = []
 
-    def opened(self, call: Call) -> None:
+    def opened(self, call: Call) -> IncidentReport:
         report = IncidentReport(
             **self._envelope(),
             incident=call.id,
@@ -27,8 +29,10 @@ class Cad:
             priority=call.priority,
             call_type=call.call_type,
             received_at=call.time,
+            needs=call.needs,
         )
         self._said.append(report)
+        return report
 
     def closed(self, incident: str) -> None:
         self._said.append(IncidentReport(**self._envelope(), incident=incident, state="closed"))
@@ -39,7 +43,7 @@ class Cad:
             unit=crew.id,
             status=crew.status,
             incident=crew.incident,
-            hospital=crew.hospital,
+            hospital=crew.hospital if crew.status in _WITH_HOSPITAL else None,
             post=crew.post,
         )
         self._said.append(status)

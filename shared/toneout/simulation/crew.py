@@ -1,15 +1,18 @@
-"""A simulated unit, which knows where it really is."""
+"""A simulated unit, which knows where it really is, and the incidents that it works."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from toneout.events.base import Status
 from toneout.geo import Place
+from toneout.region.calls import Call
 from toneout.routing.journey import Journey
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Crew:
     id: str
+    number: int
+    """Its place in the roster."""
     type: str
     home: str
     place: Place
@@ -18,17 +21,37 @@ class Crew:
     status: Status = "available"
     incident: str | None = None
     hospital: str | None = None
+    advised_hospital: str | None = None
+    aboard: list["Scene"] = field(default_factory=list)
+    """Where each of its patients came from."""
+    due_off: bool = False
+    """Its shift is over, though it may have a call to finish."""
     journey: Journey | None = None
     set_out: float = 0.0
+    delay_factor: float = 1.0
+    """The journey takes this many times what the map says."""
     orders: int = 0
     """Rises with each new order, which voids what was scheduled under the last."""
 
     def place_at(self, time: float) -> Place:
-        return self.journey.at(time - self.set_out) if self.journey else self.place
+        if self.journey is None:
+            return self.place
+        return self.journey.at((time - self.set_out) / self.delay_factor)
 
-    def stop(self, time: float) -> float:
-        """Halt where it is, and return how long it had been driving."""
-        driven_s = min(time - self.set_out, self.journey.seconds) if self.journey else 0.0
+    def stop(self, time: float) -> None:
         self.place, self.journey = self.place_at(time), None
         self.orders += 1
-        return driven_s
+
+
+@dataclass(slots=True, eq=False)
+class Scene:
+    call: Call
+    number: int
+    """Its place among the calls."""
+    place: Place
+    crews: dict[str, Crew] = field(default_factory=dict)
+    """Sent, and not yet clear."""
+    unfilled: dict[str, int] | None = None
+    """The needs that the latest advice leaves waiting, or None before any advice."""
+    reached: bool = False
+    transported: bool = False

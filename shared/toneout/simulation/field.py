@@ -1,133 +1,148 @@
-"""What crews do between one order and the next."""
-
-from collections.abc import Callable
-from dataclasses import dataclass, field
+"""What crews do on a call."""
 
 from toneout.events.base import Status
+from toneout.fleet.status import ROLLING
 from toneout.geo import Place
 from toneout.region.calls import Call
 from toneout.region.model import AMBULANCE, Region
 from toneout.simulation.agenda import Agenda
 from toneout.simulation.cad import Cad
-from toneout.simulation.crew import Crew
-from toneout.simulation.figures import Tally
+from toneout.simulation.crew import Crew, Scene
+from toneout.simulation.driving import Driving
+from toneout.simulation.recorder import Recorder
+from toneout.simulation.records import Activity, Order
+from toneout.simulation.standby import Standby
 
-
-@dataclass(slots=True)
-class Scene:
-    call: Call
-    place: Place
-    crews: dict[str, Crew] = field(default_factory=dict)
-    """Sent, and not yet clear."""
-    short: bool = True
-    """The latest advice leaves a need waiting."""
-    reached: bool = False
-    transported: bool = False
+_ACTIVITY: dict[Status, Activity] = {
+    "assigned": Activity.RESPONDING,
+    "en_route": Activity.RESPONDING,
+    "on_scene": Activity.ON_SCENE,
+    "transporting": Activity.TRANSPORTING,
+    "at_hospital": Activity.AT_HOSPITAL,
+    "available": Activity.STANDING,
+}
 
 
 class Field:
-    """Takes a crew from its orders to the scene, to hospital and back to a post."""
+    """Takes a crew from its orders to the scene and to hospital, and then releases it."""
 
-    def __init__(self, region: Region, agenda: Agenda, cad: Cad, tally: Tally) -> None:
+    def __init__(
+        self,
+        region: Region,
+        agenda: Agenda,
+        cad: Cad,
+        driving: Driving,
+        recorder: Recorder,
+        standby: Standby,
+    ) -> None:
         self.scenes: dict[str, Scene] = {}
-        self.destinations: dict[str, str] = {}
-        """The hospital last advised to each crew."""
-        self._region, self._agenda, self._cad, self._tally = region, agenda, cad, tally
-        self._router = region.router()
+        self._region, self._agenda, self._cad = region, agenda, cad
+        self._driving, self._recorder, self._standby = driving, recorder, standby
         self._stations = {post.place for post in region.posts.values() if post.is_station}
 
-    def open(self, call: Call) -> None:
-        self.scenes[call.id] = Scene(call, self._region.network.place(call.lat, call.lon))
-        self._cad.opened(call)
+    def open(self, call: Call, place: Place) -> None:
+        number = self._recorder.opened(self._cad.opened(call), place)
+        self.scenes[call.id] = Scene(call, number, place)
 
     def close_if_done(self, scene: Scene) -> None:
-        if scene.reached and not scene.crews and not scene.short:
+        if scene.reached and not scene.crews and not scene.unfilled:
             del self.scenes[scene.call.id]
+            self._recorder.closed(scene.number)
             self._cad.closed(scene.call.id)
 
-    def send(self, crew: Crew, scene: Scene) -> None:
-        if crew.id in scene.crews or crew.status not in ("available", "assigned", "en_route"):
+    def send(self, crew: Crew, scene: Scene, *, shared: bool) -> None:
+        if crew.id in scene.crews or not _can_go(crew, shared):
             return
         turnout_s = self._region.config.turnout_s
-        in_station = not crew.journey and crew.place in self._stations
-        if crew.status == "available":
-            self._tally.empty_s += crew.stop(self._agenda.now)
-        else:
+        waits = turnout_s and not crew.journey and crew.place in self._stations
+        if crew.status in ROLLING:
             self._turn_away(crew)
+        else:
+            crew.stop(self._agenda.now)
         crew.incident, crew.post = scene.call.id, None
         scene.crews[crew.id] = crew
-        self._report(crew, "assigned")
-        if in_station and turnout_s:
+        self._recorder.is_told(crew, Order.DISPATCH)
+        if not crew.aboard:
+            self._report(crew, "assigned")
+        if waits:
             self._agenda.add(turnout_s, lambda: self._roll(crew, scene), crew)
         else:
             self._roll(crew, scene)
 
     def stand_down(self, crew: Crew) -> None:
         self._turn_away(crew)
-        self._report(crew, "available")
+        if crew.aboard:
+            crew.incident = crew.aboard[-1].call.id
+            self._transport(crew)
+        else:
+            self._standby.release(crew)
 
-    def post(self, crew: Crew, post: str) -> None:
-        if crew.status != "available" or crew.post == post:
-            return
-        self._tally.moves += crew.post is not None
-        self._tally.empty_s += crew.stop(self._agenda.now)
-        crew.post = post
-
-        def arrive() -> None:
-            self._tally.empty_s += self._agenda.now - crew.set_out
-
-        self._drive(crew, self._region.posts[post].place, False, arrive)
-        self._report(crew, "available")
+    def advise_hospital(self, crew: Crew, hospital: str) -> None:
+        crew.advised_hospital = hospital
+        if crew.status == "transporting" and crew.hospital != hospital:
+            crew.stop(self._agenda.now)
+            self._transport(crew)
 
     def _turn_away(self, crew: Crew) -> None:
-        self._tally.diversions += 1
+        self._recorder.is_told(crew, Order.DIVERSION)
         crew.stop(self._agenda.now)
         del self.scenes[crew.incident or ""].crews[crew.id]
         crew.incident = None
 
     def _roll(self, crew: Crew, scene: Scene) -> None:
-        siren = self._region.config.priority(scene.call.priority).siren
-        self._drive(crew, scene.place, siren, lambda: self._reach(crew, scene))
+        self._driving.to_scene(crew, scene, lambda: self._reach(crew, scene))
         self._report(crew, "en_route")
 
     def _reach(self, crew: Crew, scene: Scene) -> None:
-        if not scene.reached:
-            scene.reached = True
-            priority = self._region.config.priority(scene.call.priority)
-            self._tally.responses.append((self._agenda.now - scene.call.time, priority))
+        scene.reached = True
+        self._recorder.reached(scene.number, crew)
         self._report(crew, "on_scene")
         self._agenda.add(scene.call.scene_s, lambda: self._leave(crew, scene), crew)
 
     def _leave(self, crew: Crew, scene: Scene) -> None:
-        hospital = self.destinations.pop(crew.id, None)
-        carries = self._region.role(crew.type) == AMBULANCE
-        if not (scene.call.transport and carries and hospital) or scene.transported:
-            self._clear(crew, scene)
+        can_carry = self._region.role(crew.type) == AMBULANCE and crew.advised_hospital
+        if crew.aboard:
+            self._recorder.is_told(crew, Order.SHARED_RIDE)
+        elif not (scene.call.transport and can_carry) or scene.transported:
+            self._clear(crew, [scene])
             return
-        scene.transported, crew.hospital = True, hospital
+        scene.transported = True
+        crew.aboard.append(scene)
+        self._transport(crew)
+
+    def _transport(self, crew: Crew) -> None:
+        assert crew.advised_hospital is not None
+        crew.hospital = crew.advised_hospital
 
         def hand_over() -> None:
             self._report(crew, "at_hospital")
-            self._agenda.add(scene.call.handover_s, lambda: self._clear(crew, scene), crew)
+            handover_s = max(scene.call.handover_s for scene in crew.aboard)
+            self._agenda.add(handover_s, lambda: self._clear(crew, crew.aboard), crew)
 
-        self._drive(crew, self._region.hospitals[hospital].place, False, hand_over)
+        self._driving.to_hospital(crew, crew.hospital, hand_over)
         self._report(crew, "transporting")
 
-    def _clear(self, crew: Crew, scene: Scene) -> None:
-        del scene.crews[crew.id]
-        crew.incident = crew.hospital = None
-        self.close_if_done(scene)
-        self._report(crew, "available")
-
-    def _drive(self, crew: Crew, goal: Place, siren: bool, then: Callable[[], None]) -> None:
-        crew.journey, crew.set_out = self._router.journey(crew.place, goal, siren), self._agenda.now
-
-        def arrive() -> None:
-            crew.place, crew.journey = goal, None
-            then()
-
-        self._agenda.add(crew.journey.seconds, arrive, crew)
+    def _clear(self, crew: Crew, scenes: list[Scene]) -> None:
+        crew.incident = crew.hospital = crew.advised_hospital = None
+        crew.aboard = []
+        for scene in scenes:
+            del scene.crews[crew.id]
+            self.close_if_done(scene)
+        if restock_s := self._region.config.unit_types[crew.type].restock_s:
+            self._standby.restock(crew, restock_s)
+            return
+        if crew.due_off and crew.status == "on_scene" and scenes[0].call.id in self.scenes:
+            # Going out of service straight from the scene would say that its need was not met.
+            self._report(crew, "available")
+        self._standby.release(crew)
 
     def _report(self, crew: Crew, status: Status) -> None:
         crew.status = status
+        self._recorder.begins(crew, _ACTIVITY[status])
         self._cad.status(crew)
+
+
+def _can_go(crew: Crew, shared: bool) -> bool:
+    if crew.aboard:
+        return shared and len(crew.aboard) == 1 and crew.status in ("transporting", "en_route")
+    return crew.status == "available" or crew.status in ROLLING

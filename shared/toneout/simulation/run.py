@@ -9,6 +9,10 @@ from toneout.simulation.world import World
 MAX_ROUNDS = 10
 
 
+class UnsettledError(RuntimeError):
+    """Following the advice kept leading to more."""
+
+
 def converse(world: World) -> Generator[list[Event], list[Event], None]:
     """Yields what the CAD says, and is sent the advice that answers it, until the run is over."""
     while world.next_time() is not None:
@@ -19,7 +23,7 @@ def converse(world: World) -> Generator[list[Event], list[Event], None]:
             advice = yield events
             events = world.follow(advice) or world.send_home()
         else:
-            raise RuntimeError(f"the advice did not settle in {MAX_ROUNDS} rounds")
+            raise UnsettledError(f"the advice did not settle in {MAX_ROUNDS} rounds")
 
 
 def run_world(world: World, pipeline: Pipeline) -> dict[str, float | None]:

@@ -1,18 +1,30 @@
-"""The reference world: a CAD that plays calls, and crews that follow advice at once."""
+"""A CAD that plays calls, and crews that follow advice at once."""
 
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from toneout.events.base import Event
 from toneout.events.inputs import Tick
 from toneout.events.outputs import Destination, Dispatch, Move
 from toneout.fleet.status import ROLLING
+from toneout.geo import Place
 from toneout.region.calls import Call
 from toneout.region.model import Region
 from toneout.simulation.agenda import Agenda
 from toneout.simulation.cad import Cad
 from toneout.simulation.crew import Crew
+from toneout.simulation.driving import Driving
 from toneout.simulation.field import Field
-from toneout.simulation.figures import Tally
+from toneout.simulation.figures import Figures, figures
+from toneout.simulation.noise import TravelNoise
+from toneout.simulation.recorder import Recorder
+from toneout.simulation.records import Records
+from toneout.simulation.shifts import Shifts, duty_spans
+from toneout.simulation.standby import Standby
+
+_WEEK_S = 7 * 86_400
 
 
 class World:
@@ -20,7 +32,7 @@ class World:
 
     A driver alternates: `advance` to the next happening, deliver its events, and pass the advice
     to `follow` until that brings no more events. Policies never see a call's scene or handover
-    time, or a call that is yet to come.
+    time, or a call that is yet to come. With no noise and no shifts, it is the reference world.
     """
 
     def __init__(
@@ -30,38 +42,55 @@ class World:
         *,
         fix_every_s: float | None = None,
         run_id: str = "sim",
+        noise: TravelNoise | None = None,
+        shifts: Shifts | None = None,
     ) -> None:
-        self.region, self.tally = region, Tally()
+        self.region = region
         self.start = calls[0].time if calls else 0.0
         self.crews = {
             unit.id: Crew(
-                unit.id, unit.type, unit.station, region.posts[unit.station].place, unit.station
+                unit.id, at, unit.type, unit.station, region.posts[unit.station].place, unit.station
             )
-            for unit in region.units.values()
+            for at, unit in enumerate(region.units.values())
         }
-        self._agenda = Agenda(self.start)
-        self._cad = Cad(region.name, run_id, self._agenda)
-        self._field = Field(region, self._agenda, self._cad, self.tally)
+        self._agenda = agenda = Agenda(self.start)
+        self._cad = cad = Cad(region.name, run_id, agenda)
+        self._recorder = recorder = Recorder(region, calls, agenda)
+        driving = Driving(region, agenda, noise)
+        self._standby = Standby(region, agenda, cad, driving, recorder)
+        self._field = Field(region, agenda, cad, driving, recorder, self._standby)
         self.scenes = self._field.scenes
         """The incidents that are open."""
-        self._calls = iter(calls)
+        self._calls = _placed(region, calls)
         self._fix_every_s, self._tracked = fix_every_s, set[str]()
         self._next_fixes = self.start
+        self._duty_changes = self._rota(shifts, calls[-1].time) if shifts and calls else deque()
         self._schedule_next_call()
 
     @property
     def now(self) -> float:
         return self._agenda.now
 
+    @property
+    def calls_opened(self) -> int:
+        return self._recorder.calls_opened
+
     def next_time(self) -> float | None:
         """When something next happens, or None when nothing ever will."""
         time = self._agenda.next_time()
+        if self._duty_changes:
+            change = self._duty_changes[0][0]
+            if self._awaits_a_shift() if time is None else change < time:
+                time = change
         return min(time, self._next_fixes) if time is not None and self._fix_every_s else time
 
     def advance(self) -> list[Event]:
         time = self.next_time()
         assert time is not None, "the run is over"
-        if self._fix_every_s and time == self._next_fixes:
+        if self._duty_changes and time == self._duty_changes[0][0]:
+            self._agenda.now = time
+            self._change_shifts()
+        elif self._fix_every_s and time == self._next_fixes:
             self._agenda.now = time
             self._next_fixes += self._fix_every_s
             self._send_fixes()
@@ -72,53 +101,87 @@ class World:
     def follow(self, advice: Iterable[Event]) -> list[Event]:
         """Act on the latest of this advice, and return what the CAD says of that."""
         latest = {event.subject: event for event in advice}.values()
+        if not latest:
+            return []
+        # Not `isinstance`, which is slow on pydantic's models.
         self._follow_dispatches(
-            [each for each in latest if isinstance(each, Dispatch) and each.incident in self.scenes]
+            [each for each in latest if type(each) is Dispatch and each.incident in self.scenes]
         )
         for event in latest:
-            if isinstance(event, Destination):
-                self._field.destinations[event.unit] = event.hospital
-            elif isinstance(event, Move) and event.post and event.unit in self.crews:
-                self._field.post(self.crews[event.unit], event.post)
+            if type(event) is Destination and event.unit in self.crews:
+                self._field.advise_hospital(self.crews[event.unit], event.hospital)
+            elif type(event) is Move and event.post and event.unit in self.crews:
+                self._standby.post(self.crews[event.unit], event.post)
         return self._cad.hand_over()
 
     def send_home(self) -> list[Event]:
         """Once the advice has settled, a freed crew that got none returns to its station."""
-        for crew in self.crews.values():
-            if crew.post is None and crew.status == "available":
-                self._field.post(crew, crew.home)
+        self._standby.send_home()
         return self._cad.hand_over()
 
     def tick(self) -> Tick:
         return self._cad.tick()
 
-    def figures(self) -> dict[str, float | None]:
-        return self.tally.figures(len(self.crews), self.now - self.start)
+    def records(self) -> Records:
+        return self._recorder.records()
+
+    def figures(self) -> Figures:
+        """So far. Here `calls` counts those reached, and `unserved` the rest, which are late."""
+        records = self.records()
+        return figures(records) | {"calls": int(np.isfinite(records.response_s).sum())}
 
     def _follow_dispatches(self, dispatches: list[Dispatch]) -> None:
         # All are sent before any stands down, so that a diverted crew is turned only once.
         for dispatch in dispatches:
             scene = self.scenes[dispatch.incident]
-            scene.short = bool(dispatch.unfilled)
+            scene.unfilled = dispatch.unfilled
             for advised in dispatch.units:
                 if crew := self.crews.get(advised.unit):
-                    self._field.send(crew, scene)
+                    self._field.send(crew, scene, shared=advised.shared_with is not None)
         for dispatch in dispatches:
             scene, wanted = self.scenes[dispatch.incident], {each.unit for each in dispatch.units}
             for crew in list(scene.crews.values()):
-                if crew.id not in wanted and crew.status in ROLLING:
+                coming = crew.status in ROLLING and crew.incident == dispatch.incident
+                if coming and crew.id not in wanted:
                     self._field.stand_down(crew)
             self._field.close_if_done(scene)
 
     def _schedule_next_call(self) -> None:
-        if (call := next(self._calls, None)) is None:
+        if (placed := next(self._calls, None)) is None:
             return
+        call, place = placed
 
         def open_call() -> None:
-            self._field.open(call)
+            self._field.open(call, place)
             self._schedule_next_call()
 
         self._agenda.add(call.time + self.region.config.call_handling_s - self.now, open_call)
+
+    def _rota(self, shifts: Shifts, last_call: float) -> deque[tuple[float, bool, str]]:
+        """When a unit's shift starts or ends, whether it ends, and the unit. Starts come first."""
+        changes, end = [], last_call + _WEEK_S
+        for unit in self.crews.keys() & shifts.keys():
+            spans = duty_spans(shifts[unit], self.region.config.timezone, self.start, end)
+            if not any(begins <= self.start < ends for begins, ends in spans):
+                changes.append((self.start, True, unit))
+            for begins, ends in spans:
+                edges = [(begins, False, unit), (ends, True, unit)]
+                changes += [edge for edge in edges if self.start < edge[0] <= end]
+        return deque(sorted(changes))
+
+    def _change_shifts(self) -> None:
+        while self._duty_changes and self._duty_changes[0][0] == self.now:
+            _, ends, unit = self._duty_changes.popleft()
+            (self._standby.end_shift if ends else self._standby.start_shift)(self.crews[unit])
+
+    def _awaits_a_shift(self) -> bool:
+        """The calls are over, but one still waits for a crew that is off duty."""
+        return any(
+            crew.due_off and self.region.serves(crew.type, need)
+            for scene in self.scenes.values()
+            for need in scene.unfilled or ()
+            for crew in self.crews.values()
+        )
 
     def _send_fixes(self) -> None:
         """A tracker reports while it moves, and once more when it has stopped."""
@@ -127,3 +190,11 @@ class World:
             if crew.id in moving or crew.id in self._tracked:
                 self._cad.position(crew)
         self._tracked = moving
+
+
+def _placed(region: Region, calls: Sequence[Call]) -> Iterator[tuple[Call, Place]]:
+    """One search for all is far quicker than one for each."""
+    lat, lon = np.array([call.lat for call in calls]), np.array([call.lon for call in calls])
+    nodes, off_road_m = region.network.join(lat, lon) if calls else (lat, lon)
+    for call, node, metres in zip(calls, nodes.tolist(), off_road_m.tolist(), strict=True):
+        yield call, Place(call.lat, call.lon, node, metres)

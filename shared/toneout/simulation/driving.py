@@ -1,0 +1,45 @@
+"""Moves crews along the roads."""
+
+from collections.abc import Callable
+
+from toneout.geo import Place
+from toneout.region.model import Region
+from toneout.simulation.agenda import Agenda
+from toneout.simulation.crew import Crew, Scene
+from toneout.simulation.noise import TravelNoise
+
+_TRAFFIC_LASTS_S = 900
+
+Then = Callable[[], None]
+
+
+class Driving:
+    def __init__(self, region: Region, agenda: Agenda, noise: TravelNoise | None) -> None:
+        self._region, self._agenda, self._noise = region, agenda, noise
+        self._router = region.router()
+
+    def to_scene(self, crew: Crew, scene: Scene, then: Then) -> None:
+        siren = self._region.config.priority(scene.call.priority).siren
+        self._drive(crew, scene.place, siren, self._factor("scene", scene.call.id), then)
+
+    def to_hospital(self, crew: Crew, hospital: str, then: Then) -> None:
+        factor = self._factor("hospital", crew.aboard[-1].call.id)
+        self._drive(crew, self._region.hospitals[hospital].place, False, factor, then)
+
+    def to_post(self, crew: Crew, post: str, then: Then) -> None:
+        # No call names this trip, so the unit and the quarter of an hour do.
+        factor = self._factor("post", f"{crew.id}/{self._agenda.now // _TRAFFIC_LASTS_S}")
+        self._drive(crew, self._region.posts[post].place, False, factor, then)
+
+    def _factor(self, leg: str, name: str) -> float:
+        return self._noise.factor(leg, name) if self._noise else 1.0
+
+    def _drive(self, crew: Crew, goal: Place, siren: bool, factor: float, then: Then) -> None:
+        crew.journey = self._router.journey(crew.place, goal, siren)
+        crew.set_out, crew.delay_factor = self._agenda.now, factor
+
+        def arrive() -> None:
+            crew.place, crew.journey = goal, None
+            then()
+
+        self._agenda.add(crew.journey.seconds * factor, arrive, crew)
