@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from toneout.errors import InputError
-from toneout_services.cli import demo, region, replay, route, run, up
+from toneout_services.cli import demo, region, replay, route, run, simulate, tune, up
 from toneout_services.cli.output import complain
 from toneout_services.local.child import StackError
 
@@ -19,7 +19,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, up.up, run.run, replay.replay, route.route):
+for command in (
+    demo.demo,
+    up.up,
+    run.run,
+    replay.replay,
+    simulate.simulate,
+    tune.tune,
+    route.route,
+):
     app.command()(command)
 app.add_typer(region.app, name="region")
 

@@ -1,0 +1,161 @@
+"""`toneout simulate`"""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+from toneout.errors import InputError
+from toneout_services.cli import options, simulating
+from toneout_services.cli.options import option
+from toneout_services.cli.output import complain, print_json, warn
+
+_POLICIES = ("nearest", "default")
+_GENERATED_REPLICATIONS = 5
+_MOST_UNITS, _HIGHEST_RATE = 2000, 20
+
+
+def simulate(
+    region: options.RegionFolder,
+    calls: simulating.Calls = None,
+    policy: Annotated[
+        list[str] | None,
+        option("--policy", "Give it once for each. Default: nearest and default.", "NAME"),
+    ] = None,
+    generate: simulating.Generate = False,
+    days: simulating.Days = None,
+    seed: simulating.Seed = 1,
+    noise: simulating.Noise = 0.0,
+    fix_every_s: simulating.FixEvery = None,
+    shifts: simulating.ShiftsFile = None,
+    scene_s: simulating.SceneTime = None,
+    handover_s: simulating.HandoverTime = None,
+    transport_share: simulating.TransportShare = None,
+    replications: Annotated[
+        int | None,
+        option("--replications", "Default: 1 replay, or 5 generated.", "N", min=1, max=1000),
+    ] = None,
+    warm_up: Annotated[
+        str | None,
+        option("--warm-up", "Hours to leave out, or auto. Default: auto if generated.", "HOURS"),
+    ] = None,
+    fleet: Annotated[
+        str | None, option("--fleet", "Other fleet sizes, such as 14,18 or -2,+2.", "SIZES")
+    ] = None,
+    call_rate: Annotated[
+        str | None,
+        option("--call-rate", "Other rates, such as 0.8,1.2. Implies --generate.", "FACTORS"),
+    ] = None,
+    extra_units: Annotated[
+        bool, option("--extra-units", "Find how many more units the baseline would need.")
+    ] = False,
+    report: Annotated[
+        Path | None, option("--report", "Write an HTML page. Implies --extra-units.", "FILE")
+    ] = None,
+    workers: simulating.WorkerCount = None,
+    json: options.Json = False,
+) -> None:
+    """Compare policies on the same calls."""
+    from toneout.evaluation.flat import flat_findings
+    from toneout.evaluation.prose import cautions
+    from toneout.evaluation.report.page import page
+    from toneout.evaluation.scenario import Request
+    from toneout.evaluation.study import Plan, conduct
+    from toneout.evaluation.text import findings_lines
+    from toneout.policies import find_policy
+
+    policies = list(dict.fromkeys(policy or _POLICIES))
+    for name in policies:
+        find_policy(name)
+    if report:
+        _check_writable(report, [calls, shifts, *region.glob("*.csv"), region / "region.toml"])
+    rates = _call_rates(call_rate) if call_rate else []
+    request = Request(
+        folder=region,
+        calls=calls,
+        generate=generate or bool(rates),
+        days=days,
+        seed=seed,
+        noise=noise,
+        fix_every_s=fix_every_s,
+        shifts=shifts,
+        assumed=simulating.assumptions(
+            scene_s=scene_s, handover_s=handover_s, transport_share=transport_share
+        ),
+    )
+    warnings: list[str] = []
+    with simulating.running(request, workers, warnings) as runner:
+        generated = runner.scenario.model is not None
+        plan = Plan(
+            policies,
+            replications or (_GENERATED_REPLICATIONS if generated else 1),
+            _warm_up_h(warm_up or ("auto" if generated else "0")),
+            _fleet_sizes(fleet, len(runner.region.units)) if fleet else [],
+            rates,
+            find_extra_units=extra_units or bool(report),
+        )
+        found = conduct(plan, runner)
+    for caution in cautions(found):
+        warn(caution)
+    if json:
+        print_json(flat_findings(found))
+    else:
+        simulating.print_lines(findings_lines(found))
+    if report:
+        try:
+            report.write_text(page(found, warnings), encoding="utf-8", errors="replace")
+        except OSError as error:
+            raise InputError(f"{report}: {error.strerror}") from None
+        complain(f"wrote {report}")
+
+
+def _check_writable(path: Path, inputs: list[Path | None]) -> None:
+    """Before the runs, which may take an hour."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; --report takes a file's name")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{path}: permission denied")
+    if path.resolve() in [each.resolve() for each in inputs if each]:
+        raise InputError(f"{path}: is an input, which the report would overwrite")
+
+
+def _items(text: str) -> list[str]:
+    return re.split(r"[\s,]+", text.strip(", "))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _warm_up_h(text: str) -> float | Literal["auto"]:
+    if text.lower() == "auto":
+        return "auto"
+    if not 0 <= (hours := _number(text)) < math.inf:
+        raise InputError(f"--warm-up: {text!r} is not auto or a number of hours")
+    return hours
+
+
+def _call_rates(text: str) -> list[float]:
+    for item in _items(text):
+        if not 0 < _number(item) <= _HIGHEST_RATE:
+            raise InputError(
+                f"--call-rate: {item!r} is not a factor above 0, up to {_HIGHEST_RATE}"
+            )
+    return [float(item) for item in _items(text)]
+
+
+def _fleet_sizes(text: str, size_now: int) -> list[int]:
+    sizes = []
+    for item in _items(text):
+        if not re.fullmatch(r"[+-]?[0-9]{1,9}", item):
+            raise InputError(f"--fleet: {item!r} is not a size such as 18, or a change such as +2")
+        sizes.append(int(item) + (size_now if item[0] in "+-" else 0))
+        if sizes[-1] > _MOST_UNITS:
+            raise InputError(f"--fleet: {item!r} is more than {_MOST_UNITS} units")
+    return sizes

@@ -1,0 +1,39 @@
+"""The findings as `{policy: {figure: value}}`."""
+
+from toneout.evaluation.study import Findings
+from toneout.evaluation.summary import Summary
+from toneout.simulation.figures import COUNTS, Figures
+
+
+def flat_findings(found: Findings) -> dict[str, Figures]:
+    flat, baseline = {}, found.plan.baseline
+    for policy, summary in found.summaries.items():
+        row = summary.figures | {"warm_up_h": found.warm_up_h} | _half_widths(summary)
+        if policy != baseline:
+            row |= differences(summary, found.baseline)
+        if extra := found.extra_units.get(policy):
+            row |= {"extra_units": extra.units, "extra_units_tried": extra.most_tried}
+        for units, swept in found.by_fleet_size.get(policy, {}).items():
+            row |= {f"{name}@fleet={units}": value for name, value in swept.figures.items()}
+        for rate, swept in found.by_call_rate.get(policy, {}).items():
+            row |= {f"{name}@call_rate={rate:g}": value for name, value in swept.figures.items()}
+        flat[policy] = row
+    return flat
+
+
+def differences(summary: Summary, baseline: Summary) -> Figures:
+    row: Figures = {}
+    for name in _averages(summary):
+        if difference := summary.difference(baseline, name):
+            row[f"{name}_diff"] = round(difference.estimate, 4)
+            row[f"{name}_diff_ci"] = round(difference.half_width, 4)
+    return row
+
+
+def _half_widths(summary: Summary) -> Figures:
+    intervals = {name: summary.interval(name) for name in _averages(summary)}
+    return {f"{name}_ci": round(each.half_width, 4) for name, each in intervals.items() if each}
+
+
+def _averages(summary: Summary) -> list[str]:
+    return [name for name in summary.figures if name not in COUNTS]
