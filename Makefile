@@ -24,7 +24,7 @@ kafka: $(BIN)/python
 	@$(BIN)/python scripts/kafka.py $(ARGS)
 
 bench: .venv/has-bench
-	$(BIN)/python -m benchmarks.$(NAME) $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$(NAME) $(ARGS)
 
 schemas: .venv/has-embedded
 	$(BIN)/python scripts/write_schemas.py docs/schemas
