@@ -40,8 +40,7 @@ def test_the_computed_order_keeps_capacity_and_is_as_good_as_enumeration_finds()
         order = nesting.best_order(weights)
         assert (np.bincount(order, minlength=6) <= nesting.capacity).all()
         gaps.append(abs(best_by_enumeration(nesting, weights) - nesting.value(order, weights)))
-    assert np.count_nonzero(np.array(gaps) > 1e-9) <= 2
-    assert max(gaps) < 0.002
+    assert max(gaps) < 1e-9
 
 
 def test_the_levels_weigh_by_a_binomial_and_an_even_part():
@@ -52,6 +51,14 @@ def test_each_role_has_a_table_that_spreads_out_before_it_doubles_up():
     tables = computed_tables(desks.town(units=MIXED, top=SHORT_REACH))
     assert {role: max(levels) for role, levels in tables.items()} == {"ambulance": 4, "engine": 1}
     assert set(tables["ambulance"][3]) == {"west", "east", "north"}
+
+
+def test_the_roles_share_the_best_post_within_its_capacity():
+    stations = {"centre": (4, 4, 2), "sw": (0, 0, 3), "ne": (8, 8, 3)}
+    units = {f"{kind}{at}": (kind, at) for kind in ("als", "engine") for at in stations}
+    tables = computed_tables(desks.town(units=units, stations=stations))
+    assert [levels[1] for levels in tables.values()] == [("centre",)] * 2
+    assert [levels[3].count("centre") for levels in tables.values()] == [1, 1]
 
 
 def test_the_order_goes_on_past_the_roster_until_the_posts_are_full():

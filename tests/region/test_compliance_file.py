@@ -65,6 +65,7 @@ def test_with_one_role_on_the_roster_it_need_not_be_named(tmp_path):
         ("available,post,units\n5000,west,5000", "row 2: a table is for at most 1000"),
         ("rank,available,post\n1,,west\n,1,west", "row 3: the ambulance table mixes"),
         ("role,rank,post\nboat,1,west", "row 2: role 'boat' is not one of ambulance, als"),
+        ("role,rank,post\nengine,1,west\n,2,east", "row 3: role is empty"),
         ("role,type,rank,post\nengine,als,1,west", "row 2: type 'als' does not have the role"),
     ],
 )
@@ -107,16 +108,23 @@ def test_the_printed_table_reads_back_as_computed(folder, options):
     # A shell empties the file before the command that is to fill it starts.
     (folder / "compliance.csv").touch()
     printed = region_command("compliance", folder, *options)
-    read, computed = tables(folder, printed), computed_tables(load_region(folder))
+    read, computed = (
+        tables(folder, printed),
+        computed_tables(load_region(folder, with_compliance=False)),
+    )
     assert read.keys() == computed.keys() == {"ambulance", "engine"}
     for role, levels in computed.items():
         assert [sorted(posts) for posts in read[role].values()] == [*map(sorted, levels.values())]
     assert "ambulance to 4 units, engine to 1" in region_command("check", folder)
 
 
-def test_the_agencys_table_is_printed_on_request(folder):
-    with pytest.raises(InputError, match="missing or without rows"):
-        region_command("compliance", folder, "--own")
-    tables(folder, "rank,post\n1,east\n")
-    printed = region_command("compliance", folder, "--own", "--json")
-    assert json.loads(printed) == {"ambulance": {"1": ["east"]}}
+def test_the_tables_in_force_are_the_agencys_and_others_computed_around_them(folder):
+    tables(folder, "rank,post\n1,west\n2,west\n3,north\n4,north\n")
+    printed = json.loads(region_command("compliance", folder, "--in-force", "--json"))
+    assert printed["ambulance"]["2"] == ["west", "west"]
+    assert printed["engine"] == {"1": ["east"]}
+
+
+def test_with_no_units_there_is_no_table_to_print(tmp_path):
+    with pytest.raises(InputError, match="no units to compute a table for"):
+        region_command("compliance", write_town(tmp_path, units={}))

@@ -49,27 +49,24 @@ def compliance(
     ranks: Annotated[
         bool, typer.Option("--ranks", help="A row for each rank, in place of each level in full.")
     ] = False,
-    own: Annotated[
-        bool, typer.Option("--own", help="Print the folder's compliance.csv as it is understood.")
+    in_force: Annotated[
+        bool, typer.Option("--in-force", help="Keep the tables of the folder's compliance.csv.")
     ] = False,
     json: options.Json = False,
 ) -> None:
     """Compute a nested compliance table for each role, and print it as compliance.csv."""
     from toneout.coverage.compliance_tables import computed_tables
     from toneout.errors import InputError
-    from toneout.region.compliance import COMPLIANCE_FILE, write_compliance
+    from toneout.region.compliance import write_compliance
     from toneout.region.load import load_region
 
-    if own and ranks:
-        raise typer.BadParameter("--ranks is for computed tables; leave it or --own out")
-    region = load_region(folder, with_compliance=own)
+    if in_force and ranks:
+        raise typer.BadParameter("--ranks is for computed tables; leave it or --in-force out")
+    region = load_region(folder, with_compliance=in_force)
     for warning in region.warnings:
         warn(warning)
-    if own and not region.compliance:
-        raise InputError(f"{folder / COMPLIANCE_FILE}: missing or without rows")
-    if not own and not region.units:
+    if not (tables := region.compliance | computed_tables(region)):
         raise InputError(f"{folder / 'units.csv'}: no units to compute a table for")
-    tables = region.compliance if own else computed_tables(region)
     if json:
         print_json(tables)
         return

@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from toneout.coverage.compliance_nesting import Nesting
 from toneout.coverage.zones import zones_of
-from toneout.geo import Floats
+from toneout.geo import Floats, Ints
 from toneout.region.compliance import nest
 from toneout.region.config import need_key
 from toneout.region.model import Levels, Region
@@ -28,18 +29,17 @@ def places_for(region: Region, group: str, available: int) -> list[int]:
 
 
 def computed_tables(region: Region) -> dict[str, Levels]:
-    """For each role on the roster, up to its number of units."""
+    """For each role on the roster that the agency has no table for."""
     posts = list(region.posts)
-    return {
-        role: nest([posts[at] for at in computed_order(region, role, count)])
-        for role, count in sorted(_fleet(region).items())
-    }
+    return {role: nest([posts[at] for at in order]) for role, order in _orders(region).items()}
 
 
 def computed_order(region: Region, role: str, available: int) -> list[int]:
-    nesting, order = _solved(region, role)
+    order = _orders(region).get(role, [])
+    if available <= len(order):
+        return order[:available]
     # The CAD may bring on more units than the roster has.
-    return order[:available] if available <= len(order) else nesting.extended(order, available)
+    return _nesting(region, role).extended(order, available)
 
 
 def level_weights(fleet: int, busy_fraction: float) -> Floats:
@@ -68,14 +68,44 @@ def nesting_of(region: Region, role: str) -> Nesting:
 
 
 def _fleet(region: Region) -> Counter[str]:
-    return Counter(region.role(unit.type) for unit in region.units.values())
+    """By role, the rostered units that follow no table of the agency's."""
+    groups = (region.compliance_group(unit.type) for unit in region.units.values())
+    return Counter(group for group in groups if group not in region.compliance)
 
 
-@lru_cache(maxsize=32)
-def _solved(region: Region, role: str) -> tuple[Nesting, list[int]]:
-    nesting = nesting_of(region, role)
-    weights = level_weights(_fleet(region)[role], region.config.compliance.busy_fraction)
-    return nesting, nesting.best_order(weights)
+_nesting = lru_cache(maxsize=32)(nesting_of)
+
+
+@lru_cache(maxsize=4)
+def _orders(region: Region) -> dict[str, list[int]]:
+    """The roles share each post's capacity, so that all the tables can be kept at once."""
+    fleet = dict(sorted(_fleet(region).items()))
+    orders: dict[str, list[int]] = {role: [] for role in fleet}
+    left = np.array([post.capacity for post in region.posts.values()]) - _reserved(region)
+
+    def in_room_left(role: str) -> Nesting:
+        taken = [post for other in fleet if other != role for post in orders[other]]
+        room, nesting = left - np.bincount(taken, minlength=len(left)), _nesting(region, role)
+        return replace(nesting, capacity=np.clip(room, 0, nesting.capacity))
+
+    # Places are dealt in turn, so that no role takes all of the best post.
+    turns = [(rank / count, role) for role, count in fleet.items() for rank in range(count)]
+    for _, role in sorted(turns):
+        orders[role] = in_room_left(role).extended(orders[role], len(orders[role]) + 1)
+    for role, count in fleet.items():
+        weights = level_weights(count, region.config.compliance.busy_fraction)
+        orders[role] = in_room_left(role).best_order(weights)
+    return orders
+
+
+def _reserved(region: Region) -> Ints:
+    """The most units that the agency's tables put at each post."""
+    tables = [levels.values() for levels in region.compliance.values()]
+    peaks = [
+        sum(max(places.count(post) for places in table) for table in tables)
+        for post in region.posts
+    ]
+    return np.array(peaks, np.int64)
 
 
 @lru_cache(maxsize=8)

@@ -80,8 +80,11 @@ def _groups(table: Table, region: Region) -> list[str]:
                 table.fail(at, f"{column} {name!r} is not one of {', '.join(known)}")
         if role and kind and role not in (kind, region.role(kind)):
             table.fail(at, f"type {kind!r} does not have the role {role!r}")
-        groups.append(kind or role or usual)
-    return groups
+        groups.append(kind or role)
+    # A spreadsheet's merged cells leave the rows below the first empty.
+    if "" in groups and set(groups) - {"", usual}:
+        table.fail(groups.index(""), "role is empty; with several tables, give it in every row")
+    return [group or usual for group in groups]
 
 
 def _rows(table: Table) -> list[_Row]:
