@@ -114,8 +114,9 @@ def test_engines_cover_for_engines_by_their_own_target(target, posts):
     assert [move.post for move in moves] == posts
 
 
-def test_a_freed_unit_goes_to_the_uncovered_side():
+@pytest.mark.parametrize(("share", "post"), [(0.9, "east"), (0.4, "west")])
+def test_a_freed_unit_fills_a_gap_below_the_required_share_and_else_goes_home(share, post):
     units = {"A1": ("als", "west"), "A2": ("als", "west")}
-    desk, _ = moves_after_a_gap(units=units)
+    desk, _ = moves_after_a_gap(f"required_share = {share}", units)
     desk.send(status("A1", "at_hospital", hospital="general"), status("A1", "available"))
-    assert [(move.unit, move.post) for move in desk.moves.values()] == [("A1", "east")]
+    assert [(move.unit, move.post) for move in desk.moves.values()] == [("A1", post)]

@@ -74,5 +74,5 @@ def _gap_costs_s(unit: IdleUnit, gaps: list[int], problem: MoveUpProblem) -> lis
     cost_s = np.minimum(drive_s, _RANK_S - 1).round(1) + _RANK_S * np.arange(len(gaps)) - _FILL_S
     if unit.post is not None:
         cost_s += _MOVE_S
-        can_fill &= drive_s <= (problem.region.config.compliance.longest_move_s or np.inf)
+        can_fill &= drive_s <= problem.region.config.compliance.longest_move_s
     return list(np.where(can_fill, cost_s, 0))

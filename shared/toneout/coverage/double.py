@@ -3,6 +3,7 @@
 import numpy as np
 
 from toneout.coverage.double_model import NO_POST, DoubleModel
+from toneout.coverage.home import ReturnHome
 from toneout.coverage.problem import IdleUnit, MoveUp, MoveUpProblem
 from toneout.geo import Floats
 from toneout.region.config import need_key
@@ -13,6 +14,8 @@ _TIE_PRICE = 1e-5
 
 class DoubleCoverage:
     def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
+        if not _is_triggered(unit.role, problem):
+            return ReturnHome().post_for(unit, problem)
         return model_of([unit], problem).first_posting()
 
     def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:
