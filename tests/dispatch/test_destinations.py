@@ -1,7 +1,7 @@
 import pytest
 
 from tests.dispatch.desk import MIXED, Desk, closure, decision, ending
-from tests.town import event, status
+from tests.town import HOSPITALS, event, status
 
 
 def hospital(name, after_s=0, **fields):
@@ -79,3 +79,69 @@ def test_a_closure_or_a_decline_brings_the_next_hospital():
         desk = on_scene()
         desk.send(change(desk.destinations["A1"]))
         assert desk.destinations["A1"].hospital == "mercy"
+
+
+def with_a_patient_ahead(**fields):
+    """A2 has set out for General's last bed, and A1 is on scene."""
+    desk = on_scene()
+    desk.call("J", 6, 4)
+    desk.send(hospital("general", beds=1), status("A2", "on_scene", incident="J"))
+    desk.send(status("A2", "transporting", 10, **fields))
+    return desk
+
+
+def test_a_patient_who_was_only_advised_there_takes_the_last_bed_too():
+    desk = with_a_patient_ahead()
+    assert desk.destinations["A1"].reason == "Mercy, 10:00. General has no free bed."
+    desk.send(status("A1", "transporting", 20))
+    assert [desk.destinations[unit].hospital for unit in ("A1", "A2")] == ["mercy", "general"]
+
+
+def test_a_changed_choice_gives_the_bed_to_the_next_patient():
+    desk = with_a_patient_ahead()
+    desk.call("J", 6, 4, 20, hospital="mercy")
+    assert [desk.destinations[unit].hospital for unit in ("A1", "A2")] == ["general", "mercy"]
+
+
+@pytest.mark.parametrize("named", [None, "general"])
+@pytest.mark.parametrize("steps", [["at_hospital"], ["at_hospital", "available"], ["available"]])
+def test_a_bed_stays_taken_from_the_arrival_until_the_next_count(named, steps):
+    desk = with_a_patient_ahead(hospital=named)
+    desk.send(*(status("A2", step, 130) for step in steps))
+    assert desk.destinations["A1"].hospital == "mercy"
+    desk.send(hospital("general", 125, beds=1))
+    assert desk.destinations["A1"].hospital == "mercy"
+    desk.send(hospital("general", 140, beds=1))
+    assert desk.destinations["A1"].hospital == "general"
+
+
+def test_a_hospital_that_gives_no_more_counts_is_not_full_for_good():
+    desk = with_a_patient_ahead()
+    desk.send(status("A2", "at_hospital", 130), status("A2", "available", 5 * 3600))
+    assert desk.destinations["A1"].hospital == "general"
+
+
+def test_the_crew_is_warned_when_its_own_hospital_is_the_last_to_close():
+    desk = on_scene()
+    desk.send(hospital("mercy", accepting=False))
+    (advice,) = desk.send(hospital("general", accepting=False))
+    assert advice.reason.endswith("call ahead.")
+    (advice,) = desk.send(hospital("general"))
+    assert advice.reason.endswith("Nearest hospital.")
+
+
+def test_the_patients_choice_comes_next_after_the_cads(monkeypatch):
+    monkeypatch.setitem(HOSPITALS, "near", (2, 5))
+    desk = Desk(top="# With a third hospital.")
+    desk.call("I", 2, 4, hospital="mercy")
+    desk.send(status("A1", "transporting", incident="I", hospital="general"))
+    (advice,) = desk.send(hospital("general", accepting=False))
+    assert advice.reason == "Mercy, 10:00. General is on diversion."
+
+
+def test_a_crew_is_taken_to_follow_the_advice_when_the_cad_names_no_hospital():
+    desk = on_scene(hospital="mercy")
+    desk.send(status("A1", "transporting"), status("A1", "at_hospital", 600))
+    desk.send(status("A1", "available", 600))
+    advice = desk.call("J", 8, 0, 600)
+    assert (advice.units[0].unit, advice.units[0].eta_s) == ("A1", 0)

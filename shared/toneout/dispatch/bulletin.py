@@ -32,7 +32,7 @@ class Bulletin:
                 continue
             draft = drafts.draft(incident, standing.stood_down)
             standing.basis, standing.stood_down = basis, draft.stood_down
-            for each in draft.units:
+            for each in draft.coming:
                 if board.units[each.unit].incident != incident.id:
                     claimed[each.unit] = incident.id
             if before is None or is_news(before, draft, drafts, board, drift_s):

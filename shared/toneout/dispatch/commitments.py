@@ -12,6 +12,9 @@ def note_status(status: UnitStatus, unit: Unit, state: DispatcherState) -> bool:
     incident = status.incident or unit.incident
     if status.status in ROLLING and unit.status in ROLLING and incident == unit.incident:
         return False
+    if status.status == unit.status == "transporting" and incident == unit.incident:
+        # A repeat, or another hospital, does not end the hold for a shared ride.
+        return False
     state.firm.pop(unit.id, None)
     if status.status == "available":
         standing = state.standing.get(unit.incident or "")
@@ -40,9 +43,17 @@ def release(incident: str, board: Board, state: DispatcherState) -> bool:
 
 
 def let_holds_lapse(board: Board, state: DispatcherState) -> bool:
-    """True if any did."""
+    """True if any did. One for a shared ride lapses as soon as the unit cannot share."""
     hold_s = board.region.config.dispatch.hold_s
-    lapsed = [unit for unit, hold in state.holds.items() if board.has_lapsed(hold.time, hold_s)]
+    lapsed = [
+        unit
+        for unit, hold in state.holds.items()
+        if board.has_lapsed(hold.time, hold_s) or _must_carry_on(board.units[unit])
+    ]
     for unit in lapsed:
         del state.holds[unit]
     return bool(lapsed)
+
+
+def _must_carry_on(unit: Unit) -> bool:
+    return (bool(unit.patients) or unit.status == "transporting") and not unit.can_share

@@ -32,7 +32,7 @@ def _rule_on_dispatch(
     ]
     taken, passed_over = (offered, []) if decision.accepted else ([], offered)
     if (instead := decision.unit) is not None:
-        if objection := _objection(instead, board):
+        if objection := _objection(instead, incident, board):
             return objection
         replaced = [] if instead in offered else _slowest_alike(instead, offered, board)
         if decision.accepted:
@@ -49,10 +49,14 @@ def _rule_on_dispatch(
     return None
 
 
-def _objection(name: str, board: Board) -> str | None:
+def _objection(name: str, incident: str, board: Board) -> str | None:
     unit = board.units.get(name)
     if unit is None or not unit.type:
         return f"{name} is not a known unit."
+    if unit.can_share and not unit.has(incident):
+        return None
+    if unit.status in ROLLING and unit.aboard and unit.incident != incident:
+        return f"{name} has a patient aboard."
     if unit.status != "available" and unit.status not in ROLLING:
         return f"{name} is {unit.status.replace('_', ' ')}."
     return None

@@ -1,6 +1,6 @@
 """The dispatch service's logic: what each event calls for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -11,8 +11,10 @@ from toneout.dispatch.decisions import rule_on
 from toneout.dispatch.destinations import advise_destinations
 from toneout.dispatch.drafts import Drafts
 from toneout.dispatch.fallback import assign_safely, plan_safely
+from toneout.dispatch.grounds import grounds_of
 from toneout.dispatch.planning import Planner
 from toneout.dispatch.problem import DispatchPolicy
+from toneout.dispatch.shared_rides import with_shared_rides
 from toneout.dispatch.situation import Situation
 from toneout.dispatch.state import DispatcherState, Standing
 from toneout.events.base import Event, Source
@@ -56,6 +58,7 @@ class Dispatcher(Decider[DispatcherState]):
     def __init__(self, region: Region, policy: DispatchPolicy | Planner) -> None:
         super().__init__(region, DispatcherState())
         self.policy = policy
+        self._grounds, self._in_surge = grounds_of(policy), region.config.surge.enabled
         self.coverage = Coverage(region, self.router)
 
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
@@ -82,12 +85,12 @@ class Dispatcher(Decider[DispatcherState]):
     def _operation(self, operation: Operation) -> list[Output]:
         body = operation.body
         if isinstance(body, UnitStatus):
-            return self._advise(self._status(operation, body))
+            return self._advise(self._widened(self._status(operation, body)))
         self.board.apply(operation)
         if isinstance(body, PlacedIncident):
-            return self._advise(self._incident(body))
+            return self._advise(self._widened(self._incident(body)))
         if isinstance(body, HospitalStatus):
-            return self._advise(_Owed(_Solve.NO, self.board.units.values()))
+            return self._advise(self._widened(_Owed(_Solve.NO, self.board.units.values())))
         if isinstance(body, Tick):
             return [*self._advise(_Owed(_Solve.IF_STALE)), (Topic.DISPATCHES, body)]
         return self._decision(body)
@@ -99,9 +102,7 @@ class Dispatcher(Decider[DispatcherState]):
         same_type = known is not None and status.unit_type in (None, known.type)
         board.apply(operation)
         unit = board.units[status.unit]
-        # A patient on the way takes up a bed that another was counting on.
-        counts_beds = any(each.beds is not None for each in board.state.hospitals.values())
-        destinations = board.units.values() if counts_beds else [unit]
+        destinations = [unit]
         if not same_type or not (as_advised or _footing(unit) == before):
             return _Owed(_Solve.YES, destinations)
         in_play = unit.status == "available" or unit.status in ROLLING
@@ -131,6 +132,10 @@ class Dispatcher(Decider[DispatcherState]):
     def _everything(self) -> _Owed:
         return _Owed(_Solve.YES, self.board.units.values())
 
+    def _widened(self, owed: _Owed) -> _Owed:
+        """In surge mode the units with patients, and the beds, are part of every problem."""
+        return self._everything()._replace(ended=owed.ended) if self._in_surge else owed
+
     def _let_lapse(self) -> bool:
         """True if a hold or a decline has run out."""
         return self.forget_declined() | let_holds_lapse(self.board, self.state)
@@ -139,6 +144,8 @@ class Dispatcher(Decider[DispatcherState]):
         board, state = self.board, self.state
         if self._let_lapse():
             owed = owed._replace(solve=_Solve.YES, destinations=board.units.values())
+        # First, as a shared ride is weighed against the trip to the advised hospital.
+        destinations = advise_destinations(board, state, owed.destinations)
         bulletin = Bulletin(board, state)
         if owed.ended:
             bulletin.add_ending(owed.ended.incident, owed.ended.state)
@@ -146,8 +153,13 @@ class Dispatcher(Decider[DispatcherState]):
             state.solved_at, state.moved = self.now, False
             with self.solving():
                 situation = Situation(board, state, self.coverage)
-                bulletin.add_changes(situation, self._drafts(situation), owed.drift_s)
-        news = [*bulletin.publish(), *advise_destinations(board, state, owed.destinations)]
+                if self._in_surge:
+                    situation, chosen = with_shared_rides(situation, self._choose, self.anomalies)
+                else:
+                    chosen = self._choose(situation)
+                drafts = Drafts(situation, chosen, self._grounds)
+                bulletin.add_changes(situation, drafts, owed.drift_s)
+        news = [*bulletin.publish(), *destinations]
         return [(Topic.DISPATCHES, advice) for advice in news]
 
     def _is_stale(self) -> bool:
@@ -156,15 +168,15 @@ class Dispatcher(Decider[DispatcherState]):
             state.moved or self.board.has_lapsed(state.solved_at, RESOLVE_S)
         )
 
-    def _drafts(self, situation: Situation) -> Drafts:
+    def _choose(self, situation: Situation) -> Sequence[int | None]:
         if isinstance(self.policy, Planner):
             planned = plan_safely(self.policy, situation, self.anomalies)
             self.state.posts, self.state.gap = planned.posts, planned.gap
-            return Drafts(situation, planned.chosen)
+            return planned.chosen
         self.state.posts, self.state.gap = {}, None
         if not situation.calls:
-            return Drafts(situation, [])
-        return Drafts(situation, assign_safely(self.policy, situation.problem, self.anomalies))
+            return []
+        return assign_safely(self.policy, situation.problem, self.anomalies)
 
     def _plan(self, operation: Operation | None) -> Output:
         state = self.state

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from toneout.dispatch.grounds import Grounds
 from toneout.dispatch.nearest import DOUBTFUL_S
 from toneout.dispatch.situation import Situation
 from toneout.events.outputs import AdvisedUnit
@@ -31,13 +32,21 @@ class Draft:
     """Rolling units that a faster one replaces."""
     taken: dict[str, str] = field(default_factory=dict)
     """Rolling units that go to another incident, with that incident."""
+    attending: int = 0
+    """How many of `units`, from the first, have reached the scene."""
+
+    @property
+    def coming(self) -> list[AdvisedUnit]:
+        return self.units[self.attending :]
 
 
 class Drafts:
     """The advice of one solve."""
 
-    def __init__(self, situation: Situation, chosen: Sequence[int | None]) -> None:
-        self._situation = situation
+    def __init__(
+        self, situation: Situation, chosen: Sequence[int | None], grounds: Grounds | None = None
+    ) -> None:
+        self._situation, self._grounds = situation, grounds or Grounds()
         self._filled: dict[int, list[tuple[int, int | None]]] = defaultdict(list)
         self._sent: dict[int, int] = {}
         for at, unit in enumerate(chosen):
@@ -49,7 +58,8 @@ class Drafts:
     def draft(self, incident: Incident, stood_down: Collection[str]) -> Draft:
         """`stood_down` are the units that earlier advice let go."""
         situation = self._situation
-        draft = Draft(situation.on_scene(incident))
+        on_scene = situation.on_scene(incident)
+        draft = Draft(on_scene, attending=len(on_scene))
         if (call := situation.call_index.get(incident.id)) is None:
             return draft
         going = [*situation.held.get(incident.id, ()), *self._surplus(call, draft, stood_down)]
@@ -61,6 +71,9 @@ class Drafts:
                 going.append(unit)
         going.sort(key=lambda at: situation.eta_s[call, at])
         draft.units += [situation.advised(call, at) for at in going]
+        if sharing := situation.sharing.get(incident.id):
+            coming = draft.coming + [situation.shared_ride(call, unit) for unit in sharing]
+            draft.units[draft.attending :] = sorted(coming, key=lambda each: each.eta_s)
         return draft
 
     def _surplus(self, call: int, draft: Draft, stood_down: Collection[str]) -> list[int]:
@@ -145,8 +158,11 @@ class Drafts:
             obstacle = "was declined"
         elif closest in self._sent:
             obstacle = f"goes to {situation.calls[self._sent[closest]].id}"
-        elif other.type != problem.needs[at].type == problem.units[unit].type:
+        elif (
+            self._grounds.spares_types
+            and other.type != problem.needs[at].type == problem.units[unit].type
+        ):
             obstacle = f"is kept for {other.type.upper()} calls"
         else:
-            obstacle = "is kept for cover"
+            obstacle = self._grounds.otherwise
         return Rival(other.id, float(ahead_s[closest]), obstacle)

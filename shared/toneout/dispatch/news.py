@@ -3,17 +3,17 @@
 from toneout.dispatch.drafts import Draft, Drafts
 from toneout.events.outputs import AdvisedUnit, Dispatch
 from toneout.fleet.board import Board
-from toneout.fleet.status import ATTENDING
 
 
 def is_news(before: Dispatch, draft: Draft, drafts: Drafts, board: Board, drift_s: float) -> bool:
     old = {each.unit: each for each in before.units}
     if old.keys() != {each.unit for each in draft.units} or before.unfilled != draft.unfilled:
         return True
-    for new in draft.units:
-        if board.units[new.unit].status not in ATTENDING and (
-            _flags_differ(old[new.unit], new)
-            or _has_drifted(old[new.unit].eta_s, before, new, board, drift_s)
+    if any(old[new.unit].shared_with != new.shared_with for new in draft.units):
+        return True
+    for new in draft.coming:
+        if _flags_differ(old[new.unit], new) or _has_drifted(
+            old[new.unit].eta_s, before, new, board, drift_s
         ):
             return True
     if all(unit.committed for unit in draft.units):

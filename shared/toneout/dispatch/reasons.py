@@ -7,14 +7,12 @@ from toneout.events.outputs import AdvisedUnit
 from toneout.events.wording import few, minutes
 from toneout.fleet.board import Board
 from toneout.fleet.incident import Incident
-from toneout.fleet.status import ATTENDING
 from toneout.region.config import ANY_AMBULANCE
 
 
 def explain(board: Board, incident: Incident, draft: Draft, rival: Rival | None) -> str:
     """What to do first, then why, then any warning."""
-    coming = [each for each in draft.units if board.units[each.unit].status not in ATTENDING]
-    parts = []
+    coming, parts = draft.coming, []
     if new := [each for each in coming if not each.committed]:
         parts.append(_send(new, rival))
     elif coming:
@@ -23,6 +21,11 @@ def explain(board: Board, incident: Incident, draft: Draft, rival: Rival | None)
         parts.append(f"{few([each.unit for each in draft.units])} attending.")
     elif not draft.unfilled:
         parts.append("All needs are met.")
+    parts += [
+        f"Shared ride: {each.unit} has the patient of {each.shared_with} aboard."
+        for each in coming
+        if each.shared_with
+    ][:2]
     if draft.stood_down:
         parts.append(f"Stand down {few(draft.stood_down)}.")
     parts += [f"{unit} goes to {other}." for unit, other in draft.taken.items()][:2]
@@ -54,6 +57,8 @@ def _send(new: Sequence[AdvisedUnit], rival: Rival | None) -> str:
     if unit.diverted_from:
         return f"Divert {unit.unit} from {unit.diverted_from}: {_timing(new)}."
     advice = f"Send {unit.unit}: {_timing(new)}."
+    if unit.shared_with:
+        return advice
     if rival is None:
         return f"{advice} Nearest free unit."
     return f"{advice} {rival.unit} is {minutes(rival.ahead_s)} closer but {rival.obstacle}."

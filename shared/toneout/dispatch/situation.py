@@ -1,6 +1,7 @@
 """Builds the dispatch problem from the board."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -20,18 +21,30 @@ from toneout.geo import Flags, Floats
 class Situation:
     """Who could go where, and how fast, at one moment."""
 
-    def __init__(self, board: Board, state: DispatcherState, coverage: Coverage) -> None:
+    def __init__(
+        self,
+        board: Board,
+        state: DispatcherState,
+        coverage: Coverage,
+        rides: Mapping[str, str] | None = None,
+    ) -> None:
+        """`rides` are the shared rides to be advised: units, with their second incidents."""
         self.board, self.state, self.coverage = board, state, coverage
         self.attending: dict[str, list[Unit]] = defaultdict(list)
         self.held: dict[str, list[int]] = defaultdict(list)
         self.rolling: dict[str, list[int]] = defaultdict(list)
+        self.sharing: dict[str, list[Unit]] = defaultdict(list)
+        """Units that come with a patient aboard. They are not among `units`."""
         self.units: list[Unit] = []
         self._by_type: dict[str, Flags] = {}
-        self._sort_units()
+        self._sort_units(rides or {})
         waiting = [
             each
             for each in board.incidents.values()
-            if each.unmet or each.id in self.held or each.id in self.rolling
+            if each.unmet
+            or each.id in self.held
+            or each.id in self.rolling
+            or each.id in self.sharing
         ]
         self.incidents = sorted(waiting, key=lambda each: (each.priority, each.received_at))
         self.call_index = {incident.id: at for at, incident in enumerate(self.incidents)}
@@ -60,9 +73,24 @@ class Situation:
                 eta_s=0,
                 late=incident.reached[unit.id].time > incident.received_at + target_s,
                 committed=True,
+                shared_with=_shared_with(unit, incident.id) if unit.patients else None,
             )
             for unit in self.attending.get(incident.id, ())
         ]
+
+    def shared_ride(self, call: int, unit: Unit) -> AdvisedUnit:
+        incident, where = self.incidents[call], self.board.locate(unit)
+        drive = self.board.router.drives([where.place], [incident.place], self.calls[call].siren)
+        eta_s = float(drive.seconds[0, 0])
+        return AdvisedUnit(
+            unit=unit.id,
+            eta_s=round(eta_s, 1),
+            late=eta_s > self.calls[call].left_s,
+            committed=unit.incident == incident.id or unit.id in self.state.holds,
+            estimated=where.estimated,
+            blocked=bool(drive.blocked[0, 0]),
+            shared_with=_shared_with(unit, incident.id),
+        )
 
     def suits(self, need: Need) -> Flags:
         """The units that could meet a need, whatever a dispatcher has declined."""
@@ -84,9 +112,9 @@ class Situation:
                 unit.id,
                 unit.type,
                 None if unit.id in state.holds else index.get(unit.incident or ""),
-                unit.id in state.firm,
+                unit.rerouted or unit.id in state.firm,
                 index.get(state.claimed.get(unit.id, "")),
-                unit.since,
+                unit.idle_since if unit.status == "available" else unit.since,
             )
             for unit in self.units
         ]
@@ -108,12 +136,18 @@ class Situation:
             for at, unit in enumerate(self.units):
                 if unit.id == declined.unit and unit.incident != declined.target:
                     able[rows, at] = False
+        for at, unit in enumerate(self.units):
+            if unit.rerouted and not unit.released:
+                able[[self.calls[need.call].id != unit.incident for need in needs], at] = False
         return able
 
-    def _sort_units(self) -> None:
+    def _sort_units(self, rides: Mapping[str, str]) -> None:
         """A unit that is busy with an incident that Toneout does not know is left alone."""
         holds, incidents = self.state.holds, self.board.incidents
         for unit in self.board.units.values():
+            if unit.patients:
+                self._sort_carrier(unit, rides)
+                continue
             incident = unit.incident if unit.incident in incidents else None
             if unit.id in holds:
                 self.held[holds[unit.id].incident].append(len(self.units))
@@ -125,6 +159,19 @@ class Situation:
                 continue
             self.units.append(unit)
 
+    def _sort_carrier(self, unit: Unit, rides: Mapping[str, str]) -> None:
+        incidents, hold = self.board.incidents, self.state.holds.get(unit.id)
+        attended = [each.incident for each in unit.patients]
+        if unit.status in ATTENDING:
+            attended.append(unit.incident)
+        for incident in dict.fromkeys(attended):
+            if incident and incident in incidents:
+                self.attending[incident].append(unit)
+        second = hold.incident if hold else rides.get(unit.id)
+        second = unit.incident if unit.fetches_second else second
+        if second and second in incidents:
+            self.sharing[second].append(unit)
+
     def _call(self, incident: Incident) -> OpenCall:
         priority = self.board.region.config.priority(incident.priority)
         waited_s = max(0.0, self.board.now - incident.received_at)
@@ -134,6 +181,8 @@ class Situation:
     def _needs(self, call: int) -> list[Need]:
         incident, region = self.incidents[call], self.board.region
         held = {self.units[at].id: self.units[at].type for at in self.held.get(incident.id, ())}
+        if self.sharing:
+            held |= {unit.id: unit.type for unit in self.sharing.get(incident.id, ())}
         unmet = incident.unmet_with(region, held) if held else incident.unmet
         rolling = [
             at
@@ -142,7 +191,7 @@ class Situation:
         ]
         rolling.sort(key=lambda at: self.eta_s[call, at])
         matched = match_needs(region, unmet, [self.units[at].type for at in rolling])
-        alone = not (incident.reached or rolling or incident.id in self.held)
+        alone = not (incident.reached or rolling or held)
         priority, waited_s = region.config.priority(incident.priority), self.calls[call].waited_s
         return [
             Need(
@@ -187,3 +236,8 @@ class Situation:
             outlook = Outlook(board, times, role, idle)
             loss[list(units)] = outlook.calls * outlook.losses()
         return loss
+
+
+def _shared_with(unit: Unit, incident: str) -> str | None:
+    first = unit.patients[0].incident
+    return None if first == incident else first

@@ -33,6 +33,8 @@ class StandingDestination:
     transporting: bool
     patients_choice: str | None = None
     """Kept here because a CAD may close the incident while the patient is still aboard."""
+    call_ahead: bool = False
+    onward: str | None = None
 
 
 @dataclass

@@ -7,14 +7,16 @@ from toneout.clock import SKEW_S, Clock
 from toneout.events.inputs import HospitalStatus, TrafficReport, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
 from toneout.events.recent import Watermarks
+from toneout.fleet.beds import Admissions
 from toneout.fleet.fixes import settle_fixes, take_fix
 from toneout.fleet.handovers import Handovers
 from toneout.fleet.incident import Arrival, Incident
+from toneout.fleet.patients import note_duty, note_ending, note_incident, shared_duty
 from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, Whereabouts
 from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Duty, Evidence, Sighting, Unit
 from toneout.geo import Place, distance_m
-from toneout.region.model import Region
+from toneout.region.model import AMBULANCE, Region
 from toneout.routing.router import Router
 from toneout.traffic.effects import Effects
 
@@ -32,6 +34,7 @@ class BoardState:
     hospitals: dict[str, HospitalStatus] = field(default_factory=dict)
     reports: list[TrafficReport] = field(default_factory=list)
     handovers: Handovers = field(default_factory=Handovers)
+    admissions: Admissions = field(default_factory=Admissions)
 
 
 class Board:
@@ -42,6 +45,7 @@ class Board:
         self.units, self.incidents = state.units, state.incidents
         self._reckoner = Reckoner(router, region.config.tracker_quiet_s)
         self._effects = Effects(router)
+        self._shares_rides = region.config.surge.enabled
         self._post_goals = {post.id: Goal(post.place, False) for post in region.posts.values()}
         self._in_station = lru_cache(maxsize=1024)(self._is_in_station)
         self._fit_to_region()
@@ -79,6 +83,7 @@ class Board:
             self._incident(body)
         elif isinstance(body, HospitalStatus):
             self.state.hospitals[body.hospital] = body
+            self.state.admissions.counted(body.hospital, self._plausible(body.time))
 
     def apply_fix(self, fix: Fix) -> None:
         if fix.unit not in self.units:
@@ -109,6 +114,16 @@ class Board:
     def locate(self, unit: Unit) -> Whereabouts:
         return self._reckoner.locate(unit, self._goal(unit), self.now)
 
+    def expect_at(self, unit: Unit, hospital: str) -> None:
+        """Take it that a crew follows this advice, unless the CAD names a hospital."""
+        if (
+            hospital != unit.advised_hospital
+            and unit.status == "transporting"
+            and not unit.hospital
+        ):
+            self._reckon_to(unit, self.now)
+        unit.advised_hospital = hospital
+
     def turnout_s(self, unit: Unit, where: Whereabouts) -> float:
         turnout_s = self.region.config.turnout_s
         waits = turnout_s and where.standing and unit.status != "en_route"
@@ -132,9 +147,9 @@ class Board:
         return None
 
     def _hospital_of(self, unit: Unit, named: str | None) -> Place | None:
-        """The hospital that the CAD named, or else the closest."""
+        """The hospital that the CAD named, or else the one advised, or else the closest."""
         hospitals = self.region.hospitals
-        if named:
+        if named := named or unit.advised_hospital:
             return hospitals[named].place
         places = (hospital.place for hospital in hospitals.values())
         return min(places, key=lambda place: distance_m(place, unit.sighting.place), default=None)
@@ -155,11 +170,14 @@ class Board:
         unit = self.units.get(event.unit) or self._enrol(event.unit)
         unit.type = event.unit_type or unit.type
         duty = self._duty(unit, event)
+        if unit.patients:
+            duty = shared_duty(unit, duty, event)
         if duty == (unit.status, unit.incident, unit.hospital, unit.post):
             # Some CADs repeat each status now and then, which says nothing of where a unit is.
             return
-        plausible = self.now - _OLDEST_STATUS_S <= event.time <= self.now
-        time = max(event.time if plausible else self.now, min(unit.since, self.now))
+        time = max(self._plausible(event.time), min(unit.since, self.now))
+        if duty.incident != unit.incident and not unit.patients and duty.status == "at_hospital":
+            unit.advised_hospital = None
         place = self._implied_place(unit, duty)
         if place and unit.outdated_before <= time and unit.last_fix_time != time:
             unit.sighting, unit.outdated_before = Sighting(place, time, "status"), time
@@ -171,6 +189,9 @@ class Board:
             before.recount(self.region)
         if unit.status == "at_hospital" != duty.status:
             self.state.handovers.add(time - unit.since)
+        if duty.status == "available" != unit.status:
+            unit.idle_since = time
+        self._follow_patients(unit, duty, time)
         unit.released &= duty.incident == unit.incident
         unit.status, unit.incident, unit.hospital, unit.post = duty
         unit.since = time
@@ -178,6 +199,31 @@ class Board:
         if incident and unit.status in ATTENDING and unit.id not in incident.reached:
             incident.reached[unit.id] = Arrival(unit.type, time)
             incident.recount(self.region)
+        if incident and unit.patients:
+            note_incident(unit, incident, self.region.config)
+
+    def _plausible(self, time: float) -> float:
+        return time if self.now - _OLDEST_STATUS_S <= time <= self.now else self.now
+
+    def _follow_patients(self, unit: Unit, duty: Duty, time: float) -> None:
+        """Call before the unit takes up the duty."""
+        patients = 1
+        if unit.patients or (self._shares_rides and self.region.role(unit.type) == AMBULANCE):
+            in_care = len(unit.in_care)
+            note_duty(unit, duty, time)
+            patients = max(1, in_care - len(unit.in_care))
+        hospital = duty.hospital or unit.hospital or unit.advised_hospital
+        if hospital and hospital in self.state.hospitals and self._hands_over(unit, duty):
+            self.state.admissions.add(hospital, time, patients)
+        if duty.status not in ATTENDING:
+            unit.advised_hospital = None
+
+    def _hands_over(self, unit: Unit, duty: Duty) -> bool:
+        if unit.status == "transporting":
+            # Some CADs report no arrival, only that the unit is clear.
+            return duty.status in ("at_hospital", "available", "restocking")
+        is_ambulance = self.region.role(unit.type) == AMBULANCE
+        return is_ambulance and duty.status == "at_hospital" != unit.status
 
     def _duty(self, unit: Unit, event: UnitStatus) -> Duty:
         """The status, with the incident and hospital that it leaves unsaid carried over."""
@@ -212,11 +258,17 @@ class Board:
             if unit.status == "en_route" and not same_goal:
                 self._reckon_to(unit, self.now)
             unit.released = event.state != "open"
+        carrying = [
+            unit for unit in self.units.values() if unit.patients and unit.has(event.incident)
+        ]
         if event.state != "open":
+            for unit in carrying:
+                note_ending(unit, event.incident, event.state)
             self.incidents.pop(event.incident, None)
             return
         attending = {
-            unit.id: Arrival(unit.type, unit.since) for unit in assigned if unit.status in ATTENDING
+            unit.id: Arrival(unit.type, unit.since)
+            for unit in [*(each for each in assigned if each.status in ATTENDING), *carrying]
         }
         self.incidents[event.incident] = Incident(
             id=event.incident,
@@ -229,6 +281,9 @@ class Board:
             reached=known.reached if known else attending,
         )
         self.incidents[event.incident].recount(self.region)
+        for unit in self.units.values():
+            if unit.patients:
+                note_incident(unit, self.incidents[event.incident], self.region.config)
 
     def _latest_receipt(self, event: PlacedIncident, known: Incident | None) -> float:
         """A call stamped in the future was received no later than when it was first seen."""
@@ -245,7 +300,9 @@ class Board:
         """The clock had run ahead: nothing can have happened later than now."""
         now = self.now
         for unit in self.units.values():
-            unit.since = min(unit.since, now)
+            unit.since, unit.idle_since = min(unit.since, now), min(unit.idle_since, now)
+            for patient in unit.patients:
+                patient.set_out = min(patient.set_out, now)
             unit.outdated_before = min(unit.outdated_before, now - SKEW_S)
             if unit.sighting.time > now:
                 unit.sighting = replace(unit.sighting, time=now)
@@ -264,6 +321,16 @@ class Board:
             unit.sighting = replace(unit.sighting, place=place)
             unit.post = unit.post if unit.post in region.posts else None
             unit.hospital = unit.hospital if unit.hospital in region.hospitals else None
+            if unit.advised_hospital not in region.hospitals:
+                unit.advised_hospital = None
+            for patient in unit.patients:
+                if patient.bound_for not in region.hospitals:
+                    patient.bound_for = None
+            if not self._shares_rides and not (unit.aboard and unit.rerouted):
+                unit.patients, unit.rerouted = [], False
+        state.hospitals = {
+            name: status for name, status in state.hospitals.items() if name in region.hospitals
+        }
         for incident in self.incidents.values():
             incident.place = region.network.adopt(incident.place, state.network)
             incident.recount(region)

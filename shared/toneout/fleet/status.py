@@ -19,6 +19,15 @@ _NEXT: dict[Status, set[Status]] = {
     "out_of_service": {"available", "restocking"},
 }
 
+_NEXT_ON_SHARED_RIDE: dict[Status, set[Status]] = {
+    "transporting": {"assigned", "en_route"},
+    "assigned": {"transporting"},
+    "en_route": {"transporting"},
+    "at_hospital": {"transporting"},
+}
 
-def is_expected(before: Status, after: Status) -> bool:
+
+def is_expected(before: Status, after: Status, shared_rides: bool = False) -> bool:
+    if shared_rides and after in _NEXT_ON_SHARED_RIDE.get(before, ()):
+        return True
     return after in (before, "out_of_service") or after in _NEXT[before]

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from toneout.events.base import Status
 from toneout.events.internal import Fix
+from toneout.fleet.status import ROLLING
 from toneout.geo import Place
 
 Evidence = Literal["moving_fix", "standing_fix", "status", "estimate", "none"]
@@ -29,6 +30,26 @@ class Duty(NamedTuple):
 
 
 @dataclass(slots=True)
+class Patient:
+    """Someone in a unit's care, who is remembered even if the CAD closes their incident."""
+
+    incident: str | None
+    stage: Literal["on_scene", "aboard", "handed_over"] = "on_scene"
+    high_priority: bool = True
+    """Until their incident says otherwise."""
+    set_out: float = 0.0
+    choice: str | None = None
+    ordered_to: str | None = None
+    """A hospital that the CAD named against advice."""
+    bound_for: str | None = None
+    """The hospital last advised."""
+
+    @property
+    def wish(self) -> str | None:
+        return self.ordered_to or self.choice
+
+
+@dataclass(slots=True)
 class Unit:
     id: str
     type: str
@@ -47,3 +68,38 @@ class Unit:
     early_fixes: list[Fix] = field(default_factory=list)
     """Stamped ahead of the CAD's clock, and waiting to be borne out."""
     early_run: int = 0
+    idle_since: float = 0.0
+    """When it last became available. A new post does not change it."""
+    advised_hospital: str | None = None
+    """Where it is taken to be going while the CAD names no hospital."""
+    patients: list[Patient] = field(default_factory=list)
+    """In surge mode, those of its present job, in the order in which it reached them."""
+    rerouted: bool = False
+    """In surge mode, it has been turned to another call on its present job."""
+
+    @property
+    def aboard(self) -> list[Patient]:
+        return [each for each in self.patients if each.stage == "aboard"]
+
+    @property
+    def in_care(self) -> list[Patient]:
+        return [each for each in self.patients if each.stage != "handed_over"]
+
+    def has(self, incident: str | None) -> bool:
+        """One of its patients is from this incident."""
+        return any(each.incident == incident for each in self.patients)
+
+    @property
+    def can_share(self) -> bool:
+        """It may be turned to fetch a second patient."""
+        if self.status != "transporting" or self.rerouted or len(self.patients) != 1:
+            return False
+        (patient,) = self.patients
+        located = self.sighting.evidence != "none"
+        return located and patient.bound_for is not None and not patient.high_priority
+
+    @property
+    def fetches_second(self) -> bool:
+        """It is on its way to another call with a patient aboard, and should carry on."""
+        on_way = self.status in ROLLING and not self.released and not self.has(self.incident)
+        return on_way and [each.high_priority for each in self.aboard] == [False]

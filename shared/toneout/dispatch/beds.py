@@ -1,0 +1,50 @@
+"""How many more patients each hospital can take."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from toneout.fleet.board import Board
+from toneout.fleet.unit import Patient, Unit
+
+Turn = tuple[float, str]
+"""Beds go to patients in the order in which they set out."""
+
+LAST_TURN: Turn = (math.inf, "")
+
+
+def counts_beds(board: Board) -> bool:
+    return any(each.beds is not None for each in board.state.hospitals.values())
+
+
+def turn_of(unit: Unit, patient: Patient | None = None) -> Turn:
+    """A patient who is still on scene may never set out, and holds no bed."""
+    if patient:
+        return (patient.set_out, unit.id) if patient.stage == "aboard" else LAST_TURN
+    return (unit.since, unit.id) if unit.status == "transporting" else LAST_TURN
+
+
+def free_beds(
+    board: Board, turn: Turn = LAST_TURN, besides: Unit | None = None
+) -> dict[str, float]:
+    """By hospital, after the patients ahead of this turn. Infinite where there is no count."""
+    free = dict.fromkeys(board.region.hospitals, math.inf)
+    if not board.state.hospitals:
+        return free
+    others = (unit for unit in board.units.values() if unit is not besides)
+    ahead = Counter(to for unit in others for when, to in _on_their_way(unit) if when < turn)
+    for hospital, status in board.state.hospitals.items():
+        if not status.accepting:
+            free[hospital] = 0
+        elif status.beds is not None:
+            taken = ahead[hospital] + board.state.admissions.count(hospital, board.now)
+            free[hospital] = max(0, status.beds - taken)
+    return free
+
+
+def _on_their_way(unit: Unit) -> Iterator[tuple[Turn, str | None]]:
+    """Advice differs from the CAD's hospital only when that one cannot take the patient."""
+    if unit.patients:
+        yield from ((turn_of(unit, each), each.bound_for) for each in unit.aboard)
+    elif unit.status == "transporting":
+        yield turn_of(unit), unit.advised_hospital or unit.hospital

@@ -1,0 +1,42 @@
+"""The policy `fcfs`."""
+
+import pytest
+
+from tests.dispatch.desk import ALONE, PAIR, Desk, closure, names
+from tests.town import START, status
+from toneout.events.base import format_time
+
+
+def with_a2_idle_longest(units=PAIR):
+    desk = Desk("fcfs", units=units)
+    desk.send(status("A1", "out_of_service"), status("A1", "available", 10, post="west"))
+    return desk
+
+
+def test_calls_go_in_order_of_receipt_whatever_their_priority():
+    desk = Desk("fcfs", units=ALONE)
+    desk.send(status("A1", "out_of_service"))
+    desk.call("urgent", 0, 4, 20)
+    desk.call("older", 8, 8, 30, priority=3, received_at=format_time(START))
+    desk.send(status("A1", "available", 40))
+    assert (desk.units("older"), desk.units("urgent")) == (["A1"], [])
+
+
+@pytest.mark.parametrize("far_type", ["als", "bls"])
+def test_the_unit_idle_longest_goes_and_the_reason_says_so(far_type):
+    advice = with_a2_idle_longest(ALONE | {"A2": (far_type, "east")}).call("I", 1, 4, 20)
+    assert (
+        advice.reason == "Send A2: 3:30, in time. A1 is 3:00 closer but has not been idle longer."
+    )
+
+
+def test_a_new_post_does_not_send_a_unit_to_the_back_of_the_queue():
+    desk = with_a2_idle_longest()
+    desk.send(status("A2", "available", 15, post="north"))
+    assert names(desk.call("I", 1, 4, 20).units) == ["A2"]
+
+
+def test_a_unit_behind_a_closure_is_the_last_resort():
+    desk = with_a2_idle_longest()
+    desk.send(closure(8, 4, 15))
+    assert names(desk.call("I", 1, 4, 20).units) == ["A1"]
