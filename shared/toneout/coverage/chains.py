@@ -17,7 +17,7 @@ def split(move: MoveUp, problem: MoveUpProblem, moving: Collection[str]) -> list
     drive_s, is_open = problem.drive_s(move.unit), problem.open_posts(move.unit)
     for other in problem.units:
         if (
-            other.role != move.unit.role
+            other.type != move.unit.type
             or not other.movable
             or other.id in moving
             or other.post is None

@@ -36,10 +36,7 @@ class ComplianceTable:
 
 
 def _group(unit: IdleUnit, problem: MoveUpProblem) -> str:
-    rostered = problem.region.units.get(unit.id)
-    if rostered and problem.region.role(rostered.type) == unit.role:
-        return problem.region.compliance_group(rostered.type)
-    return unit.role
+    return problem.region.compliance_group(unit.type)
 
 
 def _match(group: str, problem: MoveUpProblem) -> list[MoveUp]:

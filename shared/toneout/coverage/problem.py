@@ -17,6 +17,7 @@ class IdleUnit:
     """An available unit that no incident claims. Posts are indexes into `region.posts`."""
 
     id: str
+    type: str
     role: str
     post: int | None
     """Where it stands, is heading or is advised to go."""

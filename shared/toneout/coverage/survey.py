@@ -43,7 +43,7 @@ class Survey:
                 home = self._index[rostered.station] if rostered else None
                 movable = move is None and post is not None and self._has_moves(unit.id, role)
                 planned = self._index.get(state.planned.get(unit.id, ""))
-                units.append(IdleUnit(unit.id, role, post, home, movable, planned))
+                units.append(IdleUnit(unit.id, unit.type, role, post, home, movable, planned))
         self._room = np.array(room, np.float64)
         self.problem = MoveUpProblem(
             region,
