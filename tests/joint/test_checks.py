@@ -34,12 +34,14 @@ def plan(text):
 
 
 def test_every_term_of_a_plan_is_priced():
-    assert evaluate(PROBLEM, plan("n0 s1 - h0")).terms == pytest.approx(
+    problem = replace(PROBLEM, needs=replace(PROBLEM.needs, surcharge=np.full((2, 4), 7.0)))
+    assert evaluate(problem, plan("n0 s1 - h0")).terms == pytest.approx(
         {
             "call_travel": 500,
             "lateness": 300,
             "shortage": 5000,
             "substitutes": 30,
+            "surcharges": 7,
             "diversions": 60 + 60,
             "hospital_travel": 150,
             "site_travel": 2,

@@ -28,6 +28,13 @@ def test_a_substitute_must_be_faster_by_its_price(bls_s, chosen):
     assert sent(written([vehicle("als"), vehicle("bls")], [need([100, bls_s], "bls")])) == [chosen]
 
 
+@pytest.mark.parametrize(("surcharge", "chosen"), [(19, 0), (21, 1)])
+def test_a_surcharge_weighs_as_a_drive_does_but_makes_no_unit_late(surcharge, chosen):
+    problem = written([vehicle()] * 2, [need([100, 120], left_s=110, priority=1)])
+    needs = replace(problem.needs, surcharge=np.array([[300.0 + surcharge, 0]]))
+    assert sent(replace(problem, needs=needs)) == [chosen]
+
+
 def test_a_call_gets_a_unit_for_each_need():
     fleet = [vehicle(kind) for kind in ("police", "engine", "als", "engine", "engine")]
     eta_s = [10, 300, 50, 200, 100]

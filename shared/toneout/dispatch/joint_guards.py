@@ -43,8 +43,9 @@ class _Mender:
             return True
         if not self._problem.calls[self._needs.call[need]].siren:
             return False
-        at_hand = (unused | self._misspent(need)) & self._free
-        return self._take(need, at_hand, drive_s - self._guard_s)
+        # A call that keeps its unit has not lost it to another call.
+        at_hand = unused if own[unit] else unused | self._misspent(need)
+        return self._take(need, at_hand & self._free, drive_s - self._guard_s)
 
     def _take(self, need: int, among: Flags, within_s: float) -> bool:
         drive_s = np.where(among, self._drive_s[need], np.inf)

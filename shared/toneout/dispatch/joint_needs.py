@@ -44,8 +44,21 @@ def joint_needs(problem: DispatchProblem) -> Needs:
         shortage_penalty=waiting_costs(problem),
         eta_s=drive_s,
         able=able,
-        surcharge=CHANGE_S * weight[:, None] * changes_advice,
+        surcharge=CHANGE_S * weight[:, None] * changes_advice
+        + config.joint.substitute_s * _substitutes(problem),
     )
+
+
+def _substitutes(problem: DispatchProblem) -> Flags:
+    """By need and unit: another type than the one asked for, where that is to be had."""
+    types = np.array([unit.type for unit in problem.units], str)
+    other = np.array([need.type for need in problem.needs], str)[:, None] != types
+    # Once a substitute is rolling, its type is no reason to replace it.
+    counts = [
+        not row.all() and (need.rolling is None or not row[need.rolling])
+        for need, row in zip(problem.needs, other, strict=True)
+    ]
+    return np.asarray(other & np.array(counts, bool)[:, None])
 
 
 def _may_switch(problem: DispatchProblem, call: Ints, rolling_to: Ints) -> Flags:

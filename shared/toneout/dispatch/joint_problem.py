@@ -16,10 +16,8 @@ def joint_problem(situation: Situation) -> JointProblem:
     """
     problem, config = situation.problem, situation.board.region.config
     sites, fleet = joint_sites(situation), len(problem.units)
-    # Once it is rolling, a substitute counts as the type asked for, and is not swapped for one.
-    sent_as = {need.rolling: need.type for need in problem.needs}
     vehicles = Vehicles(
-        type=[sent_as.get(at, unit.type) for at, unit in enumerate(problem.units)],
+        type=[unit.type for unit in problem.units],
         role=sites.role,
         carrying=np.zeros(fleet, bool),
         call=indexes([unit.rolling_to for unit in problem.units]),
@@ -27,7 +25,7 @@ def joint_problem(situation: Situation) -> JointProblem:
         hospital=np.full(fleet, NONE, np.int64),
     )
     weights = Weights(
-        substitute=config.joint.substitute_s,
+        substitute=0,  # It is in the needs' surcharges.
         diversion_s=config.dispatch.diversion_gain_s,
         site_travel=config.joint.post_drive_weight,
         move=config.joint.move_s,

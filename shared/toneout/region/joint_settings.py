@@ -21,8 +21,8 @@ class JointSettings(Section):
     under_rate_s: Price = 300
     """For a role that covers less than `required_rate`."""
     substitute_s: Price = 30
-    move_s: Price = 60
-    post_drive_weight: Share = 0.2
+    move_s: Price = 50
+    post_drive_weight: Share = 0.1
     """A second of the drive to a post."""
 
     tabu_moves: NonNegativeInt = 60
