@@ -6,6 +6,7 @@ Crews stay where they are until they reach a scene, so every drive can be counte
 import random
 from itertools import permutations
 
+import pytest
 from hypothesis import given, settings
 
 from tests.dispatch.desk import MIXED, SHORT_REACH, Desk, ending
@@ -46,17 +47,18 @@ class Cad:
         self.now, self.calls, self.sent, self.on_scene = 0, {}, {}, set()
         self.place = {unit: STATIONS[home][:2] for unit, (_, home) in FLEET.items()}
         self.checked = 0
+        self._diligence = self.rng.choice([0.2, 0.7])
 
     def run(self):
         for step in range(40):
-            self.now += self.rng.choice([11, 60, 300])
+            self.now += self.rng.choice([11, 11, 60, 300])
             if len(self.calls) >= self._most_open:
                 self._end(self.rng.choice(list(self.sent.values()) or list(self.calls)))
             elif self.rng.random() < 0.7:
                 self._call(f"I{step}")
             elif rolling := sorted(self.sent.keys() - self.on_scene):
                 self._arrive(self.rng.choice(rolling))
-            if self.rng.random() < 0.6:
+            if self.rng.random() < self._diligence:
                 assert not all(self._follow() for _ in range(5)), "the advice does not settle"
         return self.checked
 
@@ -86,6 +88,14 @@ class Cad:
             and not ((to := self.advised_to(unit)) and self.priority(to) <= self.priority(incident))
         ]
 
+    def is_irreplaceable(self, unit, by):
+        """Another urgent call is to get it, and would wait if given the other unit instead."""
+        if (incident := self.advised_to(unit)) is None or self.priority(incident) not in URGENT:
+            return False
+        units = self.desk.units(incident)
+        instead = [by if each == unit else each for each in units]
+        return self.needs_met(incident, instead) < self.needs_met(incident, units)
+
     def needs_met(self, incident, units):
         needs = [
             need for need, count in self.calls[incident]["needs"].items() for _ in range(count)
@@ -105,7 +115,7 @@ class Cad:
 
     def _call(self, incident):
         pick = self.rng.choice
-        details = {"priority": pick([1, 1, 1, 2, 2, 3, 4, 5]), "needs": pick(NEEDS)}
+        details = {"priority": pick([1, 1, 2, 2, 3, 4, 5]), "needs": pick(NEEDS)}
         place = pick(range(9)), pick(range(9))
         self.calls[incident] = details | {"place": place, "received": self.now}
         self._say(call(incident, *place, self.now, **details))
@@ -166,11 +176,23 @@ def test_an_urgent_call_gets_no_unit_much_slower_than_the_nearest_available():
                     alike = all(
                         serves(idle, n) for n in cad.calls[incident]["needs"] if serves(unit, n)
                     )
-                    if alike and cad.needs_met(incident, instead) >= met:
+                    if (
+                        alike
+                        and not cad.is_irreplaceable(idle, unit)
+                        and cad.needs_met(incident, instead) >= met
+                    ):
                         assert cad.drive_s(unit, incident) <= cad.drive_s(idle, incident) + GUARD_S
                         yield
 
-    holds(guard, most_open=3)
+    holds(guard, most_open=4)
+
+
+@pytest.mark.parametrize(("priority", "sent"), [(3, "A1"), (2, "B2")])
+def test_the_only_als_unit_is_kept_from_a_nearby_urgent_call_only_for_another(priority, sent):
+    desk = Desk(units={unit: FLEET[unit] for unit in ("A1", "B2")}, tables=TABLES)
+    desk.call("other", 1, 4, priority=priority, needs={"als": 1})
+    desk.call("urgent", 0, 4)
+    assert desk.units("urgent") == [sent]
 
 
 def test_an_urgent_call_never_waits_while_a_unit_stands_idle():

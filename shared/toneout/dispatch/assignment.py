@@ -6,7 +6,7 @@ import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from toneout.dispatch.costs import pair_costs, waiting_costs
-from toneout.dispatch.guard import guard_breaches
+from toneout.dispatch.guard import guard_breaches, kept_from_routine
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Floats, Ints
 
@@ -22,10 +22,14 @@ class OptimalAssignment:
     def assign(self, problem: DispatchProblem) -> list[int | None]:
         pair_cost, waiting_cost = pair_costs(problem, self.weigh_coverage), waiting_costs(problem)
         chosen = cheapest_assignment(pair_cost, waiting_cost)
+        priced = None
         # Each round mends at least one need, and one is nearly always enough.
         for _ in problem.needs:
             if (too_slow := guard_breaches(problem, chosen)) is None:
                 break
+            if priced is not None:
+                pair_cost[kept_from_routine(problem, chosen, too_slow & priced)] = np.inf
+            priced = too_slow
             pair_cost += _BREACH_S * too_slow
             chosen = cheapest_assignment(pair_cost, waiting_cost)
         return chosen

@@ -42,3 +42,31 @@ def guard_breaches(problem: DispatchProblem, chosen: Sequence[int | None]) -> Fl
             breaches = np.zeros_like(problem.able) if breaches is None else breaches
             breaches[at] = too_slow & [each.rolling_to != need.call for each in units]
     return breaches
+
+
+def kept_from_routine(
+    problem: DispatchProblem, chosen: Sequence[int | None], too_slow: Flags
+) -> Flags:
+    """By need and unit: the pairs to forbid, for the breaches that a price did not mend.
+
+    A price loses to a routine need that no other unit can meet, which must wait instead.
+    """
+    calls = [problem.calls[need.call] for need in problem.needs]
+    forbidden = np.zeros_like(problem.able)
+    for at, unit in enumerate(chosen):
+        if unit is None or not too_slow[at, unit]:
+            continue
+        routine = [not call.siren and call.priority > calls[at].priority for call in calls]
+        fast_enough = [
+            other
+            for other, is_routine in zip(chosen, routine, strict=True)
+            if is_routine
+            and other is not None
+            and problem.units[other].rolling_to is None
+            and problem.able[at, other]
+            and not too_slow[at, other]
+        ]
+        if fast_enough:
+            drive_s = ranked_drives_s(problem)[problem.needs[at].call]
+            forbidden[routine, min(fast_enough, key=drive_s.__getitem__)] = True
+    return forbidden
