@@ -7,7 +7,7 @@ import random
 from itertools import permutations
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from tests.dispatch.desk import MIXED, SHORT_REACH, Desk, ending
 from tests.dispatch.streams import seeds
@@ -158,6 +158,7 @@ def holds(guard, most_open):
 
     @settings(max_examples=20)
     @given(seed=seeds)
+    @example(seed=111236)  # Two urgent calls take turns to lose a unit to a routine one.
     def play(seed):
         checked.append(Cad(seed, guard, most_open).run())
 

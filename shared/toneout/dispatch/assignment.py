@@ -22,14 +22,16 @@ class OptimalAssignment:
     def assign(self, problem: DispatchProblem) -> list[int | None]:
         pair_cost, waiting_cost = pair_costs(problem, self.weigh_coverage), waiting_costs(problem)
         chosen = cheapest_assignment(pair_cost, waiting_cost)
-        priced = None
-        # Each round mends at least one need, and one is nearly always enough.
-        for _ in problem.needs:
+        priced = np.zeros_like(problem.able)
+        # One round prices a breach, and nearly always mends it. Another may have to force it.
+        for _ in range(2 * len(problem.needs)):
             if (too_slow := guard_breaches(problem, chosen)) is None:
                 break
-            if priced is not None:
-                pair_cost[kept_from_routine(problem, chosen, too_slow & priced)] = np.inf
-            priced = too_slow
+            forbidden = kept_from_routine(problem, chosen, too_slow & priced)
+            if not (forbidden.any() or (too_slow & ~priced).any()):
+                break
+            pair_cost[forbidden] = np.inf
+            priced |= too_slow
             pair_cost += _BREACH_S * too_slow
             chosen = cheapest_assignment(pair_cost, waiting_cost)
         return chosen
