@@ -159,6 +159,7 @@ def holds(guard, most_open):
     @settings(max_examples=20)
     @given(seed=seeds)
     @example(seed=111236)  # Two urgent calls take turns to lose a unit to a routine one.
+    @example(seed=18254)  # Two of different priorities have been priced for one unit.
     def play(seed):
         checked.append(Cad(seed, guard, most_open).run())
 

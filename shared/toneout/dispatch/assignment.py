@@ -23,14 +23,11 @@ class OptimalAssignment:
         pair_cost, waiting_cost = pair_costs(problem, self.weigh_coverage), waiting_costs(problem)
         chosen = cheapest_assignment(pair_cost, waiting_cost)
         priced = np.zeros_like(problem.able)
-        # One round prices a breach, and nearly always mends it. Another may have to force it.
+        # One round prices a breach, and nearly always mends it. Later ones raise the price.
         for _ in range(2 * len(problem.needs)):
             if (too_slow := guard_breaches(problem, chosen)) is None:
                 break
-            forbidden = kept_from_routine(problem, chosen, too_slow & priced)
-            if not (forbidden.any() or (too_slow & ~priced).any()):
-                break
-            pair_cost[forbidden] = np.inf
+            pair_cost[kept_from_routine(problem, chosen, too_slow & priced)] = np.inf
             priced |= too_slow
             pair_cost += _BREACH_S * too_slow
             chosen = cheapest_assignment(pair_cost, waiting_cost)
