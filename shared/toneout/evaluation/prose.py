@@ -50,9 +50,7 @@ def intervals(summary: Summary) -> str:
 def setting(found: Findings) -> list[tuple[str, str]]:
     replications = found.plan.replications
     repeats = f", in each of {replications} replications" if replications > 1 else ""
-    warm_up = (
-        f"the first {counted(found.warm_up_h, 'hour')} left out" if found.warm_up_h else "none"
-    )
+    warm_up = f"{counted(found.warm_up_h, 'hour')} left out" if found.warm_up_h else "none"
     return [
         ("Region", f"{found.region.name}, {counted(len(found.region.units), 'unit')}"),
         ("Calls", calls_source(found.scenario) + repeats),
@@ -93,10 +91,10 @@ def extra_units_needed(found: Findings, policy: str) -> str:
     if not extra.units:
         return f"{name} needs no more units to do as well as {policy}."
     more = counted(extra.units, "more unit")
-    return f"To do as well as {policy}, {name} would need about {more}{_span(extra)}."
+    return f"To do as well as {policy}, {name} would need about {more}{extra_units_range(extra)}."
 
 
-def _span(extra: ExtraUnits) -> str:
+def extra_units_range(extra: ExtraUnits) -> str:
     if extra.low == extra.high:
         return ""
     high = f"more than {extra.most_tried}" if extra.high is None else f"{extra.high:g}"

@@ -60,7 +60,7 @@ def tuning_lines(tuning: Tuning, scenario: Scenario) -> Iterator[str]:
         (
             "Training",
             f"{before['calls']:,} calls, on which late_pct went from {before['late_pct']} to "
-            f"{after['late_pct']}; that flatters the winner",
+            f"{after['late_pct']}",
         ),
         ("Held out", f"{tuning.tuned.figures['calls']:,} other calls, for the figures below"),
         ("Intervals", prose.intervals(tuning.tuned)),

@@ -117,4 +117,8 @@ def _sweep(
         margins = [each.half_width if each else 0.0 for each in intervals]
         lines.append(Line(policy, colours[policy], list(steps), late_pct, True, margins=margins))
     chart = line_chart(title, lines, x_title, "%", x_ticks=x_ticks)
-    return figure(title, chart, table(sweep_rows(found, x_title, sweep)))
+    rows = sweep_rows(found, x_title, sweep)
+    if len(found.plan.challengers) > 1:
+        # There is no room for a column of changes for each.
+        rows = [row[: 1 + len(sweep)] for row in rows]
+    return figure(title, chart, table(rows))

@@ -23,7 +23,7 @@ _LABELS = {
     "urgent_late_pct": "Late urgent calls",
     "routine_late_pct": "Late routine calls",
     "need_late_pct": "Units late or missing, of all that calls need",
-    "mean_s": "Mean response (min:s)",
+    "mean_s": "Mean response, in minutes and seconds",
     "urgent_mean_s": "Mean urgent response",
     "urgent_p95_s": "95% of urgent calls reached within",
     "urgent_p99_s": "99% of urgent calls reached within",
@@ -74,7 +74,7 @@ def finding(found: Findings) -> Iterator[Markup]:
         cards.append(tag("div", label, tag("b", value), tag("small", against)))
     if policy and (extra := found.extra_units.get(policy)):
         worth = f"over {extra.most_tried}" if extra.units is None else f"{extra.units:g}"
-        fleet = tag("small", f"on a fleet of {len(found.region.units)}")
+        fleet = tag("small", f"on {len(found.region.units)} units{prose.extra_units_range(extra)}")
         cards.append(tag("div", "Worth, in extra units", tag("b", worth), fleet))
     yield tag("div", *cards, class_="cards")
     explained = (name for name in found.plan.policies if name in _POLICIES)
@@ -87,8 +87,8 @@ def figures_table(found: Findings) -> Iterator[Markup]:
     note = "A call is late when its first unit arrives after its target. Urgent means with a siren."
     if plan.challengers and found.baseline.samples:
         note += (
-            " ± gives the 95% interval of a change. One that is clear of it is marked"
-            " ▼ if lower, and ▲ if higher; lower is better."
+            f" Changes are from {plan.baseline}, with 95% intervals. ▼ and ▲ mark those that are"
+            " too large to be chance. Lower is better."
         )
     yield tag("p", note, class_="quiet")
     several = len(plan.challengers) > 1
@@ -135,7 +135,7 @@ def _digits(name: str) -> int:
 
 def _change(name: str, summary: Summary, baseline: Summary) -> str:
     change, difference = summary.change(baseline, name), summary.difference(baseline, name)
-    if change is None or name in COUNTS:
+    if not change or name in COUNTS:
         return ""
     digits = _digits(name)
     unit = " s" if name.endswith("_s") else " points" if name.endswith("_pct") else ""

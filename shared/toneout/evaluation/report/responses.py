@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.stats import binom
 
 from toneout.evaluation.arrivals import hours_of_week
 from toneout.evaluation.report.charts import Line, line_chart, ticks
@@ -13,7 +14,7 @@ from toneout.evaluation.report.markup import Markup, figure, legend, table, tag
 from toneout.evaluation.report.roads_map import RoadsMap
 from toneout.evaluation.report.style import BETTER, LATE, policy_colours
 from toneout.evaluation.study import Findings
-from toneout.geo import cartesian_m
+from toneout.geo import Flags, cartesian_m
 
 _BLOCK_H = 3
 _STATIONS_LISTED = 7
@@ -86,7 +87,22 @@ def _by_station(found: Findings, counted: dict[str, Counted]) -> Markup:
         if (own := closest == at).any():
             shares = [f"{each.late[own].mean():.0%}" for each in counted.values()]
             rows.append([stations[at].name, f"{own.sum():,}", *shares])
-    return figure("The share late, in the areas with most late calls", table(rows))
+    parts = [table(rows)]
+    if best := best_challenger(found):
+        worse = [
+            f"{station.name} ({calls.late[own].mean():.0%} to {counted[best].late[own].mean():.0%})"
+            for at, station in enumerate(stations)
+            if _is_worse(counted[best].late[own := closest == at], calls.late[own], len(stations))
+        ]
+        said = f"Clearly worse with {best}: {', '.join(worse)}."
+        parts.append(tag("p", said if worse else f"No area is clearly worse with {best}."))
+    return figure("The share late, in the areas with most late calls", *parts)
+
+
+def _is_worse(late: Flags, late_before: Flags, areas: int) -> bool:
+    """McNemar's test on the same calls, at 5% over all the areas."""
+    lost, won = int((late & ~late_before).sum()), int((late_before & ~late).sum())
+    return bool(binom.sf(lost - 1, lost + won, 0.5) < 0.05 / areas)
 
 
 def _by_time_of_day(found: Findings, counted: dict[str, Counted]) -> Markup:

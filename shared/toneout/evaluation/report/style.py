@@ -1,5 +1,7 @@
 """How the page looks."""
 
+import itertools
+
 from toneout.evaluation.study import Plan
 
 LATE, BETTER = "#d1491f", "#1667b8"
@@ -8,9 +10,8 @@ _CHALLENGERS = (BETTER, "#d98a00", "#12866a", "#a14fb0", "#c2364f", "#3fa9d6", "
 
 
 def policy_colours(plan: Plan) -> dict[str, str]:
-    others = {
-        name: _CHALLENGERS[at % len(_CHALLENGERS)] for at, name in enumerate(plan.challengers)
-    }
+    in_order = sorted(plan.challengers, key=lambda name: name != "default")
+    others = dict(zip(in_order, itertools.cycle(_CHALLENGERS), strict=False))
     return {name: others.get(name, _BASELINE) for name in plan.policies}
 
 
