@@ -16,7 +16,7 @@ from toneout.events.topics import Topic
 from toneout.routing.tables import TimesTo
 
 STEPS = 60
-POLICIES = ["nearest", "dmexclp", "default"]
+POLICIES = ["nearest", "dmexclp", "default", "joint", "double", "compliance"]
 
 
 def test_a_tick_is_echoed_on_each_topic_after_the_advice_owed():

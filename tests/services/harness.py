@@ -134,8 +134,8 @@ class Cad:
             key = each["unit"] if topic == "avl" else each["region"]
             await self.say_raw(topic, json.dumps(each).encode(), key.encode())
 
-    async def say_raw(self, topic, message, key=None):
-        return await self.producer.send_and_wait(self.prefix + topic, message, key)
+    async def say_raw(self, topic, message, key=None, **more):
+        return await self.producer.send_and_wait(self.prefix + topic, message, key, **more)
 
     def all(self, type, **fields):
         wanted = {"type": type, **fields}.items()

@@ -1,10 +1,19 @@
 import json
 import signal
+import subprocess
 
 import psutil
 import pytest
 
-from tests.services.harness import cad_on, new_prefix, started, still_running, toneout, wait_for
+from tests.services.harness import (
+    TONEOUT,
+    cad_on,
+    new_prefix,
+    started,
+    still_running,
+    toneout,
+    wait_for,
+)
 
 ADVICE = ("dispatch", "destination", "move")
 
@@ -26,7 +35,8 @@ async def test_a_recorded_run_gives_the_same_advice_in_replay(kafka, generated_f
         assert cad.all(kind)
         assert cad.all(kind) == [each for each in replayed if each["type"] == kind]
 
-    again = toneout("demo", *options)
+    again = toneout("demo", *options, "--log-level", "info")
+    assert "consuming" not in again.stderr
     assert again.returncode == 2
     assert "--topic-prefix" in again.stderr
 
@@ -76,3 +86,13 @@ def test_ctrl_c_during_the_start_leaves_no_process(tmp_path):
         assert demo.stop(signal.SIGINT) == 130
     assert not still_running(children)
     assert "Traceback" not in demo.log.read_text()
+
+
+def test_a_reader_that_stops_early_ends_the_demo_quietly():
+    command = [*TONEOUT, "demo", "--speed", "5000", "--topic-prefix", ""]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as demo:
+        assert b"CALL" in demo.stdout.readline()
+        children = psutil.Process(demo.pid).children()
+        demo.stdout.close()
+        assert [line[:8] for line in demo.stderr] == [b"toneout:"] * 2
+    assert not still_running(children)

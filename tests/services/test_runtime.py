@@ -15,16 +15,19 @@ from toneout_services.local.embedded import embedded_cache
 from toneout_services.runtime import health
 from toneout_services.runtime.broker import APACHE_KAFKA, TANSU, prepare_broker, state_topic
 from toneout_services.runtime.cache import TableCache
-from toneout_services.runtime.checkpoints import Checkpoint, CheckpointStore
+from toneout_services.runtime.checkpoints import Bookmark, Checkpoint, CheckpointStore
 
 FORMAT_1 = bytes.fromhex(
-    "017801ab56ca4f4b2b4e2d2956b28a8e562a51d231d0318f8dd551ca2f2d49caaf000b"
-    "e6e697a5162be92855d72ac5c6d672552b252a5919d60200141011fb"
+    "017801ab564acacfcfce4d2cca2e56b28a8e562a51d231d031d7b18c8dd551ca2f2d49caaf000be7"
+    "e697a5162be92855d72a81649273f293b3e3418229f189254a56867aa6b55cd54a8940562d004ca1"
+    "1a27"
 )
 
 
 def test_a_checkpoint_of_format_1_opens():
-    expected = Checkpoint(b'{"a":1}', {TopicPartition("t", 0): 7}, [("moves", "{}")])
+    expected = Checkpoint(
+        b'{"a":1}', {TopicPartition("t", 0): Bookmark(7, 9)}, [("moves", "{}")], 1.5
+    )
     assert Checkpoint.decode(FORMAT_1) == expected
     assert Checkpoint.decode(expected.encode()) == expected
 
@@ -85,7 +88,7 @@ async def test_health_turns_red_when_the_consumer_stops_making_progress():
             return [(await http.get(path)).status for path in ("/healthz", "/readyz")]
 
         assert await statuses() == [200, 200]
-        state.phase = "disconnected"
+        state.heard_at -= health.SILENT_BROKER_S
         assert await statuses() == [200, 503]
-        state.phase, state.progressed_at = "active", time.monotonic() - health.STUCK_S
+        state.progressed_at = time.monotonic() - health.STUCK_S
         assert await statuses() == [503, 503]

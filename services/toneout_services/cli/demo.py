@@ -49,8 +49,6 @@ def demo(
     log_level: options.LogLevel = Level.WARNING,
 ) -> None:
     """Run every service with a simulated CAD and crews, show the advice, and sum up."""
-    from rich.console import Console
-
     from toneout.policies import find_policy
     from toneout.region.load import load_region
     from toneout.simulation.city import write_generated_city
@@ -61,7 +59,7 @@ def demo(
     set_up_logs("demo", log_level)
     settings = Settings(kafka or "", redis, topic_prefix, policy=policy, record=record)
     with tempfile.TemporaryDirectory(prefix="toneout-") as scratch:
-        plan = StackPlan(region or Path(scratch), settings, log_level, ready_file)
+        plan = StackPlan(region or Path(scratch), settings, log_level, ready_file, simulated=True)
         plan.check()
         find_policy(policy)
         if region is None:
@@ -71,7 +69,7 @@ def demo(
         city = loaded.name if region else "a generated city"
         complain(f"starting the services, to play {len(played)} calls in {city}; Ctrl-C stops them")
         show = Demo(loaded, played, speed)
-        commentary = Commentary(Console(stderr=json), loaded.config.timezone)
+        commentary = Commentary(loaded.config.timezone, stderr=json)
         finished = asyncio.run(_play(plan, show, commentary))
     summary = {"region": loaded.name, "policy": policy, "finished": finished, **show.summary()}
     if json:

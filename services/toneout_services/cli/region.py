@@ -47,10 +47,10 @@ def check(folder: Folder, json: options.Json = False) -> None:
 def compliance(
     folder: Folder,
     ranks: Annotated[
-        bool, typer.Option("--ranks", help="A row for each rank, in place of each level in full.")
+        bool, options.option("--ranks", "A row for each rank, in place of each level in full.")
     ] = False,
     in_force: Annotated[
-        bool, typer.Option("--in-force", help="Keep the tables of the folder's compliance.csv.")
+        bool, options.option("--in-force", "Keep the tables of the folder's compliance.csv.")
     ] = False,
     json: options.Json = False,
 ) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from toneout.dispatch.dispatcher import Dispatcher
 from toneout.events.base import Event
-from toneout.events.internal import Operation, PlacedIncident
+from toneout.events.internal import Fix, Operation, PlacedIncident
 from toneout.events.outputs import Dispatch
 from toneout.events.topics import Output
 from toneout.policies import find_policy
@@ -23,6 +23,14 @@ class DispatchService(DecidingService[Dispatcher]):
         )
         self._waiting = metrics.gauge("waiting_incidents", "Incidents with an unfilled need.")[()]
         self._gap = metrics.gauge("solve_gap_ratio", "How far from optimal `joint` can be.")
+
+    def cannot_wait(self, events: Sequence[Event]) -> bool:
+        """A call can overtake a fix, and a dispatcher may be about to act on its advice."""
+        state = self.handler.state
+        spoke_at = state.board.clock.latest
+        return bool(state.claimed) and any(
+            isinstance(event, Fix) and event.time <= spoke_at for event in events
+        )
 
     def published(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
         first = {

@@ -4,13 +4,13 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from toneout.errors import InputError
 from toneout.events.base import Event
 from toneout.events.inputs import Position, Tick
 from toneout.events.parsing import parse
-from toneout.events.topics import INPUT_TOPIC_OF, OUTPUT_TOPICS, Topic
+from toneout.events.topics import INPUT_TOPIC_OF, INPUT_TOPICS, OUTPUT_TOPICS, Topic
 from toneout_services.local.child import StackError
 from toneout_services.runtime.broker import prepare_broker
 from toneout_services.runtime.settings import Settings
@@ -48,6 +48,17 @@ class CadLink:
         return advice
 
 
+async def refuse_topics_in_use(settings: Settings) -> None:
+    """Simulated calls must never mix with real ones, nor a demo's services with a real fleet's."""
+    topics = [settings.topic_prefix + topic for topic in INPUT_TOPICS]
+    async with AIOKafkaConsumer(*topics, bootstrap_servers=settings.kafka) as reader:
+        for partition, end in (await reader.end_offsets(list(reader.assignment()))).items():
+            if end:
+                raise InputError(
+                    f"--kafka: {partition.topic} is in use; give the demo its own --topic-prefix"
+                )
+
+
 @asynccontextmanager
 async def simulated_cad(settings: Settings) -> AsyncIterator[CadLink]:
     prefix = settings.topic_prefix
@@ -59,9 +70,4 @@ async def simulated_cad(settings: Settings) -> AsyncIterator[CadLink]:
         fetch_max_wait_ms=broker.fetch_wait_ms,
     )
     async with consumer, AIOKafkaProducer(bootstrap_servers=settings.kafka) as producer:
-        topic = prefix + Topic.CAD
-        partitions = [TopicPartition(topic, each) for each in await producer.partitions_for(topic)]
-        # Made-up calls must never mix with real ones.
-        if any((await consumer.end_offsets(partitions)).values()):
-            raise InputError(f"--kafka: {topic} is in use; give the demo its own --topic-prefix")
         yield CadLink(producer, consumer, prefix)

@@ -1,5 +1,6 @@
 """Shows a demo's calls and advice as they come."""
 
+import errno
 from collections.abc import Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -16,9 +17,15 @@ from toneout_services.local.terminal import printable
 _STYLES = {"CALL": "bold red", "ADVICE": "bold", "MOVE": "cyan", "REFUSED": "yellow"}
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        # Rich would exit on the spot, before the services are stopped.
+        raise BrokenPipeError(errno.EPIPE, "the reader has gone")
+
+
 class Commentary:
-    def __init__(self, console: Console, timezone: str) -> None:
-        self._console, self._zone = console, ZoneInfo(timezone)
+    def __init__(self, timezone: str, *, stderr: bool) -> None:
+        self._console, self._zone = _Console(stderr=stderr), ZoneInfo(timezone)
         self._received: dict[str, float] = {}
         self._hospitals: dict[str, str] = {}
 

@@ -17,7 +17,7 @@ _LONGEST_DELAY_S = 10.0
 
 class ServiceProcess:
     def __init__(self, name: str, region: Path, settings: Settings, log_level: str) -> None:
-        self.name, self._port = name, free_port()
+        self.name, self._port, self._prefix = name, free_port(), settings.topic_prefix
         # By the environment, since a command line shows a password to every user of the machine.
         values = {each.name: getattr(settings, each.name) for each in fields(settings)}
         values |= {"region": region, "log_level": log_level}
@@ -37,7 +37,9 @@ class ServiceProcess:
             self._port = free_port()
         # -P keeps a file in the working folder from shadowing a library.
         command = [sys.executable, "-P", "-m", "toneout_services", "run", self.name]
-        self.child = Child([*command, "--port", str(self._port)], self._environment)
+        # An empty prefix in the environment would count as not set.
+        options = [f"--port={self._port}", f"--topic-prefix={self._prefix}"]
+        self.child = Child([*command, *options], self._environment)
         self._started_at = time.monotonic()
 
     def restart_delay_s(self) -> float:

@@ -15,6 +15,7 @@ from aiokafka.errors import KafkaError
 
 from toneout.errors import InputError
 from toneout_services.local import embedded
+from toneout_services.local.cad_link import refuse_topics_in_use
 from toneout_services.local.child import StackError
 from toneout_services.local.services import ServiceProcess
 from toneout_services.runtime.broker import prepare_broker
@@ -34,6 +35,7 @@ class StackPlan:
     """With an empty `kafka` or `redis`, the embedded one is started."""
     log_level: str = "info"
     ready_file: Path | None = None
+    simulated: bool = False
 
     def check(self) -> None:
         servers = {"--kafka": self.settings.kafka, "--redis": self.settings.redis}
@@ -83,6 +85,8 @@ class Stack:
             self._cache = await _start(embedded.embedded_cache(), cleanup)
             self.settings = replace(self.settings, redis=f"redis://{self._cache.address}")
         await self._reach_kafka()
+        if self._plan.simulated:
+            await refuse_topics_in_use(self.settings)
         cleanup.push_async_callback(self._stop_services)
         for name in SERVICES:
             plan = self._plan

@@ -12,6 +12,7 @@ from toneout.events.base import Event, Source
 from toneout.events.internal import Timer
 from toneout.events.outputs import DeadLetter
 from toneout.events.topics import Output
+from toneout_services.runtime.checkpoints import Bookmark, Checkpoint
 from toneout_services.runtime.service import Service
 
 TIMER_S = 1.0
@@ -31,17 +32,28 @@ class BatchRunner:
         self._service, self._handler = service, service.handler
         self._topics = {service.settings.topic_prefix + each: each for each in service.topics}
         self._rank = {name: rank for rank, name in enumerate(self._topics)}
-        self.offsets: dict[TopicPartition, int] = {}
-        """The next message to take from each partition."""
+        self.bookmarks: dict[TopicPartition, Bookmark] = {}
         self._backlog: deque[tuple[TopicPartition, ConsumerRecord]] = deque()
         self._clock, self._clock_moved_at = 0.0, time.monotonic()
 
-    def restore(self, state: bytes, offsets: dict[TopicPartition, int]) -> None:
-        self._handler.restore(state)
+    def restore(self, checkpoint: Checkpoint, bookmarks: dict[TopicPartition, Bookmark]) -> None:
+        self._handler.restore(checkpoint.state)
         self._service.took_over()
-        self.offsets = offsets
+        self.bookmarks = dict(bookmarks)
         self._backlog.clear()
-        self._clock, self._clock_moved_at = self._handler.now, time.monotonic()
+        still_s = max(0.0, time.time() - (checkpoint.clock_moved_at or time.time()))
+        self._clock, self._clock_moved_at = self._handler.now, time.monotonic() - still_s
+
+    def checkpoint(self, outbox: Sequence[Output]) -> bytes:
+        # Only the latest on each subject: sending an earlier revision again would go back.
+        latest = {(topic, event.subject): at for at, (topic, event) in enumerate(outbox)}
+        kept = [outbox[at] for at in sorted(latest.values())]
+        messages = [(topic.value, event.to_json().decode()) for topic, event in kept]
+        moved_at = time.time() - (time.monotonic() - self._clock_moved_at)
+        return Checkpoint(self._handler.snapshot(), self.bookmarks, messages, moved_at).encode()
+
+    def backlog_by_topic(self) -> Counter[str]:
+        return Counter(partition.topic for partition, _ in self._backlog)
 
     def idle_s(self) -> float:
         """How long until there is work, if no message comes."""
@@ -53,7 +65,7 @@ class BatchRunner:
     def has_backlog(self) -> bool:
         return bool(self._backlog)
 
-    def run(self, batch: Batch) -> tuple[list[Event], list[Output]]:
+    def run(self, batch: Batch, timers: bool) -> tuple[list[Event], list[Output]]:
         """The events taken, in order, and what they led to. What a slice cannot fit is kept."""
         handler, metrics, began = self._handler, self._service.metrics, time.monotonic()
         for partition in sorted(batch, key=lambda each: self._rank[each.topic]):
@@ -73,11 +85,12 @@ class BatchRunner:
             if event is not None:
                 events.append(event)
                 outputs += handler.take(event, source, message)
-            self.offsets[partition] = record.offset + 1
+            self.bookmarks[partition] = Bookmark(record.offset + 1, record.timestamp)
             taken[topic] += 1
         for name, count in taken.items():
             metrics.events[name].inc(count)
-        timer_due = handler.now == self._clock and not self._backlog and not self.idle_s()
+        timer_due = timers and handler.now == self._clock and not self._backlog
+        timer_due = timer_due and (not self.idle_s() or self._service.cannot_wait(events))
         if timer_due:
             events.append(self._timer())
             outputs += handler.take(events[-1])

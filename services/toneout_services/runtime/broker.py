@@ -26,10 +26,11 @@ class Broker:
 
     fetch_wait_ms: int
     idempotent: bool
+    isolation_level: str
 
 
-APACHE_KAFKA = Broker(fetch_wait_ms=500, idempotent=True)
-TANSU = Broker(fetch_wait_ms=10, idempotent=False)
+APACHE_KAFKA = Broker(fetch_wait_ms=500, idempotent=True, isolation_level="read_committed")
+TANSU = Broker(fetch_wait_ms=10, idempotent=False, isolation_level="read_uncommitted")
 """It does not wake a waiting fetch, so a hop costs half the wait, and gives no producer ids."""
 
 

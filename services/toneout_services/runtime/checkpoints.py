@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from pydantic_core import from_json, to_json
@@ -12,19 +13,29 @@ FORMAT_VERSION = 1
 _PARTITION = 0
 
 
+class Bookmark(NamedTuple):
+    offset: int
+    """Of the next message to take."""
+    timestamp_ms: int | None = None
+    """Of the one before it."""
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     state: bytes
     """The handler's snapshot."""
-    offsets: dict[TopicPartition, int] = field(default_factory=dict)
-    """The next message to take from each partition."""
+    bookmarks: dict[TopicPartition, Bookmark] = field(default_factory=dict)
     outbox: list[tuple[str, str]] = field(default_factory=list)
     """Messages that the state counts as sent, and that may not have been, each with its topic."""
+    clock_moved_at: float | None = None
+    """By the wall clock, so that the time in which the service was down is not lost."""
 
     def encode(self) -> bytes:
         """A version byte, then two lines of JSON, compressed."""
-        offsets = [[*partition, offset] for partition, offset in self.offsets.items()]
-        header = to_json({"offsets": offsets, "outbox": self.outbox})
+        marks = [[*partition, *mark] for partition, mark in self.bookmarks.items()]
+        header = to_json(
+            {"bookmarks": marks, "outbox": self.outbox, "clock_moved_at": self.clock_moved_at}
+        )
         return bytes([FORMAT_VERSION]) + zlib.compress(header + b"\n" + self.state, 1)
 
     @classmethod
@@ -33,8 +44,16 @@ class Checkpoint:
             raise ValueError(f"it has format {message[0]}, and this release reads {FORMAT_VERSION}")
         first_line, state = zlib.decompress(message[1:]).split(b"\n", 1)
         header = from_json(first_line)
-        offsets = {TopicPartition(topic, number): at for topic, number, at in header["offsets"]}
-        return cls(state, offsets, [(topic, text) for topic, text in header["outbox"]])
+        marks = {TopicPartition(*each[:2]): Bookmark(*each[2:]) for each in header["bookmarks"]}
+        outbox = [(topic, text) for topic, text in header["outbox"]]
+        return cls(state, marks, outbox, header["clock_moved_at"])
+
+
+def reader_for(kafka: str) -> AIOKafkaConsumer:
+    """A consumer for looking things up, outside any group."""
+    return AIOKafkaConsumer(
+        bootstrap_servers=kafka, fetch_max_wait_ms=10, auto_offset_reset="earliest"
+    )
 
 
 class CheckpointStore:
@@ -47,15 +66,15 @@ class CheckpointStore:
 
     async def load(self) -> Checkpoint | None:
         """The latest. None if there is none, or if an operator has deleted it by a tombstone."""
-        reader = AIOKafkaConsumer(
-            bootstrap_servers=self._kafka, fetch_max_wait_ms=10, auto_offset_reset="earliest"
-        )
-        async with reader:
+        async with reader_for(self._kafka) as reader:
             message = await self._latest(reader)
         try:
             return Checkpoint.decode(message) if message else None
         except (ValueError, KeyError, zlib.error) as error:
-            raise InputError(f"{self._topic}: cannot read the saved state: {error}") from None
+            raise InputError(
+                f"{self._topic}: cannot read the saved state: {error}. To start again from the "
+                "input topics, send it a message with the region's name as key and no value."
+            ) from None
 
     async def _latest(self, reader: AIOKafkaConsumer) -> bytes | None:
         """Reads back from the end in growing steps, so that history costs no time."""

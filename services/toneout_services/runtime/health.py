@@ -13,8 +13,9 @@ from prometheus_client.aiohttp import make_aiohttp_handler
 from toneout.errors import InputError
 
 STUCK_S = 60.0
+SILENT_BROKER_S = 5.0
 
-Phase = Literal["starting", "joining", "standby", "active", "disconnected", "stopping"]
+Phase = Literal["starting", "joining", "standby", "active", "stopping"]
 
 
 @dataclass
@@ -23,6 +24,8 @@ class Health:
 
     phase: Phase = "starting"
     progressed_at: float = field(default_factory=time.monotonic)
+    heard_at: float = field(default_factory=time.monotonic)
+    """From the broker."""
 
     def progress(self) -> None:
         self.progressed_at = time.monotonic()
@@ -32,9 +35,16 @@ class Health:
         return time.monotonic() - self.progressed_at < STUCK_S
 
     @property
+    def status(self) -> str:
+        if not self.alive:
+            return "stuck"
+        silent = time.monotonic() - self.heard_at > SILENT_BROKER_S
+        return "disconnected" if silent and self.phase == "active" else self.phase
+
+    @property
     def ready(self) -> bool:
         """A standby is ready: a rolling upgrade must be able to stop the instance before it."""
-        return self.alive and self.phase in ("active", "standby")
+        return self.status in ("active", "standby")
 
 
 @asynccontextmanager
@@ -44,8 +54,7 @@ async def serving_routes(
     """Yields the port."""
 
     def answer(good: bool) -> web.Response:
-        phase = health.phase if health.alive else "stuck"
-        return web.json_response({"status": phase}, status=200 if good else 503)
+        return web.json_response({"status": health.status}, status=200 if good else 503)
 
     async def healthz(_: web.Request) -> web.Response:
         return answer(health.alive)

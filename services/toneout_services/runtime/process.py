@@ -29,6 +29,7 @@ from toneout_services.runtime.worker import Worker
 
 _GOODBYE_S = 2.0
 _COMMIT_EVERY_S = 5.0
+_NEW_PARTITIONS_MS = 5000
 
 log = logging.getLogger(__name__)
 
@@ -74,6 +75,8 @@ async def _consume(
         group_id=f"{settings.topic_prefix}{name}.{region}",
         partition_assignment_strategy=(OldestTakesAll(),),
         enable_auto_commit=False,
+        isolation_level=broker.isolation_level,
+        metadata_max_age_ms=_NEW_PARTITIONS_MS,
         auto_offset_reset="earliest",
         fetch_max_wait_ms=max(broker.fetch_wait_ms, round(service.pause_s * 1000)),
         session_timeout_ms=round(settings.session_timeout_s * 1000),

@@ -33,6 +33,10 @@ class Service(Generic[Logic]):
     def took_over(self) -> None:
         """The handler has its state, and messages are about to come."""
 
+    def cannot_wait(self, events: Sequence[Event]) -> bool:
+        """True if these events call for a timer now, and not when the next is due."""
+        return False
+
     def handled(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
         """A batch is through the handler, and its outputs are about to be published."""
 

@@ -32,7 +32,11 @@ def parse_time(text: str) -> float:
 
 
 def format_time(time: float) -> str:
-    return datetime.fromtimestamp(time, UTC).isoformat().replace("+00:00", "Z")
+    return (
+        datetime.fromtimestamp(min(max(time, 0.0), _LAST_TIME), UTC)
+        .isoformat()
+        .replace("+00:00", "Z")
+    )
 
 
 def _read_time(value: object, info: ValidationInfo) -> float:

@@ -165,7 +165,7 @@ class Intake(Handler[IntakeState]):
         if stated := self._known(stated, region.config.unit_types, "unit_type"):
             state.unit_types[event.unit] = stated
         before = state.statuses.get(event.unit, "available" if rostered else "out_of_service")
-        if not is_expected(before, event.status):
+        if not is_expected(before, event.status, region.config.surge.enabled):
             self.anomalies["unexpected_status"] += 1
         state.statuses[event.unit] = event.status
         return event.model_copy(

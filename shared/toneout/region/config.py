@@ -149,6 +149,8 @@ class RegionConfig(Section):
     def _consistent(self) -> Self:
         if not any(priority.share for priority in self.priorities.values()):
             raise ValueError("priorities: at least one share must be above 0")
+        for level in set(self.surge.high_priorities or ()) - self.priorities.keys():
+            raise ValueError(f"surge.high_priorities: there is no [priorities.{level}]")
         for level, priority in self.priorities.items():
             for need in priority.type_targets_s.keys() - self.unit_types.keys():
                 raise ValueError(f"priorities.{level}.type_targets_s: {need!r} is not a unit type")
