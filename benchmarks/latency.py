@@ -121,8 +121,12 @@ class Cad:
 def measure(kafka: str, prefix: str, folder: Path, count: int) -> list[float]:
     region = load_region(folder)
     calls = read_calls(folder / "calls.csv", region.config.timezone, print)[: WARM_UP_CALLS + count]
-    with python_module("benchmarks.positions", folder, kafka, f"{prefix}avl", POSITIONS_A_SECOND):
-        return asyncio.run(Cad(kafka, prefix, region.name).latencies_ms(calls))
+    load = ("benchmarks.positions", folder, kafka, f"{prefix}avl", POSITIONS_A_SECOND)
+    with python_module(*load) as positions:
+        latencies = asyncio.run(Cad(kafka, prefix, region.name).latencies_ms(calls))
+        if positions.poll() is not None:
+            raise RuntimeError("the positions stopped, so the run measured nothing")
+    return latencies
 
 
 def total(url: str, name: str) -> float:
@@ -176,6 +180,6 @@ def main(source: Path, count: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("region", type=Path)
-    parser.add_argument("--calls", type=int, default=1000)
+    parser.add_argument("--calls", type=int, default=600)
     arguments = parser.parse_args()
     main(arguments.region, arguments.calls)

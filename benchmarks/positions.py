@@ -25,7 +25,7 @@ _BURST_S = 0.01
 
 def _drives(region: Region, unit: RosteredUnit, chance: random.Random) -> Iterator[dict[str, Any]]:
     router, sites = region.router(), [post.place for post in region.posts.values()]
-    crew = Crew(unit.id, unit.type, unit.station, region.posts[unit.station].place, None)
+    crew = Crew(unit.id, 0, unit.type, unit.station, region.posts[unit.station].place, None)
     while True:
         now = time.time()
         if crew.journey is None or now > crew.set_out + crew.journey.seconds:

@@ -35,7 +35,7 @@ def test_a_new_kind_of_ambulance_meets_the_default_need(load, definition):
     ("tables", "message"),
     [
         ("[run_cards.fall]\npriority = 2", r"run_cards.fall: there is no \[priorities.2\]"),
-        ("[surge]\nhigh_priorities = [2]", r"high_priorities: there is no \[priorities.2\]"),
+        ("[surge]\nhigh_priorities = [2]", r"surge.high_priorities: there is no \[priorities.2\]"),
         ("[run_cards.fall]\nneeds.boat = 1", "run_cards.fall: 'boat' is not a unit type"),
         ("[run_cards.fall]\n[run_cards.Fall]", "run_cards: 'fall' and 'Fall' are one name"),
         ("[unit_types.boat]\n[unit_types.BOAT]", "unit_types: 'boat' and 'BOAT' are one name"),
