@@ -149,6 +149,9 @@ def main(source: Path, count: int) -> None:
             memory = [total(s["url"], "process_resident_memory_bytes") for s in services.values()]
             fixes = total(services["avl"]["url"], "toneout_published_events_total")
             fix_rate = fixes / (time.monotonic() - began)
+            dispatch = services["dispatch"]["url"]
+            solves = total(dispatch, "toneout_solve_duration_seconds_count")
+            solve_ms = 1000 * total(dispatch, "toneout_solve_duration_seconds_sum") / solves
             errors = sum(total(s["url"], "toneout_errors_total") for s in services.values())
             still_open = total(services["dispatch"]["url"], "toneout_open_incidents")
         with toneout_up(folder, "--kafka", kafka) as (second_s, _):
@@ -164,7 +167,8 @@ def main(source: Path, count: int) -> None:
             relay = measure(kafka, "relay.", folder, count)
 
     ours, theirs = np.percentile(toneout, [50, 99]), np.percentile(relay, [50, 99])
-    print(f"{count} calls, {still_open:.0f} open, {fix_rate:.0f} fixes/s, {errors:.0f} errors\n")
+    print(f"{count} calls, {still_open:.0f} open, {fix_rate:.0f} fixes/s, {errors:.0f} errors")
+    print(f"{solves:.0f} solves in dispatch, of {solve_ms:.1f} ms on average\n")
     print("| Call to advice | Median, ms | 99th percentile, ms |\n|---|---|---|")
     for name, row in (("Toneout", ours), ("Empty relay", theirs), ("Difference", ours - theirs)):
         print(f"| {name} | {row[0]:.1f} | {row[1]:.1f} |")
@@ -180,6 +184,6 @@ def main(source: Path, count: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("region", type=Path)
-    parser.add_argument("--calls", type=int, default=600)
+    parser.add_argument("--calls", type=int, default=400)
     arguments = parser.parse_args()
     main(arguments.region, arguments.calls)

@@ -12,6 +12,7 @@ _PATIENCE_TIMERS = 3
 class AvlService(Service[Tracking]):
     # In this time a unit moves a metre or two, and the deciders are woken far less often.
     pause_s = 0.05
+    niceness = 5
 
 
 def build(region: Region, settings: Settings, metrics: Metrics) -> AvlService:

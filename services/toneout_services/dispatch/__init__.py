@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from toneout.dispatch.dispatcher import Dispatcher
 from toneout.events.base import Event
-from toneout.events.internal import Fix, Operation, PlacedIncident
+from toneout.events.internal import Operation, PlacedIncident
 from toneout.events.outputs import Dispatch
 from toneout.events.topics import Output
 from toneout.policies import find_policy
@@ -26,11 +26,7 @@ class DispatchService(DecidingService[Dispatcher]):
 
     def cannot_wait(self, events: Sequence[Event]) -> bool:
         """A call can overtake a fix, and a dispatcher may be about to act on its advice."""
-        state = self.handler.state
-        spoke_at = state.board.clock.latest
-        return bool(state.claimed) and any(
-            isinstance(event, Fix) and event.time <= spoke_at for event in events
-        )
+        return bool(events) and self.handler.state.overtaken
 
     def published(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
         first = {

@@ -9,6 +9,8 @@ from toneout_services.runtime.settings import Settings
 
 
 class RelocatorService(DecidingService[Relocator]):
+    niceness = 5
+
     def __init__(self, handler: Relocator, settings: Settings, metrics: Metrics) -> None:
         super().__init__(handler, settings, metrics)
         self._coverage = metrics.gauge(

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import gc
 import logging
+import os
 from collections.abc import AsyncIterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -87,6 +88,7 @@ async def _consume(
     store = CheckpointStore(settings.kafka, topic, region, producer)
     # The region's objects live as long as the process, and need not slow each collection.
     gc.freeze()
+    os.nice(service.niceness)
     with ThreadPoolExecutor(1, "handler") as thread:
         worker = Worker(service, consumer, publisher, store, health, thread)
 

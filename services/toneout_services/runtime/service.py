@@ -22,6 +22,9 @@ class Service(Generic[Logic]):
     pause_s: ClassVar[float] = 0.0
     """Between batches. Fewer, larger batches cost this service and the next less."""
 
+    niceness: ClassVar[int] = 0
+    """Above 0, it gives way to the services that a call passes through, on a shared machine."""
+
     def __init__(self, handler: Logic, settings: Settings, metrics: Metrics) -> None:
         self.handler, self.region = handler, handler.region
         self.settings, self.metrics = settings, metrics

@@ -9,6 +9,7 @@ from toneout_services.runtime.settings import Settings
 
 class TrafficService(Service[Forecaster]):
     pause_s = 0.05
+    niceness = 5
 
     def __init__(self, handler: Forecaster, settings: Settings, metrics: Metrics) -> None:
         super().__init__(handler, settings, metrics)

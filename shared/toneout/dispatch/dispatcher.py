@@ -24,6 +24,7 @@ from toneout.events.topics import Output, Topic
 from toneout.fleet.decider import MOVE_ID_PREFIX, Decider
 from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Unit
+from toneout.geo import distance_m
 from toneout.region.model import Region
 
 RESOLVE_S = 10.0
@@ -31,6 +32,8 @@ RESOLVE_S = 10.0
 
 _DRIFT_S = 30.0
 _FORECAST_DRIFT_S = 2.0
+_TELLING_M = 150.0
+_JUST_SOLVED_S = 1.0
 
 
 class _Solve(Enum):
@@ -64,8 +67,7 @@ class Dispatcher(Decider[DispatcherState]):
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         state = self.state
         if isinstance(event, Fix):
-            self.board.apply_fix(event)
-            state.moved = True
+            self._fix(event)
             return []
         if isinstance(event, Operation):
             if not self.board.is_new(event):
@@ -81,6 +83,15 @@ class Dispatcher(Decider[DispatcherState]):
             self.board.set_time(event.time, cad_spoke=False)
             outputs = self._advise(_Owed(_Solve.IF_STALE))
         return outputs if (state.claimed, state.posts) == before else [*outputs, self._plan(None)]
+
+    def _fix(self, fix: Fix) -> None:
+        state, known = self.state, self.board.units.get(fix.unit)
+        before = known and known.sighting.place
+        self.board.apply_fix(fix)
+        state.moved = True
+        if state.claimed and fix.time <= state.board.clock.latest:
+            now_at = self.board.units[fix.unit].sighting.place
+            state.overtaken |= before is None or distance_m(before, now_at) > _TELLING_M
 
     def _operation(self, operation: Operation) -> list[Output]:
         body = operation.body
@@ -106,7 +117,9 @@ class Dispatcher(Decider[DispatcherState]):
         if not same_type or not (as_advised or _footing(unit) == before):
             return _Owed(_Solve.YES, destinations)
         in_play = unit.status == "available" or unit.status in ROLLING
-        return _Owed(_Solve.IF_STALE if in_play else _Solve.NO, destinations)
+        # Statuses come in bursts, and with trackers on there is always a newer fix.
+        due = self.state.overtaken or board.has_lapsed(self.state.solved_at, _JUST_SOLVED_S)
+        return _Owed(_Solve.IF_STALE if in_play and due else _Solve.NO, destinations)
 
     def _incident(self, incident: PlacedIncident) -> _Owed:
         state = self.state
@@ -150,7 +163,7 @@ class Dispatcher(Decider[DispatcherState]):
         if owed.ended:
             bulletin.add_ending(owed.ended.incident, owed.ended.state)
         if owed.solve is _Solve.YES or (owed.solve is _Solve.IF_STALE and self._is_stale()):
-            state.solved_at, state.moved = self.now, False
+            state.solved_at, state.moved, state.overtaken = self.now, False, False
             with self.solving():
                 situation = Situation(board, state, self.coverage)
                 if self._in_surge:

@@ -43,6 +43,8 @@ class DispatcherState(DeciderState):
     solved_at: float = 0.0
     moved: bool = False
     """A fix has come since the last solve."""
+    overtaken: bool = False
+    """One of them is older than the open advice, and puts its unit somewhere else."""
     standing: dict[str, Standing] = field(default_factory=dict)
     holds: dict[str, Hold] = field(default_factory=dict)
     firm: dict[str, str] = field(default_factory=dict)
