@@ -151,3 +151,20 @@ def test_a_move_is_withdrawn_when_the_cad_posts_the_unit_elsewhere():
 
 def test_a_repeated_status_is_not_a_refusal_to_move():
     assert with_a_gap().send(status("A2", "available", 5, post="east")) == []
+
+
+def test_a_freed_unit_starts_from_the_hospital_that_it_was_advised_to_use():
+    desk = Desk("nearest", units=ALONE)
+    desk.send(event("hospital_status", hospital="general", accepting=False))
+    desk.call("I", 3, 4)
+    for after_s, step in enumerate(["on_scene", "transporting", "at_hospital", "available"]):
+        desk.send(status("A1", step, 600 * after_s, incident="I"))
+    assert desk.moves["A1"].eta_s == 720
+
+
+def test_a_role_is_posted_for_its_own_target():
+    def gain(tables):
+        desk = Desk(units={"E1": ("engine", "west")}, tables=tables)
+        return desk.send(status("E1", "available"))[0].gain
+
+    assert gain("type_targets_s = { engine = 60 }") < gain("") - 0.1

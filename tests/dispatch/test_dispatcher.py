@@ -194,3 +194,22 @@ def test_a_timer_tells_of_a_call_that_has_become_late(policy):
     desk.call("I", 1, 4)
     assert desk.timer(100) == []
     assert desk.timer(220)[0].units[0].late
+
+
+def test_an_edited_roster_takes_effect_on_a_saved_state():
+    saved = Desk().pipeline.dispatcher.snapshot()
+    desk = Desk(units={"A2": ("bls", "east"), "A3": ("als", "north")})
+    desk.pipeline.dispatcher.restore(saved)
+    advice = desk.call("I", 0, 4, needs={"als": 3})
+    assert (names(advice.units), advice.unfilled) == (["A3"], {"als": 2})
+
+
+def test_a_fix_that_a_call_overtook_is_flagged_until_the_advice_is_revised():
+    desk = Desk()
+    desk.call("I", 8, 0, 10)
+    desk.send(position("A3", 4, 8, 9))
+    assert not desk.pipeline.dispatcher.state.overtaken
+    desk.send(position("A1", 8, 0, 9))
+    assert desk.pipeline.dispatcher.state.overtaken
+    desk.tick(10)
+    assert (desk.units("I"), desk.pipeline.dispatcher.state.overtaken) == (["A1"], False)

@@ -11,7 +11,8 @@ from hypothesis import example, given, settings
 
 from tests.dispatch.desk import MIXED, SHORT_REACH, Desk, ending
 from tests.dispatch.streams import seeds
-from tests.town import BLOCK_S, SIREN_BLOCK_S, STATIONS, call, event, status
+from tests.town import BLOCK_S, SIREN_BLOCK_S, START, STATIONS, call, event, status
+from toneout.events.base import format_time
 
 FLEET = MIXED | {"A3": ("als", "north"), "E2": ("engine", "east"), "P1": ("police", "west")}
 TARGET_S = {1: 240, 2: 300, 3: 720, 4: 800, 5: 900}
@@ -239,3 +240,15 @@ def test_a_late_call_is_not_abandoned_and_its_claim_grows():
                         yield
 
     holds(guard, most_open=9)
+
+
+@pytest.mark.parametrize("waited_s", [300, 3600])
+@pytest.mark.parametrize("rolling", [False, True])
+def test_a_late_call_keeps_its_near_unit_though_another_call_could_be_saved(waited_s, rolling):
+    stations = {"near": (1, 0, 1), "far": (8, 8, 1)}
+    desk = Desk(units={"A1": ("als", "near"), "A2": ("als", "far")}, stations=stations)
+    desk.call("old", 0, 0, received_at=format_time(START - waited_s - 120))
+    if rolling:
+        desk.send(status("A1", "en_route", incident="old"))
+    desk.call("new", 4, 3)
+    assert (desk.units("old"), desk.units("new")) == (["A1"], ["A2"])

@@ -80,6 +80,7 @@ def test_a_fault_in_a_region_names_the_file_the_row_and_the_cause(tmp_path, comm
         (["up", "--ready-file", "no/such/folder/ready.json"], "--ready-file"),
         (["up", "--record", "no/such/folder/run.jsonl"], "--record"),
         (["demo"], "calls.csv"),
+        (["up", "--ready-file", "x" * 300], "too long"),
         (["demo", "--speed", "0"], "--speed"),
         (["run", "weather", "--kafka", "127.0.0.1:1"], "relocator"),
         (["run", "paths", "--kafka", "127.0.0.1:1"], "--redis"),

@@ -55,6 +55,11 @@ def main() -> None:
     except InputError as error:
         complain(f"error: {error}")
         sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        complain(f"error: {error.filename}: {error.strerror}")
+        sys.exit(2)
     except StackError as error:
         complain(f"error: {error}")
         sys.exit(1)

@@ -11,6 +11,7 @@ from toneout.dispatch.dispatcher import Dispatcher
 from toneout.events.base import Event, Status
 from toneout.events.internal import TablesReady
 from toneout.events.topics import Output, Topic
+from toneout.region.model import AMBULANCE
 from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
 from toneout_services.runtime.latest import Latest
 from toneout_services.runtime.metrics import Metrics
@@ -44,7 +45,7 @@ class DecidingService(Service[Logic]):
         # The first call must not pay for building the road hierarchy and the coverage model.
         for siren in (True, False):
             self.handler.router.conditions.metric(siren)
-        self.handler.coverage.zone_times().hit  # noqa: B018
+        self.handler.coverage.zone_times().hit(AMBULANCE)
         if self._recorder:
             self._recorder.start()
 

@@ -1,10 +1,13 @@
 """Expected coverage, after Daskin's maximum expected covering model (1983)."""
 
+from functools import cached_property
+
 import numpy as np
 
 from toneout.coverage.zones import ZoneTimes
 from toneout.geo import Flags, Floats
 from toneout.region.model import Region
+from toneout.routing.conditions import free_flow
 from toneout.routing.router import Router
 from toneout.routing.tables import TimesBetween
 
@@ -60,9 +63,16 @@ class Coverage:
         self._reach: Flags | None = None
         self._zone_times: ZoneTimes | None = None
 
+    @cached_property
+    def _free_flow(self) -> ZoneTimes:
+        return ZoneTimes(self._region, self._region.router())
+
     def zone_times(self) -> ZoneTimes:
         self._keep_up()
-        self._zone_times = self._zone_times or ZoneTimes(self._region, self._router)
+        if self._zone_times is None:
+            self._zone_times = usual = self._free_flow
+            if self._router.conditions.digest != free_flow(self._region.network).digest:
+                self._zone_times = ZoneTimes(self._region, self._router, usual)
         return self._zone_times
 
     def reach(self) -> Flags:

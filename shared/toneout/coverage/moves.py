@@ -26,7 +26,8 @@ class Moves:
         board, post, vehicle = self._board, survey.posts[index], self._board.units[unit.id]
         eta_s = float(survey.drive_s(unit)[index]) + board.turnout_s(vehicle, board.locate(vehicle))
         verb = "Move up to" if vehicle.post else "Return to" if index == unit.home else "Stand at"
-        reason = f"{verb} {post.name}, {minutes(eta_s)} away: {gain:+.1%} of calls in time."
+        drive = "drive unknown" if vehicle.sighting.evidence == "none" else f"{minutes(eta_s)} away"
+        reason = f"{verb} {post.name}, {drive}: {gain:+.1%} of calls in time."
         reason += "".join(f" In a chain with {other}." for other in chain if other != unit.id)
         self._state.lone_gains.pop(unit.id, None)
         if vehicle.post and len(chain) == 1 and gain > 0:

@@ -31,7 +31,8 @@ class Outlook:
         where = np.empty((len(idle), MOMENTS), np.int64)
         for at, (zone, post) in enumerate(zip(self.zone, idle.values(), strict=True)):
             where[at] = zone if post in (None, zone) else times.paths(zone)[post]
-        self._hit = times.hit[where]
+        self._hit_from = times.hit(role)
+        self._hit = self._hit_from[where]
         rate = times.zones.cells.calls_per_day
         self._missed = rate / rate.sum() * (1 - self._hit).prod(axis=0)
         self._credit_returning_units(board, role)
@@ -50,7 +51,7 @@ class Outlook:
         """By unit and post: what the unit adds to the others by going there, or by staying."""
         rows = [self._row[unit] for unit in units]
         without = (self._missed / (1 - self._hit[rows])).reshape(len(rows) * MOMENTS, -1)
-        adds = (without @ self._times.hit.T).reshape(len(rows), MOMENTS, -1)
+        adds = (without @ self._hit_from.T).reshape(len(rows), MOMENTS, -1)
         paths: Ints = np.array([self._times.paths(self.zone[row]) for row in rows])
         return _tidy(
             adds[np.arange(len(rows))[:, None, None], np.arange(MOMENTS), paths].sum(axis=2)
@@ -73,13 +74,13 @@ class Outlook:
             hospitals, arrivals_s = zip(*returning, strict=True)
             there_s = np.maximum(0, self._times.moments_s - np.array(arrivals_s)[:, None])
             clear = -np.expm1(-there_s / board.state.handovers.mean_s)
-            hit = self._times.hit[list(hospitals)]
+            hit = self._hit_from[list(hospitals)]
             self._missed *= (1 - clear[:, :, None] * hit[:, None, :]).prod(axis=0)
 
     def _hospital_and_arrival(self, unit: Unit, board: Board) -> tuple[int, float]:
         zones, seen = self._times.zones, unit.sighting
         drive_s = self._times.drive_s()[zones.of(seen.place)]
-        hospital = zones.of_hospital.get(unit.hospital or "")
+        hospital = zones.of_hospital.get(unit.hospital or unit.advised_hospital or "")
         if hospital is None:
             hospital = min(zones.of_hospital.values(), key=drive_s.__getitem__)
         if unit.status == "at_hospital":

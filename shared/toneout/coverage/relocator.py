@@ -70,6 +70,9 @@ class Relocator(Decider[RelocatorState]):
             self.board.apply(operation)
         if isinstance(body, Decision) and body.advice.startswith(MOVE_ID_PREFIX):
             refusals = self._decision(body, moves)
+        for unit, hospital in plan.hospitals.items():
+            if unit in self.board.units and hospital in self.region.hospitals:
+                self.board.expect_at(self.board.units[unit], hospital)
         outputs = refusals + self._review(moves)
         return [*outputs, (Topic.MOVES, body)] if isinstance(body, Tick) else outputs
 

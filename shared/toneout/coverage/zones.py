@@ -1,12 +1,14 @@
 """The region at a coarse grain, at which coverage from anywhere is cheap to work out."""
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from toneout.geo import Floats, Ints, Place
 from toneout.region.cells import gather_demand
+from toneout.region.config import need_key
 from toneout.region.model import Region
 from toneout.routing.conditions import free_flow
 from toneout.routing.router import Router
@@ -50,11 +52,13 @@ zones_of = lru_cache(maxsize=4)(Zones)
 class ZoneTimes:
     """Drives between the zones under one forecast."""
 
-    def __init__(self, region: Region, router: Router) -> None:
+    def __init__(self, region: Region, router: Router, usual: "ZoneTimes | None" = None) -> None:
         self.zones = zones_of(region)
         self._region, self._router = region, router
         self._times_s: dict[bool, Floats] = {}
-        self._paths: dict[int, Ints] = {}
+        self.hit = cache(self._hit)
+        # With many posts, working the paths out again would stall each forecast.
+        self.paths: Callable[[int], Ints] = usual.paths if usual else cache(self._paths)
         # Equally likely moments, if what matters next comes after an exponential wait.
         quantiles = (np.arange(MOMENTS) + 0.5) / MOMENTS
         self.moments_s = -region.config.move_up.horizon_s * np.log1p(-quantiles)
@@ -71,8 +75,7 @@ class ZoneTimes:
             self._times_s[siren] = np.minimum(times_s, _FURTHEST_S)
         return self._times_s[siren]
 
-    @cached_property
-    def hit(self) -> Floats:
+    def _hit(self, role: str) -> Floats:
         """By zone and cell: the chance that a unit now idle there reaches a call in time."""
         config, zones = self._region.config, self.zones
         lead_s = np.full(len(zones.node), config.call_handling_s)
@@ -82,17 +85,15 @@ class ZoneTimes:
         reach = np.zeros((len(zones.node), len(zones.cells.node)))
         for priority in config.priorities.values():
             drive_s = self.drive_s(priority.siren)[:, zones.first_cell :]
-            spare = 1 - (lead_s[:, None] + drive_s) / priority.target_s
+            spare = 1 - (lead_s[:, None] + drive_s) / priority.target_for_s(need_key(role))
             reach += priority.share / total * (1 + np.tanh(spare / config.move_up.softness)) / 2
         return (1 - config.move_up.busy_fraction) * reach
 
-    def paths(self, zone: int) -> Ints:
+    def _paths(self, zone: int) -> Ints:
         """By post and moment: the zone that a unit is in, if it sets out from `zone` now."""
-        if zone not in self._paths:
-            drive_s, posts = self.drive_s(), len(self.zones.of_post)
-            left_s = drive_s[zone, :posts, None] - self.moments_s
-            behind_s = drive_s[zone] - self.moments_s[:, None]
-            ahead_s = drive_s[:, :posts].T[:, None, :] - left_s[:, :, None]
-            on_the_way = (behind_s**2 + ahead_s**2).round(3).argmin(axis=2)
-            self._paths[zone] = np.where(left_s > 0, on_the_way, np.arange(posts)[:, None])
-        return self._paths[zone]
+        drive_s, posts = self.drive_s(), len(self.zones.of_post)
+        left_s = drive_s[zone, :posts, None] - self.moments_s
+        behind_s = drive_s[zone] - self.moments_s[:, None]
+        ahead_s = drive_s[:, :posts].T[:, None, :] - left_s[:, :, None]
+        on_the_way = (behind_s**2 + ahead_s**2).round(3).argmin(axis=2)
+        return np.where(left_s > 0, on_the_way, np.arange(posts)[:, None])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-from toneout.dispatch.costs import pair_costs, waiting_costs
+from toneout.dispatch.costs import overdue_claims, pair_costs, waiting_costs
 from toneout.dispatch.guard import guard_breaches, kept_from_routine
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Floats, Ints
@@ -22,6 +22,11 @@ class OptimalAssignment:
     def assign(self, problem: DispatchProblem) -> list[int | None]:
         pair_cost, waiting_cost = pair_costs(problem, self.weigh_coverage), waiting_costs(problem)
         chosen = cheapest_assignment(pair_cost, waiting_cost)
+        if (claims := overdue_claims(problem)) is not None and claims.any():
+            # Claims choose between units. They must not make their own call the one that waits.
+            waiting_cost += claims.max() * np.array([unit is not None for unit in chosen])
+            pair_cost += claims
+            chosen = cheapest_assignment(pair_cost, waiting_cost)
         priced = np.zeros_like(problem.able)
         # One round prices a breach, and nearly always mends it. Later ones raise the price.
         for _ in range(2 * len(problem.needs)):

@@ -13,6 +13,8 @@ CHANGE_S = 10.0
 """For changing advice that a dispatcher may be reading."""
 
 _ROUTINE_GUARD_S = 240.0
+_CLAIM_GROWS_S = 30.0
+_GREATEST_CLAIM, _CLAIMED_DELAY_S = 40.0, 1800.0
 _LONGEST_S = 86_400.0
 _TIER_S = 1e7
 
@@ -31,8 +33,10 @@ def pair_costs(problem: DispatchProblem, weigh_coverage: bool = True) -> Floats:
 
     allowed = problem.able.copy()
     if settings.divert:
-        # No unit leaves its call for a less urgent one, nor a dispatcher's choice for an equal.
-        allowed &= ~rolling | own | (priority[call, None] + firm <= priority[rolling_to])
+        # No unit leaves its call for a less urgent one. Nor does it for an equal one, if a
+        # dispatcher chose it or its call is late already.
+        kept = firm | np.array([each.left_s < 0 for each in calls])[rolling_to]
+        allowed &= ~rolling | own | (priority[call, None] + kept <= priority[rolling_to])
     else:
         met = np.array([need.rolling is not None for need in problem.needs])[:, None]
         allowed &= own | (~rolling & ~met)
@@ -50,6 +54,21 @@ def pair_costs(problem: DispatchProblem, weigh_coverage: bool = True) -> Floats:
         cost = np.where(own & firm & allowed, cost.min(axis=1, keepdims=True), cost)
     # Turning a unit away has its price once, whether it goes to another call or to none.
     return np.asarray(cost - own * settings.diversion_gain_s)
+
+
+def overdue_claims(problem: DispatchProblem) -> Floats | None:
+    """By need and unit. With no target left to miss, a call's hold on its nearest unit grows."""
+    overdue_s = np.array([-need.left_s * (need.rolling is None) for need in problem.needs])
+    if overdue_s.max() <= 0:
+        return None
+    calls = [need.call for need in problem.needs]
+    routine_weight = problem.region.config.dispatch.routine_weight
+    weight = np.clip(overdue_s / _CLAIM_GROWS_S, 0, _GREATEST_CLAIM)
+    weight *= [1 if problem.calls[call].siren else routine_weight for call in calls]
+    drive_s = ranked_drives_s(problem)[calls]
+    free = problem.able & [unit.rolling_to is None for unit in problem.units]
+    nearest_s = np.where(free, drive_s, np.inf).min(axis=1, keepdims=True)
+    return np.asarray(weight[:, None] * np.clip(drive_s - nearest_s, 0, _CLAIMED_DELAY_S))
 
 
 def ranked_drives_s(problem: DispatchProblem) -> Floats:

@@ -86,7 +86,7 @@ class Dispatcher(Decider[DispatcherState]):
 
     def _fix(self, fix: Fix) -> None:
         state, known = self.state, self.board.units.get(fix.unit)
-        before = known and known.sighting.place
+        before = known.sighting.place if known else None
         self.board.apply_fix(fix)
         state.moved = True
         if state.claimed and fix.time <= state.board.clock.latest:
@@ -201,6 +201,7 @@ class Dispatcher(Decider[DispatcherState]):
             operation=operation,
             claimed=state.claimed,
             posts=state.posts,
+            hospitals={unit: each.advice.hospital for unit, each in state.destinations.items()},
         )
 
 

@@ -24,8 +24,9 @@ def flat_findings(found: Findings) -> dict[str, Figures]:
 def differences(summary: Summary, baseline: Summary) -> Figures:
     row: Figures = {}
     for name in _averages(summary):
+        if (change := summary.change(baseline, name)) is not None:
+            row[f"{name}_diff"] = round(change, 4)
         if difference := summary.difference(baseline, name):
-            row[f"{name}_diff"] = round(difference.estimate, 4)
             row[f"{name}_diff_ci"] = round(difference.half_width, 4)
     return row
 

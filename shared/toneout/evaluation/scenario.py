@@ -19,6 +19,7 @@ from toneout.simulation.shifts import Shifts, read_shifts
 GENERATED_DAYS = 14.0
 _DAY_S = 86_400
 _LONGEST_HISTORY_DAYS = 20 * 365
+_YEAR_3000 = 32_503_680_000
 _LONG_GAP_DAYS = 30
 _FEWEST_TO_FIT = 20
 
@@ -85,6 +86,12 @@ def read_scenario(request: Request, region: Region, warn: Warn) -> Scenario:
             warn(f"{path}: has only {_span_days(history):.1f} days; --generate makes more")
         history = [call for call in history if call.time - history[0].time < days * _DAY_S]
     _usable(path, history, region, "count as unserved", warn)
+    own = request.folder / "calls.csv"
+    if not (request.folder / "demand.csv").exists() and own.exists() and path.samefile(own):
+        warn(
+            f"{path}: with no demand.csv, the policies' map of demand comes from the very calls "
+            "that are played, which flatters move-up on a short history; use --calls with others"
+        )
     return Scenario(request, path, _span_days(history), history, shifts=shifts)
 
 
@@ -95,6 +102,10 @@ def _span_days(calls: Sequence[Call]) -> float:
 def _check_dates(path: Path, calls: Sequence[Call], warn: Warn) -> None:
     if calls[0].time <= 0:
         raise InputError(f"{path}: call {calls[0].id!r} is from before 1970; check its time")
+    if calls[-1].time > _YEAR_3000:
+        raise InputError(
+            f"{path}: call {calls[-1].id!r} is from after the year 3000; check its time"
+        )
     gaps_days = np.diff([call.time for call in calls]) / _DAY_S
     if len(gaps_days) and gaps_days.max() > _LONG_GAP_DAYS:
         at = int(gaps_days.argmax())

@@ -81,6 +81,8 @@ class Plan(Event):
     """Unit to incident, for units that the CAD has not yet committed."""
     posts: dict[str, str] = Field(default_factory=dict)
     """Idle unit to post, from a policy that decides both together."""
+    hospitals: dict[str, str] = Field(default_factory=dict)
+    """Unit to the hospital that it is advised to use."""
 
 
 class Timer(Event):

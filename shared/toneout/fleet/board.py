@@ -340,4 +340,11 @@ class Board:
                 self.units[rostered.id] = Unit(
                     rostered.id, rostered.type, at_home, post=rostered.station
                 )
+        for unit in self.units.values():
+            listed = region.units[unit.id].type if unit.id in region.units else None
+            if unit.rostered_type and listed is None:
+                unit.status, unit.incident, unit.post = "out_of_service", None, None
+            elif listed and listed != unit.rostered_type:
+                unit.type = listed
+            unit.rostered_type = listed
         state.network = region.network.fingerprint

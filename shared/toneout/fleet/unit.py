@@ -70,6 +70,8 @@ class Unit:
     early_run: int = 0
     idle_since: float = 0.0
     """When it last became available. A new post does not change it."""
+    rostered_type: str | None = None
+    """As `units.csv` had it at the last start."""
     advised_hospital: str | None = None
     """Where it is taken to be going while the CAD names no hospital."""
     patients: list[Patient] = field(default_factory=list)

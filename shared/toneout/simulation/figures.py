@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from toneout.coverage.state import SHIFT_S
 from toneout.geo import Floats
 from toneout.simulation.records import Activity, Order, Records
 
 Figures = dict[str, float | None]
 
-SHIFT_S = 12 * 3600
 COUNTS = ("calls", "unserved", "shared_rides")
 """The figures that add up over runs. The others are averaged."""
 
