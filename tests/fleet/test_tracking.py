@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from tests.events.feeding import assert_restarts_change_nothing, cad_at, feed, operation, timer
 from tests.routing.highway import EASTBOUND_Y, WESTBOUND_Y, town_with_highway
 from tests.town import START, at, event, status
-from toneout.fleet.board import Board, BoardState
+from toneout.fleet.board import Board
+from toneout.fleet.board_state import BoardState
 from toneout.fleet.tracking import Tracking
 
 YEAR_S = 365 * 86_400

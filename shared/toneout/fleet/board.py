@@ -1,15 +1,12 @@
 """The live picture of a region that dispatch and the relocator each keep."""
 
-from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from toneout.clock import SKEW_S, Clock
-from toneout.events.inputs import HospitalStatus, TrafficReport, UnitStatus
+from toneout.clock import SKEW_S
+from toneout.events.inputs import HospitalStatus, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
-from toneout.events.recent import Watermarks
-from toneout.fleet.beds import Admissions
+from toneout.fleet.board_state import BoardState
 from toneout.fleet.fixes import settle_fixes, take_fix
-from toneout.fleet.handovers import Handovers
 from toneout.fleet.incident import Arrival, Incident
 from toneout.fleet.patients import note_duty, note_ending, note_incident, shared_duty
 from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, Whereabouts
@@ -24,19 +21,6 @@ _OLDEST_STATUS_S = 3600.0
 _FURTHEST_FORECAST_S = 1800.0
 
 
-@dataclass
-class BoardState:
-    network: str = ""
-    clock: Clock = field(default_factory=Clock)
-    seen: Watermarks = field(default_factory=Watermarks)
-    units: dict[str, Unit] = field(default_factory=dict)
-    incidents: dict[str, Incident] = field(default_factory=dict)
-    hospitals: dict[str, HospitalStatus] = field(default_factory=dict)
-    reports: list[TrafficReport] = field(default_factory=list)
-    handovers: Handovers = field(default_factory=Handovers)
-    admissions: Admissions = field(default_factory=Admissions)
-
-
 class Board:
     """Applies operations, fixes and forecasts to a `BoardState`, and says where units are."""
 
@@ -48,7 +32,7 @@ class Board:
         self._shares_rides = region.config.surge.enabled
         self._post_goals = {post.id: Goal(post.place, False) for post in region.posts.values()}
         self._in_station = lru_cache(maxsize=1024)(self._is_in_station)
-        self._fit_to_region()
+        state.fit_to(region)
         self._effects.apply(state.reports)
 
     @property
@@ -69,7 +53,7 @@ class Board:
         elif before:
             clock.advance(time)
         if clock.now < before - SKEW_S:
-            self._rewind()
+            self.state.rewind()
         for unit in self.units.values():
             if unit.early_fixes:
                 settle_fixes(unit, clock.now, self.region.network, cad_spoke=cad_spoke)
@@ -295,56 +279,3 @@ class Board:
         unit = Unit(unit_id, "", Sighting(somewhere, 0.0, "none"), "out_of_service")
         self.units[unit_id] = unit
         return unit
-
-    def _rewind(self) -> None:
-        """The clock had run ahead: nothing can have happened later than now."""
-        now = self.now
-        for unit in self.units.values():
-            unit.since, unit.idle_since = min(unit.since, now), min(unit.idle_since, now)
-            for patient in unit.patients:
-                patient.set_out = min(patient.set_out, now)
-            unit.outdated_before = min(unit.outdated_before, now - SKEW_S)
-            if unit.sighting.time > now:
-                unit.sighting = replace(unit.sighting, time=now)
-            if unit.last_fix_time is not None:
-                unit.last_fix_time = min(unit.last_fix_time, now)
-        for incident in self.incidents.values():
-            incident.received_at = min(incident.received_at, now)
-            for arrival in incident.reached.values():
-                arrival.time = min(arrival.time, now)
-
-    def _fit_to_region(self) -> None:
-        """Fill in the roster, and mend a state that was saved before the region was edited."""
-        region, state = self.region, self.state
-        for unit in self.units.values():
-            place = region.network.adopt(unit.sighting.place, state.network)
-            unit.sighting = replace(unit.sighting, place=place)
-            unit.post = unit.post if unit.post in region.posts else None
-            unit.hospital = unit.hospital if unit.hospital in region.hospitals else None
-            if unit.advised_hospital not in region.hospitals:
-                unit.advised_hospital = None
-            for patient in unit.patients:
-                if patient.bound_for not in region.hospitals:
-                    patient.bound_for = None
-            if not self._shares_rides and not (unit.aboard and unit.rerouted):
-                unit.patients, unit.rerouted = [], False
-        state.hospitals = {
-            name: status for name, status in state.hospitals.items() if name in region.hospitals
-        }
-        for incident in self.incidents.values():
-            incident.place = region.network.adopt(incident.place, state.network)
-            incident.recount(region)
-        for rostered in region.units.values():
-            if rostered.id not in self.units:
-                at_home = Sighting(region.posts[rostered.station].place, 0.0, "status")
-                self.units[rostered.id] = Unit(
-                    rostered.id, rostered.type, at_home, post=rostered.station
-                )
-        for unit in self.units.values():
-            listed = region.units[unit.id].type if unit.id in region.units else None
-            if unit.rostered_type and listed is None:
-                unit.status, unit.incident, unit.post = "out_of_service", None, None
-            elif listed and listed != unit.rostered_type:
-                unit.type = listed
-            unit.rostered_type = listed
-        state.network = region.network.fingerprint

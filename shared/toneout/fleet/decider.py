@@ -8,7 +8,8 @@ from typing import TypeVar
 from toneout.events.inputs import Decision
 from toneout.events.outputs import DecisionRefused
 from toneout.events.topics import Output, Topic
-from toneout.fleet.board import Board, BoardState
+from toneout.fleet.board import Board
+from toneout.fleet.board_state import BoardState
 from toneout.handler import Handler
 from toneout.region.model import Region
 

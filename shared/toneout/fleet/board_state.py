@@ -1,0 +1,77 @@
+"""What a board remembers, and how that is mended when its clock or its region changes."""
+
+from dataclasses import dataclass, field, replace
+
+from toneout.clock import SKEW_S, Clock
+from toneout.events.inputs import HospitalStatus, TrafficReport
+from toneout.events.recent import Watermarks
+from toneout.fleet.beds import Admissions
+from toneout.fleet.handovers import Handovers
+from toneout.fleet.incident import Incident
+from toneout.fleet.unit import Sighting, Unit
+from toneout.region.model import Region
+
+
+@dataclass
+class BoardState:
+    network: str = ""
+    clock: Clock = field(default_factory=Clock)
+    seen: Watermarks = field(default_factory=Watermarks)
+    units: dict[str, Unit] = field(default_factory=dict)
+    incidents: dict[str, Incident] = field(default_factory=dict)
+    hospitals: dict[str, HospitalStatus] = field(default_factory=dict)
+    reports: list[TrafficReport] = field(default_factory=list)
+    handovers: Handovers = field(default_factory=Handovers)
+    admissions: Admissions = field(default_factory=Admissions)
+
+    def rewind(self) -> None:
+        """The clock had run ahead: nothing can have happened later than now."""
+        now = self.clock.now
+        for unit in self.units.values():
+            unit.since, unit.idle_since = min(unit.since, now), min(unit.idle_since, now)
+            for patient in unit.patients:
+                patient.set_out = min(patient.set_out, now)
+            unit.outdated_before = min(unit.outdated_before, now - SKEW_S)
+            if unit.sighting.time > now:
+                unit.sighting = replace(unit.sighting, time=now)
+            if unit.last_fix_time is not None:
+                unit.last_fix_time = min(unit.last_fix_time, now)
+        for incident in self.incidents.values():
+            incident.received_at = min(incident.received_at, now)
+            for arrival in incident.reached.values():
+                arrival.time = min(arrival.time, now)
+
+    def fit_to(self, region: Region) -> None:
+        """Fill in the roster, and mend a state that was saved before the region was edited."""
+        for unit in self.units.values():
+            place = region.network.adopt(unit.sighting.place, self.network)
+            unit.sighting = replace(unit.sighting, place=place)
+            unit.post = unit.post if unit.post in region.posts else None
+            unit.hospital = unit.hospital if unit.hospital in region.hospitals else None
+            if unit.advised_hospital not in region.hospitals:
+                unit.advised_hospital = None
+            for patient in unit.patients:
+                if patient.bound_for not in region.hospitals:
+                    patient.bound_for = None
+            if not region.config.surge.enabled and not (unit.aboard and unit.rerouted):
+                unit.patients, unit.rerouted = [], False
+        self.hospitals = {
+            name: status for name, status in self.hospitals.items() if name in region.hospitals
+        }
+        for incident in self.incidents.values():
+            incident.place = region.network.adopt(incident.place, self.network)
+            incident.recount(region)
+        for rostered in region.units.values():
+            if rostered.id not in self.units:
+                at_home = Sighting(region.posts[rostered.station].place, 0.0, "status")
+                self.units[rostered.id] = Unit(
+                    rostered.id, rostered.type, at_home, post=rostered.station
+                )
+        for unit in self.units.values():
+            listed = region.units[unit.id].type if unit.id in region.units else None
+            if unit.rostered_type and listed is None:
+                unit.status, unit.incident, unit.post = "out_of_service", None, None
+            elif listed and listed != unit.rostered_type:
+                unit.type = listed
+            unit.rostered_type = listed
+        self.network = region.network.fingerprint
