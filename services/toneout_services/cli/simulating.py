@@ -98,6 +98,8 @@ def running(request: "Request", workers: int | None, warnings: list[str]) -> Ite
             warn(warning)
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
+    # A shell starts a background job with SIGINT ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         region = load_region(request.folder)
         for warning in region.warnings:
