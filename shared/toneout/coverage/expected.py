@@ -23,14 +23,10 @@ class ExpectedCoverage:
         self._hit = (1 - busy_fraction) * reach
         self._log_miss = np.log1p(-self._hit)
         self._share = demand / demand.sum()
-        self._last: tuple[bytes, Floats] = (b"", self._share)
 
     def _missed(self, counts: Floats) -> Floats:
         """Each point's share of all calls that is not reached in time."""
-        # One solve asks about the same counts several times.
-        if (key := counts.tobytes()) != self._last[0]:
-            self._last = (key, self._share * np.exp(counts @ self._log_miss))
-        return self._last[1]
+        return np.asarray(self._share * np.exp(counts @ self._log_miss))
 
     def total(self, counts: Floats) -> float:
         return float(1 - self._missed(counts).sum())
