@@ -60,7 +60,7 @@ class Handler(ABC, Generic[State]):
         return TypeAdapter(type(self.state))
 
     def read(
-        self, topic: Topic, message: bytes, source: Source
+        self, topic: Topic, message: bytes, source: Source, key: bytes | None = None
     ) -> tuple[Event | None, list[Output]]:
         """Parse a message into an event for this region, a dead letter, or both."""
         try:

@@ -8,7 +8,20 @@ from typing import Annotated
 import typer
 
 from toneout.errors import InputError
-from toneout_services.cli import demo, region, replay, route, run, simulate, tune, up
+from toneout_services.cli import (
+    calls,
+    console,
+    demo,
+    plan,
+    region,
+    replay,
+    route,
+    run,
+    simulate,
+    traffic,
+    tune,
+    up,
+)
 from toneout_services.cli.output import complain
 from toneout_services.local.child import StackError
 
@@ -29,7 +42,14 @@ for command in (
     route.route,
 ):
     app.command()(command)
-app.add_typer(region.app, name="region")
+for name, group in {
+    "region": region,
+    "calls": calls,
+    "traffic": traffic,
+    "plan": plan,
+    "console": console,
+}.items():
+    app.add_typer(group.app, name=name)
 
 
 def _show_version(asked: bool) -> None:

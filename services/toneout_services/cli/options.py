@@ -78,6 +78,9 @@ ReadyFile = Annotated[
 Record = Annotated[
     Path | None, option("--record", "Append what the deciders take, for `replay`.", "FILE")
 ]
+ConsoleConfig = Annotated[
+    Path | None, option("--console-config", "The console's users, origins and map.", "FILE")
+]
 LogLevel = Annotated[
     Level, option("--log-level", "The least that is logged.", case_sensitive=False)
 ]

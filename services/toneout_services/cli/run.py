@@ -15,6 +15,7 @@ from toneout_services.cli import options
 from toneout_services.cli.options import Level, option
 from toneout_services.runtime.logs import set_up_logs
 from toneout_services.runtime.settings import (
+    CONSOLE,
     LOOPBACK,
     SERVICES,
     SESSION_TIMEOUT_S,
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def run(
-    service: Annotated[str, typer.Argument(help=", ".join(SERVICES))],
+    service: Annotated[str, typer.Argument(help=", ".join((*SERVICES, CONSOLE)))],
     region: options.RegionFolder,
     kafka: options.Kafka,
     redis: options.Redis = None,
@@ -40,11 +41,12 @@ def run(
         float,
         option("--session-timeout-s", "Silence before a standby takes over.", "N", min=1, max=300),
     ] = SESSION_TIMEOUT_S,
+    console_config: options.ConsoleConfig = None,
     log_level: options.LogLevel = Level.INFO,
 ) -> None:
     """Run one service."""
-    if service not in SERVICES:
-        raise InputError(f"SERVICE: {service!r} is not one of {', '.join(SERVICES)}")
+    if service not in (known := (*SERVICES, CONSOLE)):
+        raise InputError(f"SERVICE: {service!r} is not one of {', '.join(known)}")
     # Until it is consuming there is nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     set_up_logs(service, log_level)
@@ -53,15 +55,20 @@ def run(
     from toneout_services.runtime.metrics import Metrics
     from toneout_services.runtime.process import serve
 
-    settings = Settings(kafka, redis, topic_prefix, host, port, policy, record, session_timeout_s)
+    settings = Settings(
+        kafka, redis, topic_prefix, host, port, policy, record, session_timeout_s, console_config
+    )
     loaded = load_region(region)
     # One service's word is enough.
     for warning in loaded.warnings if service == "intake" else ():
         log.warning("region", extra={"warning": warning})
     module = importlib.import_module(f"toneout_services.{service}")
-    built = module.build(loaded, settings, Metrics(service, loaded.name))
+    if service == CONSOLE:
+        work = module.serve([loaded], settings)
+    else:
+        work = serve(module.build(loaded, settings, Metrics(service, loaded.name)))
     try:
-        asyncio.run(serve(built))
+        asyncio.run(work)
     except InputError:
         raise
     except Exception:

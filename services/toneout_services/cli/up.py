@@ -21,6 +21,7 @@ def up(
     policy: options.PolicyName = "default",
     topic_prefix: options.TopicPrefix = DEFAULT_PREFIX,
     record: options.Record = None,
+    console_config: options.ConsoleConfig = None,
     log_level: options.LogLevel = Level.INFO,
 ) -> None:
     """Run every service on this machine until Ctrl-C, and restart any that dies."""
@@ -29,7 +30,14 @@ def up(
     from toneout_services.local.stack import StackPlan, running
 
     set_up_logs("up", log_level)
-    settings = Settings(kafka or "", redis, topic_prefix, policy=policy, record=record)
+    settings = Settings(
+        kafka or "",
+        redis,
+        topic_prefix,
+        policy=policy,
+        record=record,
+        console_config=console_config,
+    )
     plan = StackPlan(region, settings, log_level, ready_file)
     plan.check()
     # A fault is reported once, and before anything is started.

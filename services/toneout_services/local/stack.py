@@ -19,7 +19,7 @@ from toneout_services.local.cad_link import refuse_topics_in_use
 from toneout_services.local.child import StackError
 from toneout_services.local.services import ServiceProcess
 from toneout_services.runtime.broker import prepare_broker
-from toneout_services.runtime.settings import SERVICES, Settings
+from toneout_services.runtime.settings import CONSOLE, SERVICES, Settings
 
 _KAFKA_PATIENCE_S = 30.0
 _START_S = 180.0
@@ -58,7 +58,7 @@ class Stack:
         return {
             "kafka": self.settings.kafka,
             "redis": _without_password(self.settings.redis or ""),
-            "console": None,
+            "console": next((each.url for each in self.services if each.name == CONSOLE), None),
             "services": {
                 each.name: {"pid": each.child.pid, "url": each.url} for each in self.services
             },
@@ -88,7 +88,7 @@ class Stack:
         if self._plan.simulated:
             await refuse_topics_in_use(self.settings)
         cleanup.push_async_callback(self._stop_services)
-        for name in SERVICES:
+        for name in (*SERVICES, CONSOLE):
             plan = self._plan
             self.services.append(ServiceProcess(name, plan.region, self.settings, plan.log_level))
         await self._until_ready()

@@ -80,7 +80,7 @@ class BatchRunner:
                 record.value or b"",
                 _source(record),
             )
-            event, faults = handler.read(topic, message, source)
+            event, faults = handler.read(topic, message, source, record.key)
             outputs += faults
             if event is not None:
                 events.append(event)

@@ -6,6 +6,7 @@ from pathlib import Path
 from toneout.events.topics import DEFAULT_PREFIX
 
 SERVICES = ("intake", "avl", "traffic", "paths", "dispatch", "relocator")
+CONSOLE = "console"
 LOOPBACK = "127.0.0.1"
 SESSION_TIMEOUT_S = 6.0
 """The least that Apache Kafka allows by default."""
@@ -21,3 +22,4 @@ class Settings:
     policy: str = "default"
     record: Path | None = None
     session_timeout_s: float = SESSION_TIMEOUT_S
+    console_config: Path | None = None
