@@ -2,35 +2,42 @@
 
 import numpy as np
 
-from toneout.geo import Ints
+from toneout.geo import Flags, Ints
 from toneout.joint.arcs import Arcs
 from toneout.joint.budget import Deadline
 from toneout.joint.matching import Matching
-from toneout.joint.moves import IMPROVEMENT, Neighbourhood
+from toneout.joint.moves import IMPROVEMENT, Move, Neighbourhood
+from toneout.search import tabu
 
 _SEED = 1
-_TENURE = (4, 10)
-"""For how many moves a vehicle may not go back, drawn from this range."""
+_TENURE = tabu.RandomTenure(4, 10)
+"""For how many moves a vehicle may not go back."""
+
+
+class _Walk:
+    def __init__(self, arcs: Arcs, choice: Ints) -> None:
+        self.attributes = arcs.cost.shape
+        self._search = Neighbourhood(arcs, choice)
+
+    def best_move(self, banned: Flags, aspiration: float, rng: np.random.Generator) -> Move:
+        return self._search.best_move(banned)
+
+    def apply(self, move: Move) -> tuple[list[int], Ints]:
+        left = self._search.choice[move.vehicles]
+        self._search.apply(move)
+        return move.vehicles, left
+
+    def solution(self) -> Ints:
+        return self._search.choice.copy()
 
 
 def tabu_search(arcs: Arcs, choice: Ints, moves: int, deadline: Deadline) -> Ints:
-    random = np.random.default_rng(_SEED)
-    search = Neighbourhood(arcs, choice)
-    tabu_until = np.zeros(arcs.cost.shape, np.int64)
-    best, above_best, improved_at = choice, 0.0, 0
+    walk, rng = _Walk(arcs, choice), np.random.default_rng(_SEED)
     patience = max(5, len(choice) // 4)
-    for step in range(moves):
-        if step - improved_at > patience or deadline.passed():
-            break
-        move = search.best_move(tabu_until > step)
-        if not np.isfinite(move.change):
-            break
-        tabu_until[move.vehicles, search.choice[move.vehicles]] = step + random.integers(*_TENURE)
-        search.apply(move)
-        above_best += move.change
-        if above_best < -IMPROVEMENT:
-            best, above_best, improved_at = search.choice.copy(), 0.0, step
-    return rematch(arcs, best) if moves else best
+    found = tabu.tabu_search(
+        walk, 0.0, rng, moves, patience, _TENURE, deadline, improvement=IMPROVEMENT
+    )
+    return rematch(arcs, found.solution) if moves else choice
 
 
 def descend(arcs: Arcs, choice: Ints) -> Ints:

@@ -1,0 +1,1 @@
+"""The one genetic algorithm and the one tabu search. They know nothing of what they search."""

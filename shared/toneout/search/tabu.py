@@ -1,0 +1,105 @@
+"""Tabu search (Glover), with a random tenure or the reactive one of Toro-Díaz."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from toneout.geo import Flags
+from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.search.found import Found
+
+Solution_co = TypeVar("Solution_co", covariant=True)
+Solution = TypeVar("Solution")
+
+
+class Move(Protocol):
+    @property
+    def change(self) -> float:
+        """In cost. Infinite if there is no move to make."""
+
+
+class Walk(Protocol[Solution_co]):
+    """A solution that is changed a move at a time."""
+
+    @property
+    def attributes(self) -> tuple[int, ...]:
+        """The shape of the array of things that can be tabu, such as (units, sites)."""
+
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator, /) -> Move:
+        """The best that is not tabu. One that is may be taken if its change is below aspiration."""
+
+    def apply(self, move: Any) -> Any:
+        """Makes the move, and returns the index of the attributes that become tabu."""
+
+    def solution(self) -> Solution_co:
+        """A copy."""
+
+
+class Tenure(Protocol):
+    def next(self, stalled: int, rng: Generator) -> int:
+        """The move that frees an attribute, counted from the one that banned it.
+
+        `stalled` is the number of moves since the last best solution.
+        """
+
+
+@dataclass(frozen=True, slots=True)
+class RandomTenure:
+    low: int
+    high: int
+
+    def next(self, stalled: int, rng: Generator) -> int:
+        return int(rng.integers(self.low, self.high))
+
+
+class ReactiveTenure:
+    """Shrinks while the search improves, and grows after every five moves that do not."""
+
+    def __init__(self, low: int = 5, high: int = 30) -> None:
+        self._low, self._high, self._moves = low, high, float(low)
+
+    def next(self, stalled: int, rng: Generator) -> int:
+        if stalled == 0:
+            self._moves = max(0.9 * self._moves, self._low)
+        elif stalled % 5 == 0:
+            self._moves = min(1.5 * self._moves, self._high)
+        return round(self._moves) + 1
+
+
+def tabu_search(
+    walk: Walk[Solution],
+    cost: float,
+    rng: Generator,
+    moves: int,
+    patience: int,
+    tenure: Tenure | None = None,
+    deadline: Deadline | None = None,
+    progress: Progress = unwatched,
+    good_enough: float = -math.inf,
+    improvement: float = 1e-9,
+) -> Found[Solution]:
+    """The best solution on a walk that starts at `cost`. A saving under `improvement` is rounding.
+
+    It ends after `moves`, or once more than `patience` in a row have found nothing better.
+    """
+    tenure, deadline = tenure or ReactiveTenure(), deadline or Deadline(None)
+    tabu_until = np.zeros(walk.attributes, np.int64)
+    best, above_best, improved_at, history = walk.solution(), 0.0, 0, [cost]
+    for step in range(moves):
+        if step - improved_at > patience or cost <= good_enough or deadline.passed():
+            break
+        move = walk.best_move(tabu_until > step, -above_best - improvement, rng)
+        if not math.isfinite(move.change):
+            break
+        banned = walk.apply(move)
+        above_best += move.change
+        if above_best < -improvement:
+            best, cost, above_best, improved_at = walk.solution(), cost + above_best, 0.0, step
+        tabu_until[banned] = step + tenure.next(step - improved_at, rng)
+        history.append(cost)
+        progress((step + 1) / moves)
+    progress(1.0)
+    return Found(best, cost, tuple(history))
