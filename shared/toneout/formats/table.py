@@ -15,6 +15,7 @@ import numpy as np
 
 from toneout.errors import InputError
 from toneout.formats.text import Warn, read_text
+from toneout.formats.writing import unguarded
 from toneout.geo import Flags, Floats
 
 Value = TypeVar("Value")
@@ -70,6 +71,8 @@ class Table:
             cells = [""] * len(self)
         else:
             cells = [row[position].strip() for row in self._rows]
+            if "'" in "".join(cells):
+                cells = list(map(unguarded, cells))
         if default is not None:
             return [cell or default for cell in cells]
         if "" in cells:

@@ -1,0 +1,74 @@
+"""Writes files whole or not at all, and CSV that a spreadsheet will not run as formulas."""
+
+import csv
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from toneout.errors import InputError
+
+_FORMULA_STARTS = frozenset("=+-@\t\r\n '")
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def guarded(cell: str) -> str:
+    """Text that a spreadsheet would take for a formula, behind an apostrophe."""
+    if cell[:1] in _FORMULA_STARTS and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell
+
+
+def unguarded(cell: str) -> str:
+    """The text that `guarded` was given."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 file that takes the place of `path` only if the block ends without an error."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    # A device or a pipe is written to, as replacing it would destroy it.
+    in_place = path.exists() and not path.is_file()
+    try:
+        with (path if in_place else draft).open(
+            "w", encoding="utf-8", errors="replace", newline=""
+        ) as file:
+            yield file
+            if in_place:
+                return
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)
+
+
+def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """`None` is an empty cell. `Table` reads each text back as it was given, but trimmed."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(guarded, header))
+    writer.writerows(
+        [guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    with replacing(path) as file:
+        write_rows(file, header, rows)
