@@ -1,0 +1,90 @@
+"""An AVL log that is JSON Lines of Toneout's events, or a recording of them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from pydantic_core import from_json
+
+from toneout.formats.tracker_columns import STATUSES, UNKNOWN, Rows, TrackerLog, whole_or_unknown
+
+_FREE = ("available", "restocking", "out_of_service")
+
+
+class EventLines:
+    """Takes the positions, and keeps what the CAD said until they are all in."""
+
+    def __init__(self, rows: Rows, card_priorities: Mapping[str, int]) -> None:
+        self._rows = rows
+        self._card_priorities = card_priorities
+        self._statuses: dict[str, list[tuple[float, str, str]]] = defaultdict(list)
+        self._priorities: dict[str, list[tuple[float, int]]] = defaultdict(list)
+
+    def take(self, row: int, line: str) -> None:
+        try:
+            self._take(row, _unwrapped(from_json(line)))
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
+            self._rows.skip("unreadable event", row)
+
+    def _take(self, row: int, event: dict[str, Any]) -> None:
+        kind = event["type"]
+        if kind in ("position", "fix"):
+            point = event["place"] if kind == "fix" else event
+            speed_kmh, heading = _detail(event.get("speed_kmh")), _detail(event.get("heading"))
+            fix = (_time(event), float(point["lat"]), float(point["lon"]), speed_kmh, heading)
+            self._rows.add(row, _name(event["unit"]), fix)
+        elif kind == "unit_status":
+            status = STATUSES[STATUSES.index(event["status"])]
+            change = (_time(event), status, _name(event.get("incident")))
+            self._statuses[_name(event["unit"])].append(change)
+        elif kind in ("incident", "placed_incident"):
+            priority = whole_or_unknown(event.get("priority"))
+            if priority == UNKNOWN:
+                card = _name(event.get("call_type")).casefold()
+                priority = self._card_priorities.get(card, UNKNOWN)
+            if priority != UNKNOWN:
+                self._priorities[_name(event["incident"])].append((_time(event), priority))
+
+    def annotate(self, log: TrackerLog) -> None:
+        """Give each fix the status of its unit, and the priority of its incident, at the time."""
+        for unit, part in log.tracks():
+            times, status, priority = log.time[part], log.status[part], log.priority[part]
+            changes = sorted(self._statuses.get(unit, ()), key=lambda change: change[0])
+            edges = [*times.searchsorted([change[0] for change in changes]).tolist(), len(times)]
+            incident = ""
+            for (_, name, stated), start, end in zip(changes, edges, edges[1:], strict=False):
+                incident = "" if name in _FREE else stated or incident
+                status[start:end] = STATUSES.index(name)
+                if incident and start < end and incident in self._priorities:
+                    since, levels = np.array(sorted(self._priorities[incident])).T
+                    latest = since.searchsorted(times[start:end], "right") - 1
+                    priority[start:end] = levels[latest.clip(0)]
+
+
+def _unwrapped(event: dict[str, Any]) -> dict[str, Any]:
+    if event["type"] == "consumed":
+        event = event["event"]
+    if event["type"] == "plan" and event["operation"]:
+        event = event["operation"]
+    return event["body"] if event["type"] == "operation" else event
+
+
+def _time(event: dict[str, Any]) -> float:
+    moment = datetime.fromisoformat(event["time"].strip().upper())
+    if moment.tzinfo is None:
+        raise ValueError("no offset")
+    return moment.timestamp()
+
+
+def _name(value: object) -> str:
+    return "" if value is None else str(value).strip()
+
+
+def _detail(value: Any) -> float:
+    try:
+        return float(value)
+    except (ValueError, TypeError):
+        return math.nan
