@@ -1,1 +1,32 @@
-"""Where stations and posts belong, how many units, and who is first due."""
+"""Where stations and posts belong, how many units, and who is first due.
+
+The names here are the public API; the rest is not.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from toneout.planning.candidates import region_problem as region_problem
+    from toneout.planning.folder import write_region as write_region
+    from toneout.planning.plan_map import write_map as write_map
+    from toneout.planning.problem import SiteProblem as SiteProblem
+    from toneout.planning.problem import matrix_problem as matrix_problem
+    from toneout.planning.result import SitePlan as SitePlan
+
+_HOMES = {
+    "SitePlan": "result",
+    "SiteProblem": "problem",
+    "matrix_problem": "problem",
+    "region_problem": "candidates",
+    "write_map": "plan_map",
+    "write_region": "folder",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    # On first use, so that one model does not load the solvers of the others.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'toneout.planning' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"toneout.planning.{_HOMES[name]}"), name)

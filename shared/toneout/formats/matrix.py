@@ -1,0 +1,104 @@
+"""A grid of numbers with no header, as a spreadsheet or another program saves it."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.formats.table import _number, _numbered_rows, _proven_mark
+from toneout.formats.text import Warn, read_text
+from toneout.geo import Flags, Floats
+
+MAX_CELLS = 25_000_000
+_LARGEST = 1e12
+_STATED_DELIMITER = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+
+
+def read_matrix(path: Path, warn: Warn) -> Floats:
+    """Numbers of 0 or more, or `inf`, in rows of one length."""
+    text = read_text(path, warn)
+    if stated := _STATED_DELIMITER.match(text):
+        text = text[stated.end() :]
+    if not text.strip():
+        raise InputError(f"{path}: empty; it needs rows of numbers")
+    delimiter = stated[1] if stated else _delimiter(text)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    if delimiter != " " and max(text.count(delimiter), text.count("\n")) > MAX_CELLS:
+        raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
+    values = _plain(text, delimiter)
+    return _by_cell(path, text, delimiter) if values is None else values
+
+
+def _delimiter(text: str) -> str:
+    """A comma comes late in the order, since it may be a decimal mark."""
+    start = re.sub(r'"[^"]*"', "0", text[:1_000_000])
+    for delimiter in ";\t|,":
+        if delimiter in start:
+            return delimiter
+    return " " if re.search(r"\d +\d", start) else ","
+
+
+def _plain(text: str, delimiter: str) -> Floats | None:
+    """The quick way, for a file that has no fault and can be read in only one way."""
+    if delimiter != "," and "." in text:
+        return None
+    try:
+        values = np.loadtxt(io.StringIO(text), delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return values if _allowed(values).all() else None
+
+
+def _allowed(values: Floats) -> Flags:
+    return (values >= 0) & ((values <= _LARGEST) | np.isinf(values))
+
+
+def _by_cell(path: Path, text: str, delimiter: str) -> Floats:
+    numbered = {
+        number: [cell.strip() for cell in row]
+        for number, row in _numbered_rows(path, text, delimiter)
+        if "".join(row).strip()
+    }
+    if not numbered:
+        raise InputError(f"{path}: empty; it needs rows of numbers")
+    rows = numbered.values()
+    margin = min(next(at for at, cell in enumerate(row) if cell) for row in rows)
+    mark = _proven_mark(cell for row in rows for cell in row)
+    if mark is None and delimiter in ", " and not any("," in "".join(row) for row in rows):
+        mark = "."
+    values: list[Floats] = []
+    for number, row in numbered.items():
+        while not row[-1]:
+            row.pop()
+        values.append(_row(f"{path}, row {number}", row, margin, mark, is_first=not values))
+        if len(values[-1]) != len(values[0]):
+            raise InputError(
+                f"{path}, row {number}: {len(values[-1])} cells, "
+                f"but row {min(numbered)} has {len(values[0])}"
+            )
+    return np.array(values)
+
+
+def _row(where: str, cells: list[str], margin: int, mark: str | None, is_first: bool) -> Floats:
+    try:
+        values = np.array(cells[margin:], np.float64) if mark == "." else None
+    except ValueError:
+        values = None
+    if values is None:
+        values = np.empty(len(cells) - margin)
+        for at, cell in enumerate(cells[margin:]):
+            try:
+                values[at] = _number(mark, cell)
+            except ValueError as error:
+                cause = f"{cell[:60]!r}: {error}" if cell else "is empty"
+                advice = "; the file takes no title, header or row names" * is_first
+                raise InputError(f"{where}: cell {margin + at + 1} {cause}{advice}") from None
+    for at in np.flatnonzero(~_allowed(values)).tolist():
+        raise InputError(
+            f"{where}: cell {margin + at + 1} {cells[margin + at][:60]!r} "
+            f"must be a number from 0 to {_LARGEST:g}, or inf"
+        )
+    return values

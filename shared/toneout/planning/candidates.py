@@ -1,0 +1,133 @@
+"""A problem on a region's roads."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError, UnusableEventError
+from toneout.formats.matrix import MAX_CELLS
+from toneout.formats.table import Table
+from toneout.formats.text import Warn
+from toneout.geo import Place
+from toneout.planning.problem import Ground, SiteProblem
+from toneout.region.calls import read_coordinates
+from toneout.region.cells import gather_demand
+from toneout.region.model import Demand, Post, Region
+
+NODE_SITES = 200
+ALL_STATIONS = "stations"
+
+
+def region_problem(
+    region: Region,
+    sites: str | Path | Iterable[str | Path] = "posts",
+    *,
+    keep: Iterable[str] = (),
+    nodes: int = NODE_SITES,
+    zones: int | None = None,
+    priority: int | None = None,
+    standard: float | None = None,
+    demand: Demand | None = None,
+    as_posts: bool = False,
+) -> SiteProblem:
+    """Costs are response times, in seconds, to calls of `priority`: by default the most urgent.
+
+    Each of `sites` is `stations`, `posts` (stations and street posts), `nodes` (that many road
+    nodes, dense where calls are) or a CSV file. `keep` holds ids, or `stations` for them all.
+    `zones` gathers the demand into so many points. New sites are stations, unless `as_posts`.
+    """
+    warnings: list[str] = []
+    priority = region.config.most_urgent if priority is None else priority
+    if priority not in region.config.priorities:
+        listed = ", ".join(map(str, region.config.priorities))
+        raise InputError(f"{region.name} has no priority {priority}; it has {listed}")
+    if nodes < 1 or (zones is not None and zones < 1):
+        raise InputError("the numbers of nodes and of zones must be 1 or more")
+    demand = demand or region.demand
+    found: dict[str, Post] = {}
+    for kind in [sites] if isinstance(sites, str | Path) else sites:
+        for site in _sites(region, demand, kind, nodes, warnings.append):
+            known = region.posts.get(site.id) or found.get(site.id)
+            if known and known.place != site.place:
+                raise InputError(f"{kind}: id {site.id!r} is also that of a site elsewhere")
+            found[site.id] = known or replace(site, is_station=not as_posts)
+    kept = _kept(region, found, keep)
+    found |= kept
+    if not found:
+        raise InputError("there are no candidate sites")
+
+    has_calls = demand.calls_per_day > 0
+    demand = Demand(
+        demand.node[has_calls], demand.off_road_m[has_calls], demand.calls_per_day[has_calls]
+    )
+    if zones is not None and zones < len(demand.node):
+        demand = gather_demand(region.network, demand, zones)
+    if len(demand.node) * len(found) > MAX_CELLS:
+        raise InputError(
+            f"{len(demand.node):,} demand points by {len(found):,} sites is over the limit of "
+            f"{MAX_CELLS:,} pairs; use fewer sites, or gather the demand with --zones"
+        )
+    ground = Ground(region, tuple(found.values()), demand, priority)
+    return SiteProblem(
+        ground.response_s(priority),
+        demand.calls_per_day,
+        np.flatnonzero([site in kept for site in found]),
+        region.config.priority(priority).target_s if standard is None else standard,
+        ground,
+        tuple(warnings),
+    )
+
+
+def _sites(
+    region: Region, demand: Demand, kind: str | Path, nodes: int, warn: Warn
+) -> Iterable[Post]:
+    if kind == ALL_STATIONS:
+        return [post for post in region.posts.values() if post.is_station]
+    if kind == "posts":
+        return [post for post in region.posts.values() if not post.is_node]
+    if kind == "nodes":
+        return _road_nodes(region, demand, nodes)
+    if not Path(kind).exists():
+        raise InputError(f"{kind}: no such file; sites are stations, posts, nodes or a CSV file")
+    return _read_sites(region, Path(kind), warn)
+
+
+def _usual_capacity(region: Region) -> int:
+    return max(1, *(post.capacity for post in region.posts.values()))
+
+
+def _road_nodes(region: Region, demand: Demand, count: int) -> Iterator[Post]:
+    network, capacity = region.network, _usual_capacity(region)
+    for node in gather_demand(network, demand, count).node.tolist():
+        site_id = f"site:{network.node_ids[node]}"
+        place = Place(float(network.lat[node]), float(network.lon[node]), node)
+        name = f"{place.lat:.4f}, {place.lon:.4f}"
+        yield region.posts.get(site_id) or Post(site_id, name, place, capacity, is_station=True)
+
+
+def _read_sites(region: Region, path: Path, warn: Warn) -> Iterator[Post]:
+    table = Table(path, ("id", "lat", "lon"), warn)
+    if not len(table):
+        raise InputError(f"{path}: no rows below the header")
+    lat, lon = read_coordinates(table)
+    capacities = table.whole_numbers("capacity", 0, str(_usual_capacity(region)))
+    for row, (site, name) in enumerate(zip(table.ids(), table.texts("name", ""), strict=True)):
+        try:
+            place = region.place(float(lat[row]), float(lon[row]))
+        except UnusableEventError as error:
+            table.fail(row, str(error))
+        yield Post(site, name or site, place, capacities[row], is_station=True)
+
+
+def _kept(region: Region, found: dict[str, Post], keep: Iterable[str]) -> dict[str, Post]:
+    kept = {}
+    for name in [keep] if isinstance(keep, str) else keep:
+        if site := found.get(name) or region.posts.get(name):
+            kept[name] = site
+        elif name == ALL_STATIONS:
+            kept |= {post.id: post for post in region.posts.values() if post.is_station}
+        else:
+            raise InputError(f"cannot keep {name!r}: no station, post or candidate has that id")
+    return kept

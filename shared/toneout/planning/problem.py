@@ -1,0 +1,121 @@
+"""Demand points, candidate sites and the cost between them: what every plan starts from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toneout.errors import InputError
+from toneout.formats.matrix import read_matrix
+from toneout.geo import Floats, Ints
+from toneout.region.model import Demand, Post, Region
+from toneout.routing.tables import TimesBetween
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Where a problem lies, if it was made from a region."""
+
+    region: Region
+    sites: tuple[Post, ...]
+    demand: Demand
+    priority: int
+
+    def response_s(self, priority: int) -> Floats:
+        """By demand point and site: call handling, turnout and the drive on free-flow times."""
+        config, places = self.region.config, [site.place for site in self.sites]
+        nodes = np.array([place.node for place in places], np.int64)
+        drive_s = self.region.router().matrix_s(
+            TimesBetween(nodes, self.demand.node, config.priority(priority).siren),
+            np.array([place.off_road_m for place in places]),
+            self.demand.off_road_m,
+        )
+        turnout_s = config.turnout_s * np.array([site.is_station for site in self.sites])
+        return np.ascontiguousarray(drive_s.T + turnout_s + config.call_handling_s)
+
+
+@dataclass(frozen=True, eq=False)
+class SiteProblem:
+    cost: Floats
+    """By demand point and site. Infinite where the site cannot serve the point."""
+    weight: Floats
+    """For each demand point. On a region, its calls a day."""
+    kept: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The sites that must stay open, in rising order."""
+    standard: float | None = None
+    """The cost up to which a point counts as covered. On a region, the target."""
+    ground: Ground | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def site_count(self) -> int:
+        return int(self.cost.shape[1])
+
+    def site_id(self, site: int) -> str | int:
+        """On a matrix, the column from 0."""
+        return self.ground.sites[site].id if self.ground else int(site)
+
+    def point_name(self, point: int) -> str:
+        if self.ground is None:
+            return f"demand point {point + 1}"
+        network, node = self.ground.region.network, self.ground.demand.node[point]
+        return f"the demand at {network.lat[node]:.5f}, {network.lon[node]:.5f}"
+
+    def check_count(self, count: int) -> None:
+        """Refuses a number of distinct sites that no plan can have."""
+        if count < 1:
+            raise InputError(f"a plan needs 1 site or more, not {count}")
+        if count > self.site_count:
+            more = "; add others, as with --sites nodes" if self.ground else ", one a column"
+            raise InputError(f"cannot choose {count} sites from {self.site_count} candidates{more}")
+        if count < len(self.kept):
+            raise InputError(
+                f"cannot keep {len(self.kept)} sites in a plan of {count}; "
+                "the number includes those that are kept"
+            )
+
+
+def matrix_problem(
+    costs: str | Path | ArrayLike,
+    weights: str | Path | ArrayLike | None = None,
+    *,
+    keep: Iterable[int | str] = (),
+    standard: float | None = None,
+) -> SiteProblem:
+    """From a row for each demand point and a column for each site, as a CSV file or an array."""
+    warnings: list[str] = []
+    cost, name = _numbers(costs, "costs", warnings)
+    if cost.ndim != 2 or not cost.size:
+        raise InputError(f"{name}: needs a row for each demand point and a column for each site")
+    weight = np.ones(len(cost))
+    if weights is not None:
+        weight, source = _numbers(weights, "weights", warnings)
+        if weight.size != len(cost) or weight.squeeze().ndim > 1:
+            raise InputError(
+                f"{source}: {weight.size} weights for {len(cost)} demand points; "
+                "give one for each, in one column or one row"
+            )
+        if not np.isfinite(weight).all() or not weight.any():
+            raise InputError(f"{source}: the weights must be finite, and not all 0")
+    columns = [str(column).strip() for column in keep]
+    for column in columns:
+        if not column.isdecimal() or int(column[:20]) >= cost.shape[1]:
+            raise InputError(
+                f"cannot keep {column!r}: the sites of {name} are 0 to {cost.shape[1] - 1}"
+            )
+    kept = np.unique(np.array([int(column) for column in columns], np.int64))
+    return SiteProblem(cost, weight.ravel(), kept, standard, warnings=tuple(warnings))
+
+
+def _numbers(given: str | Path | ArrayLike, name: str, warnings: list[str]) -> tuple[Floats, str]:
+    if isinstance(given, str | Path):
+        return read_matrix(Path(given), warnings.append), str(given)
+    try:
+        values = np.array(given, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: must be numbers, in rows of one length") from None
+    if not (values >= 0).all():
+        raise InputError(f"{name}: each must be a number of 0 or more")
+    return values, name
