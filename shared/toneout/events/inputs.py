@@ -87,6 +87,10 @@ class Decision(Event):
     unit: Name | None = None
     """The unit sent instead."""
     note: str | None = None
+    hospital: Name | None = None
+    """Chosen in place of a declined `destination`. It counts once a `unit_status` names it."""
+    post: Name | None = None
+    """Chosen in place of a declined `move`. It counts once a `unit_status` names it."""
 
 
 class Tick(Event):
