@@ -1,8 +1,10 @@
 """How much work a solve may do. Work is counted, so the same input gives the same plan."""
 
-import math
-import time
 from dataclasses import dataclass
+
+from toneout.search.deadline import Deadline
+
+__all__ = ["Budget", "Deadline"]
 
 _TERMS_PER_WORK = 150_000
 
@@ -29,17 +31,3 @@ class Budget:
     def exact_terms(self) -> float:
         """The largest model for CP-SAT, whose own count leaves out much of the work of loading."""
         return self.exact_work * _TERMS_PER_WORK
-
-
-class Deadline:
-    def __init__(self, allowed_s: float | None) -> None:
-        self._end_s = math.inf if allowed_s is None else time.monotonic() + allowed_s
-        self.hit = False
-
-    def left_s(self) -> float:
-        return self._end_s - time.monotonic()
-
-    def passed(self) -> bool:
-        """Ask only when there is work left to do: a yes is recorded in `hit`."""
-        self.hit = self.hit or self.left_s() <= 0
-        return self.hit
