@@ -1,0 +1,105 @@
+"""Writes an import into its folder, and loses nothing that was there."""
+
+import filecmp
+import io
+import itertools
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.formats.writing import write_rows
+from toneout.geo import Flags, turn_deg
+from toneout.importing.osm.extract import Extract
+from toneout.importing.osm.graph import Box, Graph, Roads
+from toneout.importing.osm.sites import HOSPITAL
+
+_BLOCK_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class Written:
+    written: list[str]
+    kept: list[str]
+    """The user's own, where a template would have gone."""
+    backups: list[str]
+
+
+def node_lines(graph: Graph, kept: Flags, access: Flags) -> Iterator[str]:
+    yield "id,lat,lon,access\n"
+    columns = (each[kept] for each in (graph.node_ids, graph.lat, graph.lon, access))
+    yield from _lines("{},{:.7f},{:.7f},{:d}\n", *columns)
+
+
+def road_lines(graph: Graph, roads: Roads) -> Iterator[str]:
+    yield "from,to,length_m,time_s,siren_time_s,class\n"
+    ends = graph.node_ids[roads.tail], graph.node_ids[roads.head]
+    classes = graph.of_ways("road_class").astype(object)[roads.way]
+    measures = roads.length_m, roads.time_s, roads.siren_time_s
+    yield from _lines("{},{},{:.2f},{:.3f},{:.3f},{}\n", *ends, *measures, classes)
+
+
+def site_rows(extract: Extract, box: Box | None) -> tuple[list[list[str]], list[list[str]]]:
+    """The stations and the hospitals, each at the middle of its outline."""
+    stations, hospitals = [], []
+    for site in sorted(extract.sites.values(), key=lambda site: (site.kind, site.name, site.id)):
+        lats, lons = extract.positions(np.unique(np.array(site.nodes, np.int64)))
+        lats, lons = lats[~np.isnan(lats)], lons[~np.isnan(lons)]
+        if not len(lats) or (box and not box.holds(lats, lons).any()):
+            continue
+        lon = turn_deg(0, lons[0] + np.mean([turn_deg(lons[0], each) for each in lons]))
+        row = [site.id, " ".join(site.name.split()), f"{lats.mean():.6f}", f"{lon:.6f}"]
+        if site.kind == HOSPITAL:
+            hospitals.append([*row, site.emergency])
+        else:
+            stations.append([*row, "2", site.kind])
+    return stations, hospitals
+
+
+def table_lines(header: str, rows: list[list[str]]) -> list[str]:
+    text = io.StringIO()
+    write_rows(text, header.split(","), rows)
+    return [text.getvalue()]
+
+
+def write_folder(
+    folder: Path, derived: Mapping[str, Iterable[str]], templates: Mapping[str, str]
+) -> Written:
+    """A template is written only where there is no such file. A derived file that differs from
+    the one there replaces it, and the old one is kept as a backup."""
+    kept = [name for name in templates if (folder / name).exists() or (folder / name).is_symlink()]
+    files = {**derived, **{name: [text] for name, text in templates.items() if name not in kept}}
+    backups = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".import-") as drafts:
+            for name, lines in files.items():
+                with Path(drafts, name).open("w", encoding="utf-8", newline="") as file:
+                    file.writelines(lines)
+            for name in files:
+                old = folder / name
+                if old.exists() and not filecmp.cmp(old, Path(drafts, name), shallow=False):
+                    backups.append(_back_up(old).name)
+            # Only now, so that a full disk leaves the folder as it was.
+            for name in files:
+                Path(drafts, name).replace(folder / name)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the region: {error.strerror}") from None
+    return Written(list(files), kept, backups)
+
+
+def _back_up(path: Path) -> Path:
+    names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
+    backup = next(name for name in names if not name.exists())
+    shutil.copy2(path, backup)
+    return backup
+
+
+def _lines(layout: str, *columns: np.typing.NDArray[np.generic]) -> Iterator[str]:
+    for start in range(0, len(columns[0]), _BLOCK_ROWS):
+        block = (column[start : start + _BLOCK_ROWS].tolist() for column in columns)
+        yield "".join(map(layout.format, *block))

@@ -1,0 +1,123 @@
+"""An extract's file: what kind it is, and what osmium passes over in it."""
+
+import bz2
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import BufferedIOBase
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+
+import osmium
+from defusedxml.ElementTree import iterparse
+
+from toneout.errors import InputError
+from toneout.formats.text import Warn, detect_encoding
+
+MAX_EXTRACT_BYTES = 4 * 1024**3
+_BLOCK_BYTES = 1024**2
+
+
+@dataclass(frozen=True)
+class Source:
+    """Known by its content, since a download is often just named `map` or `export`."""
+
+    path: Path
+    kind: str
+    compression: str
+
+    @classmethod
+    def of(cls, path: Path) -> "Source":
+        with explained(path):
+            if path.exists() and not path.is_file():
+                raise InputError(f"{path}: not a file; name an .osm or .osm.pbf extract")
+            if path.stat().st_size > MAX_EXTRACT_BYTES:
+                raise InputError(f"{path}: larger than the limit of 4 GiB; use a smaller extract")
+            with path.open("rb") as file:
+                magic = file.read(2)
+            compression = {b"\x1f\x8b": ".gz", b"BZ": ".bz2"}.get(magic, "")
+            with _open(path, compression) as content:
+                source = cls(path, _kind(path, content.read(4096)), compression)
+            if source.kind == "pbf" and compression:
+                raise InputError(f"{path}: a PBF file that was compressed again; unpack it")
+            if osmium.FileProcessor(source.file()).header.has_multiple_object_versions:
+                raise InputError(f"{path}: holds changes or history; use a plain extract")
+        return source
+
+    def file(self) -> osmium.io.File:
+        # Absolute, as osmium takes `-` for standard input and `http:...` for an address.
+        return osmium.io.File(str(self.path.absolute()), self.kind + self.compression)
+
+    def deleted(self, warn: Warn) -> set[tuple[str, int]]:
+        """What an editor has marked `action="delete"`, as `("way", 12)`."""
+        found: set[tuple[str, int]] = set()
+        if self.kind != "osm" or not self._mentions(b"delete", b"<remark"):
+            return found
+        with _open(self.path, self.compression) as content:
+            for _, element in iterparse(content):
+                if element.get("action") == "delete" and element.get("id"):
+                    found.add((element.tag, int(element.get("id"))))
+                elif element.tag == "remark":
+                    remark = (element.text or "").strip()[:200]
+                    warn(f"{self.path}: may be incomplete, as its server noted: {remark}")
+                element.clear()
+        return found
+
+    def _mentions(self, *words: bytes) -> bool:
+        with _open(self.path, self.compression) as content:
+            before = b""
+            while block := content.read(_BLOCK_BYTES):
+                text = before + block.replace(b"\0", b"")  # UTF-16 too
+                if any(word in text for word in words):
+                    return True
+                before = text[-16:]
+        return False
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turns the readers' many errors into one that names the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        OSError,
+        RuntimeError,
+        ValueError,
+        IndexError,
+        EOFError,
+        ParseError,
+        zlib.error,
+        osmium.InvalidLocationError,
+    ) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{path}: damaged or cut short: {str(error)[:200]}") from None
+
+
+def _open(path: Path, compression: str) -> BufferedIOBase:
+    if compression == ".gz":
+        return gzip.open(path)
+    return bz2.open(path) if compression else path.open("rb")
+
+
+def _kind(path: Path, start: bytes) -> str:
+    if b"OSMHeader" in start[:32]:
+        return "pbf"
+    text = start.decode(detect_encoding(start), errors="replace").lstrip()
+    if text.startswith("<") and "<osm" in text:
+        return "osm"
+    if not text:
+        cause = "empty"
+    elif start.startswith(b"PK"):
+        cause = "a zip archive; unpack it, or download the .osm.pbf in place of shapefiles"
+    elif text.startswith(("{", "[")):
+        cause = "JSON; export the raw OpenStreetMap data as XML or PBF"
+    elif "<html" in text.lower():
+        cause = "a web page, perhaps a server's error; download the extract again"
+    else:
+        cause = "not OpenStreetMap XML or PBF"
+    raise InputError(f"{path}: {cause}")
