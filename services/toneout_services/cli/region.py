@@ -1,28 +1,120 @@
 """`toneout region`"""
 
+import shlex
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from toneout_services.cli import options
-from toneout_services.cli.output import print_facts, print_json, warn
+from toneout_services.cli.output import complain, print_facts, print_json, warn
 from toneout_services.local.terminal import printable
+
+if TYPE_CHECKING:
+    from toneout.importing.osm.region import ImportReport
+    from toneout.region.check import RegionReport
+    from toneout.region.model import Region
 
 app = typer.Typer(help="Work with a region's folder.", no_args_is_help=True, rich_markup_mode=None)
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The region's folder.")]
 
 
-@app.command()
-def check(folder: Folder, json: options.Json = False) -> None:
-    """Read every file of a region, and report faults and what looks wrong."""
-    from toneout.region.check import check_region
+@app.command("import")
+def import_roads(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An .osm or .osm.pbf extract, or .gz or .bz2.")
+    ],
+    out: Annotated[Path, options.option("--out", "The region's folder.", "DIR")],
+    name: Annotated[
+        str | None, options.option("--name", "The region's name. Default: the folder's.", "TEXT")
+    ] = None,
+    timezone: Annotated[
+        str | None, options.option("--timezone", "Default: found from the map.", "ZONE")
+    ] = None,
+    bbox: Annotated[
+        str | None, options.option("--bbox", "Keep only this box, in degrees.", "W,S,E,N")
+    ] = None,
+    ferries: Annotated[bool, options.option("--ferries", "Keep car ferries.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Build a region's roads from OpenStreetMap, with templates for its other files."""
+    from toneout.importing.osm.graph import Box
+    from toneout.importing.osm.region import import_region
 
-    report = check_region(folder)
+    box = None if bbox is None else Box.parse(bbox)
+    report = import_region(file, out, name=name, timezone=timezone, box=box, ferries=ferries)
     for warning in report.warnings:
         warn(warning)
+    if json:
+        print_json(asdict(report))
+        return
+    facts = [*_import_facts(report), ("Next", f"toneout region check {shlex.quote(str(out))}")]
+    print_facts((label, value) for label, value in facts if value)
+
+
+def _import_facts(report: "ImportReport") -> Iterator[tuple[str, object]]:
+    yield "Roads", f"{report.roads:,} between {report.nodes:,} nodes, {report.km:,.1f} km"
+    yield "Speed limits", f"tagged on {report.limit_pct:.0f}% of the length; the rest by class"
+    lost = report.unreachable
+    dropped = [(count, f"ways: {why}") for why, count in report.ways_left_out.items()]
+    dropped += [
+        (
+            report.missing_nodes,
+            f"nodes: not in the file, so {report.cut_ways:,} ways are cut there",
+        ),
+        (report.nodes_outside_bbox, "nodes: outside --bbox"),
+        (report.barriers, "nodes: barriers that cannot be passed"),
+        (report.merged_nodes, "nodes: merged with another at the same point"),
+        (lost.nodes, f"nodes: cut off from the rest, {lost.km:,.1f} km in {lost.parts:,} parts"),
+    ]
+    lines = [f"{count:,} {what}" for count, what in dropped if count]
+    lines += [
+        f"  {part.km:,.1f} km at {part.lat:.5f},{part.lon:.5f} (node {part.node}): {part.cause}"
+        for part in lost.largest
+    ]
+    yield from _listed("Dropped", lines or ["nothing"])
+    if report.stations_found or report.hospitals_found:
+        yield "On the map", f"{report.stations_found} stations, {report.hospitals_found} hospitals"
+    if "region.toml" in report.files.written:
+        yield "Time zone", report.timezone
+    yield "Wrote", ", ".join(report.files.written)
+    yield "Kept yours", ", ".join(report.files.kept)
+    yield "Backed up", ", ".join(report.files.backups)
+
+
+def _listed(label: str, lines: list[str]) -> list[tuple[str, object]]:
+    return [("" if at else label, line) for at, line in enumerate(lines)]
+
+
+@app.command()
+def check(
+    folder: Folder,
+    json: options.Json = False,
+    map_file: Annotated[
+        Path | None, options.option("--map", "Draw the coverage map, as an HTML page.", "FILE")
+    ] = None,
+) -> None:
+    """Read every file of a region, and report faults, what looks wrong, and the coverage."""
+    from toneout.region.audit.findings import RegionFaultsError
+    from toneout.region.check import load_checked
+
+    if map_file and map_file.suffix.lower() not in (".html", ".htm"):
+        raise typer.BadParameter("the map is a page, so name an .html file", param_hint="--map")
+    try:
+        region, report = load_checked(folder)
+    except RegionFaultsError as error:
+        for warning in error.warnings:
+            warn(warning)
+        for fault in error.faults:
+            complain(f"error: {fault}")
+        raise typer.Exit(2) from None
+    for warning in report.warnings:
+        warn(warning)
+    if map_file:
+        _write_map(map_file, folder, region, report)
     if json:
         print_json(asdict(report))
         return
@@ -38,9 +130,37 @@ def check(folder: Folder, json: options.Json = False) -> None:
             ("Demand", f"{report.calls_per_day:g} calls a day at {report.demand_points:,} points"),
             ("Calls", f"{report.calls:,}"),
             *([("Compliance", tables)] if tables else []),
+            *_coverage_facts(report),
             ("Result", f"OK, with {len(report.warnings)} warnings" if report.warnings else "OK"),
         ]
     )
+
+
+def _coverage_facts(report: "RegionReport") -> Iterator[tuple[str, object]]:
+    from toneout.events.wording import minutes
+
+    if (coverage := report.coverage) is None:
+        return
+    target = minutes(coverage.target_s)
+    lines = [f"{coverage.stations_pct:g}% of demand is within {target} of a station"]
+    lines += [f"{pct:g}% from the {role} units' own" for role, pct in coverage.roles_pct.items()]
+    yield "Coverage", "; ".join(lines)
+    holes = [
+        f"{hole.calls_pct:.1f}% of demand around {hole.lat:.4f},{hole.lon:.4f}: "
+        f"{minutes(hole.response_s)} from {hole.station}"
+        for hole in coverage.holes[:3]
+    ]
+    yield from _listed("Holes", holes)
+
+
+def _write_map(path: Path, folder: Path, region: "Region", report: "RegionReport") -> None:
+    from toneout.evaluation.report.coverage_map import coverage_page
+    from toneout.formats.writing import write_text
+    from toneout.importing.osm.templates import CREDIT_FILE, MAP_CREDIT
+
+    credit = MAP_CREDIT if (folder / CREDIT_FILE).exists() else ""
+    write_text(path, coverage_page(region, report, credit))
+    complain(f"wrote {path}")
 
 
 @app.command()

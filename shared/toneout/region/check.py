@@ -7,11 +7,14 @@ from pathlib import Path
 import networkx
 import numpy as np
 
-from toneout.region.calls import Call, read_calls
+from toneout.errors import InputError
+from toneout.region.audit.findings import Findings, RegionFaultsError
+from toneout.region.audit.folder import audit_folder
 from toneout.region.compliance import COMPLIANCE_FILE
 from toneout.region.config import tidy_needs
 from toneout.region.load import load_region
 from toneout.region.model import Region
+from toneout.region.reach import Coverage, Reach
 
 _FASTEST_KMH = 200
 
@@ -33,21 +36,40 @@ class RegionReport:
     compliance: dict[str, int]
     """The highest level of each of the agency's own tables."""
     warnings: list[str]
+    coverage: Coverage | None = None
 
 
 def check_region(folder: Path) -> RegionReport:
-    """Read every file, raising `InputError` for a fault and noting what merely looks wrong."""
-    region = load_region(folder)
-    warnings = [*region.warnings, *_road_warnings(region, folder), *_fleet_warnings(region, folder)]
+    """Read every file, raising `InputError` for faults and noting what merely looks wrong."""
+    return load_checked(folder)[1]
+
+
+def load_checked(folder: Path) -> tuple[Region, RegionReport]:
+    """Raises `RegionFaultsError` with all the faults that can be found."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such region folder")
+    findings = Findings()
+    try:
+        region = load_region(folder)
+    except InputError as refusal:
+        audit_folder(folder, None, findings)
+        # Against misplaced nodes, the loader blames whatever it tries to place next.
+        if not any(fault.startswith(str(folder / "nodes.csv")) for fault in findings.faults):
+            findings.add_refusal(refusal, folder)
+        raise RegionFaultsError(findings.faults, _fullest(findings.warnings)) from None
+    calls = audit_folder(folder, region.network, findings)
+    # The audit tells of these too, with the row and the fix.
+    retold = ("demand points are outside", "hospitals.csv: missing or without rows")
+    told = retold if (folder / "hospitals.csv").exists() else retold[:1]
+    warnings = [each for each in region.warnings if not any(words in each for words in told)]
+    warnings += [*findings.warnings, *_road_warnings(region, folder)]
+    warnings += _fleet_warnings(region, folder)
     warnings += _compliance_warnings(region, folder / COMPLIANCE_FILE)
-    calls = []
-    if (path := folder / "calls.csv").exists():
-        calls = read_calls(path, region.config.timezone, warnings.append)
-        for level in sorted({call.priority for call in calls} - region.config.priorities.keys()):
-            warnings.append(f"{path}: priority {level} is unlisted, and counts as the most urgent")
-        warnings += _far_call_warnings(region, calls, path)
+    if findings.faults:
+        raise RegionFaultsError(findings.faults, _fullest(warnings))
     stations = sum(post.is_station for post in region.posts.values())
-    return RegionReport(
+    return region, RegionReport(
         name=region.name,
         network=region.network.fingerprint,
         nodes=len(region.network.node_ids),
@@ -58,10 +80,17 @@ def check_region(folder: Path) -> RegionReport:
         units=dict(Counter(unit.type for unit in region.units.values())),
         demand_points=len(region.demand.node),
         calls_per_day=round(float(region.demand.calls_per_day.sum()), 1),
-        calls=len(calls),
+        calls=calls,
         compliance={group: max(levels) for group, levels in region.compliance.items()},
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=_fullest(warnings),
+        coverage=Reach(region).coverage(),
     )
+
+
+def _fullest(warnings: list[str]) -> list[str]:
+    """Each once, and with its fix where one of the readers gave it."""
+    with_fix = {warning.partition("; ")[0] for warning in warnings if "; " in warning}
+    return [warning for warning in dict.fromkeys(warnings) if warning not in with_fix]
 
 
 def _compliance_warnings(region: Region, path: Path) -> list[str]:
@@ -76,14 +105,6 @@ def _compliance_warnings(region: Region, path: Path) -> list[str]:
                 "the others return to their stations"
             )
     return warnings
-
-
-def _far_call_warnings(region: Region, calls: list[Call], path: Path) -> list[str]:
-    lat, lon = np.array([call.lat for call in calls]), np.array([call.lon for call in calls])
-    far = np.flatnonzero(region.network.join(lat, lon)[1] > region.config.outside_km * 1000)
-    if not len(far):
-        return []
-    return [f"{path}: {len(far)} calls, first {calls[far[0]].id}, are outside the region"]
 
 
 def _road_warnings(region: Region, folder: Path) -> list[str]:
@@ -112,7 +133,7 @@ def _road_warnings(region: Region, folder: Path) -> list[str]:
 def _fleet_warnings(region: Region, folder: Path) -> list[str]:
     path = folder / "units.csv"
     if not region.units:
-        return [f"{path}: no units, so the CAD must bring each on duty with unit_type"]
+        return []
     types = {unit.type for unit in region.units.values()}
     return [
         f"{path}: no unit can meet run card {name}'s need for {need}"
