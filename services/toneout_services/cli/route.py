@@ -1,5 +1,6 @@
 """`toneout route`"""
 
+import time
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
@@ -21,19 +22,22 @@ def route(
     end: Annotated[str, option("--to", "Where it ends.", "LAT,LON")],
     siren: Annotated[bool, option("--siren", "Drive with lights and siren.")] = False,
     at: Annotated[
-        str | None, option("--at", "When it starts. With no offset, in the region's time.", "TIME")
+        str | None,
+        option("--at", "When it starts, if not now. With no offset, local time.", "TIME"),
     ] = None,
     json: options.Json = False,
 ) -> None:
     """The fastest drive between two points."""
     from toneout.region.load import load_region
+    from toneout.traffic.effects import router_at
 
     loaded = load_region(region)
     for warning in loaded.warnings:
         warn(warning)
     origin, destination = _place(loaded, "--from", start), _place(loaded, "--to", end)
     departs = _moment(loaded, at) if at else None
-    journey = loaded.router().journey(origin, destination, siren)
+    router = router_at(loaded, departs.timestamp() if departs else time.time())
+    journey = router.journey(origin, destination, siren)
     network = loaded.network
     off_road_m = origin.off_road_m + destination.off_road_m
     length_m = float(network.length_m[journey.roads].sum()) + off_road_m

@@ -1,5 +1,6 @@
 """The `dispatch` events of one solve."""
 
+from toneout.dispatch.choices import weigh
 from toneout.dispatch.drafts import Draft, Drafts
 from toneout.dispatch.news import is_news
 from toneout.dispatch.reasons import explain
@@ -14,8 +15,8 @@ from toneout.fleet.incident import Incident
 class Bulletin:
     """Gathers the advice that changed, then numbers it and makes it the standing advice."""
 
-    def __init__(self, board: Board, state: DispatcherState) -> None:
-        self._board, self._state = board, state
+    def __init__(self, board: Board, state: DispatcherState, *, weighs: bool = True) -> None:
+        self._board, self._state, self._weighs = board, state, weighs
         self._items: list[tuple[str, IncidentState, Draft, list[AdvisedUnit], str]] = []
 
     def add_ending(self, incident: str, how: IncidentState) -> None:
@@ -37,9 +38,11 @@ class Bulletin:
                     claimed[each.unit] = incident.id
             if before is None or is_news(before, draft, drafts, board, drift_s):
                 reason = explain(board, incident, draft, drafts.rival(incident.id))
-                self._items.append(
-                    (incident.id, "open", draft, drafts.alternates(incident.id), reason)
-                )
+                others = drafts.alternates(incident.id)
+                if self._weighs:
+                    coming, others = weigh(situation, incident.id, draft.coming, others)
+                    draft.units[draft.attending :] = coming
+                self._items.append((incident.id, "open", draft, others, reason))
         self._state.claimed = claimed
 
     def publish(self) -> list[Dispatch]:

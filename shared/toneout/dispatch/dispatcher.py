@@ -63,6 +63,8 @@ class Dispatcher(Decider[DispatcherState]):
         self.policy = policy
         self._grounds, self._in_surge = grounds_of(policy), region.config.surge.enabled
         self.coverage = Coverage(region, self.router)
+        self.weighs_choices = True
+        """Give each unit on offer its chance, price and reason. They change no advice."""
 
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         state = self.state
@@ -75,14 +77,24 @@ class Dispatcher(Decider[DispatcherState]):
                 return []
             return [*self._operation(event), self._plan(event)]
         before, outputs = (state.claimed, state.posts), []
-        if isinstance(event, Forecast) and self.board.apply_forecast(event):
-            # A dispatcher's choice was made on other roads.
-            state.firm = {}
-            outputs = self._advise(self._everything()._replace(drift_s=_FORECAST_DRIFT_S))
+        if isinstance(event, Forecast):
+            outputs = self._forecast(event)
         elif isinstance(event, Timer) and self.now:
             self.board.set_time(event.time, cad_spoke=False)
             outputs = self._advise(_Owed(_Solve.IF_STALE))
         return outputs if (state.claimed, state.posts) == before else [*outputs, self._plan(None)]
+
+    def _forecast(self, forecast: Forecast) -> list[Output]:
+        reports, conditions = self.state.board.reports, self.router.conditions
+        if not self.board.apply_forecast(forecast):
+            return []
+        if forecast.reports == reports:
+            # The fleet's speeds shift a little every minute, which is seldom news.
+            return self._advise(self._everything())
+        if self.router.conditions is not conditions:
+            # A dispatcher's choice was made on other roads.
+            self.state.firm = {}
+        return self._advise(self._everything()._replace(drift_s=_FORECAST_DRIFT_S))
 
     def _fix(self, fix: Fix) -> None:
         state, known = self.state, self.board.units.get(fix.unit)
@@ -159,7 +171,7 @@ class Dispatcher(Decider[DispatcherState]):
             owed = owed._replace(solve=_Solve.YES, destinations=board.units.values())
         # First, as a shared ride is weighed against the trip to the advised hospital.
         destinations = advise_destinations(board, state, owed.destinations)
-        bulletin = Bulletin(board, state)
+        bulletin = Bulletin(board, state, weighs=self.weighs_choices)
         if owed.ended:
             bulletin.add_ending(owed.ended.incident, owed.ended.state)
         if owed.solve is _Solve.YES or (owed.solve is _Solve.IF_STALE and self._is_stale()):

@@ -224,18 +224,29 @@ class Situation:
                 board.turnout_s(*pair) for pair in zip(self.units, self._where, strict=True)
             ]
 
+    @property
+    def coverage_given_up(self) -> dict[str, float]:
+        """By unit: the fall in the share of calls reached in time, if it is sent."""
+        shares = self._losses[0].tolist()
+        return {unit.id: share for unit, share in zip(self.units, shares, strict=True)}
+
     def _coverage_loss(self) -> Floats:
+        shares, calls = self._losses
+        return calls * shares
+
+    @cached_property
+    def _losses(self) -> tuple[Floats, Floats]:
         board, times = self.board, self.coverage.zone_times()
         by_role: dict[str, dict[int, Unit]] = defaultdict(dict)
         for at, unit in enumerate(self.units):
             if unit.status == "available" and unit.id not in self.state.holds:
                 by_role[board.region.role(unit.type)][at] = unit
-        loss = np.zeros(len(self.units))
+        shares, calls = np.zeros((2, len(self.units)))
         for role, units in by_role.items():
             idle = {unit.id: times.zones.of_post.get(unit.post or "") for unit in units.values()}
             outlook = Outlook(board, times, role, idle)
-            loss[list(units)] = outlook.calls * outlook.losses()
-        return loss
+            shares[list(units)], calls[list(units)] = outlook.losses(), outlook.calls
+        return shares, calls
 
 
 def _shared_with(unit: Unit, incident: str) -> str | None:

@@ -60,7 +60,10 @@ def play(
         noise=noise if request.noise else None,
         shifts=scenario.shifts,
     )
-    send = Pipeline(region, find_policy(trial.policy)).send
+    pipeline = Pipeline(region, find_policy(trial.policy))
+    # Simulated crews do not read them.
+    pipeline.dispatcher.weighs_choices = False
+    send = pipeline.send
     conversation, reported = converse(world), 0
     with _faults_kept() as faults:
         try:

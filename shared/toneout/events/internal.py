@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from toneout.events.base import Event, IncidentState, Source, Time
+from toneout.events.base import Event, IncidentState, Model, Source, Time
 from toneout.events.inputs import Decision, HospitalStatus, Tick, TrafficReport, UnitStatus
 from toneout.geo import Place
 
@@ -51,12 +51,33 @@ class Fix(Event):
     moving: bool
 
 
+class Deviations(Model):
+    """Logarithms of factors on history's times. Those that cover a road add up."""
+
+    level: float = 0.0
+    neighbourhoods: dict[int, float] = Field(default_factory=dict)
+    links: dict[int, float] = Field(default_factory=dict)
+
+
+class FleetSpeeds(Model):
+    """Where the units have lately been slower or quicker than history says."""
+
+    network: str
+    time: Time
+    ordinary: Deviations
+    siren: Deviations
+
+    def of(self, siren: bool) -> Deviations:
+        return self.siren if siren else self.ordinary
+
+
 class Forecast(Event):
-    """The traffic reports in force, oldest first."""
+    """The traffic reports in force, oldest first, and the fleet's speeds."""
 
     type: Literal["forecast"] = "forecast"
     version: int
     reports: list[TrafficReport]
+    speeds: FleetSpeeds | None = None
 
     @property
     def subject(self) -> str:

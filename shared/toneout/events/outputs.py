@@ -21,6 +21,12 @@ class AdvisedUnit(Model):
     """Every route crosses a closure."""
     shared_with: str | None = None
     """In surge mode, the incident whose patient stays aboard during this call."""
+    chance: float | None = None
+    """Of arriving within the target, from 0 to 1. Null for a unit that has arrived."""
+    coverage_loss: float | None = None
+    """The fall in the expected share of calls reached in time, if the unit is sent."""
+    reason: str | None = None
+    """How this choice compares with the others."""
 
 
 class Dispatch(Event):

@@ -28,12 +28,13 @@ class Board:
         self.region, self.router, self.state = region, router, state
         self.units, self.incidents = state.units, state.incidents
         self._reckoner = Reckoner(router, region.config.tracker_quiet_s)
-        self._effects = Effects(router)
+        self._effects = Effects(router, region)
         self._shares_rides = region.config.surge.enabled
         self._post_goals = {post.id: Goal(post.place, False) for post in region.posts.values()}
         self._in_station = lru_cache(maxsize=1024)(self._is_in_station)
         state.fit_to(region)
-        self._effects.apply(state.reports)
+        router.now = self.now
+        self._effects.apply(state.reports, state.speeds)
 
     @property
     def now(self) -> float:
@@ -54,6 +55,7 @@ class Board:
             clock.advance(time)
         if clock.now < before - SKEW_S:
             self.state.rewind()
+        self._effects.advance(clock.now)
         for unit in self.units.values():
             if unit.early_fixes:
                 settle_fixes(unit, clock.now, self.region.network, cad_spoke=cad_spoke)
@@ -77,10 +79,11 @@ class Board:
 
     def apply_forecast(self, forecast: Forecast) -> bool:
         """True if any travel time changed."""
-        if forecast.reports == self.state.reports:
+        if (forecast.reports, forecast.speeds) == (self.state.reports, self.state.speeds):
             return False
         if not self.now:
             self.state.clock.advance(forecast.time)
+            self._effects.advance(self.now)
         elif forecast.time <= self.now + _FURTHEST_FORECAST_S:
             # The CAD may have been quiet. A longer leap is more likely the traffic feed's error.
             self.set_time(forecast.time, cad_spoke=False)
@@ -91,9 +94,9 @@ class Board:
                 or self.locate(unit).estimated
             ):
                 self._reckon_to(unit, self.now)
-        self.state.reports = forecast.reports
+        self.state.reports, self.state.speeds = forecast.reports, forecast.speeds
         self._reckoner.roads_changed()
-        return self._effects.apply(forecast.reports)
+        return self._effects.apply(forecast.reports, forecast.speeds)
 
     def locate(self, unit: Unit) -> Whereabouts:
         return self._reckoner.locate(unit, self._goal(unit), self.now)

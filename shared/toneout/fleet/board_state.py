@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from toneout.clock import SKEW_S, Clock
 from toneout.events.inputs import HospitalStatus, TrafficReport
+from toneout.events.internal import FleetSpeeds
 from toneout.events.recent import Watermarks
 from toneout.fleet.beds import Admissions
 from toneout.fleet.handovers import Handovers
@@ -23,6 +24,7 @@ class BoardState:
     reports: list[TrafficReport] = field(default_factory=list)
     handovers: Handovers = field(default_factory=Handovers)
     admissions: Admissions = field(default_factory=Admissions)
+    speeds: FleetSpeeds | None = None
 
     def rewind(self) -> None:
         """The clock had run ahead: nothing can have happened later than now."""

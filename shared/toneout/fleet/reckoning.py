@@ -37,7 +37,8 @@ class _Leg:
 
     @cached_property
     def journey(self) -> Journey:
-        return self.router.journey(self.seen.place, self.goal.place, self.goal.siren)
+        seen, goal = self.seen, self.goal
+        return self.router.journey(seen.place, goal.place, goal.siren, seen.time)
 
 
 class Reckoner:

@@ -28,6 +28,7 @@ from toneout.region.joint_settings import JointSettings
 from toneout.region.section import Section
 from toneout.region.settings import DispatchSettings, MoveUpSettings
 from toneout.region.surge_settings import SurgeSettings
+from toneout.region.traffic_settings import TrafficSettings
 
 FORMAT_VERSION = 1
 ANY_AMBULANCE = "bls"
@@ -114,6 +115,7 @@ class RegionConfig(Section):
     compliance: ComplianceSettings = ComplianceSettings()
     joint: JointSettings = JointSettings()
     surge: SurgeSettings = SurgeSettings()
+    traffic: TrafficSettings = TrafficSettings()
 
     @field_validator("format")
     @classmethod

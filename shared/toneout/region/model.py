@@ -8,8 +8,10 @@ import numpy as np
 from toneout.errors import UnusableEventError
 from toneout.geo import Flags, Floats, Ints, Place
 from toneout.region.config import ANY_AMBULANCE, RegionConfig, need_key
+from toneout.routing.history import History
 from toneout.routing.network import Network
 from toneout.routing.router import Router
+from toneout.routing.spread import Spread
 
 AMBULANCE = "ambulance"
 
@@ -64,6 +66,8 @@ class Region:
     warnings: tuple[str, ...] = ()
     compliance: dict[str, Levels] = field(default_factory=dict)
     """The agency's own tables, by role or unit type."""
+    history: History | None = None
+    """Learned travel times."""
 
     @property
     def name(self) -> str:
@@ -72,6 +76,10 @@ class Region:
     def router(self) -> Router:
         """A new router, on free-flow times."""
         return Router(self.network, self.config.off_road_kmh, self.config.siren_off_road_kmh)
+
+    def spread(self, siren: bool) -> Spread:
+        """How real drives scatter about their ETAs."""
+        return self.history.patterns[siren].spread if self.history else Spread()
 
     def place(self, lat: float, lon: float) -> Place:
         """Join a point to the roads, unless it is outside the region."""

@@ -1,6 +1,7 @@
 """Each road's travel time under one forecast."""
 
 import hashlib
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -24,9 +25,14 @@ class Conditions:
     """Free-flow times with a forecast's factors and closures applied."""
 
     def __init__(
-        self, network: Network, factor: Floats | None = None, closed: Flags | None = None
+        self,
+        network: Network,
+        factor: Floats | None = None,
+        closed: Flags | None = None,
+        usual: Mapping[bool, Floats] | None = None,
     ) -> None:
-        self.network = network
+        """`usual` has a further factor for each road, without and with a siren."""
+        self.network, self.usual = network, usual
         self.factor = np.ones(len(network.tail)) if factor is None else factor
         self.closed = np.zeros(len(network.tail), bool) if closed is None else closed
         self.has_closures = bool(self.closed.any())
@@ -39,13 +45,15 @@ class Conditions:
     def digest(self) -> str:
         """Equal for two forecasts that give the same travel times."""
         content = self.factor.tobytes() + self.closed.tobytes()
+        if self.usual:
+            content += self.usual[False].tobytes() + self.usual[True].tobytes()
         return hashlib.blake2b(content, digest_size=8).hexdigest()
 
     def road_ms(self, siren: bool) -> Ints:
         """Each road's time, with closed roads at a crawl."""
         if siren not in self._road_ms:
             free_flow_ms = self.network.free_flow_ms[siren]
-            times = free_flow_ms * self.factor
+            times = free_flow_ms * self.factor * (self.usual[siren] if self.usual else 1)
             times[self.closed] *= CLOSURE_FACTOR
             if times.sum() >= NO_ROUTE_MS:
                 # So much is so slow that a long trip would overflow, and look like no route.
@@ -90,7 +98,7 @@ class Conditions:
         return self._graphs[key]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def free_flow(network: Network) -> Conditions:
     """Shared, since in a simulation the crews and both deciders ask for the same paths."""
     return Conditions(network)

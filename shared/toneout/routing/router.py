@@ -1,7 +1,7 @@
 """Fastest paths between places."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany
@@ -9,8 +9,13 @@ from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany
 from toneout.geo import Flags, Floats, Place
 from toneout.routing.conditions import NO_ROUTE_MS, free_flow
 from toneout.routing.journey import Journey
+from toneout.routing.links import links_of
 from toneout.routing.network import Network
 from toneout.routing.tables import Table, TimesBetween, TimesTo
+from toneout.routing.timetable import Timetable
+
+if TYPE_CHECKING:
+    from toneout.routing.timed import TimedRoutes
 
 
 class Drives(NamedTuple):
@@ -31,13 +36,62 @@ class Router:
     def __init__(self, network: Network, off_road_kmh: float, siren_off_road_kmh: float) -> None:
         self.network = network
         self.conditions = free_flow(network)
+        self.timetable: Timetable | None = None
+        """While times are expected to change, drives follow this. `matrix_s` never does."""
+        self.now = 0.0
+        """When a trip sets out."""
         self.tables: Mapping[str, Table] = {}
         """Replaced whole by whoever reads the cache."""
         self.table_hits = 0
         self.table_misses = 0
         self._off_road_mps = {False: off_road_kmh / 3.6, True: siren_off_road_kmh / 3.6}
 
+    def warm_up(self) -> None:
+        """Build and compile now what the first call would otherwise wait for."""
+        for siren in (True, False):
+            self.conditions.metric(siren)
+        links, place = links_of(self.network), Place(0, 0, int(self.network.head[0]), road=0)
+        still = Timetable(links, np.array([0.0, 1.0]), lambda _: np.ones((1, len(links))))
+        routes = _timed_routes(still, True, 0.0)
+        routes.arrivals_s([place.node], routes.leads_s([place], 1.0), [place.node])
+        routes.path(place.node, 0.0, place.node)
+        routes.node_times_s(np.array([0]), 0.0)
+
     def drives(self, origins: Sequence[Place], targets: Sequence[Place], siren: bool) -> Drives:
+        if not (self.timetable and origins and targets):
+            return self._steady_drives(origins, targets, siren)
+        routes, mps = _timed_routes(self.timetable, siren, self.now), self._off_road_mps[siren]
+        starts, ends = [each.node for each in origins], [each.node for each in targets]
+        seconds = routes.arrivals_s(starts, routes.leads_s(origins, mps), ends)
+        seconds += np.array([target.off_road_m / mps for target in targets])[:, None]
+        if not self.conditions.has_closures and seconds.max() < np.inf:
+            return Drives(seconds, np.zeros(seconds.shape, bool))
+        # With no way round a closure, a crew does not wait long for it to end.
+        crawl = self._steady_drives(origins, targets, siren)
+        blocked = (crawl.blocked & (crawl.seconds < seconds)) | (seconds == np.inf)
+        return Drives(np.where(blocked, crawl.seconds, seconds), blocked)
+
+    def journey(
+        self, origin: Place, destination: Place, siren: bool, departs: float | None = None
+    ) -> Journey:
+        if not self.timetable:
+            return self._steady_journey(origin, destination, siren)
+        routes = _timed_routes(self.timetable, siren, self.now if departs is None else departs)
+        mps = self._off_road_mps[siren]
+        lead_s = float(routes.leads_s([origin], mps)[0])
+        if (roads := routes.path(origin.node, lead_s, destination.node)) is None:
+            return self._steady_journey(origin, destination, siren)
+        times_s = routes.node_times_s(roads, lead_s)
+        seconds = float(times_s[-1]) + destination.off_road_m / mps
+        if self.conditions.has_closures:
+            crawl = self._steady_journey(origin, destination, siren)
+            if crawl.blocked and crawl.seconds < seconds:
+                return crawl
+        return Journey(self.network, origin, destination, roads, times_s, seconds, False)
+
+    def _steady_drives(
+        self, origins: Sequence[Place], targets: Sequence[Place], siren: bool
+    ) -> Drives:
         starts = [origin.node for origin in origins]
         ends = [target.node for target in targets]
         road_ms = self._open_roads_ms(starts, ends, siren)
@@ -49,7 +103,7 @@ class Router:
         last_s = np.array([target.off_road_m / self._off_road_mps[siren] for target in targets])
         return Drives(road_ms / 1000 + lead_s + last_s[:, None], blocked)
 
-    def journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
+    def _steady_journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
         roads, times_s, blocked = self.conditions.path(origin.node, destination.node, siren)
         node_times_s = times_s + self._lead_s(origin, siren)
         seconds = float(node_times_s[-1]) + destination.off_road_m / self._off_road_mps[siren]
@@ -98,6 +152,13 @@ class Router:
         if origin.road is None:
             return origin.off_road_m / self._off_road_mps[siren]
         return (1 - origin.along) * int(self.conditions.road_ms(siren)[origin.road]) / 1000
+
+
+def _timed_routes(timetable: Timetable, siren: bool, departs: float) -> "TimedRoutes":
+    # A command that meets no timetable does not wait for numba to load.
+    from toneout.routing.timed import TimedRoutes
+
+    return TimedRoutes(timetable, siren, departs)
 
 
 def _search_ms(metric: CCHMetric, starts: list[int], ends: list[int]) -> Floats:

@@ -1,22 +1,44 @@
 """Moves crews along the roads."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 from toneout.geo import Place
 from toneout.region.model import Region
+from toneout.routing.journey import Journey
 from toneout.simulation.agenda import Agenda
 from toneout.simulation.crew import Crew, Scene
 from toneout.simulation.noise import TravelNoise
+from toneout.traffic.effects import Effects
 
 _TRAFFIC_LASTS_S = 900
 
 Then = Callable[[], None]
 
 
-class Driving:
-    def __init__(self, region: Region, agenda: Agenda, noise: TravelNoise | None) -> None:
-        self._region, self._agenda, self._noise = region, agenda, noise
+class Roads(Protocol):
+    def journey(self, origin: Place, goal: Place, siren: bool, departs: float) -> Journey:
+        """The route that a crew takes, with the times that it really meets."""
+
+
+class UsualRoads:
+    """The region's learned times at each time of the week, or else the map's."""
+
+    def __init__(self, region: Region) -> None:
         self._router = region.router()
+        self._effects = Effects(self._router, region)
+
+    def journey(self, origin: Place, goal: Place, siren: bool, departs: float) -> Journey:
+        self._effects.advance(departs)
+        return self._router.journey(origin, goal, siren)
+
+
+class Driving:
+    def __init__(
+        self, region: Region, agenda: Agenda, noise: TravelNoise | None, roads: Roads | None = None
+    ) -> None:
+        self._region, self._agenda, self._noise = region, agenda, noise
+        self._roads = roads or UsualRoads(region)
 
     def to_scene(self, crew: Crew, scene: Scene, then: Then) -> None:
         siren = self._region.config.priority(scene.call.priority).siren
@@ -35,7 +57,7 @@ class Driving:
         return self._noise.factor(leg, name) if self._noise else 1.0
 
     def _drive(self, crew: Crew, goal: Place, siren: bool, factor: float, then: Then) -> None:
-        crew.journey = self._router.journey(crew.place, goal, siren)
+        crew.journey = self._roads.journey(crew.place, goal, siren, self._agenda.now)
         crew.set_out, crew.delay_factor = self._agenda.now, factor
 
         def arrive() -> None:

@@ -15,7 +15,7 @@ from toneout.region.model import Region
 from toneout.simulation.agenda import Agenda
 from toneout.simulation.cad import Cad
 from toneout.simulation.crew import Crew
-from toneout.simulation.driving import Driving
+from toneout.simulation.driving import Driving, Roads
 from toneout.simulation.field import Field
 from toneout.simulation.figures import Figures, figures
 from toneout.simulation.noise import TravelNoise
@@ -44,6 +44,7 @@ class World:
         run_id: str = "sim",
         noise: TravelNoise | None = None,
         shifts: Shifts | None = None,
+        roads: Roads | None = None,
     ) -> None:
         self.region = region
         self.start = calls[0].time if calls else 0.0
@@ -56,7 +57,7 @@ class World:
         self._agenda = agenda = Agenda(self.start)
         self._cad = cad = Cad(region.name, run_id, agenda)
         self._recorder = recorder = Recorder(region, calls, agenda)
-        driving = Driving(region, agenda, noise)
+        driving = Driving(region, agenda, noise, roads)
         self._standby = Standby(region, agenda, cad, driving, recorder)
         self._field = Field(region, agenda, cad, driving, recorder, self._standby)
         self.scenes = self._field.scenes

@@ -1,14 +1,16 @@
-"""What a forecast does to each road."""
+"""Keeps a router on the latest forecast."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from toneout.events.inputs import TrafficReport
+from toneout.events.internal import FleetSpeeds, Forecast
 from toneout.geo import Ints
-from toneout.routing.conditions import Conditions
+from toneout.region.model import Region
 from toneout.routing.network import Network
 from toneout.routing.router import Router
+from toneout.traffic.prediction import PERIOD_S, Prediction, from_history
 
 
 def roads_of(network: Network, report: TrafficReport) -> Ints:
@@ -20,34 +22,60 @@ def roads_of(network: Network, report: TrafficReport) -> Ints:
 
 
 class Effects:
-    """Keeps a router on the latest forecast."""
+    """A router's times follow from the last forecast and the time alone.
 
-    def __init__(self, router: Router) -> None:
-        self._router = router
+    So history moves on, and news fades, even while the traffic service is silent.
+    """
+
+    def __init__(self, router: Router, region: Region | None = None) -> None:
+        """With no region, there are only reports, and they stay as they are."""
+        self._router, self._region = router, region
         self._roads: dict[tuple[str, float], Ints] = {}
+        self._reports: list[tuple[TrafficReport, Ints]] = []
+        self._speeds: FleetSpeeds | None = None
+        self._period: float | None = None
 
-    def apply(self, reports: Sequence[TrafficReport]) -> bool:
-        """Put these reports, oldest first, in force. True if any travel time changed.
+    def follow(self, forecast: Forecast) -> bool:
+        """Take a forecast, and make its time the router's."""
+        self._router.now = forecast.time
+        return self.apply(forecast.reports, forecast.speeds)
 
-        On a road that several cover, the latest factor holds. Closures are kept apart from
-        factors, so that news of slow traffic over an area never reopens a closed bridge in it.
-        """
-        network = self._router.network
-        factor = np.ones(len(network.tail))
-        closed = np.zeros(len(network.tail), bool)
-        found = {}
-        for report in reports:
-            key = (report.id, report.time)
-            roads = found[key] = (
-                self._roads[key] if key in self._roads else roads_of(network, report)
-            )
-            if report.factor is not None:
-                factor[roads] = report.factor
-            if report.closed is not None:
-                closed[roads] = report.closed
-        self._roads = found
-        conditions = Conditions(network, factor, closed)
-        if conditions.digest == self._router.conditions.digest:
-            return False
-        self._router.conditions = conditions
-        return True
+    def apply(self, reports: Sequence[TrafficReport], speeds: FleetSpeeds | None = None) -> bool:
+        """Put these reports, oldest first, in force. True if any travel time changed."""
+        network, known = self._router.network, self._roads
+        keys = [(report.id, report.time) for report in reports]
+        self._roads = {
+            key: known[key] if key in known else roads_of(network, report)
+            for key, report in zip(keys, reports, strict=True)
+        }
+        self._reports = [(each, self._roads[key]) for key, each in zip(keys, reports, strict=True)]
+        self._speeds = speeds if speeds and speeds.network == network.fingerprint else None
+        before = self._router.conditions, self._router.timetable
+        self._predict()
+        return before != (self._router.conditions, self._router.timetable)
+
+    def advance(self, now: float) -> None:
+        """Trips set out at this time from here on."""
+        self._router.now, region = now, self._region
+        varies = region and (region.history or self._reports or self._speeds)
+        if varies and now // PERIOD_S != self._period:
+            self._predict()
+
+    def _predict(self) -> None:
+        router, region = self._router, self._region
+        self._period = router.now // PERIOD_S
+        if region and not self._reports and not self._speeds:
+            prediction = from_history(region, self._period)
+        else:
+            start = self._period * PERIOD_S
+            prediction = Prediction(router.network, region, start, self._reports, self._speeds)
+        if prediction.conditions.digest != router.conditions.digest:
+            router.conditions = prediction.conditions
+        router.timetable = prediction.timetable
+
+
+def router_at(region: Region, time: float) -> Router:
+    """A router on the region's usual travel times at that time of the week."""
+    router = region.router()
+    Effects(router, region).advance(time)
+    return router

@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from toneout.clock import Clock
 from toneout.errors import UnusableEventError
 from toneout.events.base import Event, Source
 from toneout.events.inputs import TrafficReport
-from toneout.events.internal import Forecast, Operation, Timer
+from toneout.events.internal import Fix, FleetSpeeds, Forecast, Operation, Timer
 from toneout.events.recent import RecentIds, Watermarks
 from toneout.events.topics import Output, Topic
+from toneout.geo import Flags
 from toneout.handler import Handler
 from toneout.region.model import Region
 from toneout.traffic.effects import roads_of
+from toneout.traffic.prediction import strength
+from toneout.traffic.probes import Probes, ProbesState
 from toneout.traffic.reports import Reports
 
 REFRESH_S = 300.0
+SPEEDS_EVERY_S = 60.0
 MAX_FORECAST_BYTES = 512 * 1024
 """The reports in force must fit in one Kafka message."""
 
@@ -30,17 +36,29 @@ class ForecasterState:
     version: int = 0
     published_at: float | None = None
     in_force: list[str] = field(default_factory=list)
+    probes: ProbesState = field(default_factory=ProbesState)
+    speeds: FleetSpeeds | None = None
+    speeds_at: float = 0.0
 
 
 class Forecaster(Handler[ForecasterState]):
-    """Publishes a forecast on each report, when one ends, and every five minutes."""
+    """Publishes a forecast on each report, when one ends, and every five minutes.
+
+    While the fleet's speeds differ from history, it publishes them as often as once a minute.
+    """
 
     name = "traffic"
-    topics = (Topic.OPERATIONS, Topic.TRAFFIC)
+    topics = (Topic.FIXES, Topic.OPERATIONS, Topic.TRAFFIC)
 
     def __init__(self, region: Region) -> None:
         super().__init__(region, ForecasterState())
         self._reports = Reports(region.network)
+        self._probes = Probes(region, self.state.probes)
+        self._reported: Flags | None = None
+
+    def restore(self, snapshot: bytes) -> None:
+        super().restore(snapshot)
+        self._probes, self._reported = Probes(self.region, self.state.probes), None
 
     @property
     def now(self) -> float:
@@ -48,15 +66,23 @@ class Forecaster(Handler[ForecasterState]):
 
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         state = self.state
+        if type(event) is Fix:
+            if self.region.config.traffic.fleet_speeds:
+                self._probes.take(event, self._reported_roads())
+            return []
         if isinstance(event, TrafficReport):
             return self._report(event, source)
         if isinstance(event, Operation) and state.operations.is_new(event.source):
             state.clock.observe(event.time)
+            self._probes.note(event.body)
         elif isinstance(event, Timer) and self.now:
             state.clock.advance(event.time)
         else:
             return []
         due = state.published_at is None or abs(self.now - state.published_at) >= REFRESH_S
+        if due or (state.probes.is_fresh and abs(self.now - state.speeds_at) >= SPEEDS_EVERY_S):
+            before, state.speeds = state.speeds, self._probes.speeds(self.now)
+            due, state.speeds_at = due or state.speeds != before, self.now
         if due or [report.id for report in self._in_force()] != state.in_force:
             return [self._publish()]
         return []
@@ -101,6 +127,18 @@ class Forecaster(Handler[ForecasterState]):
     def _in_force(self) -> list[TrafficReport]:
         return [each for each in self.state.reports if each.until is None or each.until > self.now]
 
+    def _reported_roads(self) -> Flags:
+        """As of the last forecast."""
+        if self._reported is None:
+            state, reported = self.state, np.zeros(len(self.region.network.tail), bool)
+            time = np.array([state.published_at or 0.0])
+            for each in state.reports:
+                if each.id in state.in_force and (each.closed or each.factor is not None):
+                    slows = each.factor != 1 and strength(self.region, each, time)[0] > 0.25
+                    reported[self._reports.roads_of(each)] = bool(each.closed) or slows
+            self._reported = reported
+        return self._reported
+
     def _publish(self) -> Output:
         state = self.state
         # A report is forgotten only once two stamps have passed its end: one may be wrong.
@@ -110,7 +148,7 @@ class Forecaster(Handler[ForecasterState]):
         )
         reports = self._in_force()
         state.version += 1
-        state.published_at = self.now
+        state.published_at, self._reported = self.now, None
         state.in_force = [report.id for report in reports]
         return Topic.FORECASTS, Forecast(
             id=f"forecast:{self.region.name}:{state.version}",
@@ -118,4 +156,5 @@ class Forecaster(Handler[ForecasterState]):
             region=self.region.name,
             version=state.version,
             reports=reports,
+            speeds=state.speeds,
         )

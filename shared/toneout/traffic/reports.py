@@ -22,7 +22,7 @@ class Reports:
     ) -> list[TrafficReport]:
         """A report replaces any on the same roads. A lasting all-clear ends those within it."""
         cleared = np.zeros(len(self._network.tail), bool)
-        cleared[self._roads_of(report)] = True
+        cleared[self.roads_of(report)] = True
         lasting_all_clear = report.until is None and (report.factor == 1 or report.closed is False)
         reports = []
         for old in earlier:
@@ -30,7 +30,7 @@ class Reports:
             # An earlier all-clear stays, or what it cleared would come back.
             if old.area == report.area and set(old.roads or ()) == set(report.roads or ()):
                 factor, closed = (1.0 if factor == 1 else None), (None if closed else closed)
-            if lasting_all_clear and cleared[self._roads_of(old)].all():
+            if lasting_all_clear and cleared[self.roads_of(old)].all():
                 factor = None if report.factor == 1 else factor
                 closed = None if report.closed is False else closed
             changed = (factor, closed) != (old.factor, old.closed)
@@ -43,17 +43,17 @@ class Reports:
         slowed, closed = np.zeros((2, len(self._network.tail)), bool)
         kept = []
         for report in reports:
-            roads = self._roads_of(report)
+            roads = self.roads_of(report)
             slowed[roads] |= report.factor not in (None, 1)
             closed[roads] |= bool(report.closed)
             if (report.factor is not None and slowed[roads].any()) or (
                 report.closed is not None and closed[roads].any()
             ):
                 kept.append(report)
-        self._roads = {(each.id, each.time): self._roads_of(each) for each in kept}
+        self._roads = {(each.id, each.time): self.roads_of(each) for each in kept}
         return kept
 
-    def _roads_of(self, report: TrafficReport) -> Ints:
+    def roads_of(self, report: TrafficReport) -> Ints:
         key = (report.id, report.time)
         if key not in self._roads:
             self._roads[key] = roads_of(self._network, report)

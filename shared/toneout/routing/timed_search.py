@@ -1,0 +1,297 @@
+"""Earliest arrivals under a timetable: compiled searches over its junctions.
+
+Times are seconds from the timetable's start, and infinite where there is no way. A trip may
+start or end at a bend, part of the way along a link.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from toneout.compiled import compiled
+from toneout.geo import Floats, Ints
+from toneout.routing.timetable import Layout, Paces
+
+_WINDOWS_S = (900.0, 2400.0, np.inf)
+
+
+class _Scratch(NamedTuple):
+    arrival: Floats
+    came_by: Ints
+    """By junction: the first step driven on the link that led to it."""
+    keys: Floats
+    queued: Ints
+    """A binary heap."""
+
+
+@compiled
+def _scratch(layout: Layout) -> _Scratch:
+    junctions, room = len(layout.first_out) - 1, 2 * len(layout.start) + 2
+    return _Scratch(
+        np.empty(junctions), np.empty(junctions, np.int64), np.empty(room), np.empty(room, np.int64)
+    )
+
+
+@compiled
+def _push(keys: Floats, queued: Ints, size: int, key: float, junction: int) -> int:
+    at = size
+    while at and keys[(at - 1) >> 1] > key:
+        keys[at], queued[at] = keys[(at - 1) >> 1], queued[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    keys[at], queued[at] = key, junction
+    return size + 1
+
+
+@compiled
+def _drop_first(keys: Floats, queued: Ints, size: int) -> int:
+    last, at = size - 1, 0
+    while 2 * at + 1 < last:
+        left = 2 * at + 1
+        child = left + (keys[left + 1] < keys[left])
+        if keys[child] >= keys[last]:
+            break
+        keys[at], queued[at] = keys[child], queued[child]
+        at = child
+    keys[at], queued[at] = keys[last], queued[last]
+    return last
+
+
+@compiled
+def _period(ends_s: Floats, time: float) -> int:
+    period = 0
+    while period < len(ends_s) - 1 and ends_s[period] <= time:
+        period += 1
+    return period
+
+
+@compiled
+def _drive(
+    paces: Paces, link: int, first: int, stop: int, time: float, share: float, closed: float
+) -> float:
+    """Over `share` of each of some steps of a link, where a closure has the effect `closed`."""
+    ends_s, free_s, factor, group, effect, _ = paces
+    period = _period(ends_s, time)
+    for step in range(first, stop):
+        left = share
+        while left > 0:
+            slower = effect[period, group[step]]
+            whole_s = free_s[step] * factor[period, link] * (slower if slower < np.inf else closed)
+            if time + left * whole_s <= ends_s[period]:
+                time += left * whole_s
+                break
+            left -= (ends_s[period] - time) / whole_s
+            time = ends_s[period]
+            period += 1
+    return time
+
+
+@compiled
+def _step_from(layout: Layout, node: int, first: int, last: int) -> int:
+    """The one of these steps that leaves a node, or -1."""
+    for out in range(layout.first_leaving[node], layout.first_leaving[node + 1]):
+        if first <= layout.steps_leaving[out] <= last:
+            return int(layout.steps_leaving[out])
+    return -1
+
+
+@compiled
+def _finish(
+    layout: Layout, paces: Paces, arrival: Floats, origin: int, leaves: float, target: int
+) -> tuple[float, int, int]:
+    """The best arrival at a node from the junctions reached, and its last link's steps."""
+    best, first_step, last_step = (leaves if origin == target else np.inf), -1, -1
+    for at in range(layout.first_arriving[target], layout.first_arriving[target + 1]):
+        last = layout.steps_arriving[at]
+        link = layout.link_of_step[last]
+        own = _step_from(layout, origin, layout.first_step[link], last)
+        first = layout.first_step[link] if own < 0 else own
+        enters = arrival[layout.start[link]] if own < 0 else leaves
+        time = _drive(paces, link, first, last + 1, enters, 1.0, np.inf)
+        if time < best:
+            best, first_step, last_step = time, first, last
+    return best, first_step, last_step
+
+
+@compiled
+def _search(
+    layout: Layout,
+    paces: Paces,
+    scratch: _Scratch,
+    origin: int,
+    leaves: float,
+    target: int,
+    least_s: Floats,
+    limit: float,
+) -> float:
+    """A* towards `target`, or with -1 to every junction. It gives up on arrivals past `limit`."""
+    arrival, came_by, keys, queued = scratch
+    first_step, end, first_out = layout.first_step, layout.end, layout.first_out
+    ends_s, link_s = paces.ends_s, paces.link_s
+    arrival[:] = np.inf
+    size, best, entry_a, entry_b = 0, np.inf, -1, -1
+    if target >= 0:
+        best = _finish(layout, paces, arrival, origin, leaves, target)[0]
+        lowest, highest = layout.first_arriving[target], layout.first_arriving[target + 1]
+        if highest > lowest:
+            entry_a = layout.start[layout.link_of_step[layout.steps_arriving[lowest]]]
+            entry_b = layout.start[layout.link_of_step[layout.steps_arriving[highest - 1]]]
+            # Past two ways in it is a junction, and is reached like any other.
+            if highest - lowest > 2:
+                entry_a = entry_b = end[layout.link_of_step[layout.steps_arriving[lowest]]]
+    for out in range(layout.first_leaving[origin], layout.first_leaving[origin + 1]):
+        step = layout.steps_leaving[out]
+        link = layout.link_of_step[step]
+        time = _drive(paces, link, step, first_step[link + 1], leaves, 1.0, np.inf)
+        if time < arrival[end[link]]:
+            arrival[end[link]], came_by[end[link]] = time, step
+            size = _push(keys, queued, size, time + least_s[end[link]], end[link])
+    while size and keys[0] < best and keys[0] <= limit:
+        key, junction = keys[0], queued[0]
+        size = _drop_first(keys, queued, size)
+        now = arrival[junction]
+        if key > now + least_s[junction]:
+            continue
+        if junction == entry_a or junction == entry_b:  # noqa: SIM109
+            best = min(best, _finish(layout, paces, arrival, origin, leaves, target)[0])
+        period = _period(ends_s, now)
+        for link in range(first_out[junction], first_out[junction + 1]):
+            ahead, time = end[link], now + link_s[period, link]
+            if arrival[ahead] <= now:
+                continue
+            if time > ends_s[period]:
+                time = _drive(paces, link, first_step[link], first_step[link + 1], now, 1.0, np.inf)
+            # The margin keeps rounding from queueing a junction over and over.
+            if time < arrival[ahead] - 1e-9 and size < len(keys):
+                arrival[ahead], came_by[ahead] = time, first_step[link]
+                size = _push(keys, queued, size, time + least_s[ahead], ahead)
+    return best if best <= limit else np.inf
+
+
+@compiled
+def _quickest_s(paces: Paces, since: float, until: float) -> Floats:
+    """By link: a time that nobody beats within a window."""
+    first, last = _period(paces.ends_s, since), _period(paces.ends_s, until)
+    link_s = paces.link_s
+    quickest_s = link_s[first].copy()
+    for period in range(first + 1, last + 1):
+        for link in range(len(quickest_s)):
+            quickest_s[link] = min(quickest_s[link], link_s[period, link])
+    return quickest_s
+
+
+@compiled
+def _mend_hindered(layout: Layout, paces: Paces, quickest_s: Floats) -> None:
+    """Parts of a hindered link can be quickest at different times, so each is taken at its best."""
+    factor, effect, group, first_step = paces.factor, paces.effect, paces.group, layout.first_step
+    for link in range(len(quickest_s) if effect.shape[1] > 1 else 0):
+        mixed = False
+        for step in range(first_step[link] + 1, first_step[link + 1]):
+            mixed |= group[step] != group[step - 1]
+        if mixed:
+            quickest_s[link] = 0.0
+            for step in range(first_step[link], first_step[link + 1]):
+                least = np.inf
+                for period in range(len(effect)):
+                    least = min(least, factor[period, link] * effect[period, group[step]])
+                quickest_s[link] += least * paces.free_s[step]
+
+
+@compiled
+def _least_to(
+    layout: Layout, scratch: _Scratch, quickest_s: Floats, target: int, furthest_s: float
+) -> Floats:
+    """By junction: a lower bound on the drive to a node, and no more than `furthest_s`."""
+    _, _, keys, queued = scratch
+    first_in, links_in, start = layout.first_in, layout.links_in, layout.start
+    least_s, size = np.full(len(first_in) - 1, furthest_s), 0
+    for at in range(layout.first_arriving[target], layout.first_arriving[target + 1]):
+        last = layout.steps_arriving[at]
+        link = layout.link_of_step[last]
+        entry = layout.end[link] if last + 1 == layout.first_step[link + 1] else start[link]
+        if least_s[entry]:
+            least_s[entry] = 0.0
+            size = _push(keys, queued, size, 0.0, entry)
+    while size:
+        key, junction = keys[0], queued[0]
+        size = _drop_first(keys, queued, size)
+        if key <= least_s[junction]:
+            for at in range(first_in[junction], first_in[junction + 1]):
+                link = links_in[at]
+                if key + quickest_s[link] < least_s[start[link]]:
+                    least_s[start[link]] = key + quickest_s[link]
+                    size = _push(keys, queued, size, key + quickest_s[link], start[link])
+    return least_s
+
+
+@compiled
+def arrivals(layout: Layout, paces: Paces, origins: Ints, leave: Floats, targets: Ints) -> Floats:
+    """By target and origin.
+
+    With few targets each origin has an A* search. Its bounds hold for a window of time, so they
+    are tight, and an arrival within the window is exact. The rest try a longer window.
+    """
+    found, scratch = np.full((len(targets), len(origins)), np.inf), _scratch(layout)
+    if len(origins) <= len(targets):
+        none = np.zeros(len(scratch.arrival))
+        for at, origin in enumerate(origins):
+            _search(layout, paces, scratch, origin, leave[at], np.int64(-1), none, np.inf)
+            for row, target in enumerate(targets):
+                way = _finish(layout, paces, scratch.arrival, origin, leave[at], target)
+                found[row, at] = way[0]
+        return found
+    since = leave.min()
+    for window_s in _WINDOWS_S:
+        limit = since + window_s
+        quickest_s = _quickest_s(paces, since, limit)
+        _mend_hindered(layout, paces, quickest_s)
+        for row, target in enumerate(targets):
+            if found[row].max() == np.inf:
+                least_s = _least_to(layout, scratch, quickest_s, target, window_s)
+                for at, origin in enumerate(origins):
+                    if found[row, at] == np.inf:
+                        found[row, at] = _search(
+                            layout, paces, scratch, origin, leave[at], target, least_s, limit
+                        )
+        if found.max() < np.inf:
+            break
+    return found
+
+
+@compiled
+def path(layout: Layout, paces: Paces, origin: int, leaves: float, target: int) -> Ints:
+    """The steps of the earliest arrival, or none if there is no way."""
+    scratch = _scratch(layout)
+    none = np.zeros(len(scratch.arrival))
+    _search(layout, paces, scratch, origin, leaves, target, none, np.inf)
+    _, first, last = _finish(layout, paces, scratch.arrival, origin, leaves, target)
+    steps, count = np.empty(len(layout.link_of_step), np.int64), 0
+    while first >= 0:
+        for step in range(last, first - 1, -1):
+            count += 1
+            steps[-count] = step
+        if _step_from(layout, origin, first, first) >= 0:
+            return steps[len(steps) - count :].copy()
+        first = scratch.came_by[layout.start[layout.link_of_step[first]]]
+        last = layout.first_step[layout.link_of_step[first] + 1] - 1
+    return steps[:0].copy()
+
+
+@compiled
+def follow(layout: Layout, paces: Paces, steps: Ints, leaves: float, closed: float) -> Floats:
+    """When a route starts, and when each of its steps ends."""
+    times = np.full(len(steps) + 1, leaves)
+    for at, step in enumerate(steps):
+        link = layout.link_of_step[step]
+        times[at + 1] = _drive(paces, link, step, step + 1, times[at], 1.0, closed)
+    return times
+
+
+@compiled
+def clear(
+    layout: Layout, paces: Paces, steps: Ints, left: Floats, now: float, closed: float
+) -> Floats:
+    """When each unit reaches the end of the step that it is on."""
+    times = np.empty(len(steps))
+    for at, step in enumerate(steps):
+        times[at] = _drive(paces, layout.link_of_step[step], step, step + 1, now, left[at], closed)
+    return times

@@ -1,0 +1,152 @@
+"""Each road's time over the next two hours: history, times the news that fades back to it."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from toneout.events.inputs import TrafficReport
+from toneout.events.internal import FleetSpeeds
+from toneout.geo import Floats, Ints
+from toneout.region.model import Region
+from toneout.routing.conditions import Conditions, free_flow
+from toneout.routing.links import links_of
+from toneout.routing.network import Network
+from toneout.routing.timetable import Hindrances, Timetable
+
+PERIOD_S = 300.0
+PERIODS = 24
+
+_SNAPSHOT_S = 3600.0
+_LEVEL_STEP = 0.1
+_MOST_ENDINGS = 24
+_FADED = 0.03
+
+
+class Prediction:
+    """From `start`, a multiple of `PERIOD_S`. Where two predictions overlap, they agree."""
+
+    def __init__(
+        self,
+        network: Network,
+        region: Region | None,
+        start: float,
+        reports: Sequence[tuple[TrafficReport, Ints]] = (),
+        speeds: FleetSpeeds | None = None,
+    ) -> None:
+        """`reports` come oldest first, each with its roads."""
+        self._network, self._region, self._start = network, region, start
+        self._reports, self._speeds = reports, speeds
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """The present, coarsely: the coverage tables are made anew each time that it changes.
+
+        On a road that several reports cover, the latest factor holds. Closures are kept apart
+        from factors, so that news of slow traffic over an area never reopens a closed bridge.
+        """
+        network, region, now = self._network, self._region, np.array([self._start])
+        usual = _usual(region, self._start // _SNAPSHOT_S) if region else free_flow(network)
+        levels = {siren: self._fleet_level(siren) for siren in (False, True)}
+        if not self._reports and not any(levels.values()):
+            return usual
+        factor, closed = np.ones(len(network.tail)), np.zeros(len(network.tail), bool)
+        for report, roads in self._reports:
+            if report.factor is not None:
+                factor[roads] = report.factor ** strength(region, report, now)[0]
+            if report.closed is not None:
+                closed[roads] = report.closed
+        by_driving = usual.usual
+        if any(levels.values()):
+            base = by_driving or dict.fromkeys(levels, np.ones(len(factor)))
+            by_driving = {siren: base[siren] * np.exp(level) for siren, level in levels.items()}
+        return Conditions(network, factor, closed, by_driving)
+
+    @cached_property
+    def timetable(self) -> Timetable | None:
+        """None if nothing is expected to change."""
+        grid = self._start + PERIOD_S * np.arange(PERIODS + 1)
+        untils = (report.until for report, _ in self._reports)
+        endings = sorted({until for until in untils if until is not None and until < grid[-1]})
+        if not self._region or not (self._region.history or self._speeds or endings):
+            return None
+        ahead = [until for until in endings if until > self._start]
+        times = np.union1d(grid, ahead[:_MOST_ENDINGS])
+        middles = (times[:-1] // PERIOD_S + 0.5) * PERIOD_S
+        return Timetable(
+            links_of(self._network),
+            times,
+            lambda siren: self._factors(siren, middles),
+            self._hindrances(times[:-1], middles) if self._reports else None,
+        )
+
+    def _fleet_level(self, siren: bool) -> float:
+        if not self._speeds:
+            return 0.0
+        level = self._speeds.of(siren).level * self._left_of_speeds(np.array([self._start]))[0]
+        return int(level / _LEVEL_STEP) * _LEVEL_STEP
+
+    def _left_of_speeds(self, times: Floats) -> Floats:
+        assert self._speeds and self._region
+        age_s = np.maximum(0, times - self._speeds.time)
+        return _fade(age_s, self._region.config.traffic.half_life_s)
+
+    def _factors(self, siren: bool, times: Floats) -> Floats:
+        links, history = links_of(self._network), self._region and self._region.history
+        logs = history.log_factors(siren, times) if history else np.zeros((len(times), len(links)))
+        if self._speeds:
+            seen = self._speeds.of(siren)
+            nearby = np.zeros(links.neighbourhood.max() + 1)
+            nearby[list(seen.neighbourhoods)] = list(seen.neighbourhoods.values())
+            deviation = seen.level + nearby[links.neighbourhood]
+            deviation[list(seen.links)] += list(seen.links.values())
+            logs += self._left_of_speeds(times)[:, None] * deviation
+        return np.exp(logs)
+
+    def _hindrances(self, starts: Floats, middles: Floats) -> Hindrances:
+        group, count = np.zeros(len(self._network.tail), np.int64), 1
+        for _, roads in self._reports:
+            split, part = np.unique(group[roads], return_inverse=True)
+            group[roads], count = count + part, count + len(split)
+        used = np.union1d([0], group)
+        group = np.searchsorted(used, group)
+        effect, closed = np.ones((len(starts), len(used))), np.zeros((len(starts), len(used)), bool)
+        for report, roads in self._reports:
+            periods = len(starts) if report.until is None else int((starts < report.until).sum())
+            groups = np.unique(group[roads])
+            if report.factor is not None:
+                left = strength(self._region, report, middles[:periods])
+                effect[:periods, groups] = report.factor ** left[:, None]
+            if report.closed is not None:
+                closed[:periods, groups] = report.closed
+        return Hindrances(group, np.where(closed, np.inf, effect))
+
+
+def strength(region: Region | None, report: TrafficReport, times: Floats) -> Floats:
+    """What is left of a report's factor, from 1 to 0. With no history to fade to, it all stays."""
+    if region is None or region.history is None or report.until is not None:
+        return np.ones(len(times))
+    settings = region.config.traffic
+    return _fade(np.maximum(0, times - report.time - settings.report_holds_s), settings.half_life_s)
+
+
+def _fade(age_s: Floats, half_life_s: float) -> Floats:
+    left = np.exp2(-age_s / half_life_s)
+    return np.where(left < _FADED, 0.0, left)
+
+
+@lru_cache(maxsize=4)
+def from_history(region: Region, period: float) -> Prediction:
+    """Shared, since in a simulation the crews and both deciders ask for the same."""
+    return Prediction(region.network, region, period * PERIOD_S)
+
+
+@lru_cache(maxsize=4)
+def _usual(region: Region, hour: float) -> Conditions:
+    network, history = region.network, region.history
+    if history is None:
+        return free_flow(network)
+    middle, of_road = np.array([(hour + 0.5) * _SNAPSHOT_S]), links_of(network).of_road
+    # Rounded, so that machines agree on the digest, and share their tables.
+    logs = {siren: history.log_factors(siren, middle)[0] for siren in (False, True)}
+    return Conditions(network, usual={key: np.exp(logs[key]).round(3)[of_road] for key in logs})

@@ -1,0 +1,105 @@
+"""The fleet as probes of the traffic."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from toneout.events.base import Status
+from toneout.events.inputs import UnitStatus
+from toneout.events.internal import Deviations, Fix, FleetSpeeds, OperationBody, PlacedIncident
+from toneout.geo import Flags
+from toneout.region.model import Region
+from toneout.routing.links import links_of
+from toneout.traffic.evidence import Evidence, Tally
+from toneout.traffic.passages import Odometer, Passage
+
+DRIVING: frozenset[Status] = frozenset(("available", "assigned", "en_route", "transporting"))
+RESPONDING: frozenset[Status] = frozenset(("assigned", "en_route"))
+
+
+@dataclass
+class ProbesState:
+    network: str = ""
+    duties: dict[str, tuple[Status, str | None]] = field(default_factory=dict)
+    """Each unit's status and incident, unless it is available."""
+    sirens: dict[str, bool] = field(default_factory=dict)
+    """By open incident."""
+    odometers: dict[str, Odometer] = field(default_factory=dict)
+    ordinary: Evidence = field(default_factory=Evidence)
+    siren: Evidence = field(default_factory=Evidence)
+    is_fresh: bool = False
+    """A passage has come since the speeds were last worked out."""
+
+
+class Probes:
+    """Compares each stretch that a unit drives with the time that history gives for it."""
+
+    def __init__(self, region: Region, state: ProbesState) -> None:
+        self._region, self._state = region, state
+        if state.network != region.network.fingerprint:
+            state.odometers, state.ordinary, state.siren = {}, Evidence(), Evidence()
+            state.network = region.network.fingerprint
+
+    def note(self, body: OperationBody) -> None:
+        state = self._state
+        # Not `isinstance`, which is slow on pydantic's models.
+        if type(body) is UnitStatus:
+            _, incident = state.duties.pop(body.unit, (None, None))
+            if body.status != "available":
+                state.duties[body.unit] = (body.status, body.incident or incident)
+            if body.status not in DRIVING:
+                state.odometers.pop(body.unit, None)
+        elif type(body) is PlacedIncident and body.state == "open":
+            state.sirens[body.incident] = self._region.config.priority(body.priority).siren
+        elif type(body) is PlacedIncident:
+            state.sirens.pop(body.incident, None)
+
+    def take(self, fix: Fix, reported: Flags) -> None:
+        """`reported` are the roads whose delay a report explains, which must not count twice."""
+        state, siren = self._state, self._siren(fix.unit)
+        if siren is None or fix.network != state.network:
+            state.odometers.pop(fix.unit, None)
+            return
+        odometer = state.odometers.get(fix.unit)
+        if odometer is None or odometer.siren != siren:
+            odometer = state.odometers[fix.unit] = Odometer(siren)
+        passage = odometer.take(self._region.network, fix.place, fix.time, moving=fix.moving)
+        if passage and not reported[passage.roads].any():
+            self._count(fix.unit, passage, siren)
+
+    def speeds(self, now: float) -> FleetSpeeds | None:
+        """None while the fleet drives as history says."""
+        state = self._state
+        state.is_fresh = False
+        if not (state.ordinary.units or state.siren.units):
+            return None
+        nearby = links_of(self._region.network).neighbourhood.tolist()
+        state.ordinary.forget(now)
+        state.siren.forget(now)
+        ordinary = state.ordinary.deviations(nearby, now, state.siren.deviations(nearby, now))
+        siren = state.siren.deviations(nearby, now, state.ordinary.deviations(nearby, now))
+        if ordinary == siren == Deviations():
+            return None
+        return FleetSpeeds(network=state.network, time=now, ordinary=ordinary, siren=siren)
+
+    def _siren(self, unit: str) -> bool | None:
+        """None if it is not known to be simply driving."""
+        status, incident = self._state.duties.get(unit, ("available", None))
+        if status in RESPONDING:
+            return self._state.sirens.get(incident or "")
+        return False if status in DRIVING else None
+
+    def _count(self, unit: str, passage: Passage, siren: bool) -> None:
+        state, history, links = self._state, self._region.history, links_of(self._region.network)
+        driven, which = np.unique(links.of_road[passage.roads], return_inverse=True)
+        expected_s, time = np.bincount(which, passage.free_s), passage.time + passage.seconds
+        if history:
+            expected_s = expected_s * history.factors(siren, driven, np.full(len(driven), time))
+        evidence, total_s = state.siren if siren else state.ordinary, float(expected_s.sum())
+        evidence.units.setdefault(unit, Tally()).add(passage.seconds, total_s, time)
+        places = zip(driven.tolist(), links.neighbourhood[driven].tolist(), strict=True)
+        for (link, nearby), part_s in zip(places, expected_s.tolist(), strict=True):
+            taken_s = part_s * passage.seconds / total_s
+            evidence.links.setdefault(link, Tally()).add(taken_s, part_s, time)
+            evidence.neighbourhoods.setdefault(nearby, Tally()).add(taken_s, part_s, time)
+        state.is_fresh = True
