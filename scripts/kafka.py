@@ -16,7 +16,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 VERSION = "4.1.1"
@@ -43,8 +43,8 @@ process.roles=broker,controller
 node.id=1
 controller.quorum.voters=1@127.0.0.1:{controller}
 controller.listener.names=CONTROLLER
-listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}
-advertised.listeners=PLAINTEXT://127.0.0.1:{port}
+listeners={listeners},CONTROLLER://127.0.0.1:{controller}
+advertised.listeners={listeners}
 log.dirs={data}
 auto.create.topics.enable=false
 group.initial.rebalance.delay.ms=0
@@ -73,26 +73,39 @@ def _two_free_ports() -> tuple[int, int]:
         return a.getsockname()[1], b.getsockname()[1]
 
 
-@contextlib.contextmanager
-def apache_kafka(port: int = 0) -> Iterator[str]:
-    """Yields `host:port` of an empty broker, and removes its data at the end."""
+def fetch_jars() -> None:
     JARS.parent.mkdir(exist_ok=True)
     # Two test workers may both be first.
     with (JARS.parent / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not JARS.is_dir():
             _fetch()
+
+
+@contextlib.contextmanager
+def apache_kafka(
+    port: int = 0, listeners: Sequence[str] = (), more_settings: str = "", scram: Sequence[str] = ()
+) -> Iterator[str]:
+    """Yields `host:port` of an empty broker, and removes its data at the end.
+
+    `listeners` are URLs beside the plain one, and `scram` are values for kafka-storage's
+    `--add-scram`.
+    """
+    fetch_jars()
     spare, controller = _two_free_ports()
     port = port or spare
     java = ["java", "-Xms256m", "-Xmx512m", "-cp", f"{JARS}/*"]
     with tempfile.TemporaryDirectory(prefix="toneout-kafka-") as scratch:
         settings, log = Path(scratch, "server.properties"), Path(scratch, "log")
+        urls = ",".join([f"PLAINTEXT://127.0.0.1:{port}", *listeners])
         settings.write_text(
-            _SETTINGS.format(port=port, controller=controller, data=f"{scratch}/data")
+            _SETTINGS.format(listeners=urls, controller=controller, data=f"{scratch}/data")
+            + more_settings
         )
         # An id that began with a hyphen would be read as an option.
         cluster = base64.urlsafe_b64encode(b"\x01" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
         storage = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", str(settings)]
+        storage += [part for user in scram for part in ("--add-scram", user)]
         with log.open("wb") as output:
             subprocess.run([*java, *storage], stdout=output, stderr=output, check=False)
             broker = subprocess.Popen(

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import math
+import os
 import re
 from enum import StrEnum
 from pathlib import Path
@@ -47,6 +48,14 @@ def _prefix(value: str) -> str:
     return value
 
 
+def _folders(value: list[Path]) -> list[Path]:
+    """The variable is split at colons, unless it names one folder that has a colon in its name."""
+    whole = Path(os.pathsep.join(map(str, value)))
+    return (
+        [whole] if whole == Path(os.environ.get("TONEOUT_REGION", "")) and whole.is_dir() else value
+    )
+
+
 class Level(StrEnum):
     DEBUG = "debug"
     INFO = "info"
@@ -55,11 +64,18 @@ class Level(StrEnum):
 
 
 RegionFolder = Annotated[Path, option("--region", "The region's folder.", "DIR")]
+RegionFolders = Annotated[
+    list[Path],
+    option("--region", "A region's folder. Repeat it for more.", "DIR", callback=_folders),
+]
 Json = Annotated[bool, option("--json", "Print one JSON value and nothing else.")]
 PolicyName = Annotated[
     str, option("--policy", "Such as default or nearest, or your own module:attribute.", "NAME")
 ]
 Kafka = Annotated[str, option("--kafka", "The broker.", "HOST:PORT", callback=_brokers)]
+KafkaIfNeeded = Annotated[
+    str | None, option("--kafka", "The broker.", "HOST:PORT", callback=_brokers)
+]
 KafkaOrEmbedded = Annotated[
     str | None,
     option("--kafka", "The broker. Default: an embedded one.", "HOST:PORT", callback=_brokers),
@@ -81,6 +97,10 @@ Record = Annotated[
 ConsoleConfig = Annotated[
     Path | None, option("--console-config", "The console's users, origins and map.", "FILE")
 ]
+ConsolePort = Annotated[
+    int, option("--console-port", "The console's port. 0 takes a free one.", "N", min=0, max=65535)
+]
+ConsoleHost = Annotated[str, option("--console-host", "The console's address.", "ADDRESS")]
 LogLevel = Annotated[
     Level, option("--log-level", "The least that is logged.", case_sensitive=False)
 ]

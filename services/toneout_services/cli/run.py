@@ -12,19 +12,23 @@ import typer
 from toneout.errors import InputError
 from toneout.events.topics import DEFAULT_PREFIX
 from toneout_services.cli import options
+from toneout_services.cli.access import with_access
 from toneout_services.cli.options import Level, option
+from toneout_services.runtime.access import OPEN, Access
 from toneout_services.runtime.logs import set_up_logs
 from toneout_services.runtime.settings import (
     CONSOLE,
     LOOPBACK,
     SERVICES,
     SESSION_TIMEOUT_S,
+    STUCK_S,
     Settings,
 )
 
 log = logging.getLogger(__name__)
 
 
+@with_access
 def run(
     service: Annotated[str, typer.Argument(help=", ".join((*SERVICES, CONSOLE)))],
     region: options.RegionFolder,
@@ -43,6 +47,10 @@ def run(
     ] = SESSION_TIMEOUT_S,
     console_config: options.ConsoleConfig = None,
     log_level: options.LogLevel = Level.INFO,
+    stuck_s: Annotated[
+        float, option("--stuck-s", "No progress for this long is unhealthy.", "N", min=2, max=3600)
+    ] = STUCK_S,
+    access: Access = OPEN,
 ) -> None:
     """Run one service."""
     if service not in (known := (*SERVICES, CONSOLE)):
@@ -56,7 +64,17 @@ def run(
     from toneout_services.runtime.process import serve
 
     settings = Settings(
-        kafka, redis, topic_prefix, host, port, policy, record, session_timeout_s, console_config
+        kafka,
+        redis,
+        topic_prefix,
+        host,
+        port,
+        policy,
+        record,
+        session_timeout_s,
+        console_config,
+        access,
+        stuck_s,
     )
     loaded = load_region(region)
     # One service's word is enough.

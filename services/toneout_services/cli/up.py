@@ -5,14 +5,17 @@ import logging
 
 from toneout.events.topics import DEFAULT_PREFIX
 from toneout_services.cli import options
+from toneout_services.cli.access import with_access
 from toneout_services.cli.options import Level
+from toneout_services.runtime.access import OPEN, Access
 from toneout_services.runtime.logs import set_up_logs
-from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.settings import LOOPBACK, Settings
 from toneout_services.runtime.signals import stop_on_signals, until
 
 log = logging.getLogger(__name__)
 
 
+@with_access
 def up(
     region: options.RegionFolder,
     kafka: options.KafkaOrEmbedded = None,
@@ -23,6 +26,9 @@ def up(
     record: options.Record = None,
     console_config: options.ConsoleConfig = None,
     log_level: options.LogLevel = Level.INFO,
+    console_port: options.ConsolePort = 0,
+    console_host: options.ConsoleHost = LOOPBACK,
+    access: Access = OPEN,
 ) -> None:
     """Run every service on this machine until Ctrl-C, and restart any that dies."""
     from toneout.policies import find_policy
@@ -37,8 +43,16 @@ def up(
         policy=policy,
         record=record,
         console_config=console_config,
+        access=access,
     )
-    plan = StackPlan(region, settings, log_level, ready_file)
+    plan = StackPlan(
+        region,
+        settings,
+        log_level,
+        ready_file,
+        console_port=console_port,
+        console_host=console_host,
+    )
     plan.check()
     # A fault is reported once, and before anything is started.
     find_policy(policy)

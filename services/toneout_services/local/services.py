@@ -3,24 +3,37 @@
 import os
 import sys
 import time
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from aiohttp import ClientError, ClientSession
 
 from toneout_services.local.child import Child, free_port, is_free
+from toneout_services.runtime.access import SECRETS
 from toneout_services.runtime.settings import LOOPBACK, Settings
 
+_REACHED_AT = {"0.0.0.0": LOOPBACK, "::": "::1"}
 _STEADY_S = 30.0
 _LONGEST_DELAY_S = 10.0
 
 
 class ServiceProcess:
-    def __init__(self, name: str, region: Path, settings: Settings, log_level: str) -> None:
-        self.name, self._port, self._prefix = name, free_port(), settings.topic_prefix
+    def __init__(
+        self,
+        name: str,
+        region: Path,
+        settings: Settings,
+        log_level: str,
+        more_regions: Sequence[Path] = (),
+    ) -> None:
+        self.name, self._prefix = name, settings.topic_prefix
+        self._port, self._port_is_fixed = settings.port or free_port(), bool(settings.port)
+        self._host = _REACHED_AT.get(settings.host, settings.host)
+        self._regions = [f"--region={folder}" for folder in (region, *more_regions)]
         # By the environment, since a command line shows a password to every user of the machine.
-        values = {each.name: getattr(settings, each.name) for each in fields(settings)}
-        values |= {"region": region, "log_level": log_level}
+        values = asdict(settings) | {"log_level": log_level}
+        values |= values.pop("access") | {f"{secret}_file": None for secret in SECRETS}
         self._environment = os.environ | {
             f"TONEOUT_{key.upper()}": "" if value is None else str(value)
             for key, value in values.items()
@@ -30,16 +43,17 @@ class ServiceProcess:
 
     @property
     def url(self) -> str:
-        return f"http://{LOOPBACK}:{self._port}"
+        host = f"[{self._host}]" if ":" in self._host else self._host
+        return f"http://{host}:{self._port}"
 
     def start(self) -> None:
-        if not is_free(self._port):
+        if not self._port_is_fixed and not is_free(self._port):
             self._port = free_port()
         # -P keeps a file in the working folder from shadowing a library.
         command = [sys.executable, "-P", "-m", "toneout_services", "run", self.name]
         # An empty prefix in the environment would count as not set.
         options = [f"--port={self._port}", f"--topic-prefix={self._prefix}"]
-        self.child = Child([*command, *options], self._environment)
+        self.child = Child([*command, *options, *self._regions], self._environment)
         self._started_at = time.monotonic()
 
     def restart_delay_s(self) -> float:

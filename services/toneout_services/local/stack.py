@@ -11,15 +11,15 @@ from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
 from aiohttp import ClientSession, ClientTimeout
-from aiokafka.errors import KafkaError
 
 from toneout.errors import InputError
 from toneout_services.local import embedded
 from toneout_services.local.cad_link import refuse_topics_in_use
-from toneout_services.local.child import StackError
+from toneout_services.local.child import StackError, is_free
 from toneout_services.local.services import ServiceProcess
-from toneout_services.runtime.broker import prepare_broker
-from toneout_services.runtime.settings import CONSOLE, SERVICES, Settings
+from toneout_services.runtime.broker import patiently, prepare_broker
+from toneout_services.runtime.connections import redis_refusal
+from toneout_services.runtime.settings import CONSOLE, LOOPBACK, SERVICES, Settings
 
 _KAFKA_PATIENCE_S = 30.0
 _START_S = 180.0
@@ -36,10 +36,20 @@ class StackPlan:
     log_level: str = "info"
     ready_file: Path | None = None
     simulated: bool = False
+    console_port: int = 0
+    console_host: str = LOOPBACK
+    more_regions: tuple[Path, ...] = ()
 
     def check(self) -> None:
         servers = {"--kafka": self.settings.kafka, "--redis": self.settings.redis}
         embedded.require_embedded(*(option for option, named in servers.items() if not named))
+        access = self.settings.access
+        if not self.settings.kafka and (access.kafka_uses_tls or access.kafka_sasl):
+            raise InputError("--kafka: needed, since the embedded broker has no TLS or SASL")
+        if not self.settings.redis and (access.redis_password or access.redis_ca_file):
+            raise InputError("--redis: needed, since the embedded cache has no TLS or password")
+        if self.console_port and not is_free(self.console_port):
+            raise InputError(f"--console-port: cannot listen on port {self.console_port}")
         if self.ready_file and (self.ready_file.is_dir() or not self.ready_file.parent.is_dir()):
             raise InputError(
                 f"--ready-file: {self.ready_file} is not a file in a folder that exists"
@@ -84,30 +94,30 @@ class Stack:
         if not self.settings.redis:
             self._cache = await _start(embedded.embedded_cache(), cleanup)
             self.settings = replace(self.settings, redis=f"redis://{self._cache.address}")
-        await self._reach_kafka()
+        await self._reach_servers()
         if self._plan.simulated:
             await refuse_topics_in_use(self.settings)
         cleanup.push_async_callback(self._stop_services)
+        plan = self._plan
         for name in (*SERVICES, CONSOLE):
-            plan = self._plan
-            self.services.append(ServiceProcess(name, plan.region, self.settings, plan.log_level))
+            settings = self.settings
+            if name == CONSOLE:
+                settings = replace(settings, host=plan.console_host, port=plan.console_port)
+            self.services.append(
+                ServiceProcess(name, plan.region, settings, plan.log_level, plan.more_regions)
+            )
         await self._until_ready()
         self._write_ready_file()
 
-    async def _reach_kafka(self) -> None:
-        kafka, cause = self.settings.kafka, "no answer"
-        try:
-            async with asyncio.timeout(_KAFKA_PATIENCE_S):
-                while True:
-                    try:
-                        await prepare_broker(kafka, self.settings.topic_prefix)
-                        return
-                    except KafkaError as error:
-                        if cause != (cause := str(error)):
-                            log.warning("waiting for Kafka", extra={"kafka": kafka, "error": cause})
-                    await asyncio.sleep(0.25)
-        except TimeoutError:
-            raise InputError(f"--kafka: cannot use {kafka}: {cause}") from None
+    async def _reach_servers(self) -> None:
+        kafka, prefix, access = (
+            self.settings.kafka,
+            self.settings.topic_prefix,
+            self.settings.access,
+        )
+        if refusal := await redis_refusal(self.settings):
+            raise InputError(refusal)
+        await patiently(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
 
     async def _until_ready(self) -> None:
         waiting, deadline = list(self.services), asyncio.get_running_loop().time() + _START_S

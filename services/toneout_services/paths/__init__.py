@@ -38,7 +38,9 @@ class PathsService(Service[Wants]):
         super().__init__(handler, settings, metrics)
         if not settings.redis:
             raise InputError("--redis: the paths service needs a cache to fill")
-        self._cache = TableCache(settings.redis, settings.topic_prefix, self.region.name)
+        self._cache = TableCache(
+            settings.redis, settings.topic_prefix, self.region.name, settings.access
+        )
         self._wanted = Latest[Wanted | None](None)
         self._tables = metrics.gauge("cached_tables", "Tables cached for the forecast.")[()]
         self._solve_s = metrics.timer("solve_duration", "Time of one solve.")

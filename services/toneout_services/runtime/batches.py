@@ -1,6 +1,7 @@
 """Takes a batch of Kafka messages through a handler, and adds timers when its clock is still."""
 
 import logging
+import re
 import time
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
@@ -123,5 +124,8 @@ def _log_dead_letters(outputs: Sequence[Output]) -> None:
     """One line a batch, so that a broken feed cannot flood the log. Payloads stay out of it."""
     if letters := [event for _, event in outputs if isinstance(event, DeadLetter)]:
         first = letters[0]
-        details = {"count": len(letters), "error": first.error, "source": first.source.model_dump()}
+        # The cause can quote a value, so only the field is named.
+        field = re.match(r"[a-z_]+(, [a-z_]+)*(?=[.:])", first.error)
+        error = f"{field[0] if field else 'message'}: see the dead letter"
+        details = {"count": len(letters), "error": error, "source": first.source.model_dump()}
         log.warning("dead letter", extra=details)

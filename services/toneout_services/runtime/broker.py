@@ -1,23 +1,29 @@
 """First contact with a broker: what kind it is, and the topics that it lacks."""
 
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
-from toneout.events.topics import Topic
-from toneout_services.runtime.settings import SERVICES
+from toneout.errors import InputError
+from toneout_services.runtime.access import OPEN, Access
+from toneout_services.runtime.connections import greet_kafka, kafka_options
+from toneout_services.runtime.health import Health
+from toneout_services.runtime.layout import LARGEST_MESSAGE_BYTES as LARGEST_MESSAGE_BYTES
+from toneout_services.runtime.layout import rights_of, topic_configs
+from toneout_services.runtime.layout import state_topic as state_topic
+from toneout_services.runtime.settings import Settings
 
-LARGEST_MESSAGE_BYTES = 16 * 1024 * 1024
+REQUEST_TIMEOUT_MS = 10_000
+"""After this a broker that hangs is given up, and its partitions' new leaders are looked for."""
 
-_HOUR_MS = "3600000"
-_SHORT_LIVED = {"retention.ms": _HOUR_MS, "segment.ms": _HOUR_MS}
-_CONFIGS = {Topic.FIXES: _SHORT_LIVED, Topic.TABLES: _SHORT_LIVED}
-_STATE = {
-    "cleanup.policy": "compact",
-    "segment.ms": _HOUR_MS,
-    "max.message.bytes": str(LARGEST_MESSAGE_BYTES),
-}
+Result = TypeVar("Result")
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -27,33 +33,87 @@ class Broker:
     fetch_wait_ms: int
     idempotent: bool
     isolation_level: str
+    fetch_bytes: int = 1024 * 1024
+    """Of one partition at a time. A call waits while the positions fetched with it are unpacked."""
 
 
-APACHE_KAFKA = Broker(fetch_wait_ms=500, idempotent=True, isolation_level="read_committed")
+APACHE_KAFKA = Broker(500, idempotent=True, isolation_level="read_committed", fetch_bytes=2**18)
 TANSU = Broker(fetch_wait_ms=10, idempotent=False, isolation_level="read_uncommitted")
 """It does not wake a waiting fetch, so a hop costs half the wait, and gives no producer ids."""
 
 
-def state_topic(prefix: str, service: str) -> str:
-    return f"{prefix}state.{service}"
-
-
-async def prepare_broker(kafka: str, prefix: str) -> Broker:
-    """Create the topics that are missing. One that exists is left as its owner set it."""
-    wanted = {prefix + topic: _CONFIGS.get(topic, {}) for topic in Topic}
-    wanted |= {state_topic(prefix, service): _STATE for service in SERVICES}
-    admin = AIOKafkaAdminClient(bootstrap_servers=kafka, client_id="toneout-topics")
+@asynccontextmanager
+async def administering(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
+    await greet_kafka(settings)
+    admin = AIOKafkaAdminClient(**kafka_options(settings), client_id="toneout-topics")
     try:
         await admin.start()
-        cluster = await admin.describe_cluster()
-        if missing := sorted(wanted.keys() - set(await admin.list_topics())):
-            replicas = min(3, len(cluster["brokers"]))
-            answer = await admin.create_topics(
-                [NewTopic(name, 1, replicas, topic_configs=wanted[name]) for name in missing]
-            )
-            for name, code, *_ in answer.topic_errors:
-                if code and for_code(code) is not TopicAlreadyExistsError:
-                    raise for_code(code)(f"cannot create the topic {name}")
+        yield admin
     finally:
         await admin.close()
+
+
+async def create_topics(admin: AIOKafkaAdminClient, topics: list[NewTopic]) -> dict[str, str]:
+    """Returns why each that could not be created was not."""
+    answer = await admin.create_topics(topics)
+    return {
+        name: next(filter(None, said), for_code(code).__name__)
+        for name, code, *said in answer.topic_errors
+        if code and for_code(code) is not TopicAlreadyExistsError
+    }
+
+
+async def prepare_broker(
+    kafka: str, prefix: str, access: Access = OPEN, service: str | None = None
+) -> Broker:
+    """Create the topics that are missing. One that exists is left as its owner set it.
+
+    A service that finds its own topics asks for nothing, so it needs no right to create.
+    """
+    configs = topic_configs(prefix)
+    needed = {right.name for right in rights_of(prefix, service)} if service else configs.keys()
+    async with administering(Settings(kafka, access=access)) as admin:
+        cluster = await admin.describe_cluster()
+        missing = configs.keys() - set(await admin.list_topics())
+        if missing & needed:
+            replicas = min(3, len(cluster["brokers"]))
+            new = [NewTopic(name, 1, replicas, topic_configs=configs[name]) for name in missing]
+            faults = await create_topics(admin, new)
+            for name in sorted(faults.keys() & needed):
+                raise KafkaError(
+                    f"the topic {name} is missing or hidden from this user, and cannot be "
+                    f"created ({faults[name]}); see `toneout topics`"
+                )
     return TANSU if cluster.get("cluster_id") == "tansu_cluster" else APACHE_KAFKA
+
+
+async def wait_for_broker(settings: Settings, health: Health, service: str) -> Broker:
+    """Waits for as long as it takes, but raises `InputError` at once for wrong credentials."""
+    delay_s = 0.25
+    while True:
+        health.progress()
+        try:
+            kafka, prefix = settings.kafka, settings.topic_prefix
+            return await prepare_broker(kafka, prefix, settings.access, service)
+        except KafkaError as error:
+            log.warning("waiting for Kafka", extra={"kafka": settings.kafka, "error": str(error)})
+        await asyncio.sleep(delay_s)
+        delay_s = min(2 * delay_s, 2.0)
+
+
+async def patiently(
+    kafka: str, patience_s: float, attempt: Callable[[], Awaitable[Result]]
+) -> Result:
+    """For a command that someone is watching: it tries for a while, then says what went wrong."""
+    cause = "no answer"
+    try:
+        async with asyncio.timeout(patience_s):
+            while True:
+                try:
+                    return await attempt()
+                except KafkaError as error:
+                    if cause != (cause := str(error)):
+                        log.warning("waiting for Kafka", extra={"kafka": kafka, "error": cause})
+                await asyncio.sleep(0.25)
+    except TimeoutError:
+        raise InputError(f"--kafka: cannot use {kafka}: {cause}") from None

@@ -4,12 +4,11 @@ import zlib
 from collections.abc import Sequence
 
 import numpy as np
-from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
 from toneout.routing.tables import Table
+from toneout_services.runtime.access import OPEN, Access
+from toneout_services.runtime.connections import redis_client
 
 FORMAT_VERSION = 1
 EXPIRY_S = 900
@@ -20,10 +19,8 @@ CACHE_ERRORS = (RedisError, OSError)
 class TableCache:
     """A value is a CRC-32 of the key and the table, then the table as little-endian int32."""
 
-    def __init__(self, url: str, prefix: str, region: str) -> None:
-        self._redis = Redis.from_url(
-            url, socket_timeout=2, socket_connect_timeout=2, retry=Retry(NoBackoff(), 1)
-        )
+    def __init__(self, url: str, prefix: str, region: str, access: Access = OPEN) -> None:
+        self._redis = redis_client(url, access)
         self._namespace = f"{prefix}tables:{FORMAT_VERSION}:{region}:"
 
     async def put(self, key: str, table: Table) -> None:

@@ -8,6 +8,9 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from pydantic_core import from_json, to_json
 
 from toneout.errors import InputError
+from toneout_services.runtime.access import OPEN, Access
+from toneout_services.runtime.connections import kafka_options
+from toneout_services.runtime.settings import Settings
 
 FORMAT_VERSION = 1
 _PARTITION = 0
@@ -49,24 +52,34 @@ class Checkpoint:
         return cls(state, marks, outbox, header["clock_moved_at"])
 
 
-def reader_for(kafka: str) -> AIOKafkaConsumer:
+def reader_for(kafka: str, access: Access = OPEN) -> AIOKafkaConsumer:
     """A consumer for looking things up, outside any group."""
     return AIOKafkaConsumer(
-        bootstrap_servers=kafka, fetch_max_wait_ms=10, auto_offset_reset="earliest"
+        **kafka_options(Settings(kafka, access=access)),
+        fetch_max_wait_ms=10,
+        auto_offset_reset="earliest",
     )
 
 
 class CheckpointStore:
-    def __init__(self, kafka: str, topic: str, region: str, producer: AIOKafkaProducer) -> None:
+    def __init__(
+        self,
+        kafka: str,
+        topic: str,
+        region: str,
+        producer: AIOKafkaProducer | None,
+        access: Access = OPEN,
+    ) -> None:
         self._kafka, self._topic, self._key = kafka, topic, region.encode()
-        self._producer = producer
+        self._producer, self._access = producer, access
 
     async def save(self, encoded: bytes) -> None:
+        assert self._producer, "this store is only for reading"
         await self._producer.send_and_wait(self._topic, encoded, self._key, _PARTITION)
 
     async def load(self) -> Checkpoint | None:
         """The latest. None if there is none, or if an operator has deleted it by a tombstone."""
-        async with reader_for(self._kafka) as reader:
+        async with reader_for(self._kafka, self._access) as reader:
             message = await self._latest(reader)
         try:
             return Checkpoint.decode(message) if message else None

@@ -69,7 +69,8 @@ class DecidingService(Service[Logic]):
     async def background(self, publish: Publish) -> None:
         if not self.settings.redis:
             return
-        cache = TableCache(self.settings.redis, self.settings.topic_prefix, self.region.name)
+        prefix, access = self.settings.topic_prefix, self.settings.access
+        cache = TableCache(self.settings.redis, prefix, self.region.name, access)
         async with aclosing(cache):
             while True:
                 await self._read_tables(cache, await self._announced.wait())

@@ -11,8 +11,8 @@ from prometheus_client import CollectorRegistry, disable_created_metrics
 from prometheus_client.aiohttp import make_aiohttp_handler
 
 from toneout.errors import InputError
+from toneout_services.runtime.settings import STUCK_S as STUCK_S
 
-STUCK_S = 60.0
 SILENT_BROKER_S = 5.0
 
 Phase = Literal["starting", "joining", "standby", "active", "stopping"]
@@ -26,13 +26,14 @@ class Health:
     progressed_at: float = field(default_factory=time.monotonic)
     heard_at: float = field(default_factory=time.monotonic)
     """From the broker."""
+    stuck_s: float = STUCK_S
 
     def progress(self) -> None:
         self.progressed_at = time.monotonic()
 
     @property
     def alive(self) -> bool:
-        return time.monotonic() - self.progressed_at < STUCK_S
+        return time.monotonic() - self.progressed_at < self.stuck_s
 
     @property
     def status(self) -> str:
@@ -47,12 +48,7 @@ class Health:
         return self.status in ("active", "standby")
 
 
-@asynccontextmanager
-async def serving_routes(
-    health: Health, registry: CollectorRegistry, host: str, port: int
-) -> AsyncIterator[int]:
-    """Yields the port."""
-
+def add_routes(app: web.Application, health: Health, registry: CollectorRegistry) -> None:
     def answer(good: bool) -> web.Response:
         return web.json_response({"status": health.status}, status=200 if good else 503)
 
@@ -63,10 +59,22 @@ async def serving_routes(
         return answer(health.ready)
 
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    app = web.Application()
     app.router.add_get("/healthz", healthz)
     app.router.add_get("/readyz", readyz)
     app.router.add_get("/metrics", make_aiohttp_handler(registry))
+
+
+@asynccontextmanager
+async def serving_routes(
+    health: Health,
+    registry: CollectorRegistry,
+    host: str,
+    port: int,
+    app: web.Application | None = None,
+) -> AsyncIterator[int]:
+    """Yields the port. The routes are added to `app`, if one is given."""
+    app = web.Application() if app is None else app
+    add_routes(app, health, registry)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:

@@ -10,21 +10,20 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.errors import KafkaError
 
 from toneout.events.topics import Output
 from toneout_services.runtime.broker import (
     LARGEST_MESSAGE_BYTES,
     Broker,
-    prepare_broker,
     state_topic,
+    wait_for_broker,
 )
 from toneout_services.runtime.checkpoints import CheckpointStore
+from toneout_services.runtime.connections import kafka_options
 from toneout_services.runtime.failover import OldestTakesAll
 from toneout_services.runtime.health import Health, serving_routes
 from toneout_services.runtime.publisher import Publisher
 from toneout_services.runtime.service import Service
-from toneout_services.runtime.settings import Settings
 from toneout_services.runtime.signals import stop_on_signals, until
 from toneout_services.runtime.worker import Worker
 
@@ -37,25 +36,17 @@ log = logging.getLogger(__name__)
 
 async def serve(service: Service[Any]) -> None:
     """Returns after SIGINT or SIGTERM. Any other end is an error, and a restart mends it."""
-    settings, health, stop = service.settings, Health(), stop_on_signals()
+    settings, health, stop = (
+        service.settings,
+        Health(stuck_s=service.settings.stuck_s),
+        stop_on_signals(),
+    )
     registry = service.metrics.registry
     async with serving_routes(health, registry, settings.host, settings.port) as port:
         log.info("starting", extra={"region": service.region.name, "port": port})
-        if broker := await until(stop, _wait_for_broker(settings, health)):
+        if broker := await until(stop, wait_for_broker(settings, health, service.handler.name)):
             await _consume(service, broker, health, stop)
     log.info("stopped")
-
-
-async def _wait_for_broker(settings: Settings, health: Health) -> Broker:
-    delay_s = 0.25
-    while True:
-        health.progress()
-        try:
-            return await prepare_broker(settings.kafka, settings.topic_prefix)
-        except KafkaError as error:
-            log.warning("waiting for Kafka", extra={"kafka": settings.kafka, "error": str(error)})
-        await asyncio.sleep(delay_s)
-        delay_s = min(2 * delay_s, 5.0)
 
 
 async def _consume(
@@ -63,7 +54,7 @@ async def _consume(
 ) -> None:
     settings, name, region = service.settings, service.handler.name, service.region.name
     producer = AIOKafkaProducer(
-        bootstrap_servers=settings.kafka,
+        **kafka_options(settings),
         client_id=f"toneout-{name}",
         acks="all",
         enable_idempotence=broker.idempotent,
@@ -71,7 +62,7 @@ async def _consume(
         max_batch_size=256 * 1024,
     )
     consumer = AIOKafkaConsumer(
-        bootstrap_servers=settings.kafka,
+        **kafka_options(settings),
         client_id=f"toneout-{name}",
         group_id=f"{settings.topic_prefix}{name}.{region}",
         partition_assignment_strategy=(OldestTakesAll(),),
@@ -85,7 +76,7 @@ async def _consume(
     )
     publisher = Publisher(producer, settings.topic_prefix, region, service.metrics)
     topic = state_topic(settings.topic_prefix, name)
-    store = CheckpointStore(settings.kafka, topic, region, producer)
+    store = CheckpointStore(settings.kafka, topic, region, producer, settings.access)
     # The region's objects live as long as the process, and need not slow each collection.
     gc.freeze()
     os.nice(service.niceness)

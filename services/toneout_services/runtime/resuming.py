@@ -30,7 +30,7 @@ async def find_start(
     """At the saved bookmark if it still holds, and otherwise at the partition's first message."""
     positions = [settings.topic_prefix + topic for topic in (Topic.AVL, Topic.FIXES)]
     bookmarks = {}
-    async with reader_for(settings.kafka) as reader:
+    async with reader_for(settings.kafka, settings.access) as reader:
         reader.assign(list(partitions))
         firsts = await reader.beginning_offsets(list(partitions))
         ends = await reader.end_offsets(list(partitions))
