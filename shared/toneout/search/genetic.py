@@ -54,10 +54,10 @@ def evolve(
 ) -> Found[Ints]:
     """The best genome seen. The seeds, or else one random genome, are priced at any deadline."""
     deadline = deadline or Deadline(None)
-    costs: dict[bytes, float] = {}
+    costs: dict[int, float] = {}
 
     def cost(genome: Ints) -> float:
-        if (key := genome.tobytes()) not in costs:
+        if (key := _key(genome)) not in costs:
             costs[key] = species.cost(genome)
         return costs[key]
 
@@ -67,10 +67,10 @@ def evolve(
         if rng.random() < breeding.mutation_rate:
             genome = species.mutate(genome, rng)
         for _ in range(_TRIES_FOR_A_NEW_GENOME):
-            if genome.tobytes() not in costs:
+            if _key(genome) not in costs:
                 return genome
             genome = species.mutate(genome, rng)
-        return species.random(rng) if genome.tobytes() in costs else genome
+        return species.random(rng) if _key(genome) in costs else genome
 
     size = max(2, breeding.population)
     seeded = max(len(seeds), round(breeding.seeded_share * size)) if seeds else 0
@@ -100,6 +100,11 @@ def evolve(
         progress((generation + 1) / breeding.generations)
     progress(1.0)
     return Found(population[0], history[-1], tuple(history))
+
+
+def _key(genome: Ints) -> int:
+    """Long genomes, kept whole, would fill the memory."""
+    return hash(genome.tobytes())
 
 
 def _parents(ranked: Floats, pairs: int, selection: str, rng: Generator) -> Ints:

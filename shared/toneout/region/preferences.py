@@ -1,0 +1,89 @@
+"""`preferences.csv`: each zone's run card, a row for each station on it."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from toneout.formats.table import Table
+from toneout.formats.text import Warn
+from toneout.formats.writing import write_rows
+from toneout.region.calls import read_coordinates
+from toneout.region.config import type_key
+from toneout.region.model import AMBULANCE, Region
+from toneout.region.zone_cards import ZoneCards
+
+PREFERENCES_FILE = "preferences.csv"
+FORMAT_VERSION = 1
+MOST_ROWS = 500_000
+
+
+def read_preferences(path: Path, region: Region, warn: Warn) -> dict[str, ZoneCards]:
+    """The cards of each role that the file names."""
+    table = Table(path, ("zone", "lat", "lon", "rank", "station"), warn)
+    if not len(table):
+        warn(f"{path}: no rows below the header, so the nearest unit is first due")
+    if len(table) > MOST_ROWS:
+        table.fail(MOST_ROWS, f"the limit is {MOST_ROWS:,} rows")
+    for row, version in enumerate(table.whole_numbers("format", 1, "1")):
+        if version > FORMAT_VERSION:
+            table.fail(row, f"this release reads up to format {FORMAT_VERSION}; upgrade Toneout")
+    lat, lon = read_coordinates(table)
+    ranks, stations = table.whole_numbers("rank", 1), table.texts("station")
+
+    rows_of: dict[str, dict[str, list[int]]] = {}
+    for row, (role, zone) in enumerate(
+        zip(_roles(table, region), table.texts("zone"), strict=True)
+    ):
+        if stations[row] not in region.posts:
+            table.fail(row, f"station {stations[row]!r} is not an id in stations.csv or posts.csv")
+        rows = rows_of.setdefault(role, {}).setdefault(zone, [])
+        if rows and (lat[row], lon[row]) != (lat[rows[0]], lon[rows[0]]):
+            table.fail(row, f"zone {zone!r} has another lat and lon in an earlier row")
+        rows.append(row)
+
+    def card(zone: str, rows: list[int]) -> tuple[str, ...]:
+        for column, cells in (("rank", ranks), ("station", stations)):
+            seen: dict[object, int] = {}
+            for row in rows:
+                if seen.setdefault(cells[row], row) != row:
+                    table.fail(row, f"zone {zone!r} has {column} {cells[row]!r} twice")
+        return tuple(stations[row] for row in sorted(rows, key=ranks.__getitem__))
+
+    cards = {}
+    for role, zones in rows_of.items():
+        firsts = [rows[0] for rows in zones.values()]
+        off_road_m = region.network.join(lat[firsts], lon[firsts])[1]
+        for at in np.flatnonzero(off_road_m > region.config.outside_km * 1000).tolist():
+            table.fail(firsts[at], "the zone is outside the region; check its lat and lon")
+        lists = tuple(card(zone, rows) for zone, rows in zones.items())
+        cards[role] = ZoneCards(tuple(zones), lat[firsts], lon[firsts], lists)
+    return cards
+
+
+def write_preferences(cards: Mapping[str, ZoneCards]) -> str:
+    text = io.StringIO()
+    rows = (
+        (role, zone, lat, lon, rank, station, FORMAT_VERSION)
+        for role, own in cards.items()
+        for zone, lat, lon, stations in zip(
+            own.zones, own.lat.tolist(), own.lon.tolist(), own.stations, strict=True
+        )
+        for rank, station in enumerate(stations, 1)
+    )
+    write_rows(text, ("role", "zone", "lat", "lon", "rank", "station", "format"), rows)
+    return text.getvalue()
+
+
+def _roles(table: Table, region: Region) -> list[str]:
+    known = list(dict.fromkeys([AMBULANCE, *map(region.role, region.config.unit_types)]))
+    rostered = {region.role(unit.type) for unit in region.units.values()}
+    usual = rostered.pop() if len(rostered) == 1 else AMBULANCE
+    roles = [type_key(cell) for cell in table.texts("role", "")]
+    for row, role in enumerate(roles):
+        if role and role not in known:
+            table.fail(row, f"role {role!r} is not one of {', '.join(known)}")
+    if "" in roles and set(roles) - {"", usual}:
+        table.fail(roles.index(""), "role is empty; with several roles, give it in every row")
+    return [role or usual for role in roles]
