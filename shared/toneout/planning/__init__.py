@@ -8,6 +8,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from toneout.planning.candidates import region_problem as region_problem
+    from toneout.planning.covering_models import expected_cover as expected_cover
+    from toneout.planning.covering_models import max_cover as max_cover
+    from toneout.planning.covering_models import set_cover as set_cover
+    from toneout.planning.distance_models import centre as centre
+    from toneout.planning.distance_models import median as median
     from toneout.planning.folder import write_region as write_region
     from toneout.planning.plan_map import write_map as write_map
     from toneout.planning.problem import SiteProblem as SiteProblem
@@ -17,6 +22,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "SitePlan": "result",
     "SiteProblem": "problem",
+    "centre": "distance_models",
+    "median": "distance_models",
+    "set_cover": "covering_models",
+    "max_cover": "covering_models",
+    "expected_cover": "covering_models",
     "matrix_problem": "problem",
     "region_problem": "candidates",
     "write_map": "plan_map",

@@ -1,0 +1,119 @@
+"""The p-median on the OR-Library's problems, beside PySAL's spopt with CBC.
+
+python -m benchmarks.median PMED_DIR [--largest NODES] [--spopt-s N] [--generated]
+
+With two minutes of CPU for spopt on each problem, this takes up to 40 minutes.
+`--spopt-s 0` leaves it out, and `--largest 300` takes a few minutes.
+"""
+
+import argparse
+import itertools
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.orlib import generated_costs, read_optima, read_problem
+from benchmarks.spopt_peer import ask_spopt
+from toneout import planning
+
+
+def solve(cost: np.ndarray, count: int, seed: int = 1) -> tuple[planning.SitePlan, float]:
+    began = time.process_time()
+    plan = planning.median(planning.matrix_problem(cost), count, seed=seed, time_limit_s=None)
+    return plan, time.process_time() - began
+
+
+def run_command(cost: np.ndarray, count: int, folder: Path) -> tuple[float, float, float]:
+    """The cost, CPU time and wall time. The compiled code is cached in `folder`, at first empty."""
+    np.savetxt(folder / "matrix.csv", cost, "%d", ",")
+    command = [sys.executable, "-m", "toneout_services", "plan", "median", "--json", "-p", count]
+    before, began = sum(os.times()[2:4]), time.perf_counter()
+    output = subprocess.check_output(
+        [*map(str, command), "--matrix", folder / "matrix.csv", "--time-limit", "600"],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(folder)},
+        stderr=subprocess.DEVNULL,
+    )
+    return json.loads(output)["cost"], sum(os.times()[2:4]) - before, time.perf_counter() - began
+
+
+def compare(folder: Path, largest: int, spopt_s: float, scratch: Path) -> bool:
+    problems = [
+        (name, optimum, *read_problem(folder / f"{name}.txt"))
+        for name, optimum in read_optima(folder).items()
+    ]
+    problems = sorted(
+        (each for each in problems if len(each[2]) <= largest), key=lambda each: len(each[2])
+    )
+    _, cpu_s, wall_s = run_command(*problems[-1][2:], scratch)
+    print(f"First run, on {problems[-1][0]}, with compiling: {cpu_s:.1f} s CPU, {wall_s:.1f} s\n")
+    print("| Problem | n | p | Optimum | Proven | Solve CPU s | Command CPU s | Wall s | spopt s |")
+    print("|---" * 9 + "|")
+    solve(*problems[0][2:])
+    right, shared = 0, []
+    for nodes, group in itertools.groupby(problems, lambda each: len(each[2])):
+        answers = []
+        for name, optimum, cost, count in group:
+            plan, solve_s = solve(cost, count)
+            printed, cpu_s, wall_s = run_command(cost, count, scratch)
+            right += (proven := plan.optimal and plan.value == printed == optimum)
+            answer, peer = None, "not tried"
+            if spopt_s:
+                weights = np.ones(nodes)
+                answer = ask_spopt(
+                    "PMedian", spopt_s, cost_matrix=cost, weights=weights, p_facilities=count
+                )
+                peer = f"{answer.cpu_s:.1f}" if answer else f"over {spopt_s:g}"
+            if answer:
+                peer += f" (found {answer.value:g})" * (answer.value != optimum)
+                shared.append((solve_s, cpu_s, answer.cpu_s))
+            answers.append(answer)
+            print(
+                f"| {name} | {nodes} | {count} | {optimum} | {'yes' if proven else 'NO'} | "
+                f"{solve_s:.2f} | {cpu_s:.1f} | {wall_s:.1f} | {peer} |",
+                flush=True,
+            )
+        # Once it has timed out on every problem of a size, it is not tried on larger ones.
+        spopt_s *= any(answers)
+    print(f"\n{right} of {len(problems)} proven optimal.")
+    if shared:
+        solve_s, command_s, peer_s = np.sum(shared, axis=0)
+        print(
+            f"On the {len(shared)} that spopt solves it takes {peer_s:.0f} s of CPU: "
+            f"{peer_s / solve_s:.0f} times Toneout's solves ({solve_s:.2f} s), and "
+            f"{peer_s / command_s:.1f} times its whole commands ({command_s:.1f} s)."
+        )
+    return right == len(problems)
+
+
+def generated(largest: int) -> None:
+    print("\n| Generated n | Problems | Proven | Slowest CPU s | Its p |\n" + "|---" * 5 + "|")
+    for nodes in range(100, largest + 1, 100):
+        runs = [
+            (*solve(cost, count, seed), count)
+            for seed in range(3)
+            for cost in [generated_costs(nodes, seed)]
+            for count in sorted({5, 10, nodes // 10, nodes // 5, nodes // 3})
+        ]
+        _, slowest_s, count = max(runs, key=lambda run: run[1])
+        proven = sum(plan.optimal for plan, _, _ in runs)
+        print(f"| {nodes} | {len(runs)} | {proven} | {slowest_s:.2f} | {count} |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, metavar="PMED_DIR", help="with optima.csv")
+    parser.add_argument("--largest", type=int, default=900, metavar="NODES")
+    parser.add_argument("--spopt-s", type=float, default=120, metavar="N")
+    parser.add_argument("--generated", action="store_true", help="also solve generated problems")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        passed = compare(options.folder, options.largest, options.spopt_s, Path(scratch))
+    if options.generated:
+        generated(options.largest)
+    sys.exit(not passed)

@@ -1,0 +1,77 @@
+"""An integer program, given as a sparse matrix and solved by SCIP."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+
+import numpy as np
+from ortools.linear_solver.python import model_builder_helper as builder
+from scipy.sparse import csr_matrix, sparray
+
+from toneout.geo import Floats
+from toneout.search.deadline import Deadline, Progress, unwatched
+
+_SETTINGS = "limits/gap = 0\nmisc/catchctrlc = FALSE\nnumerics/feastol = 1e-8"
+_SHORTEST_S, _LONGEST_S, _REDRAW_S = 0.01, 1e7, 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    """Minimise `cost @ x`, where `rows @ x >= least` and `0 <= x <= most`."""
+
+    cost: Floats
+    most: Floats
+    whole: int
+    """So many of the variables, the first, are integers."""
+    rows: sparray
+    least: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    values: Floats | None
+    bound: float
+    """Infinite if there is no solution."""
+    proven: bool
+
+
+def solve_program(
+    program: Program,
+    start: Floats | None,
+    deadline: Deadline,
+    progress: Progress = unwatched,
+    *,
+    first: bool = False,
+) -> Answer:
+    """With `first`, any solution will do."""
+    model, least = builder.ModelBuilderHelper(), program.least
+    lowest, highest = np.zeros(len(program.cost)), np.full(len(least), np.inf)
+    rows = csr_matrix(program.rows, dtype=np.float64)
+    model.fill_model_from_sparse_data(lowest, program.most, program.cost, least, highest, rows)
+    for variable in range(program.whole):
+        model.set_var_integrality(variable, True)
+    for variable, value in enumerate([] if start is None else start.tolist()):
+        model.add_hint(variable, value)
+    solver = builder.ModelSolverHelper("scip")
+    solver.set_solver_specific_parameters(_SETTINGS + "\nlimits/solutions = 1" * first)
+    allowed_s = min(max(deadline.left_s(), _SHORTEST_S), _LONGEST_S)
+    solver.set_time_limit_in_seconds(allowed_s)
+    # On a thread of its own, so that this one can show progress and hear a signal.
+    pool = ThreadPoolExecutor(1)
+    try:
+        solving = pool.submit(solver.solve, model)
+        while wait([solving], _REDRAW_S).not_done:
+            progress(min(1.0, max(0.0, 1 - deadline.left_s() / allowed_s)))
+        solving.result()
+    except BaseException:
+        solver.interrupt_solve()
+        raise
+    finally:
+        pool.shutdown(wait=False)
+    if solver.status() == builder.SolveStatus.INFEASIBLE:
+        return Answer(None, math.inf, proven=True)
+    proven = solver.status() == builder.SolveStatus.OPTIMAL
+    deadline.hit |= not (proven or (first and solver.has_solution()))
+    if not solver.has_solution():
+        return Answer(None, -math.inf, proven=False)
+    return Answer(np.array(solver.variable_values()), solver.best_objective_bound(), proven)
