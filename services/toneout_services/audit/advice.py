@@ -1,0 +1,78 @@
+"""Follows one region's advice as a CAD would, and notes where it contradicts itself."""
+
+import hashlib
+import json
+from collections import defaultdict
+
+from toneout_services.audit.form import Json
+from toneout_services.audit.report import Check, Report, Where
+
+_SUBJECTS = {"dispatch": "incident", "destination": "unit", "move": "unit"}
+
+
+class AdviceLog:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self.contents: dict[str, bytes] = {}
+        """A digest of each piece of advice, by its id."""
+        self.latest: dict[str, Json] = {}
+        """The standing `dispatch` of each incident."""
+        self.advised: set[str] = set()
+        """The incidents that got advice while they were open."""
+        self.echoes: set[tuple[str, str]] = set()
+        """A topic, and a tick's id."""
+        self._latest_ids: dict[tuple[str, str], str] = {}
+        self._stands_in: defaultdict[str, dict[str, str | None]] = defaultdict(dict)
+        """For each unit, the incidents whose advice names it, and whose ride it shares there."""
+        self._changed: set[str] = set()
+
+    def take(self, event: Json, where: Where) -> None:
+        if event["type"] == "tick":
+            self.echoes.add((where.topic, event["id"]))
+        elif event["type"] in _SUBJECTS:
+            self._check_identity(event, where)
+        if event["type"] == "dispatch":
+            self._dispatch(event, where)
+
+    def _check_identity(self, event: Json, where: Where) -> None:
+        name, subject = event["id"], (event["type"], event[_SUBJECTS[event["type"]]])
+        digest = hashlib.blake2b(json.dumps(event, sort_keys=True).encode(), digest_size=8).digest()
+        if name in self.contents:
+            same = self.contents[name] == digest
+            self._report.require(Check.REVISIONS, same, f"{where}: {name} has other content now")
+            stands = self._latest_ids.get(subject) == name
+            late = f"{where}: {name} came again after it had been replaced"
+            self._report.require(Check.REVISIONS, stands or not same, late)
+        self.contents[name], self._latest_ids[subject] = digest, name
+
+    def _dispatch(self, event: Json, where: Where) -> None:
+        incident, revision = event["incident"], event["revision"]
+        if before := self.latest.get(incident):
+            self._report.require(
+                Check.REVISIONS,
+                revision > before["revision"] or event["id"] == before["id"],
+                f"{where}: revision {revision} of {incident} came after {before['revision']}",
+            )
+            for each in before["units"]:
+                self._stands_in[each["unit"]].pop(incident, None)
+        self.latest[incident] = {name: event[name] for name in ("id", "revision", "units", "state")}
+        if event["state"] == "open":
+            self.advised.add(incident)
+        for each in event["units"]:
+            self._stands_in[each["unit"]][incident] = each.get("shared_with")
+            self._changed.add(each["unit"])
+        if event["final"]:
+            self._check_units(where)
+
+    def _check_units(self, where: Where) -> None:
+        for unit in sorted(self._changed):
+            incidents = self._stands_in[unit]
+            shares = len(incidents) == 2 and any(
+                other != incident and other in incidents for incident, other in incidents.items()
+            )
+            self._report.require(
+                Check.UNITS,
+                len(incidents) <= 1 or shares,
+                f"{where}: {unit} stands in the advice for {' and '.join(incidents)}",
+            )
+        self._changed.clear()

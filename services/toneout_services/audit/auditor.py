@@ -1,0 +1,133 @@
+"""Takes the messages of the public topics, and draws the conclusions. It does no I/O."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from toneout.region.model import Region
+from toneout_services.audit.advice import AdviceLog
+from toneout_services.audit.form import Json, judge_form
+from toneout_services.audit.ledger import Ledger, Use
+from toneout_services.audit.report import Check, Message, Report, Where
+from toneout_services.audit.saved import DECIDERS, check_saved_state, standing_advice
+
+OUTPUTS = ("dispatches", "moves", "dead-letters")
+INPUTS = ("cad", "traffic", "avl")
+"""In the order in which they are taken: the CAD's statuses say which units exist."""
+
+Snapshots = Mapping[tuple[str, str], bytes | None]
+"""Saved states, by service and region."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """Which input is owed an answer that can still be read."""
+
+    until_ms: float = math.inf
+    """A later message may be on its way."""
+    kept_since_ms: Mapping[str, float] = field(default_factory=dict)
+    """For each topic that has lost messages to retention, the time of its first."""
+
+
+class Auditor:
+    """Give it all of `OUTPUTS` and then of `INPUTS`, each partition in order."""
+
+    def __init__(self, regions: Sequence[Region], prefix: str, window: Window) -> None:
+        self.report, self._prefix, self._window = Report(), prefix, window
+        from_start = "cad" not in window.kept_since_ms
+        self.ledgers = {each.name: Ledger(each, from_start=from_start) for each in regions}
+        self._advice = {each.name: AdviceLog(self.report) for each in regions}
+        self._letters: set[Where] = set()
+        self._first_young: dict[tuple[str, int], int] = {}
+
+    def take(self, message: Message) -> None:
+        self.report.messages[message.where.topic] += 1
+        if message.where.topic in INPUTS:
+            self._input(message)
+            return
+        try:
+            self._output(json.loads(message.value), message.where)
+        except (ValueError, LookupError, TypeError, RecursionError):
+            self.report.require(Check.REVISIONS, False, f"{message.where}: it is no known output")
+
+    def finish(self, snapshots: Snapshots) -> Report:
+        for name, ledger in self.ledgers.items():
+            saved = {each: json.loads(snapshots.get((each, name)) or "{}") for each in DECIDERS}
+            self._check_incidents(ledger, self._advice[name], standing_advice(saved["dispatch"]))
+            for service in DECIDERS:
+                check_saved_state(service, saved[service], ledger, self._is_due, self.report)
+        return self.report
+
+    def _output(self, event: Json, where: Where) -> None:
+        if event["type"] == "dead_letter":
+            source = event["source"]
+            topic = source["topic"].removeprefix(self._prefix)
+            self._letters.add(Where(topic, source["partition"], source["offset"]))
+            if topic not in INPUTS:
+                lost = f"{where}: a service could not use a message on {topic}"
+                self.report.require(Check.DEAD_LETTERS, False, lost)
+        elif advice := self._advice.get(event["region"]):
+            advice.take(event, where)
+
+    def _input(self, message: Message) -> None:
+        where = message.where
+        # All after it are young too, so a timestamp in the past makes nothing overdue.
+        if message.timestamp_ms > self._window.until_ms:
+            self._first_young.setdefault(where[:2], where.offset)
+        event, fault = judge_form(where.topic, message.value)
+        ledger = self.ledgers.get(event["region"]) if event else None
+        if event is None or ledger is None:
+            self._check_letter(message, fault or "its region is not served")
+            return
+        use, cause = ledger.rule(event, message)
+        if use is Use.UNSURE:
+            use = Use.REFUSED if where in self._letters and not fault else Use.USED
+        else:
+            self._check_letter(message, fault or cause)
+        if use in (Use.USED, Use.USED_WITH_LETTER):
+            ledger.enter(event, message)
+            if event["type"] == "tick":
+                self._check_echoes(event, message)
+
+    def _check_letter(self, message: Message, cause: str) -> None:
+        where, lettered = message.where, message.where in self._letters
+        if cause and self._is_owed(message, "dead-letters"):
+            lacking = f"{where} has no dead letter, though {cause}"
+            self.report.require(Check.DEAD_LETTERS, lettered, lacking)
+        elif lettered and not cause:
+            self.report.require(Check.DEAD_LETTERS, False, f"{where} is valid, but a dead letter")
+
+    def _check_echoes(self, tick: Json, message: Message) -> None:
+        for topic in ("dispatches", "moves"):
+            if self._is_owed(message, topic):
+                echoed = (topic, tick["id"]) in self._advice[tick["region"]].echoes
+                self.report.require(Check.TICKS, echoed, f"{message.where} has no echo on {topic}")
+
+    def _check_incidents(self, ledger: Ledger, advice: AdviceLog, saved: dict[str, str]) -> None:
+        advised = advice.advised
+        if "dispatches" in self._window.kept_since_ms:
+            # What looks like a first `open` may repeat one whose advice has been deleted.
+            advised = advised | advice.latest.keys() | saved.keys()
+        elif self._window.until_ms == math.inf:
+            for name, advice_id in saved.items():
+                unsent = f"the saved advice for {name}, {advice_id}, was never published"
+                self.report.require(Check.ADVICE, advice_id in advice.contents, unsent)
+        for name, said in ledger.incidents.items():
+            if self._is_owed(said.first, "dispatches"):
+                lacking = f"{said.first.where}: {name} got no advice"
+                self.report.require(Check.ADVICE, name in advised, lacking)
+            if self._is_owed(said.last, "dispatches") and (last := advice.latest.get(name)):
+                self.report.require(
+                    Check.STATE,
+                    last["state"] == said.state and (said.state == "open" or not last["units"]),
+                    f"{said.last.where}: {name} is {said.state}, but its last advice is "
+                    f"{last['state']}, with {len(last['units'])} units",
+                )
+
+    def _is_due(self, message: Message) -> bool:
+        return message.where.offset < self._first_young.get(message.where[:2], math.inf)
+
+    def _is_owed(self, message: Message, answer_topic: str) -> bool:
+        kept_since_ms = self._window.kept_since_ms.get(answer_topic, -math.inf)
+        return self._is_due(message) and message.timestamp_ms >= kept_since_ms

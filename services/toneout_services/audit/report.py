@@ -1,0 +1,78 @@
+"""What an audit finds."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+MOST_EXAMPLES = 20
+"""Of each check. The rest are only counted."""
+
+
+class Check(StrEnum):
+    ADVICE = "advice"
+    DEAD_LETTERS = "dead_letters"
+    UNITS = "units"
+    REVISIONS = "revisions"
+    TICKS = "ticks"
+    STATE = "state"
+
+
+CLAIMS = {
+    Check.ADVICE: "Every valid incident got advice",
+    Check.DEAD_LETTERS: "Every invalid event, and no other, is a dead letter",
+    Check.UNITS: "No unit stood in two incidents' advice",
+    Check.REVISIONS: "No advice went back, or changed under its id",
+    Check.TICKS: "Every tick was echoed on both topics",
+    Check.STATE: "Incidents and unit statuses are as the CAD said",
+}
+
+
+class Where(NamedTuple):
+    """A message's place. The topic's name has no prefix."""
+
+    topic: str
+    partition: int
+    offset: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}[{self.partition}]@{self.offset}"
+
+
+class Message(NamedTuple):
+    where: Where
+    timestamp_ms: int
+    value: bytes
+
+
+@dataclass
+class Report:
+    """Findings name ids and offsets, and never a location or a payload."""
+
+    checked: Counter[Check] = field(default_factory=Counter)
+    failed: Counter[Check] = field(default_factory=Counter)
+    examples: dict[Check, list[str]] = field(default_factory=dict)
+    messages: Counter[str] = field(default_factory=Counter)
+    """Read, by topic."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.failed
+
+    def require(self, check: Check, holds: object, otherwise: str) -> None:
+        self.checked[check] += 1
+        if not holds:
+            self.failed[check] += 1
+            if self.failed[check] <= MOST_EXAMPLES:
+                self.examples.setdefault(check, []).append(otherwise)
+
+    def to_dict(self) -> dict[str, Any]:
+        checks = {
+            check.value: {
+                "checked": self.checked[check],
+                "failed": self.failed[check],
+                "examples": self.examples.get(check, []),
+            }
+            for check in Check
+        }
+        return {"ok": self.ok, "checks": checks, "messages": dict(self.messages)}
