@@ -1,0 +1,94 @@
+"""A KRaft cluster of Apache Kafka on loopback, whose nodes can be killed and started again."""
+
+import asyncio
+import base64
+import os
+import signal
+import uuid
+from pathlib import Path
+
+from scripts.kafka import JARS
+from toneout_services.local.child import Child, free_port
+
+# Several JVMs share a small machine, and none lives long enough to repay the optimising compiler.
+_JAVA = ["java", "-Xms64m", "-Xmx320m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+
+_SETTINGS = """\
+process.roles=broker,controller
+node.id={number}
+controller.quorum.voters={voters}
+controller.listener.names=CONTROLLER
+listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}
+advertised.listeners=PLAINTEXT://127.0.0.1:{port}
+log.dirs={folder}/data
+auto.create.topics.enable=false
+group.initial.rebalance.delay.ms=0
+group.min.session.timeout.ms=1000
+offsets.topic.num.partitions=1
+offsets.topic.replication.factor={size}
+transaction.state.log.num.partitions=1
+transaction.state.log.replication.factor={size}
+transaction.state.log.min.isr={majority}
+min.insync.replicas={majority}
+log.cleaner.dedupe.buffer.size=8388608
+broker.heartbeat.interval.ms=500
+broker.session.timeout.ms=4000
+"""
+
+
+class Node:
+    def __init__(self, number: int, folder: Path) -> None:
+        self.number, self.folder = number, folder
+        self.port, self.controller = free_port(), free_port()
+        self.settings, self.log = folder / "server.properties", folder / "log"
+        self.child: Child | None = None
+
+    def run(self, *arguments: object) -> Child:
+        with self.log.open("wb") as output:
+            command = [*_JAVA, "-cp", f"{JARS}/*", *map(str, arguments)]
+            self.child = Child(command, os.environ, output)
+        return self.child
+
+    async def format(self, cluster_id: str) -> None:
+        tool = self.run("kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", self.settings)
+        while tool.exit_code is None:  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+
+    async def start(self) -> None:
+        """Returns once it serves, which takes a majority of the nodes."""
+        broker = self.run("kafka.Kafka", self.settings)
+        while "Kafka Server started" not in (said := self.log.read_text()):
+            if broker.exit_code is not None:
+                raise RuntimeError(f"Kafka did not start:\n{said[-3000:]}")
+            await asyncio.sleep(0.2)
+
+    async def kill(self) -> None:
+        if self.child and self.child.exit_code is None:
+            os.kill(self.child.pid, signal.SIGKILL)
+            await self.child.stop()
+
+
+class Cluster:
+    """Its address is known before it starts. Call `kill` at the end."""
+
+    def __init__(self, folder: Path, size: int) -> None:
+        self.nodes = {number: Node(number, folder / f"kafka-{number}") for number in range(size)}
+        self.address = ",".join(f"127.0.0.1:{node.port}" for node in self.nodes.values())
+        voters = ",".join(f"{at}@127.0.0.1:{node.controller}" for at, node in self.nodes.items())
+        shared = {"voters": voters, "size": size, "majority": size // 2 + 1}
+        for node in self.nodes.values():
+            node.folder.mkdir(parents=True)
+            node.settings.write_text(_SETTINGS.format(**vars(node), **shared))
+        self._formatted = False
+
+    async def start(self) -> None:
+        if not self._formatted:
+            # An id that began with a hyphen would be read as an option.
+            name = base64.urlsafe_b64encode(b"\x01" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
+            await asyncio.gather(*(node.format(name) for node in self.nodes.values()))
+            self._formatted = True
+        await asyncio.gather(*(node.start() for node in self.nodes.values()))
+
+    async def kill(self) -> None:
+        for node in self.nodes.values():
+            await node.kill()

@@ -1,0 +1,107 @@
+"""The services as black boxes: `toneout run`, signals, and the three routes."""
+
+import asyncio
+import itertools
+import json
+import os
+import signal
+import sys
+from collections import Counter
+from pathlib import Path
+
+from aiohttp import ClientError
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.faults.waiting import until
+from toneout_services.local.child import Child, free_port
+
+_ROOT = Path(__file__).resolve().parents[2]
+
+
+class Instance:
+    def __init__(self, service, options, log, environment, http):
+        self.service, self.log, self._http, self._port = service, log, http, free_port()
+        command = [sys.executable, "-m", "toneout_services", "run", service, *options]
+        with log.open("wb") as output:
+            self.child = Child([*command, f"--port={self._port}"], environment, output)
+
+    def __str__(self):
+        return self.log.stem
+
+    def signal(self, number):
+        if self.child.exit_code is None:
+            os.kill(self.child.pid, number)
+
+    async def get(self, route):
+        """The code and the body, or 0 if there is no answer."""
+        try:
+            async with self._http.get(f"http://127.0.0.1:{self._port}{route}") as response:
+                return response.status, await response.text()
+        except (ClientError, TimeoutError):
+            return 0, ""
+
+    async def status(self):
+        code, body = await self.get("/readyz")
+        return json.loads(body)["status"] if code else None
+
+    async def metric(self, name, **labels):
+        _, text = await self.get("/metrics")
+        return sum(
+            sample.value
+            for family in text_string_to_metric_families(text)
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        )
+
+
+class Instances:
+    """Starts again any that ends by itself, as a supervisor would, and counts it."""
+
+    def __init__(self, folder, options, orders, http):
+        self.running = []
+        self.unplanned_exits = Counter()
+        self._folder, self._options, self._http = folder, options, http
+        path = os.pathsep.join([str(_ROOT), *os.environ.get("PYTHONPATH", "").split(os.pathsep)])
+        self._environment = os.environ | {"FAULT_ORDERS": str(orders), "PYTHONPATH": path}
+        self._serial = itertools.count()
+
+    def of(self, service):
+        return [each for each in self.running if each.service == service]
+
+    def start(self, service):
+        log = self._folder / f"{service}-{next(self._serial)}.log"
+        self.running.append(Instance(service, self._options, log, self._environment, self._http))
+        return self.running[-1]
+
+    async def end(self, instance, number=signal.SIGTERM):
+        """Gives the exit code."""
+        if instance in self.running:
+            self.running.remove(instance)
+        instance.signal(number)
+        try:
+            await until(f"{instance} has ended", lambda: instance.child.exit_code is not None, 0.02)
+        finally:
+            instance.signal(signal.SIGKILL)
+        return instance.child.exit_code
+
+    async def end_all(self, number=signal.SIGTERM):
+        await asyncio.gather(*(self.end(each, number) for each in list(self.running)))
+
+    async def active(self, service, *, besides=None):
+        """The instance that serves the region, once every other one is ready too."""
+
+        async def found():
+            statuses = {each: await each.status() for each in self.of(service) if each != besides}
+            if set(statuses.values()) <= {"active", "standby"}:
+                return next((each for each in statuses if statuses[each] == "active"), None)
+            return None
+
+        return await until(f"{service} is active", found, 0.25)
+
+    async def supervise(self):
+        while True:
+            await asyncio.sleep(0.25)
+            for instance in [each for each in self.running if each.child.exit_code is not None]:
+                self.running.remove(instance)
+                self.unplanned_exits[instance.service] += 1
+                self.start(instance.service)

@@ -1,0 +1,84 @@
+"""Apache Kafka, Valkey, the services and a CAD, all on loopback, with every part in reach."""
+
+import asyncio
+import logging
+import random
+import signal
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from aiohttp import ClientSession, ClientTimeout
+from aiokafka.admin import AIOKafkaAdminClient
+
+from scripts.kafka_cluster import Cluster
+from tests.faults.cad import Cad
+from tests.faults.instances import Instances
+from tests.faults.town import draw_calls, write_busy_town
+from toneout.region.load import load_region
+from toneout_services.audit.reading import audit_topics
+from toneout_services.local.embedded import embedded_cache
+from toneout_services.runtime.settings import SERVICES, Settings
+
+STUCK_S = 15
+
+
+class Rig:
+    def __init__(self, folder, seed, brokers, options, http):
+        self.region_folder = write_busy_town(folder / "town")
+        self.region = load_region(self.region_folder)
+        self.orders = folder / "orders"
+        self.orders.mkdir()
+        self.cluster, self.cache = Cluster(folder, brokers), embedded_cache()
+        self.settings = Settings(self.cluster.address, f"redis://{self.cache.address}")
+        options = [
+            f"--region={self.region_folder}",
+            f"--kafka={self.settings.kafka}",
+            f"--redis={self.settings.redis}",
+            "--policy=tests.faults.policy:policy",
+            f"--stuck-s={STUCK_S}",
+            *options,
+        ]
+        self.instances = Instances(folder, options, self.orders, http)
+        self.cad = Cad(self.region, draw_calls(random.Random(seed), hours=48), self.settings)
+
+    async def all_active(self):
+        for service in SERVICES:
+            await self.instances.active(service)
+
+    async def audit(self):
+        """Stop the world with calls open and crews out, let the services save, and check."""
+        self.cad.flowing = False
+        await self.all_active()
+        await self.cad.settle()
+        await self.cad.sent()
+        await self.instances.end_all()
+        return await audit_topics(self.settings, [self.region], grace_s=0)
+
+    @asynccontextmanager
+    async def admin(self):
+        admin = AIOKafkaAdminClient(
+            bootstrap_servers=self.settings.kafka, request_timeout_ms=10_000
+        )
+        try:
+            await admin.start()
+            yield admin
+        finally:
+            await admin.close()
+
+
+@asynccontextmanager
+async def rigged(folder, seed, brokers, options=()):
+    """Only the cache has been started. Whatever is running at the end is killed."""
+    # The CAD's own clients would report each outage many times a second.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    async with AsyncExitStack() as stack:
+        http = await stack.enter_async_context(ClientSession(timeout=ClientTimeout(5)))
+        rig = Rig(folder, seed, brokers, options, http)
+        stack.push_async_callback(rig.cluster.kill)
+        stack.push_async_callback(rig.cache.stop)
+        stack.push_async_callback(rig.instances.end_all, signal.SIGKILL)
+        await rig.cache.start()
+        async with asyncio.TaskGroup() as tasks:
+            chores = [tasks.create_task(each()) for each in (rig.instances.supervise, rig.cad.run)]
+            yield rig
+            for chore in chores:
+                chore.cancel()

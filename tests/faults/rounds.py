@@ -1,0 +1,81 @@
+"""A round: start from nothing, inject faults in a seeded order while calls flow, and audit."""
+
+import asyncio
+import random
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tests.faults import feed_faults, server_faults, service_faults
+from toneout_services.runtime.settings import SERVICES
+
+AT_ONCE = 4
+
+
+class Fault(NamedTuple):
+    inject: Callable
+    target: str
+    """Faults with different targets overlap."""
+
+    @property
+    def kind(self):
+        return self.inject.__name__
+
+    def __str__(self):
+        return f"{self.kind} {self.target}"
+
+
+COLD_START = Fault(server_faults.start_before_broker, "kafka")
+
+
+def every_fault(brokers):
+    of_processes = (service_faults.kill, service_faults.kill_with_standby, service_faults.pause)
+    of_solvers = (service_faults.solver_throws, service_faults.solver_overruns)
+    of_kafka = [server_faults.restart_broker, *[server_faults.kill_leader] * (brokers > 1)]
+    of_redis = (server_faults.flush_redis, server_faults.kill_redis, server_faults.stall_redis)
+    of_feed = (feed_faults.repeat, feed_faults.delay, feed_faults.reorder)
+    of_feed += (feed_faults.poison, feed_faults.wrong_clock)
+    return [
+        *(Fault(each, service) for each in of_processes for service in SERVICES),
+        *(Fault(each, service) for each in of_solvers for service in service_faults.DECIDERS),
+        Fault(service_faults.solver_hangs, "dispatch"),
+        *(Fault(each, "kafka") for each in of_kafka),
+        *(Fault(each, "redis") for each in of_redis),
+        *(Fault(each, "feed") for each in of_feed),
+    ]
+
+
+async def play(rig, faults, seed, tell=print):
+    """Gives the faults that took, and the audit's report.
+
+    The seed fixes the calls, each fault's choices and the order of faults on one target. How
+    faults on different targets overlap is left to the machine.
+    """
+    began, done = time.monotonic(), []
+
+    async def inject(fault, rng):
+        tell(f"{time.monotonic() - began:6.1f} s  {fault}")
+        try:
+            await fault.inject(rig, rng, fault.target)
+            await rig.cad.probe()
+        except Exception as error:
+            error.add_note(f"in the fault '{fault}', with seed {seed}")
+            raise
+        tell(f"{time.monotonic() - began:6.1f} s  {fault}: survived")
+        done.append(fault)
+
+    async def lane(target):
+        rng = random.Random(f"{seed} {target}")
+        own = [each for each in faults if each.target == target]
+        for fault in rng.sample(own, len(own)):
+            await asyncio.sleep(rng.uniform(0, 1))
+            async with room:
+                await inject(fault, rng)
+
+    await inject(COLD_START, random.Random(seed))
+    rig.cad.flowing, room = True, asyncio.Semaphore(AT_ONCE)
+    async with asyncio.TaskGroup() as tasks:
+        for target in dict.fromkeys(each.target for each in faults):
+            tasks.create_task(lane(target))
+    rig.cad.say(rig.cad.call())
+    return done, await rig.audit()
