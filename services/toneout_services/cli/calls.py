@@ -1,5 +1,166 @@
 """`toneout calls`"""
 
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from toneout.errors import InputError
+from toneout_services.cli import options
+from toneout_services.cli.options import option
+from toneout_services.cli.output import print_facts, print_json, warn
+
+if TYPE_CHECKING:
+    from toneout.importing.calls.importer import Summary
+
 app = typer.Typer(help="Work with an agency's calls.", no_args_is_help=True, rich_markup_mode=None)
+
+_ROLES = (
+    "id, time, date, lat, lon, location, priority, call_type, unit, dispatched, on_scene, "
+    "left_scene, at_hospital, clear, transport, scene_s, handover_s"
+)
+
+
+class DateOrder(StrEnum):
+    MDY = "mdy"
+    DMY = "dmy"
+    YMD = "ymd"
+
+
+def _a_number(value: float | None) -> float | None:
+    if value != value:
+        raise typer.BadParameter("must be a number")
+    return value
+
+
+def _assumption(name: str, meaning: str, metavar: str, most: float) -> object:
+    return option(name, meaning, metavar, min=0, max=most, callback=_a_number)
+
+
+Timezone = Annotated[
+    str | None,
+    option(
+        "--timezone", "Of local times. Default: that of a region.toml beside the output.", "ZONE"
+    ),
+]
+
+
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, xlsx, GeoJSON or other JSON.")],
+    out: Annotated[Path, option("--out", "The calls.csv to write.", "FILE")],
+    timezone: Timezone = None,
+    column: Annotated[
+        list[str] | None,
+        option("--column", f"Overrides a guess; ROLE= uses none. Roles: {_ROLES}.", "ROLE=NAME"),
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None, option("--date-order", "How to read 04/07/2020.", case_sensitive=False)
+    ] = None,
+    ignore_offsets: Annotated[
+        bool, option("--ignore-offsets", "Times marked as UTC, and epoch times, are really local.")
+    ] = False,
+    priorities: Annotated[
+        str | None,
+        option("--priorities", "Each code's level, such as E=1,3=1,2=3. 1 is urgent.", "CODES"),
+    ] = None,
+    crs: Annotated[
+        str | None, option("--crs", "Of projected coordinates, such as EPSG:3857.", "CODE")
+    ] = None,
+    swap_coordinates: Annotated[
+        bool, option("--swap-coordinates", "Latitude and longitude are the other way round.")
+    ] = False,
+    sheet: Annotated[str | None, option("--sheet", "The one sheet to read.", "NAME")] = None,
+    encoding: Annotated[str | None, option("--encoding", "Such as cp1250.", "NAME")] = None,
+    scene_s: Annotated[
+        float | None, _assumption("--scene-s", "For calls that show none.", "SECONDS", 86_400)
+    ] = None,
+    handover_s: Annotated[
+        float | None, _assumption("--handover-s", "For calls that show none.", "SECONDS", 86_400)
+    ] = None,
+    transport_share: Annotated[
+        float | None, _assumption("--transport-share", "If nothing shows transport.", "SHARE", 1)
+    ] = None,
+    rejected: Annotated[
+        Path | None, option("--rejected", "For unusable rows. Default: NAME.rejected.csv.", "FILE")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Turn a CAD export into calls.csv: one row an incident, in time order."""
+    from toneout.importing.calls.choices import Choices
+    from toneout.importing.calls.importer import import_calls
+
+    choices = Choices(
+        timezone=timezone or _region_timezone(out.parent),
+        columns=dict(map(_role_and_name, column or ())),
+        date_order=date_order and date_order.value,
+        ignore_offsets=ignore_offsets,
+        priorities=priorities,
+        crs=crs,
+        swap_coordinates=swap_coordinates,
+        sheet=sheet,
+        encoding=encoding,
+        scene_s=scene_s,
+        handover_s=handover_s,
+        transport_share=transport_share,
+    )
+    warnings: list[str] = []
+    try:
+        summary = import_calls(file, out, choices, warnings.append, rejected)
+        if json:
+            print_json(asdict(summary) | {"timezone": choices.timezone, "warnings": warnings})
+        else:
+            print_facts(_facts(summary, choices.timezone))
+    finally:
+        # Last, so that they are what stays on the screen.
+        for warning in warnings:
+            warn(warning)
+
+
+def _region_timezone(folder: Path) -> str | None:
+    from toneout.region.config import read_config
+
+    if not (path := folder / "region.toml").is_file():
+        return None
+    config = read_config(path, lambda _: None)
+    # UTC may be only what a template says.
+    return None if config.timezone == "UTC" else config.timezone
+
+
+def _role_and_name(text: str) -> tuple[str, str]:
+    role, equals, name = text.partition("=")
+    if not equals:
+        raise InputError(f"--column: {text!r} is not ROLE=NAME, such as 'time=Received DtTm'")
+    return role.strip().lower().replace("-", "_"), name.strip()
+
+
+def _facts(summary: "Summary", timezone: str | None) -> list[tuple[str, object]]:
+    rows = f"{summary.rows:,}, of which {summary.repeated_rows:,} repeat another exactly"
+    levels = (
+        f"{count:,} of priority {level}" for level, count in summary.calls_by_priority.items()
+    )
+    facts: list[tuple[str, object]] = [
+        ("Columns", "as below; --column ROLE=NAME changes one"),
+        *((f"  {role}", name) for role, name in summary.columns.items()),
+        ("Rows", rows),
+        ("  merged", f"{summary.merged_rows:,} into another row of their incident"),
+        *(("  set aside", f"{count:,}: {cause}") for cause, count in summary.rejected.items()),
+        ("Incidents", f"{summary.incidents:,}, of which {summary.calls:,} have a place"),
+        ("Period", f"{summary.first} to {summary.last}"),
+        ("Local time", timezone or "not needed"),
+        ("Priorities", ", ".join(levels)),
+    ]
+    if summary.units:
+        facts.append(("Units", f"{summary.units:,}"))
+    if summary.median_response_s is not None:
+        median = f"median {summary.median_response_s:.0f} s to the first unit on scene"
+        facts.append(("Response", f"{median}, over {summary.calls_with_response:,} calls"))
+    assumed = {role: f" (assumed for {n:,})" if n else "" for role, n in summary.assumed.items()}
+    return [
+        *facts,
+        ("On scene", f"median {summary.median_scene_s:.0f} s{assumed['scene_s']}"),
+        ("Transports", f"{summary.transports:,}{' (assumed)' if assumed['transport'] else ''}"),
+        ("Wrote", f"{summary.calls:,} calls to {summary.out}"),
+    ]

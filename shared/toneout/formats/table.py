@@ -1,19 +1,20 @@
 """CSV files, by column, with errors that name the file, the row and the cause."""
 
-import csv
-import io
 import math
 import re
 import unicodedata
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.columns import Columns
+from toneout.formats.rows import first_rows, numbered_rows
 from toneout.formats.text import Warn, read_text
 from toneout.formats.writing import unguarded
 from toneout.geo import Flags, Floats
@@ -30,8 +31,6 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _FRACTION = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
-_END = "\0"
-"""A line of its own after the file's last, unless an open quote swallows it."""
 
 
 class Table:
@@ -41,22 +40,24 @@ class Table:
         self.path = path
         text = read_text(path, warn)
         self._delimiter, self._columns, header_row = _find_header(path, text, required)
-        self._rows: list[list[str]] = []
-        self._lines: list[int] = []
-        for number, row in _numbered_rows(path, text, self._delimiter):
-            if number > header_row and "".join(row).strip():
-                self._rows.append(row)
-                self._lines.append(number)
+        self._lines = array("q")
+        self._cells = Columns(self._even_rows(text, header_row))
+
+    def _even_rows(self, text: str, header_row: int) -> Iterator[list[str]]:
         width = max(self._columns.values()) + 1
-        for index, row in enumerate(self._rows):
-            if len(row) < width:
-                row.extend([""] * (width - len(row)))
-            elif len(row) > width and "".join(row[width:]).strip():
-                advice = f"quote any cell that holds {self._delimiter!r}"
-                self.fail(index, f"more cells than the header; {advice}")
+        for number, row in numbered_rows(self.path, text, self._delimiter):
+            if number <= header_row or not "".join(row).strip():
+                continue
+            self._lines.append(number)
+            if len(row) != width:
+                if "".join(row[width:]).strip():
+                    advice = f"quote any cell that holds {self._delimiter!r}"
+                    self.fail(-1, f"more cells than the header; {advice}")
+                row = row[:width] + [""] * (width - len(row))
+            yield row
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._lines)
 
     def where(self, index: int) -> str:
         return f"{self.path}, row {self._lines[index]}"
@@ -70,8 +71,8 @@ class Table:
         if position is None:
             cells = [""] * len(self)
         else:
-            cells = [row[position].strip() for row in self._rows]
-            if "'" in "".join(cells):
+            cells = list(map(str.strip, self._cells.column(position)))
+            if self._cells.holds(position, "'"):
                 cells = list(map(unguarded, cells))
         if default is not None:
             return [cell or default for cell in cells]
@@ -81,6 +82,8 @@ class Table:
 
     def ids(self, column: str = "id") -> list[str]:
         ids = self.texts(column)
+        if len(set(ids)) == len(ids) and max(map(len, ids), default=0) <= 200:
+            return ids
         first: dict[str, int] = {}
         for index, name in enumerate(ids):
             if len(name) > 200:
@@ -132,26 +135,9 @@ class Table:
         joined = "".join(cells)
         if joined.isascii() and "." not in joined and "," not in joined:
             return "."
-        mark = _proven_mark(cells) or _proven_mark(cell for row in self._rows for cell in row)
+        mark = _proven_mark(cells) or _proven_mark(chain.from_iterable(self._cells.rows()))
         plain_csv = self._delimiter == "," and "," not in joined
         return mark or ("." if plain_csv else None)
-
-
-def _numbered_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Numbered as a spreadsheet shows them: a cell with line breaks stays in one row."""
-    lines = io.StringIO(f"{text}\n{_END}")
-    number = 0
-    try:
-        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
-            if row == [_END]:
-                return
-            if row and row[-1].endswith(_END):
-                break
-            number += 1
-            yield number, row
-    except csv.Error:
-        pass
-    raise InputError(f"{path}, row {number + 1}: a quote is never closed, or a cell is too long")
 
 
 def _digits(cell: str) -> str:
@@ -197,8 +183,7 @@ def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, d
         raise InputError(f"{path}: empty; it needs the header {','.join(required)}")
     nearest = (len(required), 1, list(required))
     for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text[:65536]), delimiter=delimiter, skipinitialspace=True)
-        for number, row in enumerate(islice(reader, _HEADER_WITHIN), 1):
+        for number, row in enumerate(first_rows(text, delimiter, _HEADER_WITHIN), 1):
             names = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in row]
             absent = [name for name in required if name not in names]
             if absent:

@@ -31,7 +31,7 @@ def detect_encoding(start: bytes) -> str:
     return "utf-16-be" if start[:1] == b"\0" else "utf-8-sig"
 
 
-def read_text(path: Path, warn: Warn) -> str:
+def read_text(path: Path, warn: Warn, encoding: str | None = None) -> str:
     """A file's text, with plain newlines and spaces, and without what cannot be seen."""
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
@@ -41,15 +41,23 @@ def read_text(path: Path, warn: Warn) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive; save it as text")
-    encoding = detect_encoding(content)
+    encoding = encoding or detect_encoding(content)
     try:
         text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"{path}: {encoding!r} is not an encoding such as cp1250") from None
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{path}: not valid {encoding}: {error.reason}") from None
         text = _as_western(path, content, warn)
-    text = _INVISIBLE.sub("", text).replace("\u00a0", " ")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return visible(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def visible(text: str) -> str:
+    """With plain spaces, and without what cannot be seen."""
+    if any(mark in text for mark in "\x1b\0\u200b\ufeff"):
+        text = _INVISIBLE.sub("", text)
+    return text.replace("\u00a0", " ")
 
 
 def _as_western(path: Path, content: bytes, warn: Warn) -> str:

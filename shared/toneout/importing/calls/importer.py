@@ -1,0 +1,190 @@
+"""The steps from an export to `calls.csv`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.formats.text import Warn
+from toneout.geo import Floats, Ints
+from toneout.importing.calls import names
+from toneout.importing.calls.aside import Aside
+from toneout.importing.calls.choices import Choices
+from toneout.importing.calls.durations import derive_durations, plausible
+from toneout.importing.calls.export import Export, coded
+from toneout.importing.calls.files import read_export
+from toneout.importing.calls.guess import Layout, guess_layout
+from toneout.importing.calls.incidents import Incidents, gather, unique_ids
+from toneout.importing.calls.output import Calls, check_outputs, iso_times, write_calls
+from toneout.importing.calls.positions import read_positions, strays
+from toneout.importing.calls.priorities import read_priorities
+from toneout.importing.calls.stamps import DAY_S
+from toneout.importing.calls.time_columns import Holds
+from toneout.importing.calls.times import read_times
+
+_LONGEST_TEXT = 190
+"""Leaves room for a suffix within the 200 characters of `calls.csv`."""
+_STRAY_AFTER_S = 10 * 365 * DAY_S
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    columns: dict[str, str]
+    rows: int
+    repeated_rows: int
+    merged_rows: int
+    """Those that joined another of their incident, so that rows = calls + merged + rejected."""
+    rejected_rows: int
+    rejected: dict[str, int]
+    rows_without_coordinates: int
+    incidents: int
+    """In the export, with coordinates or without."""
+    calls: int
+    units: int | None
+    first: str
+    last: str
+    priority_codes: dict[str, int]
+    calls_by_priority: dict[int, int]
+    calls_with_response: int
+    median_response_s: float | None
+    median_scene_s: float
+    transports: int
+    assumed: dict[str, int]
+    out: str
+    rejected_file: str | None
+
+
+def import_calls(
+    path: Path, out: Path, choices: Choices, warn: Warn, rejected: Path | None = None
+) -> Summary:
+    rejected = rejected or out.with_name(f"{out.stem}.rejected.csv")
+    check_outputs(path, out, rejected)
+    choices.zone  # noqa: B018  A wrong name is refused before a large file is read.
+    export = read_export(path, choices, warn)
+    layout = guess_layout(export, choices, warn)
+    aside = Aside(export)
+    lat, lon = read_positions(export, layout.positions, choices, warn)
+    id_texts, ids = _codes(export, layout.columns.get("id"))
+    times = read_times(
+        export, layout.times, np.where(ids < 0, -1 - np.arange(len(ids)), ids), choices, warn
+    )
+    without_coordinates = int(np.isnan(lat).sum())
+    _drop_times(export, layout, times.received, aside)
+    every = _gather(export, layout, ids, times.received, (lat, lon), warn)
+    far = strays(lat, lon)
+    lat[far] = lon[far] = np.nan
+    incidents = every.only(~np.isnan(lat))
+    aside.add((incidents.of_row < 0) & far, "far from all the other calls")
+    aside.add(incidents.of_row < 0, "no usable coordinates")
+    if not incidents.count:
+        raise InputError(f"{aside.commonest()}; no row can be used")
+
+    time = incidents.least(times.received)
+    placed = incidents.first(np.isnan(lat), times.received, lat, lon)
+    order = np.lexsort((lon[placed], lat[placed], ids[placed], time))
+    incidents, time, placed = incidents.in_order(order), time[order], placed[order]
+    call_ids = unique_ids([id_texts[at] for at in ids[placed].tolist()])
+
+    arrivals = times.stages.get("on_scene", times.received * np.nan)
+    response_s = incidents.least(plausible(arrivals - time[incidents.of_row]))
+    priority, codes = read_priorities(
+        export, layout.columns.get("priority"), incidents, response_s, choices.priorities, warn
+    )
+    durations = derive_durations(export, layout.shown(), times, incidents, call_ids, choices, warn)
+    type_texts, types = _codes(export, layout.columns.get("call_type"))
+    unit_texts, units = _codes(export, layout.columns.get("unit"))
+    type_rows = incidents.first(types < 0, times.received, types)
+    call_types = [type_texts[at] for at in types[type_rows].tolist()]
+    calls = Calls(
+        call_ids, time, lat[placed], lon[placed], priority, durations, call_types,
+        incidents.distinct(units), response_s,
+    )  # fmt: skip
+    write_calls(out, calls, rejected, aside, warn)
+    responses_s = response_s[~np.isnan(response_s)]
+    levels, counts = np.unique(priority, return_counts=True)
+    return Summary(
+        columns=layout.shown(),
+        rows=len(export),
+        repeated_rows=export.repeats,
+        merged_rows=len(export) - len(aside) - incidents.count,
+        rejected_rows=len(aside),
+        rejected=aside.counts(),
+        rows_without_coordinates=without_coordinates,
+        incidents=every.count,
+        calls=incidents.count,
+        units=len(unit_texts) - 1 or None,
+        first=iso_times(time[:1])[0],
+        last=iso_times(time[-1:])[0],
+        priority_codes=codes,
+        calls_by_priority=dict(zip(levels.tolist(), counts.tolist(), strict=True)),
+        calls_with_response=len(responses_s),
+        median_response_s=float(np.median(responses_s)) if len(responses_s) else None,
+        median_scene_s=float(np.median(durations.scene_s)),
+        transports=int(durations.transport.sum()),
+        assumed={role: int(flags.sum()) for role, flags in durations.assumed.items()},
+        out=str(out),
+        rejected_file=str(rejected) if len(aside) else None,
+    )
+
+
+def _codes(export: Export, column: str | None) -> tuple[list[str], Ints]:
+    """Distinct texts, sorted so that the rows' order is of no account. The last, -1, is empty."""
+    if column is None:
+        return [""], np.full(len(export), -1)
+    texts, codes = coded(export.cells(column))
+    ranked = sorted(range(len(texts)), key=texts.__getitem__)
+    blank = texts[ranked[0]] == ""
+    tidy = [texts[at][:_LONGEST_TEXT].strip() for at in ranked[blank:]]
+    return [*tidy, ""], (np.argsort(ranked) - blank)[codes]
+
+
+def _drop_times(export: Export, layout: Layout, received: Floats, aside: Aside) -> None:
+    """A row that cannot be trusted is left without a time, and so without an incident."""
+    shifted = np.isin(np.arange(len(export)), list(export.overflow))
+    aside.add(shifted, "more cells than the header")
+    if (missing := np.isnan(received)).any():
+        name = layout.times["time"].name
+        aside.add(missing & np.array([not cell for cell in export.cells(name)]), f"{name} is empty")
+        aside.add(missing, f"{name} is not a date and time")
+    if not missing.all():
+        low, high = np.nanquantile(received, [0.05, 0.95], method="nearest")
+        stray = (received < low - _STRAY_AFTER_S) | (received > high + _STRAY_AFTER_S)
+        aside.add(stray, "over ten years from the other calls")
+        received[shifted | stray] = np.nan
+
+
+def _gather(
+    export: Export,
+    layout: Layout,
+    ids: Ints,
+    time: Floats,
+    place: tuple[Floats, Floats],
+    warn: Warn,
+) -> Incidents:
+    name = layout.columns.get("id")
+    if layout.times["time"].holds is Holds.DATE:
+        # Two calls to one address on one day are no sign of one incident.
+        return gather(np.where(ids < 0, len(ids) + np.arange(len(ids)), ids), time, *place)
+    incidents = gather(ids, time, *place)
+    if name is None:
+        warn(
+            f"{export.path}: no incident id; ASSUMED that rows with the same time and place are "
+            "one incident. If there is one, give --column id=NAME"
+        )
+    elif names.words(name) == "id" and "unit" in layout.columns and ids.max() + 1 == len(ids):
+        by_place = gather(np.full(len(ids), -1), time, *place)
+        if by_place.count < 0.9 * incidents.count:
+            warn(
+                f"{export.path}: {name!r} differs for each unit; ASSUMED that rows with the same "
+                "time and place are one incident"
+            )
+            return by_place
+    elif reused := incidents.count - len(
+        np.unique(np.where(ids < 0, -1 - incidents.of_row, ids)[incidents.of_row >= 0])
+    ):
+        warn(
+            f"{export.path}: {reused:,} incidents have a {name!r} that was used over 12 hours "
+            "before, and get a suffix. If it is not the incident's id, give --column id=NAME"
+        )
+    return incidents

@@ -1,0 +1,157 @@
+"""Turns the columns of times into instants."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.evaluation.arrivals import hours_of_week
+from toneout.formats.text import Warn
+from toneout.geo import Floats, Ints
+from toneout.importing.calls import names
+from toneout.importing.calls.choices import Choices
+from toneout.importing.calls.clock_changes import Instants, localise, settle
+from toneout.importing.calls.date_order import find_order
+from toneout.importing.calls.export import Export
+from toneout.importing.calls.stamps import DAY_S, ORDERS, Stamps, read_stamps
+from toneout.importing.calls.time_columns import Holds, TimeColumns
+
+_UTC = ZoneInfo("UTC")
+_USUALLY_WITHIN_S = 6 * 3600
+_FEWEST_FOR_A_RHYTHM = 300
+
+
+@dataclass(frozen=True, slots=True)
+class Times:
+    """Seconds since the epoch for each row, or NaN."""
+
+    received: Floats
+    stages: dict[str, Floats]
+
+
+def read_times(
+    export: Export, columns: dict[str, TimeColumns], ids: Ints, choices: Choices, warn: Warn
+) -> Times:
+    """Rows that are known to be of one incident have the same entry in `ids`."""
+    instants = _instants(export, columns, choices, warn)
+    call = instants.pop("time")
+    if later := instants.pop("dispatched", None):
+        stand_in = np.isnan(call.early) & ~np.isnan(later.early)
+        if stand_in.any():
+            call.early[stand_in], call.late[stand_in] = later.early[stand_in], later.late[stand_in]
+            warn(
+                f"{export.where(int(stand_in.argmax()))}: {stand_in.sum():,} rows have no time "
+                f"received; used {columns['dispatched'].name!r}, which is later"
+            )
+    for role, stage in list(instants.items()):
+        lags_s = (stage.late - call.early)[~np.isnan(stage.late - call.early)]
+        if role not in choices.columns and not (
+            len(lags_s) and 0 <= np.quantile(lags_s, 0.5, method="lower") <= _USUALLY_WITHIN_S
+        ):
+            warn(
+                f"{export.path}: {columns[role].name!r} is not used as {role}, as its times do not "
+                f"follow the calls'. To use it all the same, give --column {role}=NAME"
+            )
+            del instants[role], columns[role]
+    received, unsettled = settle(call, [*filter(None, [later]), *instants.values()], ids)
+    for rows, doubt in (
+        (unsettled, "repeated; ASSUMED its first pass"),
+        (np.flatnonzero(call.skipped), "skipped; ASSUMED a clock not yet put forward"),
+    ):
+        if len(rows):
+            warn(
+                f"{export.where(rows[0])}: {len(rows):,} rows are in an hour that a clock change "
+                f"{doubt}. If the file is in UTC, give --timezone UTC"
+            )
+    stages, now = {}, received
+    for role, stage in instants.items():
+        stages[role] = stage.after(now)
+        now = np.fmax(now, stages[role])
+    if columns["time"].holds is Holds.DATE:
+        warn(
+            f"{export.path}: {columns['time'].name!r} has no time of day, so every call is at "
+            "midnight: fit for a map of demand, but not to simulate. Give --column time=NAME"
+        )
+    elif choices.zone and choices.timezone != "UTC":
+        _check_rhythm(export, received, choices.zone, warn)
+    return Times(received, stages)
+
+
+def _instants(
+    export: Export, columns: dict[str, TimeColumns], choices: Choices, warn: Warn
+) -> dict[str, Instants]:
+    stamps, dated = {}, {}
+    for each in columns.values():
+        bare = each.holds is Holds.BARE_CLOCK
+        stamps[each.name] = read_stamps(_cells(export, each), choices.zone, bare)
+        if each.date:
+            dated[each.date] = read_stamps(export.cells(each.date), choices.zone)
+        elif each.holds in (Holds.BOTH, Holds.DATE):
+            dated[each.name] = stamps[each.name]
+    if choices.date_order:
+        order = ORDERS.index(choices.date_order)
+    else:
+        order = find_order(export, dated, choices.timezone, warn)
+    instants, call_s = {}, np.empty(0)
+    for role in (role for role in names.TIMES if role in columns):
+        each, own = columns[role], stamps[columns[role].name]
+        offset_s = own.offset_s.copy()
+        if each.holds is Holds.DATE:
+            wall_s, offset_s = _midnights_s(own, order, choices.zone), offset_s * np.nan
+        elif each.holds is Holds.BOTH:
+            # Some programs leave the time out at midnight exactly.
+            wall_s = own.days[order].astype(np.float64) * DAY_S + np.nan_to_num(own.second)
+        elif each.date:
+            wall_s = _midnights_s(dated[each.date], order, choices.zone) + own.second
+        else:
+            # Up to an hour before the call is a clock put back, and not the next day.
+            wall_s = call_s + (own.second - call_s + 3600) % DAY_S - 3600
+        if role == "time":
+            call_s = wall_s
+        if choices.ignore_offsets:
+            offset_s[:] = np.nan
+        elif {"utc", "gmt"} & set(names.words(each.name).split()):
+            offset_s = np.nan_to_num(offset_s)
+        if not choices.zone and (local := np.isnan(offset_s) & ~np.isnan(wall_s)).any():
+            index = int(local.argmax())
+            raise InputError(
+                f"{export.where(index)}: {each.name} {export.cells(each.name)[index]!r} does not "
+                "say its time zone; give --timezone, such as America/New_York or UTC"
+            )
+        instants[role] = localise(wall_s, offset_s, choices.zone or _UTC)
+    return instants
+
+
+def _cells(export: Export, column: TimeColumns) -> list[str]:
+    cells = export.cells(column.name)
+    if column.holds is Holds.BARE_CLOCK and any(len(cell) > 4 and cell.isdigit() for cell in cells):
+        # With seconds, 1530 is a quarter past midnight that has lost its zeros.
+        return [cell.zfill(6) if cell.isdigit() else cell for cell in cells]
+    return cells
+
+
+def _midnights_s(dates: Stamps, order: int, zone: ZoneInfo | None) -> Floats:
+    """By the wall clock. A local midnight that was moved into UTC is moved back."""
+    wall_s = dates.days[order].astype(np.float64) * DAY_S
+    moved = (dates.offset_s == 0) & (dates.second > 0) & ~np.isnan(wall_s)
+    utc_s = (wall_s + dates.second)[moved]
+    offset_s = utc_s - localise(utc_s, utc_s * np.nan, zone or _UTC).early
+    wall_s[moved] = (utc_s + offset_s + 3600) // DAY_S * DAY_S
+    return wall_s
+
+
+def _check_rhythm(export: Export, received: Floats, zone: ZoneInfo, warn: Warn) -> None:
+    """Every service is quietest before dawn, so a lull at another hour betrays a wrong zone."""
+    times = np.unique(received[~np.isnan(received)])
+    if len(times) < _FEWEST_FOR_A_RHYTHM or times[-1] - times[0] < 2 * DAY_S:
+        return
+    by_hour = np.bincount(hours_of_week(times, zone.key) % 24, minlength=24)
+    around = sum(np.roll(by_hour, shift) for shift in range(-2, 3))
+    lull, at_night = int(np.argmin(around)), np.asarray(around)[2:7].min()
+    if at_night - np.min(around) > 4 * np.sqrt(at_night) + 0.1 * at_night:
+        warn(
+            f"{export.path}: calls are fewest around {lull:02}:30 in {zone.key}, and not before "
+            "dawn. If the file is in UTC without saying so, give --timezone UTC; if it marks local "
+            "times as UTC, give --ignore-offsets"
+        )
