@@ -158,7 +158,7 @@ def test_every_form_of_a_file_gives_the_same_roads(tmp_path):
         "gz": gzip.compress(text.encode()),
         "bz2": bz2.compress(text.encode()),
         "bom": text.encode("utf-8-sig"),
-        "utf16": text.encode("utf-16"),
+        "utf16": text.replace("?>", " encoding='UTF-8'?>").encode("utf-16"),
         "unsorted": osm(*reversed(BLOCK)).encode(),
         "twice": osm(*BLOCK, *BLOCK).encode(),
         "case": text.replace("residential", " Residential").encode(),

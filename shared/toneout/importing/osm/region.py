@@ -52,7 +52,7 @@ def import_region(
     """Write the roads of the extract at `path` into `folder`, with templates for the rest."""
     _check_options(folder, name, timezone)
     warnings: list[str] = []
-    extract = Extract(Source.of(path), warnings.append, ferries=ferries)
+    extract = Extract(Source.of(path, warnings.append), warnings.append, ferries=ferries)
     graph, left_out = _graph(path, extract, box), dict(extract.left_out().most_common())
     kept, unreachable = main_part(graph)
     if kept.sum() < 2:

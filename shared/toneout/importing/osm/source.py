@@ -2,11 +2,12 @@
 
 import bz2
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from io import BufferedIOBase
+from dataclasses import dataclass, replace
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -14,7 +15,7 @@ import osmium
 from defusedxml.ElementTree import iterparse
 
 from toneout.errors import InputError
-from toneout.formats.text import Warn, detect_encoding
+from toneout.formats.text import Warn, detect_encoding, read_text
 
 MAX_EXTRACT_BYTES = 4 * 1024**3
 _BLOCK_BYTES = 1024**2
@@ -27,9 +28,11 @@ class Source:
     path: Path
     kind: str
     compression: str
+    recoded: bytes | None = None
+    """The XML as UTF-8, where it was saved as UTF-16, as PowerShell's `>` does."""
 
     @classmethod
-    def of(cls, path: Path) -> "Source":
+    def of(cls, path: Path, warn: Warn) -> "Source":
         with explained(path):
             if path.exists() and not path.is_file():
                 raise InputError(f"{path}: not a file; name an .osm or .osm.pbf extract")
@@ -39,23 +42,29 @@ class Source:
                 magic = file.read(2)
             compression = {b"\x1f\x8b": ".gz", b"BZ": ".bz2"}.get(magic, "")
             with _open(path, compression) as content:
-                source = cls(path, _kind(path, content.read(4096)), compression)
+                start = content.read(4096)
+            source = cls(path, _kind(path, start), compression)
+            if source.kind == "osm" and not compression and detect_encoding(start) != "utf-8-sig":
+                text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path, warn))
+                source = replace(source, recoded=text.encode())
             if source.kind == "pbf" and compression:
                 raise InputError(f"{path}: a PBF file that was compressed again; unpack it")
             if osmium.FileProcessor(source.file()).header.has_multiple_object_versions:
                 raise InputError(f"{path}: holds changes or history; use a plain extract")
         return source
 
-    def file(self) -> osmium.io.File:
+    def file(self) -> osmium.io.File | osmium.io.FileBuffer:
+        if self.recoded:
+            return osmium.io.FileBuffer(self.recoded, self.kind)
         # Absolute, as osmium takes `-` for standard input and `http:...` for an address.
         return osmium.io.File(str(self.path.absolute()), self.kind + self.compression)
 
     def deleted(self, warn: Warn) -> set[tuple[str, int]]:
         """What an editor has marked `action="delete"`, as `("way", 12)`."""
         found: set[tuple[str, int]] = set()
-        if self.kind != "osm" or not self._mentions(b"delete", b"<remark"):
+        if self.kind != "osm" or not self._mentions(b"'delete'", b'"delete"', b"<remark"):
             return found
-        with _open(self.path, self.compression) as content:
+        with self._content() as content:
             for _, element in iterparse(content):
                 if element.get("action") == "delete" and element.get("id"):
                     found.add((element.tag, int(element.get("id"))))
@@ -65,11 +74,14 @@ class Source:
                 element.clear()
         return found
 
+    def _content(self) -> BufferedIOBase:
+        return BytesIO(self.recoded) if self.recoded else _open(self.path, self.compression)
+
     def _mentions(self, *words: bytes) -> bool:
-        with _open(self.path, self.compression) as content:
+        with self._content() as content:
             before = b""
             while block := content.read(_BLOCK_BYTES):
-                text = before + block.replace(b"\0", b"")  # UTF-16 too
+                text = before + block
                 if any(word in text for word in words):
                     return True
                 before = text[-16:]
@@ -95,7 +107,10 @@ def explained(path: Path) -> Iterator[None]:
     ) as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{path}: {error.strerror}") from None
-        raise InputError(f"{path}: damaged or cut short: {str(error)[:200]}") from None
+        cause = (
+            "damaged, or not saved as UTF-8" if "token" in str(error) else "damaged or cut short"
+        )
+        raise InputError(f"{path}: {cause}: {str(error)[:200]}") from None
 
 
 def _open(path: Path, compression: str) -> BufferedIOBase:

@@ -8,8 +8,8 @@ import numpy as np
 
 from toneout.errors import InputError
 from toneout.geo import Floats
-from toneout.region.audit.findings import AuditedTable, Findings
-from toneout.region.audit.positions import Whereabouts, by_cause, range_fault
+from toneout.region.audit.findings import AuditedTable
+from toneout.region.audit.positions import PlacesAudit, by_cause, range_fault
 from toneout.region.calls import read_call_times, read_calls
 from toneout.region.config import RegionConfig
 
@@ -17,13 +17,7 @@ _COLUMNS = ("id", "time", "lat", "lon", "priority", "scene_s", "transport", "han
 _DAY_S = 86_400
 
 
-class CallsAudit:
-    def __init__(
-        self, folder: Path, roads: Whereabouts | None, outside_m: float, findings: Findings
-    ) -> None:
-        self._folder, self._roads, self._outside_m = folder, roads, outside_m
-        self._findings = findings
-
+class CallsAudit(PlacesAudit):
     def run(self, config: RegionConfig | None) -> int:
         """Gives the number of calls."""
         demand, calls = self._folder / "demand.csv", self._folder / "calls.csv"

@@ -16,6 +16,8 @@ from toneout.geo import Floats
 Value = TypeVar("Value")
 
 _MOST_IN_A_COLUMN = 20
+_ANY = 1e12
+_ANY_SPAN = f" from {-_ANY:g} to {_ANY:g}"
 
 
 class RegionFaultsError(InputError):
@@ -62,7 +64,7 @@ class AuditedTable(Table):
         super().__init__(path, required, findings.warnings.append)
 
     def fail(self, index: int, cause: str) -> NoReturn:
-        error = _RowError(f"{self.where(index)}: {cause}")
+        error = _RowError(f"{self.where(index)}: {cause.removesuffix(_ANY_SPAN)}")
         error.index = index
         raise error
 
@@ -108,6 +110,6 @@ class AuditedTable(Table):
         """Whether they are on the globe is left to the caller, who can tell why not."""
         fix = "write decimal degrees, as in 53.5461 and -113.4938"
         return (
-            self.audit_numbers("lat", -1e9, 1e9, fix=fix),
-            self.audit_numbers("lon", -1e9, 1e9, fix=fix),
+            self.audit_numbers("lat", -_ANY, _ANY, fix=fix),
+            self.audit_numbers("lon", -_ANY, _ANY, fix=fix),
         )

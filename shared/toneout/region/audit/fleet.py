@@ -2,25 +2,18 @@
 
 from difflib import get_close_matches
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from toneout.region.audit.findings import AuditedTable, Findings
-from toneout.region.audit.positions import Whereabouts, by_cause, range_fault
+from toneout.region.audit.findings import AuditedTable
+from toneout.region.audit.positions import PlacesAudit, by_cause, range_fault
 from toneout.region.config import RegionConfig, type_key
 
 _FAR_FROM_ROAD_M, _BY_A_ROAD_M = 1000, 500
 _MOST_UNITS_NAMED = 50
 
 
-class FleetAudit:
-    def __init__(
-        self, folder: Path, roads: Whereabouts | None, outside_m: float, findings: Findings
-    ) -> None:
-        self._folder, self._roads, self._outside_m = folder, roads, outside_m
-        self._findings = findings
-
+class FleetAudit(PlacesAudit):
     def run(self, config: RegionConfig | None) -> None:
         stations = self._sites("stations.csv", {})
         if stations == {}:

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from toneout.geo import Flags, Floats, Ints, arc_m, cartesian_m
+from toneout.region.audit.findings import Findings
 
 _ROWS_NAMED = 5
 
@@ -71,6 +73,16 @@ class Whereabouts:
             else:
                 found.append(Diagnosis(_guess(lat[at], lon[at])))
         return found
+
+
+class PlacesAudit:
+    """Of files whose points are held against the roads, if those could be read."""
+
+    def __init__(
+        self, folder: Path, roads: Whereabouts | None, outside_m: float, findings: Findings
+    ) -> None:
+        self._folder, self._roads, self._outside_m = folder, roads, outside_m
+        self._findings = findings
 
 
 def by_cause(rows: Ints, diagnoses: list[Diagnosis]) -> Iterator[tuple[int, str]]:
