@@ -39,6 +39,8 @@ class Operation(Event):
     type: Literal["operation"] = "operation"
     body: Annotated[OperationBody, Field(discriminator="type")]
     source: Source | None = None
+    part: int = 0
+    """Its place among the operations that one message led to, as an EIDO leads to several."""
 
 
 class Fix(Event):
@@ -49,6 +51,8 @@ class Fix(Event):
     place: Place
     network: str
     moving: bool
+    speed_kmh: float | None = None
+    """As the tracker reported it."""
 
 
 class Deviations(Model):

@@ -32,13 +32,17 @@ class Watermarks:
     """How far each CAD partition has been seen, to drop what a restarted service sends again."""
 
     marks: dict[int, tuple[int, int]] = field(default_factory=dict)
+    parts: dict[int, int] = field(default_factory=dict)
+    """The last part seen of the message at each mark."""
 
-    def is_new(self, source: Source | None) -> bool:
+    def is_new(self, source: Source | None, part: int = 0) -> bool:
         if source is None:
             return True
         offset, timestamp_ms = self.marks.get(source.partition, (-1, 0))
         # A lower offset with a later timestamp means that the topic was made anew.
-        if source.offset <= offset and source.timestamp_ms <= timestamp_ms:
+        seen = (source.offset, part) <= (offset, self.parts.get(source.partition, 0))
+        if seen and source.timestamp_ms <= timestamp_ms:
             return False
+        self.parts[source.partition] = part
         self.marks[source.partition] = (source.offset, max(timestamp_ms, source.timestamp_ms))
         return True

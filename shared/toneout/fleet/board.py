@@ -45,7 +45,7 @@ class Board:
         return abs(self.now - time) >= lifetime_s
 
     def is_new(self, operation: Operation) -> bool:
-        return self.state.seen.is_new(operation.source)
+        return self.state.seen.is_new(operation.source, operation.part)
 
     def set_time(self, time: float, *, cad_spoke: bool) -> None:
         clock, before = self.state.clock, self.now

@@ -72,7 +72,7 @@ class Forecaster(Handler[ForecasterState]):
             return []
         if isinstance(event, TrafficReport):
             return self._report(event, source)
-        if isinstance(event, Operation) and state.operations.is_new(event.source):
+        if isinstance(event, Operation) and state.operations.is_new(event.source, event.part):
             state.clock.observe(event.time)
             self._probes.note(event.body)
         elif isinstance(event, Timer) and self.now:
