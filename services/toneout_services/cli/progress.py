@@ -16,13 +16,13 @@ class ProgressBar:
         self._line = ""
 
     def show(self, runs_done: float, runs_planned: int) -> None:
-        now, share = time.monotonic(), runs_done / runs_planned
+        self.show_share(runs_done / runs_planned, f"{int(runs_done)} of {runs_planned} runs, ")
+
+    def show_share(self, share: float, count: str = "") -> None:
+        now = time.monotonic()
         filled, elapsed_s = int(share * _WIDTH), now - self._began
         left = f", about {_clock(elapsed_s / share - elapsed_s)} left" if 0 < share < 1 else ""
-        self._line = (
-            f"[{'#' * filled:.<{_WIDTH}}] {share:4.0%}  {int(runs_done)} of {runs_planned} runs, "
-            f"{_clock(elapsed_s)}{left}"
-        )
+        self._line = f"[{'#' * filled:.<{_WIDTH}}] {share:4.0%}  {count}{_clock(elapsed_s)}{left}"
         if now - self._drawn >= (_TERMINAL_EVERY_S if self._in_place else _LOG_EVERY_S):
             self._drawn = now
             self._draw(end="" if self._in_place else "\n")

@@ -1,5 +1,6 @@
 """Reads a region folder."""
 
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -16,6 +17,7 @@ from toneout.region.cells import node_posts
 from toneout.region.compliance import COMPLIANCE_FILE, read_compliance
 from toneout.region.config import RegionConfig, read_config, type_key
 from toneout.region.demand import read_demand
+from toneout.region.history_file import HISTORY_FILE, read_history
 from toneout.region.model import Hospital, Post, Region, RosteredUnit
 from toneout.routing.network import Network
 
@@ -25,7 +27,9 @@ _SLOWEST_ROAD_S = 6 * 3600
 Sites = Callable[[Table], Iterator[tuple[str, str, Place]]]
 
 
-def load_region(folder: str | Path, *, with_compliance: bool = True) -> Region:
+def load_region(
+    folder: str | Path, *, with_compliance: bool = True, with_history: bool = True
+) -> Region:
     """Load a region, or raise `InputError` naming the file, the row and the cause."""
     folder = Path(folder)
     if not folder.is_dir():
@@ -60,7 +64,10 @@ def load_region(folder: str | Path, *, with_compliance: bool = True) -> Region:
     region = Region(config, network, posts, hospitals, units, demand)
     path = folder / COMPLIANCE_FILE
     compliance = read_compliance(path, region, warn) if with_compliance and path.exists() else {}
-    return replace(region, warnings=tuple(warnings), compliance=compliance)
+    history = None
+    if with_history and (path := folder / HISTORY_FILE).exists():
+        history = read_history(path, network, config.timezone, warn)
+    return replace(region, warnings=tuple(warnings), compliance=compliance, history=history)
 
 
 def _read_network(folder: Path, warn: Warn) -> Network:
@@ -78,6 +85,7 @@ def _read_network(folder: Path, warn: Warn) -> Network:
         return index[node]
 
     lat, lon = read_coordinates(nodes)
+    classes = [sys.intern(name.casefold()) for name in roads.texts("class", "")]
     network = Network(
         node_ids=node_ids,
         lat=lat,
@@ -88,6 +96,7 @@ def _read_network(folder: Path, warn: Warn) -> Network:
         length_m=roads.numbers("length_m", 0),
         time_s=roads.numbers("time_s", 0, _SLOWEST_ROAD_S),
         siren_time_s=roads.numbers("siren_time_s", 0, _SLOWEST_ROAD_S),
+        road_class=classes if any(classes) else None,
     )
     if network.connected.sum() < 2:
         raise InputError(f"{roads.path}: no road has a way back; give a row for each direction")

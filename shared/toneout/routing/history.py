@@ -12,8 +12,8 @@ from toneout.routing.spread import Spread
 SLOT_S = 1800
 SLOTS_A_DAY = 86_400 // SLOT_S
 SLOTS = 7 * SLOTS_A_DAY
-PEAKS = 2
-"""Before noon and after it."""
+PEAKS = 3
+"""Weekdays before noon, weekdays after it, and the weekend."""
 
 _LOG_RANGE = (np.log(0.25), np.log(20.0))
 _OFFSET_HOLDS_S = 900

@@ -32,8 +32,9 @@ class Network:
         length_m: Floats,
         time_s: Floats,
         siren_time_s: Floats,
+        road_class: Sequence[str] | None = None,
     ) -> None:
-        self.node_ids = node_ids
+        self.node_ids, self.road_class = node_ids, road_class
         self.lat, self.lon, self.access = lat, lon, access
         self.tail, self.head, self.length_m = tail, head, length_m
         self.place = lru_cache(maxsize=64)(self._place)
