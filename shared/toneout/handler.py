@@ -64,15 +64,21 @@ class Handler(ABC, Generic[State]):
     ) -> tuple[Event | None, list[Output]]:
         """Parse a message into an event for this region, a dead letter, or both."""
         try:
-            event, fault = parse(topic, message)
+            event, fault = self.decode(topic, message, source, key)
         except UnusableEventError as error:
             return None, [self.dead_letter(str(error), message, source)]
-        if event.region == self.region.name:
+        if event is None or event.region == self.region.name:
             return event, [self.dead_letter(fault, message, source)] if fault else []
         if topic not in INPUT_TOPICS:
             return None, []
         cause = f"region: {event.region!r} is not served here; this is {self.region.name!r}"
         return None, [self.dead_letter(cause, message, source)]
+
+    def decode(
+        self, topic: Topic, message: bytes, source: Source, key: bytes | None
+    ) -> tuple[Event | None, str | None]:
+        """A message's event, and what was wrong with any part left out. It changes no state."""
+        return parse(topic, message)
 
     def take(
         self, event: Event, source: Source | None = None, message: bytes = b""

@@ -42,10 +42,12 @@ class Pipeline:
         """All the advice, echoes and dead letters that an input event leads to."""
         return self._spread([(INPUT_TOPIC_OF[event.type], event)])
 
-    def send_message(self, topic: Topic, message: bytes, source: Source) -> list[Output]:
+    def send_message(
+        self, topic: Topic, message: bytes, source: Source, key: bytes | None = None
+    ) -> list[Output]:
         """The same for a message that is yet to be parsed."""
         (reader,) = self._readers[topic]
-        event, outputs = reader.read(topic, message, source)
+        event, outputs = reader.read(topic, message, source, key)
         if event is not None:
             outputs += reader.take(event, source, message)
         return self._spread(outputs)

@@ -47,3 +47,13 @@ def assert_restarts_change_nothing(make_handler, events):
         restarted.restore(snapshot)
         assert feed(restarted, each) == feed(steady, each)
     assert restarted.state == steady.state
+
+
+def send(handler, message, key=None, after_s=None):
+    """What the handler publishes for a message in any format, which arrives `after_s` in."""
+    arrival_ms = 0 if after_s is None else round(1000 * (START + after_s))
+    source = SOURCE.model_copy(update={"timestamp_ms": arrival_ms})
+    parsed, outputs = handler.read(handler.topics[-1], message, source, key)
+    outputs += handler.take(parsed, source, message) if parsed else []
+    assert not handler.anomalies["handler_failure"]
+    return [output for _, output in outputs]

@@ -3,7 +3,9 @@ import json
 
 import pytest
 
-from tests.town import call, event, status, write_town
+from tests.formats.eidos import eido, location, point
+from tests.formats.trackers import pv, rmc
+from tests.town import START, at, call, event, status, write_town
 from toneout.dispatch.dispatcher import Dispatcher
 from toneout.errors import InputError
 from toneout.policies import BUILT_IN
@@ -69,3 +71,17 @@ def test_a_faulty_recording_is_refused_with_its_row_and_cause(region):
     ]:
         with pytest.raises(InputError, match=cause):
             played(region, content)
+
+
+def test_raw_lines_and_an_indented_eido_play_like_events(region):
+    def advised(*parts, unit=None):
+        lines = utf8_lines(io.BytesIO(b"".join(parts)))
+        (advice,) = [e for e in replay(region, lines, "nearest", unit=unit) if e.type != "move"]
+        return advice.units[0].unit
+
+    incident = eido(location("CurrentIncident", point(2, 4)), after_s=5)
+    sentence, frame = rmc(START, **at(2, 4)), pv(START, **at(2, 4), unit="A3")
+    assert advised(incident) == "A1"
+    assert advised(b"# a comment\n", sentence, incident, unit="A2") == "A2"
+    assert advised(b"A2\t", sentence, incident) == "A2"
+    assert advised(b"2026-04-13T08:00:01Z ", frame, b"\n", incident) == "A3"

@@ -1,10 +1,11 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.routing.highway import EASTBOUND_Y, WESTBOUND_Y, town_with_highway
 from tests.town import at
-from toneout.routing.matcher import Matcher
+from toneout.routing.matcher import REACH_M, Matcher
 
 
 @pytest.fixture(scope="module")
@@ -41,3 +42,17 @@ def test_no_road_fits_far_from_the_roads_or_across_them(match):
 
 def test_a_road_of_no_length_has_no_direction(match):
     assert match(4, EASTBOUND_Y, 0) is None
+
+
+def test_the_grid_misses_no_road_and_no_entrance(generated_city):
+    network, chance = generated_city.network, np.random.default_rng(1)
+    matcher = Matcher(network)
+    for node in chance.choice(len(network.lat), 150):
+        lat, lon = (each[node] + chance.normal(0, 0.001) for each in (network.lat, network.lon))
+        joined, placed = matcher.join(lat, lon), network.place(lat, lon)
+        assert joined.node == placed.node
+        assert joined.off_road_m == pytest.approx(placed.off_road_m, abs=0.01)
+        if place := matcher.match(lat, lon, None):
+            assert place.road in network.roads_near(lat, lon, REACH_M + 1)
+        else:
+            assert not len(network.roads_near(lat, lon, REACH_M - 1))

@@ -17,13 +17,19 @@ from toneout_services.runtime.logs import set_up_logs
 
 def replay(
     file: Annotated[
-        str, typer.Argument(help="Input events as JSON Lines, or a recording. - is standard input.")
+        str,
+        typer.Argument(
+            help="JSON Lines of events, EIDOs, NMEA, TAIP or a recording. - is standard input."
+        ),
     ],
     region: options.RegionFolder,
     policy: Annotated[
         str | None, option("--policy", "Default: a recording's own, or else default.", "NAME")
     ] = None,
     log_level: options.LogLevel = Level.WARNING,
+    unit: Annotated[
+        str | None, option("--unit", "The unit of NMEA or TAIP lines that name none.", "NAME")
+    ] = None,
 ) -> None:
     """Run the handlers with no broker: events in, advice out, both as JSON Lines."""
     from toneout.region.load import load_region
@@ -48,7 +54,7 @@ def replay(
                 out.flush()
 
         for event in player.replay(
-            loaded, lines(), policy, "standard input" if file == "-" else file
+            loaded, lines(), policy, "standard input" if file == "-" else file, unit
         ):
             out.write(event.to_json() + b"\n")
     out.flush()

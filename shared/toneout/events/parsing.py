@@ -26,10 +26,8 @@ _DISPENSABLE = {
 
 def parse(topic: Topic, message: bytes) -> tuple[Event, str | None]:
     """The event in a message, and what was wrong with any detail that it had to go without."""
-    if topic in INPUT_TOPICS and len(message) > MAX_EVENT_BYTES:
-        raise UnusableEventError(
-            f"message: too large, at {len(message)} bytes; the size limit is {MAX_EVENT_BYTES}"
-        )
+    if topic in INPUT_TOPICS:
+        check_size(message)
     message = message.removeprefix(codecs.BOM_UTF8)
     try:
         return _adapter(topic).validate_json(message), None
@@ -48,6 +46,13 @@ def parse(topic: Topic, message: bytes) -> tuple[Event, str | None]:
     except ValidationError as error:
         raise UnusableEventError(_describe_all(error.errors(), topic)) from None
     return event, f"{_describe_all(real, topic)}; the event was used without it" if real else None
+
+
+def check_size(message: bytes) -> None:
+    if len(message) > MAX_EVENT_BYTES:
+        raise UnusableEventError(
+            f"message: too large, at {len(message)} bytes; the size limit is {MAX_EVENT_BYTES}"
+        )
 
 
 @cache

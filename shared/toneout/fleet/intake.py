@@ -1,7 +1,8 @@
 """The intake service's logic."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 from toneout.clock import Clock
 from toneout.errors import UnusableEventError
@@ -10,8 +11,11 @@ from toneout.events.inputs import Decision, HospitalStatus, IncidentReport, Tick
 from toneout.events.internal import Operation, OperationBody, PlacedIncident
 from toneout.events.recent import RecentIds
 from toneout.events.topics import Output, Topic
+from toneout.fleet import eido_reports
+from toneout.fleet.eido_reports import EidoReport
 from toneout.fleet.run_cards import IncidentRecord
 from toneout.fleet.status import is_expected
+from toneout.formats.eido import is_eido
 from toneout.handler import Handler
 from toneout.region.config import type_key
 from toneout.region.model import Region
@@ -34,6 +38,10 @@ class IntakeState:
     statuses: dict[str, Status] = field(default_factory=dict)
     unit_types: dict[str, str] = field(default_factory=dict)
     """As the CAD gave them, for units that it brought on duty or changed."""
+    eido_times: dict[str, float] = field(default_factory=dict)
+    """By incident, its latest EIDO's."""
+    status_times: dict[str, float] = field(default_factory=dict)
+    """By unit, its latest status's. An EIDO repeats the statuses of units that have moved on."""
 
 
 class Intake(Handler[IntakeState]):
@@ -56,7 +64,16 @@ class Intake(Handler[IntakeState]):
             record.place = network.adopt(record.place, state.network)
         state.network = network.fingerprint
 
+    def decode(
+        self, topic: Topic, message: bytes, source: Source, key: bytes | None
+    ) -> tuple[Event | None, str | None]:
+        if is_eido(message):
+            return eido_reports.eido_report(message, self.region.name), None
+        return super().decode(topic, message, source, key)
+
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
+        if isinstance(event, EidoReport):
+            return self._eido(event, source)
         if not isinstance(event, IncidentReport | UnitStatus | HospitalStatus | Decision | Tick):
             return []
         seen = self.state.seen_ticks if isinstance(event, Tick) else self.state.seen
@@ -68,6 +85,7 @@ class Intake(Handler[IntakeState]):
             body = self._open(event) if event.state == "open" else self._end(event)
         elif isinstance(event, UnitStatus):
             body = self._status(event)
+            self.state.status_times[event.unit] = _credible(event.time, source)
         elif isinstance(event, HospitalStatus) and event.hospital not in self.region.hospitals:
             raise UnusableEventError(f"hospital: unknown hospital {event.hospital!r}")
         else:
@@ -77,6 +95,47 @@ class Intake(Handler[IntakeState]):
         if body is None:
             return []
         return [*self._make_room(event, source), _operation(body, source)]
+
+    def _eido(self, report: EidoReport, source: Source | None) -> list[Output]:
+        state, eido = self.state, report.eido
+        if report.id in state.seen or _is_outdated(report, state.eido_times.get(eido.incident)):
+            self.anomalies["repeat" if report.id in state.seen else "outdated_eido"] += 1
+            return []
+        known = eido.incident in state.open or eido.incident in state.closed
+        incident = eido_reports.incident_report(report, self.region.config, known)
+        if any(name in state.open for name in eido.replaced_by if name != eido.incident):
+            incident = incident.model_copy(update={"state": "cancelled"})
+        fault = eido_reports.location_fault(eido, known) if incident.state == "open" else None
+        events: list[Event] = list(self._resources(report))
+        if incident.state != "open":
+            events.append(incident)
+        elif eido.incident in state.closed and not eido.statuses:
+            # Only a status reopens an incident. A late note does not.
+            fault = None
+        elif known or eido.point:
+            events.insert(0, incident)
+        # The units of an incident that cannot be placed are busy all the same.
+        outputs = [self.dead_letter(fault, report.start, source)] if fault else []
+        for event in events:
+            outputs += self.take(event, source, report.start)
+        if eido.incident in state.open:
+            for name in eido.replaces:
+                if name in state.open and name != eido.incident:
+                    outputs += self.take(eido_reports.cancellation(report, name), source)
+        state.eido_times.pop(eido.incident, None)
+        if known or eido.point or incident.state != "open":
+            state.eido_times[eido.incident] = _credible(report.time, source)
+        if len(state.eido_times) > self.region.config.max_open_incidents + REMEMBERED_CLOSED:
+            del state.eido_times[next(iter(state.eido_times))]
+        return _in_parts(outputs)
+
+    def _resources(self, report: EidoReport) -> Iterator[UnitStatus]:
+        state = self.state
+        units = chain(self.region.units, state.unit_types)
+        for status in eido_reports.unit_statuses(report, units, self.anomalies):
+            outdated = _is_outdated(status, state.status_times.get(status.unit))
+            if not outdated and status.id not in state.seen:
+                yield status
 
     def _open(self, report: IncidentReport) -> PlacedIncident:
         state = self.state
@@ -195,3 +254,21 @@ class Intake(Handler[IntakeState]):
 def _operation(body: OperationBody, source: Source | None) -> Output:
     operation = Operation(id=body.id, time=body.time, region=body.region, body=body, source=source)
     return Topic.OPERATIONS, operation
+
+
+def _in_parts(outputs: list[Output]) -> list[Output]:
+    """Numbered, so that the operations of one message do not look like repeats of each other."""
+    return [
+        (topic, event.model_copy(update={"part": part}) if isinstance(event, Operation) else event)
+        for part, (topic, event) in enumerate(outputs)
+    ]
+
+
+def _credible(time: float, source: Source | None) -> float:
+    """A stamp in the future must not make all that follows it look outdated."""
+    return min(time, source.timestamp_ms / 1000) if source and source.timestamp_ms else time
+
+
+def _is_outdated(event: Event, latest: float | None) -> bool:
+    """More than a day apart, one of the two stamps is wrong, and the topic's order holds."""
+    return latest is not None and 0 < latest - event.time < _OLDEST_CALL_S

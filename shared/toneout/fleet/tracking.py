@@ -1,6 +1,6 @@
 """The avl service's logic."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from toneout.clock import SKEW_S, Clock
 from toneout.errors import UnusableEventError
@@ -8,29 +8,18 @@ from toneout.events.base import Event, Source
 from toneout.events.inputs import Position, UnitStatus
 from toneout.events.internal import Fix, Operation, Timer
 from toneout.events.topics import Output, Topic
-from toneout.geo import Place, bearing_deg, distance_m
+from toneout.fleet.motion import GPS_WANDER_M, Motion, heading_of, speed_of
+from toneout.fleet.raw_fixes import RawReport, Receiver, raw_report
+from toneout.formats.reading import Reading
+from toneout.formats.sentences import is_raw
+from toneout.geo import Place, distance_m
 from toneout.handler import Handler
 from toneout.region.model import Region
 from toneout.routing.matcher import Matcher
 
-MOVING_KMH = 5.0
 _FASTEST_MPS = 70.0
 _JUMP_SLACK_M = 1000.0
-_GPS_WANDER_M = 25.0
-_COURSE_WITHIN_S = 60.0
 _MAX_STRANGERS = 1000
-
-
-@dataclass
-class Motion:
-    """What a unit's fixes show of its movement, for trackers that do not say."""
-
-    lat: float
-    lon: float
-    time: float
-    """The last point that was beyond GPS wander from the one before, and when it was last there."""
-    course: float | None = None
-    moving: bool = False
 
 
 @dataclass
@@ -41,6 +30,8 @@ class Track:
     ids: list[str] = field(default_factory=list)
     """The last few fixes' ids. A repeat of an older one is late."""
     doubted: Position | None = None
+    punctual: bool = False
+    """The last fix was stamped at about the time that it arrived."""
 
 
 @dataclass
@@ -57,13 +48,17 @@ class TrackingState:
     tracks: dict[str, Track] = field(default_factory=dict)
     on_duty: dict[str, bool] = field(default_factory=dict)
     strangers: list[Stranger] = field(default_factory=list)
+    receivers: dict[str, Receiver] = field(default_factory=dict)
+    held: dict[str, Position] = field(default_factory=dict)
+    """By unit, a GGA fix that waits for its RMC, until the next timer at most."""
 
 
 class Tracking(Handler[TrackingState]):
     """Drops void, late and implausible fixes, and matches the rest to the roads.
 
-    A fix older than the last is late if the CAD's clock bears the last one out. Otherwise either
-    stamp may be the wrong one, and the deciders, which wait for the CAD to speak, get both.
+    A fix older than the last is late if the CAD's clock, or the time of its arrival, bears the
+    last one out. Otherwise either stamp may be the wrong one, and the deciders, which wait for the
+    CAD to speak, get both.
 
     Over Kafka a new unit's first fix can overtake the status that brings it on duty, so a fix
     from an unknown unit waits for `patience` timers before it becomes a dead letter.
@@ -89,24 +84,79 @@ class Tracking(Handler[TrackingState]):
             track.place = network.adopt(track.place, state.network)
         state.network = network.fingerprint
 
+    def decode(
+        self, topic: Topic, message: bytes, source: Source, key: bytes | None
+    ) -> tuple[Event | None, str | None]:
+        if topic is Topic.AVL and is_raw(message):
+            return raw_report(message, source, key, self.region.name, self.anomalies)
+        return super().decode(topic, message, source, key)
+
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         state = self.state
         if isinstance(event, Position):
-            if event.unit in self.region.units or event.unit in state.on_duty:
-                return self._fix(event)
+            if self._knows(event.unit):
+                return self._fix(event, source)
             if not self._patience or len(state.strangers) >= _MAX_STRANGERS:
                 raise UnusableEventError(_unknown(event))
             state.strangers.append(Stranger(event, source, self._patience))
+        elif isinstance(event, RawReport):
+            return self._raw(event, source)
         elif isinstance(event, Operation):
             state.cad_clock.observe(event.time)
             if isinstance(event.body, UnitStatus):
                 state.on_duty[event.body.unit] = True
-                return self._review_strangers()
+                return self._release_held() + self._review_strangers()
+            return self._release_held()
         elif isinstance(event, Timer):
             for stranger in state.strangers:
                 stranger.timers_left -= 1
-            return self._review_strangers()
+            return self._release_held() + self._review_strangers()
         return []
+
+    def _knows(self, unit: str | None) -> bool:
+        return unit in self.region.units or unit in self.state.on_duty
+
+    def _raw(self, report: RawReport, source: Source | None) -> list[Output]:
+        if report.key and self._knows(report.key):
+            return self._readings(report.key, report.readings, report, source)
+        # A gateway may send many units' frames under a key of its own.
+        by_unit: dict[str | None, list[Reading]] = {}
+        for reading in report.readings:
+            by_unit.setdefault(reading.unit or report.key, []).append(reading)
+        outputs: list[Output] = []
+        for unit, readings in by_unit.items():
+            outputs += (
+                self._readings(unit, readings, report, source) if unit else self._drop("no_unit")
+            )
+        return outputs
+
+    def _readings(
+        self, unit: str, readings: list[Reading], report: RawReport, source: Source | None
+    ) -> list[Output]:
+        state = self.state
+        receiver = state.receivers.get(unit) or Receiver()
+        positions = receiver.positions(unit, readings, report, state.cad_clock.now)
+        if not positions:
+            return self._drop("undated_fix")
+        if not self._knows(unit):
+            return self.take(positions[-1], source)
+        state.receivers[unit] = receiver
+        if (held := state.held.pop(unit, None)) and held.id != positions[0].id:
+            positions.insert(0, held)
+        if receiver.awaits_rmc:
+            state.held[unit] = positions.pop()
+        outputs: list[Output] = []
+        for position in positions:
+            try:
+                outputs += self._fix(position, source, repeat="same_instant")
+            except UnusableEventError:
+                # Outside the region. A receiver that has just started can be anywhere.
+                self._drop("implausible_fix")
+        return outputs
+
+    def _release_held(self) -> list[Output]:
+        held, self.state.held = self.state.held, {}
+        return [output for position in held.values() for output in self.take(position)]
 
     def _review_strangers(self) -> list[Output]:
         outputs: list[Output] = []
@@ -123,26 +173,35 @@ class Tracking(Handler[TrackingState]):
                 self.state.strangers.append(stranger)
         return outputs
 
-    def _fix(self, position: Position) -> list[Output]:
+    def _fix(
+        self, position: Position, source: Source | None, repeat: str = "repeat"
+    ) -> list[Output]:
         track = self.state.tracks.get(position.unit)
+        arrival = source.timestamp_ms / 1000 if source else 0.0
         if position.lat == 0 and position.lon == 0:
             return self._drop("void_fix")
-        if track and position.id in track.ids:
-            return self._drop("repeat")
-        if track and position.time < track.clock.latest <= self.state.cad_clock.now + SKEW_S:
-            return self._drop("late_fix")
-        clock = replace(track.clock) if track else Clock()
-        if not clock.observe(position.time):
-            assert track is not None
-            track.clock = clock
-            return self._drop("late_fix")
-        motion = _motion(position, track)
+        if track is None:
+            clock, motion, ids = Clock(), Motion.first(position), [position.id]
+            clock.observe(position.time)
+        elif position.id in track.ids:
+            return self._drop(repeat)
+        else:
+            last = track.clock
+            known_now = max(self.state.cad_clock.now, arrival if track.punctual else 0.0)
+            if position.time < last.latest <= known_now + SKEW_S:
+                return self._drop("late_fix")
+            clock = Clock(last.now, last.latest, last.previous, last.late_run, last.last_late)
+            if not clock.observe(position.time):
+                track.clock = clock
+                return self._drop("late_fix")
+            motion = track.motion.then(position, track.place, last.latest)
+            ids = [*track.ids[-3:], position.id]
         place = self._match(position, track, motion)
         if track and self._is_jump(position, track):
             track.doubted = position
             return self._drop("implausible_fix")
-        ids = [*track.ids[-3:], position.id] if track else [position.id]
-        self.state.tracks[position.unit] = Track(place, motion, clock, ids)
+        punctual = abs(position.time - arrival) <= SKEW_S
+        self.state.tracks[position.unit] = Track(place, motion, clock, ids, None, punctual)
         fix = Fix(
             id=position.id,
             time=position.time,
@@ -151,6 +210,7 @@ class Tracking(Handler[TrackingState]):
             place=place,
             network=self.state.network,
             moving=motion.moving,
+            speed_kmh=speed_of(position),
         )
         return [(Topic.FIXES, fix)]
 
@@ -170,51 +230,30 @@ class Tracking(Handler[TrackingState]):
         return distance_m(position, doubted) > reach_m
 
     def _match(self, position: Position, track: Track | None, motion: Motion) -> Place:
-        reported = _heading(position)
+        reported = heading_of(position)
         last_road = track.place.road if track else None
         if motion.moving:
             heading = motion.course if reported is None else reported
-        elif track and last_road is not None and distance_m(position, track.place) <= _GPS_WANDER_M:
+        elif track and last_road is not None and distance_m(position, track.place) <= GPS_WANDER_M:
             # A receiver at rest reports any heading, so the last road's direction is kept.
             heading = self._matcher.heading_of(last_road)
         else:
             heading = None
         if place := self._on_road(position, heading):
             return place
-        joined = self.region.place(position.lat, position.lon)
+        joined = self._matcher.join(position.lat, position.lon)
+        if joined is None or joined.off_road_m > self.region.config.outside_km * 1000:
+            joined = self.region.place(position.lat, position.lon)
         # A unit that stops on a motorway cannot cut across to the nearest street.
         access = self.region.network.access
         if track and last_road is not None and not access[track.place.node]:
             place = self._on_road(position, motion.course) or self._on_road(position, reported)
-        elif joined.off_road_m > 2 * _GPS_WANDER_M:
+        elif joined.off_road_m > 2 * GPS_WANDER_M:
             place = self._on_road(position, reported)
         return place if place and not access[place.node] else joined
 
     def _on_road(self, position: Position, heading: float | None) -> Place | None:
         return None if heading is None else self._matcher.match(position.lat, position.lon, heading)
-
-
-def _heading(position: Position) -> float | None:
-    heading = position.heading
-    return heading if heading is not None and 0 <= heading <= 360 else None
-
-
-def _motion(position: Position, track: Track | None) -> Motion:
-    """Measured over more than one fix where they come so often that each is close to the last."""
-    motion = Motion(position.lat, position.lon, position.time)
-    if track is None:
-        motion.moving = _heading(position) is not None
-    elif distance_m(position, before := track.motion) > _GPS_WANDER_M:
-        if 0 < position.time - before.time <= _COURSE_WITHIN_S:
-            motion.course = bearing_deg(before, position)
-        motion.moving = motion.course is not None or _heading(position) is not None
-    else:
-        least_m = MOVING_KMH / 3.6 * abs(position.time - track.clock.latest)
-        keeps_on = before.moving and distance_m(position, track.place) > least_m
-        motion = replace(before, time=position.time, moving=keeps_on)
-    if position.speed_kmh is not None and position.speed_kmh >= 0:
-        motion.moving = position.speed_kmh >= MOVING_KMH
-    return motion
 
 
 def _unknown(position: Position) -> str:

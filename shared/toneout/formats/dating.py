@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from toneout.clock import SKEW_S
 from toneout.formats.reading import DAY_S, Reading
 
 GPS_AHEAD_OF_UTC_S = 18
@@ -31,6 +32,10 @@ class Calendar:
         """
         if reading.day is not None:
             time = _unrolled(reading.day * DAY_S + reading.time_of_day_s, arrival or near)
+            if arrival and self.lag_s is not None and abs(self.lag_s) <= SKEW_S:
+                # A punctual tracker with the right time of day and another date has the date wrong.
+                today = _nearest(reading.time_of_day_s, arrival)
+                time = today if abs(today - arrival) <= SKEW_S else time
             self.lag_s = arrival - time if arrival else None
         elif arrival:
             time = self._by_arrival(reading, arrival)

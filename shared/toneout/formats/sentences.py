@@ -21,8 +21,11 @@ def is_raw(message: bytes) -> bool:
 
 def raw_units(message: bytes, key: bytes | None) -> list[str]:
     """The names that a raw message may give its unit, best first: its key, then its TAIP id."""
-    names = (key.decode(errors="replace").strip() if key else None, taip_id(message))
-    return [name for name in names if name]
+    return [name for name in (unit_of_key(key), taip_id(message)) if name]
+
+
+def unit_of_key(key: bytes | None) -> str | None:
+    return key.decode(errors="replace").strip() or None if key else None
 
 
 def read_sentences(message: bytes, skipped: Counter[str]) -> tuple[list[Reading], list[str]]:

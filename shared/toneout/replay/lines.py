@@ -2,7 +2,7 @@
 
 import codecs
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import BinaryIO
 
@@ -17,3 +17,26 @@ def utf8_lines(source: BinaryIO) -> Iterator[bytes]:
         first = source.readline()
     for line in chain([first.removeprefix(codecs.BOM_UTF8)], source):
         yield from line.splitlines()
+
+
+def messages(lines: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
+    """Each with its row. An indented object, as an EIDO is saved, is one. `#` opens a comment."""
+    first_row, parts = 0, list[bytes]()
+    for row, line in enumerate(lines, 1):
+        text = line.strip()
+        if parts and text:
+            closes = line.startswith(b"}")
+            belongs = closes or (line[:1].isspace() and (len(parts) > 1 or text[:1] == b'"'))
+            if belongs:
+                parts.append(text)
+            if closes or not belongs:
+                yield first_row, b"".join(parts)
+                parts = []
+            if belongs:
+                continue
+        if text == b"{":
+            first_row, parts = row, [text]
+        elif text and not text.startswith(b"#"):
+            yield row, text
+    if parts:
+        yield first_row, b"".join(parts)

@@ -1,4 +1,4 @@
-"""Plays lines of JSON through the handlers."""
+"""Plays a log's lines through the handlers."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -12,21 +12,28 @@ from toneout.errors import InputError
 from toneout.events.base import Event, Source
 from toneout.events.inputs import Tick
 from toneout.events.topics import DEFAULT_PREFIX, INPUT_TOPIC_OF, OUTPUT_TOPICS, Topic
+from toneout.formats.sentences import is_raw, split_logged
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN, Policy, find_policy
 from toneout.region.model import Region
+from toneout.replay.lines import messages
 from toneout.replay.recording import LINE, Start
 
 
 def replay(
-    region: Region, lines: Iterable[bytes], policy: str | None = None, name: str = "input"
+    region: Region,
+    lines: Iterable[bytes],
+    policy: str | None = None,
+    name: str = "input",
+    unit: str | None = None,
 ) -> Iterator[Event]:
     """The output events for a log or a recording. Each line is answered before the next is read.
 
     A recording is played with the policy that made it, unless `policy` names another.
+    `unit` is for raw NMEA and TAIP lines that do not begin with one.
     """
     chosen = find_policy(policy) if policy else None
-    numbered = ((number, line.strip()) for number, line in enumerate(lines, 1) if line.strip())
+    numbered = messages(lines)
     first = next(numbered, None)
     if first is None:
         return
@@ -34,7 +41,7 @@ def replay(
     if _type_of(first[1]) == "recording":
         yield from _play_recording(region, numbered_lines, chosen, name)
     else:
-        yield from _play_log(Pipeline(region, chosen or BUILT_IN["default"]), numbered_lines)
+        yield from _play_log(Pipeline(region, chosen or BUILT_IN["default"]), numbered_lines, unit)
 
 
 def _type_of(line: bytes) -> str:
@@ -44,11 +51,23 @@ def _type_of(line: bytes) -> str:
         return ""
 
 
-def _play_log(pipeline: Pipeline, lines: Iterable[tuple[int, bytes]]) -> Iterator[Event]:
+def _play_log(
+    pipeline: Pipeline, lines: Iterable[tuple[int, bytes]], unit: str | None
+) -> Iterator[Event]:
     for number, line in lines:
-        topic = INPUT_TOPIC_OF.get(_type_of(line), Topic.CAD)
-        source = Source(topic=DEFAULT_PREFIX + topic, partition=0, offset=number)
-        for out_topic, event in pipeline.send_message(topic, line, source):
+        if logged := split_logged(line):
+            topic, (named, arrival, message) = Topic.AVL, logged
+        else:
+            topic = Topic.AVL if is_raw(line) else INPUT_TOPIC_OF.get(_type_of(line), Topic.CAD)
+            named, arrival, message = None, None, line
+        source = Source(
+            topic=DEFAULT_PREFIX + topic,
+            partition=0,
+            offset=number,
+            timestamp_ms=max(0, round(1000 * (arrival or 0))),
+        )
+        key = (named or unit or "").encode(errors="replace")
+        for out_topic, event in pipeline.send_message(topic, message, source, key):
             # The echo on moves is the later of the two, after all the advice.
             if not (isinstance(event, Tick) and out_topic is Topic.DISPATCHES):
                 yield event
