@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.table import _number, _numbered_rows, _proven_mark
+from toneout.formats.rows import numbered_rows
+from toneout.formats.table import _number, _proven_mark
 from toneout.formats.text import Warn, read_text
 from toneout.geo import Flags, Floats
 
@@ -59,7 +60,7 @@ def _allowed(values: Floats) -> Flags:
 def _by_cell(path: Path, text: str, delimiter: str) -> Floats:
     numbered = {
         number: [cell.strip() for cell in row]
-        for number, row in _numbered_rows(path, text, delimiter)
+        for number, row in numbered_rows(path, text, delimiter)
         if "".join(row).strip()
     }
     if not numbered:
