@@ -117,6 +117,13 @@ def test_what_only_looks_wrong(folder):
         assert words in warning
 
 
+def test_shares_that_the_calls_belie_are_put_right(folder):
+    with (folder / "calls.csv").open("a") as calls:
+        calls.writelines(CALL.format(number, **at(1, 1)) for number in range(10, 210))
+    (found,) = check_region(folder).warnings
+    assert found.endswith("set share to 1.00 for priority 1, 0.00 for priority 3")
+
+
 def test_coverage_is_what_counting_blocks_gives(tmp_path):
     write_town(tmp_path, units={"A1": ("als", "west")}, top="call_handling_s = 75\nturnout_s = 30")
 

@@ -7,7 +7,6 @@ name = {name}
 timezone = "{timezone}"  # {zone_note}
 
 # TODO: the times and priorities below are examples. Put in your own, then delete this line.
-
 call_handling_s = 60  # from call received to unit rolling
 off_road_kmh = 30  # between a place and its nearest road
 siren_off_road_kmh = 45

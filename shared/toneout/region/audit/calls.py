@@ -15,6 +15,7 @@ from toneout.region.config import RegionConfig
 
 _COLUMNS = ("id", "time", "lat", "lon", "priority", "scene_s", "transport", "handover_s")
 _DAY_S = 86_400
+_ENOUGH_CALLS, _SHARE_GAP = 200, 0.2
 
 
 class CallsAudit(PlacesAudit):
@@ -44,17 +45,31 @@ class CallsAudit(PlacesAudit):
             self._cells(AuditedTable(path, _COLUMNS, self._findings), timezone)
             self._findings.add_refusal(error, self._folder)
             return 0
-        for level, count in sorted(Counter(call.priority for call in calls).items()):
-            if config and level not in config.priorities:
-                warn(
-                    f"{path}: priority {level} is unlisted, and counts as the most urgent; "
-                    f"add [priorities.{level}] to region.toml for its {count:,} calls"
-                )
+        if config:
+            self._priorities(path, Counter(call.priority for call in calls), config)
         lat, lon = np.array([call.lat for call in calls]), np.array([call.lon for call in calls])
         if self._roads and np.isinf(self._roads.off_road_m(lat, lon, self._outside_m)).any():
             table = AuditedTable(path, _COLUMNS, self._findings)
             self._positions(table, *table.audit_points(), table.texts("id"))
         return len(calls)
+
+    def _priorities(self, path: Path, counts: Counter[int], config: RegionConfig) -> None:
+        warn = self._findings.warnings.append
+        for level in sorted(counts.keys() - config.priorities.keys()):
+            warn(
+                f"{path}: priority {level} is unlisted, and counts as the most urgent; "
+                f"add [priorities.{level}] to region.toml for its {counts[level]:,} calls"
+            )
+        if counts.total() < _ENOUGH_CALLS or counts.keys() - config.priorities.keys():
+            return
+        total = sum(priority.share for priority in config.priorities.values())
+        seen = {level: counts[level] / counts.total() for level in sorted(config.priorities)}
+        if any(
+            abs(seen[n] - each.share / total) > _SHARE_GAP for n, each in config.priorities.items()
+        ):
+            shares = ", ".join(f"{share:.2f} for priority {level}" for level, share in seen.items())
+            cause = "the priorities' shares are far from those of calls.csv"
+            warn(f"{self._folder / 'region.toml'}: {cause}; set share to {shares}")
 
     def _cells(self, table: AuditedTable, timezone: str) -> None:
         ids = table.audit_ids()
