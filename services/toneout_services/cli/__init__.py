@@ -9,6 +9,7 @@ import typer
 
 from toneout.errors import InputError
 from toneout_services.cli import (
+    audit,
     calls,
     console,
     demo,
@@ -42,6 +43,7 @@ for command in (
     simulate.simulate,
     tune.tune,
     route.route,
+    audit.audit,
 ):
     app.command()(command)
 for name, group in {
