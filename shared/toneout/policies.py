@@ -13,6 +13,7 @@ from toneout.coverage.planned import FollowPlan
 from toneout.coverage.problem import MoveUpPolicy
 from toneout.dispatch.assignment import OptimalAssignment
 from toneout.dispatch.first_come import FirstComeFirstServed
+from toneout.dispatch.first_due import FirstDue
 from toneout.dispatch.joint_policy import JointPlanner
 from toneout.dispatch.nearest import NearestUnit
 from toneout.dispatch.planning import Planner
@@ -37,6 +38,7 @@ BUILT_IN = {
     "double": Policy(NearestUnit(), DoubleCoverage()),
     "compliance": Policy(NearestUnit(), ComplianceTable()),
     "joint": Policy(JointPlanner(), FollowPlan()),
+    "first-due": Policy(FirstDue(), ReturnHome()),
     "fcfs": Policy(FirstComeFirstServed(), ReturnHome()),
     "flexible": Policy(OptimalAssignment(weigh_coverage=False), ReturnHome()),
     "deployment": Policy(OptimalAssignment(weigh_coverage=False), LookAhead()),

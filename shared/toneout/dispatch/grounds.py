@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from toneout.dispatch.assignment import OptimalAssignment
 from toneout.dispatch.first_come import FirstComeFirstServed
+from toneout.dispatch.first_due import FirstDue
 from toneout.dispatch.planning import Planner
 from toneout.dispatch.problem import DispatchPolicy
 
@@ -19,6 +20,8 @@ class Grounds(NamedTuple):
 def grounds_of(policy: DispatchPolicy | Planner) -> Grounds:
     if isinstance(policy, FirstComeFirstServed):
         return Grounds(False, "has not been idle longer")
+    if isinstance(policy, FirstDue):
+        return Grounds(False, "is later on the zone's run card")
     if isinstance(policy, OptimalAssignment):
         return Grounds() if policy.weigh_coverage else Grounds(True, _UNSTATED)
     return Grounds() if isinstance(policy, Planner) else Grounds(False, _UNSTATED)

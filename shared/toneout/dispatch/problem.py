@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from toneout.geo import Flags, Floats
+from toneout.geo import Flags, Floats, Place
 from toneout.region.model import Region
 
 
@@ -62,6 +62,10 @@ class DispatchProblem:
     """By need and unit: the type fits, and the unit is not held, declined or back from the call."""
     coverage_loss: Callable[[], Floats]
     """By unit: how many calls to come are expected to be late if it is sent."""
+    places: Sequence[Place] = ()
+    """By call."""
+    posts: Sequence[str | None] = ()
+    """By unit: the post that it stands at or is heading for."""
 
 
 class DispatchPolicy(Protocol):

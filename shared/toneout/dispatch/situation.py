@@ -124,8 +124,10 @@ class Situation:
         for array in arrays:
             # A policy that wrote to these would corrupt the advice, and its own fallback.
             array.setflags(write=False)
+        places, posts = [each.place for each in self.incidents], [unit.post for unit in self.units]
+        region = self.board.region
         return DispatchProblem(
-            self.board.region, candidates, self.calls, needs, *arrays, self._coverage_loss
+            region, candidates, self.calls, needs, *arrays, self._coverage_loss, places, posts
         )
 
     def _able(self, needs: list[Need]) -> Flags:

@@ -19,6 +19,7 @@ from toneout.region.config import RegionConfig, read_config, type_key
 from toneout.region.demand import read_demand
 from toneout.region.history_file import HISTORY_FILE, read_history
 from toneout.region.model import Hospital, Post, Region, RosteredUnit
+from toneout.region.preferences import PREFERENCES_FILE, read_preferences
 from toneout.routing.network import Network
 
 _FAR_FROM_ROAD_M = 1000
@@ -62,6 +63,8 @@ def load_region(
     if any(kind.posts_anywhere for kind in config.unit_types.values()):
         posts |= {post.id: post for post in node_posts(network, demand) if post.id not in posts}
     region = Region(config, network, posts, hospitals, units, demand)
+    if (path := folder / PREFERENCES_FILE).exists():
+        region = replace(region, preferences=read_preferences(path, region, warn))
     path = folder / COMPLIANCE_FILE
     compliance = read_compliance(path, region, warn) if with_compliance and path.exists() else {}
     history = None

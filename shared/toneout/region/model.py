@@ -8,6 +8,7 @@ import numpy as np
 from toneout.errors import UnusableEventError
 from toneout.geo import Flags, Floats, Ints, Place
 from toneout.region.config import ANY_AMBULANCE, RegionConfig, need_key
+from toneout.region.zone_cards import ZoneCards
 from toneout.routing.history import History
 from toneout.routing.network import Network
 from toneout.routing.router import Router
@@ -68,6 +69,8 @@ class Region:
     """The agency's own tables, by role or unit type."""
     history: History | None = None
     """Learned travel times."""
+    preferences: dict[str, ZoneCards] = field(default_factory=dict)
+    """The run cards by zone, for each role."""
 
     @property
     def name(self) -> str:
