@@ -1,5 +1,7 @@
 """Validates positions, and matches them to the roads."""
 
+import gc
+
 from toneout.fleet.tracking import Tracking
 from toneout.region.model import Region
 from toneout_services.runtime.metrics import Metrics
@@ -7,6 +9,7 @@ from toneout_services.runtime.service import Service
 from toneout_services.runtime.settings import Settings
 
 _PATIENCE_TIMERS = 3
+_COLLECT_AFTER_OBJECTS = 50_000
 
 
 class AvlService(Service[Tracking]):
@@ -16,4 +19,8 @@ class AvlService(Service[Tracking]):
 
 
 def build(region: Region, settings: Settings, metrics: Metrics) -> AvlService:
-    return AvlService(Tracking(region, _PATIENCE_TIMERS), settings, metrics)
+    tracking = Tracking(region, _PATIENCE_TIMERS)
+    tracking.warm_up()
+    # A batch holds thousands of objects and no cycles. The default would scan them over and over.
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
+    return AvlService(tracking, settings, metrics)

@@ -77,6 +77,9 @@ class Tracking(Handler[TrackingState]):
         # Each tracker has its own clock.
         return 0.0
 
+    def warm_up(self) -> None:
+        self._matcher.warm_up()
+
     def restore(self, snapshot: bytes) -> None:
         super().restore(snapshot)
         state, network = self.state, self.region.network

@@ -65,12 +65,13 @@ def _degrees(name: str, field: bytes, side: bytes, plus: bytes, minus: bytes, mo
     if found is None or (degrees := int(found[1] or 0) + float(found[2]) / 60) > most:
         raise BadSentenceError(f"{name}: not degrees and minutes, up to {most} degrees")
     if side == plus:
-        return round(degrees, 7)
+        return degrees
     if side == minus:
-        return -round(degrees, 7)
+        return -degrees
     raise BadSentenceError(f"{name}: the hemisphere must be {plus.decode()} or {minus.decode()}")
 
 
+@lru_cache(maxsize=256)
 def _seconds(field: bytes) -> float:
     found = _TIME.fullmatch(field)
     if found is None:

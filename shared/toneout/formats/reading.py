@@ -1,7 +1,5 @@
 """What one sentence from a tracker says, in NMEA or TAIP."""
 
-from functools import reduce
-from operator import xor
 from typing import NamedTuple
 
 DAY_S = 86_400
@@ -30,7 +28,12 @@ class BadSentenceError(ValueError):
 
 
 def verify_checksum(covered: bytes, stated: bytes) -> None:
-    computed = b"%02X" % reduce(xor, covered, 0)
+    # The exclusive or of every byte, by folding one long number in half until a byte is left.
+    folded, half = int.from_bytes(covered), 4 << len(covered).bit_length()
+    while half >= 8:
+        folded ^= folded >> half
+        half >>= 1
+    computed = b"%02X" % (folded & 0xFF)
     if computed != stated.upper():
         raise BadSentenceError(
             f"checksum: the sentence says {stated[:4].decode('latin-1')!a}, "
