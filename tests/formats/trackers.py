@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 
-def _xor(text):
+def checksum(text):
     total = 0
     for letter in text:
         total ^= ord(letter)
@@ -11,12 +11,12 @@ def _xor(text):
 
 
 def nmea(body):
-    return f"${body}*{_xor(body)}\r\n".encode()
+    return f"${body}*{checksum(body)}\r\n".encode()
 
 
 def taip(body, unit=None):
     covered = f">{body}{f';ID={unit}' if unit else ''};*"
-    return f"{covered}{_xor(covered)}<".encode()
+    return f"{covered}{checksum(covered)}<".encode()
 
 
 def _point(lat, lon):

@@ -58,7 +58,7 @@ class EventLines:
             for (_, name, stated), start, end in zip(changes, edges, edges[1:], strict=False):
                 incident = "" if name in _FREE else stated or incident
                 status[start:end] = STATUSES.index(name)
-                if incident and start < end and incident in self._priorities:
+                if start < end and incident and self._priorities.get(incident):
                     since, levels = np.array(sorted(self._priorities[incident])).T
                     latest = since.searchsorted(times[start:end], "right") - 1
                     priority[start:end] = levels[latest.clip(0)]

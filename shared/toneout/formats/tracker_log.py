@@ -18,7 +18,6 @@ from toneout.formats.tracker_table import read_table
 
 __all__ = ["STATUSES", "UNKNOWN", "TrackerLog", "read_tracker_log"]
 
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _DATE = re.compile(r"[-_ .]*(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?([0-3]\d)(?!\d)")
 _KIND_WITHIN = 100
 _UNDATED = "no date (put YYYY-MM-DD in the file's name)"
@@ -46,7 +45,7 @@ def read_tracker_log(
     ):
         _read_lines(path, text, rows, events, unit)
     else:
-        read_table(path, _lines(text), rows, unit, timezone, warn)
+        read_table(path, text, rows, unit, timezone, warn)
     del text
     log = rows.finish()
     events.annotate(log)
@@ -64,7 +63,7 @@ def read_tracker_log(
 
 def _lines(text: str) -> Iterator[str]:
     """One at a time, as a list of millions would take several times the text's memory."""
-    return (found[0] for found in _LINE.finditer(text))
+    return (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
 def _read_lines(path: Path, text: str, rows: Rows, events: EventLines, unit: str | None) -> None:

@@ -1,19 +1,17 @@
 """An AVL log that is a CSV file, under the column names that AVL systems use."""
 
-import csv
 import math
 import re
-from collections.abc import Callable, Iterator
-from datetime import datetime
-from functools import lru_cache
-from itertools import chain, islice
+from functools import lru_cache, partial
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from toneout.errors import InputError
+from toneout.formats.rows import first_rows, numbered_rows
 from toneout.formats.text import Warn
 from toneout.formats.tracker_columns import STATUSES, UNKNOWN, Rows, whole_or_unknown
+from toneout.formats.tracker_times import day_comes_first, time_reader
 
 _HEADER_WITHIN = 20
 _KMH_PER = {"kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852, "mps": 3.6, "ms": 3.6}
@@ -53,10 +51,9 @@ _SIREN_OF = dict.fromkeys(("1", "10", "true", "yes", "y", "on"), 1) | dict.fromk
 
 
 def read_table(
-    path: Path, lines: Iterator[str], rows: Rows, unit: str | None, timezone: str, warn: Warn
+    path: Path, text: str, rows: Rows, unit: str | None, timezone: str, warn: Warn
 ) -> None:
-    start = list(islice(lines, _HEADER_WITHIN))
-    delimiter, header_row, names = _find_header(path, start)
+    delimiter, header_row, names = _find_header(path, text)
     found = {column: _name_of(column, names) for column in _NAMES}
     if found["time"] not in ("time", "timeutc", "gpstime", "localtime", "utc"):
         found["date"] = ""
@@ -70,26 +67,21 @@ def read_table(
         )
     # A column that the file lacks is read from an empty cell put at each row's end.
     pick = itemgetter(*(names.index(name) if name else -1 for name in found.values()))
-    read_time = _time_reader("UTC" if "utc" in found["time"] else timezone)
-    width, row = len(names), header_row
-    reader = csv.reader(
-        chain(start[header_row:], lines), delimiter=delimiter, skipinitialspace=True
+    read_time = time_reader(
+        "UTC" if "utc" in found["time"] else timezone, partial(day_comes_first, path, text)
     )
-    try:
-        for row, cells in enumerate(reader, header_row + 1):
-            if len(cells) > width and "".join(cells[width:]).strip():
-                rows.skip("more cells than the header", row)
-                continue
-            cells += [""] * max(1, width + 1 - len(cells))
-            name, time, lat, lon, speed, heading, status, priority, siren, date = pick(cells)
-            if not time.strip() and not "".join(cells).strip():
-                continue
-            when = read_time(f"{date.strip()} {time.strip()}".strip())
-            fix = (when, _number(lat), _number(lon), _number(speed) * to_kmh, _number(heading))
-            rows.add(row, name.strip() or unit, fix, _duty(status, priority, siren))
-    except csv.Error:
-        cause = "a quote is never closed, or a cell is too long"
-        raise InputError(f"{path}, row {row + 1}: {cause}") from None
+    width = len(names)
+    for row, cells in islice(numbered_rows(path, text, delimiter), header_row, None):
+        if len(cells) > width and "".join(cells[width:]).strip():
+            rows.skip("more cells than the header", row)
+            continue
+        cells += [""] * max(1, width + 1 - len(cells))
+        name, time, lat, lon, speed, heading, status, priority, siren, date = pick(cells)
+        if not time.strip() and not "".join(cells).strip():
+            continue
+        when = read_time(f"{date.strip()} {time.strip()}".strip())
+        fix = (when, _number(lat), _number(lon), _number(speed) * to_kmh, _number(heading))
+        rows.add(row, name.strip() or unit, fix, _duty(status, priority, siren))
 
 
 def _plain(text: str) -> str:
@@ -100,10 +92,9 @@ def _name_of(column: str, names: list[str]) -> str:
     return next((name for name in _NAMES[column].split() if name in names), "")
 
 
-def _find_header(path: Path, start: list[str]) -> tuple[str, int, list[str]]:
-    for row, line in enumerate(start, 1):
-        for delimiter in ",;\t|":
-            cells = next(csv.reader([line[:65536]], delimiter=delimiter, skipinitialspace=True), [])
+def _find_header(path: Path, text: str) -> tuple[str, int, list[str]]:
+    for delimiter in ",;\t|":
+        for row, cells in enumerate(first_rows(text, delimiter, _HEADER_WITHIN), 1):
             names = [_plain(cell) for cell in cells]
             if all(_name_of(column, names) for column in ("time", "lat", "lon")):
                 return delimiter, row, names
@@ -131,23 +122,3 @@ def _duty(status: str, priority: str, siren: str) -> tuple[int, int, int]:
         whole_or_unknown(priority),
         _SIREN_OF.get(_plain(siren), UNKNOWN),
     )
-
-
-def _time_reader(timezone: str) -> Callable[[str], float]:
-    zone = ZoneInfo(timezone)
-
-    @lru_cache(maxsize=4096)
-    def read(cell: str) -> float:
-        if 1e8 < (number := _number(cell)) < 1e13:
-            return number / 1000 if number > 1e11 else number
-        try:
-            moment = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
-        except ValueError:
-            return math.nan
-        if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=zone)
-            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-                return math.nan
-        return moment.timestamp()
-
-    return read
