@@ -3,6 +3,7 @@
 The sample follows Chen and Chen: what cannot be done for some points cannot be done for all.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -11,15 +12,25 @@ from scipy.sparse import csr_array
 from toneout.geo import Flags, Floats, Ints
 from toneout.location.integer import Program, solve_program
 from toneout.location.siting import Siting
+from toneout.location.swaps import Swaps
 from toneout.search.deadline import Deadline, Progress, unwatched
 
-_ADDED = 25
+_ADDED, _NODES = 25, 20
 
 
 def solve_centre(
-    cost: Floats, count: int, deadline: Deadline, progress: Progress = unwatched
+    cost: Floats,
+    weight: Floats,
+    count: int,
+    deadline: Deadline,
+    progress: Progress = unwatched,
+    rounds: int | None = None,
 ) -> Siting:
-    """The `count` columns that make the greatest of each row's cheapest as small as it can be."""
+    """The `count` columns that make the greatest of each row's cheapest as small as it can be.
+
+    Many plans tie, so swaps then lower the weighted sum. With `rounds` it solves no more than so
+    many covering problems, each with a limit on its branching.
+    """
     radii, sample = np.unique(cost), np.zeros(len(cost), np.bool_)
     best = _filled(cost, np.array([cost.max(axis=0).argmin()]), count)
 
@@ -29,9 +40,11 @@ def solve_centre(
     low, high = int(radii.searchsorted(cost.min(axis=1).max())), rank(best)
     halvings = math.log2(high - low + 1)
     _extend(sample, cost, best, radii[low])
-    while low < high and not deadline.passed():
+    for _ in itertools.count() if rounds is None else range(rounds):
+        if low == high or deadline.passed():
+            break
         middle = (low + high) // 2
-        sites, proven = _cover(cost[sample] <= radii[middle], count, deadline)
+        sites, proven = _cover(cost[sample] <= radii[middle], count, deadline, rounds and _NODES)
         if sites is not None:
             best = min(best, sites := _filled(cost, sites, count), key=rank)
             high = rank(best)
@@ -40,8 +53,16 @@ def solve_centre(
             # The sample's own best radius is one of its costs.
             beyond = cost[sample][cost[sample] > radii[middle]].min()
             low = int(radii.searchsorted(beyond))
+        else:
+            break
         progress(1 - math.log2(high - low + 1) / halvings)
-    return Siting(np.sort(best), float(radii[high]), float(radii[low]))
+    if 1 < count < cost.shape[1]:
+        weighted = cost * weight[:, None]
+        barred = 2 * weighted[:, best].min(axis=1).sum() + 1
+        swaps = Swaps(np.where(cost <= radii[high], weighted, barred), count)
+        swaps.improve(best)
+        best = swaps.best
+    return Siting(np.sort(best), float(radii[rank(best)]), float(radii[low]))
 
 
 def _filled(cost: Floats, sites: Ints, count: int) -> Ints:
@@ -64,7 +85,9 @@ def _extend(sample: Flags, cost: Floats, sites: Ints, radius: float) -> None:
         paid = np.minimum(paid, cost[:, cost[point].argmin()])
 
 
-def _cover(reach: Flags, count: int, deadline: Deadline) -> tuple[Ints | None, bool]:
+def _cover(
+    reach: Flags, count: int, deadline: Deadline, nodes: int | None
+) -> tuple[Ints | None, bool]:
     """At most `count` sites that cover every row, and whether their absence is proven."""
     _, distinct = np.unique(np.packbits(reach, axis=0), axis=1, return_index=True)
     columns = reach[:, distinct].astype(np.float32)
@@ -74,5 +97,7 @@ def _cover(reach: Flags, count: int, deadline: Deadline) -> tuple[Ints | None, b
         distinct, columns = distinct[within == 1], columns[:, within == 1]
     ones = np.ones(len(distinct))
     rows, least = csr_array(np.vstack([columns, -ones])), np.append(np.ones(len(reach)), -count)
-    answer = solve_program(Program(ones, ones, len(ones), rows, least), None, deadline, first=True)
+    answer = solve_program(
+        Program(ones, ones, len(ones), rows, least), None, deadline, first=True, nodes=nodes
+    )
     return None if answer.values is None else distinct[answer.values > 0.5], answer.proven

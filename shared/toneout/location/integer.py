@@ -42,8 +42,9 @@ def solve_program(
     progress: Progress = unwatched,
     *,
     first: bool = False,
+    nodes: int | None = None,
 ) -> Answer:
-    """With `first`, any solution will do."""
+    """With `first`, any solution will do. `nodes` limits the branching."""
     model, least = builder.ModelBuilderHelper(), program.least
     lowest, highest = np.zeros(len(program.cost)), np.full(len(least), np.inf)
     rows = csr_matrix(program.rows, dtype=np.float64)
@@ -53,7 +54,8 @@ def solve_program(
     for variable, value in enumerate([] if start is None else start.tolist()):
         model.add_hint(variable, value)
     solver = builder.ModelSolverHelper("scip")
-    solver.set_solver_specific_parameters(_SETTINGS + "\nlimits/solutions = 1" * first)
+    limits = f"limits/solutions = {1 if first else -1}\nlimits/totalnodes = {nodes or -1}"
+    solver.set_solver_specific_parameters(f"{_SETTINGS}\n{limits}")
     allowed_s = min(max(deadline.left_s(), _SHORTEST_S), _LONGEST_S)
     solver.set_time_limit_in_seconds(allowed_s)
     # On a thread of its own, so that this one can show progress and hear a signal.
@@ -71,7 +73,7 @@ def solve_program(
     if solver.status() == builder.SolveStatus.INFEASIBLE:
         return Answer(None, math.inf, proven=True)
     proven = solver.status() == builder.SolveStatus.OPTIMAL
-    deadline.hit |= not (proven or (first and solver.has_solution()))
+    deadline.hit |= not (proven or first or nodes)
     if not solver.has_solution():
         return Answer(None, -math.inf, proven=False)
     return Answer(np.array(solver.variable_values()), solver.best_objective_bound(), proven)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -67,32 +66,17 @@ def centre(
     `method` is `exact`, `greedy` or `genetic`. Of the many plans with the best worst cost,
     `exact` looks for one with a low mean.
     """
+    from toneout.location.centre import solve_centre
+
     methods = {"exact": "search over radii"} | _PAPER
     choice = _Choice(problem, p, method, methods, time_limit_s)
     if choice.count and method == "exact":
-        found = _exact_centre(choice.cost, choice.weight, choice.count, choice.deadline, progress)
+        found = solve_centre(choice.cost, choice.weight, choice.count, choice.deadline, progress)
     else:
         found = choice.by_paper(lambda paid: float(paid.max()), seed, progress)
     progress(1.0)
     objective = "worst response, in seconds" if problem.ground else "worst cost"
     return choice.plan("p-centre", objective, found)
-
-
-def _exact_centre(
-    cost: Floats, weight: Floats, count: int, deadline: Deadline, progress: Progress
-) -> Siting:
-    from toneout.location.centre import solve_centre
-    from toneout.location.swaps import Swaps
-
-    found = solve_centre(cost, count, deadline, progress)
-    if count == 1 or count == cost.shape[1]:
-        return found
-    weighted = cost * weight[:, None]
-    barred = 2 * weighted[:, found.sites].min(axis=1).sum() + 1
-    swaps = Swaps(np.where(cost <= found.value, weighted, barred), count)
-    swaps.improve(found.sites)
-    sites = np.sort(swaps.best)
-    return replace(found, sites=sites, value=float(cost[:, sites].min(axis=1).max()))
 
 
 class _Choice:
