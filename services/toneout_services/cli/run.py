@@ -5,6 +5,7 @@ import importlib
 import logging
 import signal
 import sys
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 @with_access
 def run(
     service: Annotated[str, typer.Argument(help=", ".join((*SERVICES, CONSOLE)))],
-    region: options.RegionFolder,
+    region: options.RegionFolders,
     kafka: options.Kafka,
     redis: options.Redis = None,
     port: Annotated[
@@ -59,7 +60,7 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     set_up_logs(service, log_level)
 
-    from toneout.region.load import load_region
+    from toneout_services.cli.regions import load_regions, recording_of
     from toneout_services.runtime.metrics import Metrics
     from toneout_services.runtime.process import serve
 
@@ -76,15 +77,26 @@ def run(
         access,
         stuck_s,
     )
-    loaded = load_region(region)
+    regions = load_regions(region)
     # One service's word is enough.
-    for warning in loaded.warnings if service == "intake" else ():
-        log.warning("region", extra={"warning": warning})
+    for each in regions if service == "intake" else ():
+        for warning in each.warnings:
+            log.warning("region", extra={"region": each.name, "warning": warning})
     module = importlib.import_module(f"toneout_services.{service}")
     if service == CONSOLE:
-        work = module.serve([loaded], settings)
+        work = module.serve(regions, settings)
     else:
-        work = serve(module.build(loaded, settings, Metrics(service, loaded.name)))
+        metrics = Metrics(service, regions[0].name)
+        work = serve(
+            *(
+                module.build(
+                    each,
+                    replace(settings, record=recording_of(record, each, regions)),
+                    metrics.for_region(each.name),
+                )
+                for each in regions
+            )
+        )
     try:
         asyncio.run(work)
     except InputError:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 @with_access
 def up(
-    region: options.RegionFolder,
+    region: options.RegionFolders,
     kafka: options.KafkaOrEmbedded = None,
     redis: options.RedisOrEmbedded = None,
     ready_file: options.ReadyFile = None,
@@ -32,7 +32,7 @@ def up(
 ) -> None:
     """Run every service on this machine until Ctrl-C, and restart any that dies."""
     from toneout.policies import find_policy
-    from toneout.region.load import load_region
+    from toneout_services.cli.regions import load_regions
     from toneout_services.local.stack import StackPlan, running
 
     set_up_logs("up", log_level)
@@ -46,17 +46,18 @@ def up(
         access=access,
     )
     plan = StackPlan(
-        region,
+        region[0],
         settings,
         log_level,
         ready_file,
         console_port=console_port,
         console_host=console_host,
+        more_regions=tuple(region[1:]),
     )
     plan.check()
     # A fault is reported once, and before anything is started.
     find_policy(policy)
-    load_region(region)
+    load_regions(region)
 
     async def keep_up() -> None:
         async with running(plan) as stack:

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
+from http import HTTPStatus
 from pathlib import Path
 
 from aiohttp import ClientError, ClientSession
@@ -64,8 +65,14 @@ class ServiceProcess:
         return delay_s
 
     async def is_ready(self, http: ClientSession) -> bool:
+        return await self._ask(http, "readyz") == HTTPStatus.OK
+
+    async def is_stuck(self, http: ClientSession) -> bool:
+        return await self._ask(http, "healthz") == HTTPStatus.SERVICE_UNAVAILABLE
+
+    async def _ask(self, http: ClientSession, route: str) -> int | None:
         try:
-            async with http.get(f"{self.url}/readyz") as response:
-                return response.ok
+            async with http.get(f"{self.url}/{route}") as response:
+                return response.status
         except (ClientError, TimeoutError):
-            return False
+            return None

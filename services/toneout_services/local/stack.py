@@ -20,9 +20,11 @@ from toneout_services.local.services import ServiceProcess
 from toneout_services.runtime.broker import patiently, prepare_broker
 from toneout_services.runtime.connections import redis_refusal
 from toneout_services.runtime.settings import CONSOLE, LOOPBACK, SERVICES, Settings
+from toneout_services.runtime.signals import first_of
 
 _KAFKA_PATIENCE_S = 30.0
 _START_S = 180.0
+_PROBE_S = 5.0
 _BAD_INPUT = 2
 
 log = logging.getLogger(__name__)
@@ -76,14 +78,9 @@ class Stack:
 
     async def supervising(self, work: Coroutine[Any, Any, object]) -> None:
         """Restart whatever dies, until the work is done."""
-        jobs = [work, self._keep_servers(), *map(self._keep, self.services)]
-        tasks = [asyncio.create_task(job) for job in jobs]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
-        finally:
-            for task in tasks:
-                task.cancel()
+        await first_of(
+            work, self._keep_servers(), self._end_stuck(), *map(self._keep, self.services)
+        )
 
     async def start(self, cleanup: AsyncExitStack) -> None:
         cleanup.callback(self._remove_ready_file)
@@ -151,6 +148,15 @@ class Stack:
                 await asyncio.sleep(service.restart_delay_s())
                 service.start()
                 self._write_ready_file()
+
+    async def _end_stuck(self) -> NoReturn:
+        async with ClientSession(timeout=ClientTimeout(2)) as http:
+            while True:
+                await asyncio.sleep(_PROBE_S)
+                for service in self.services:
+                    if await service.is_stuck(http):
+                        log.warning("stuck", extra={"child": service.name})
+                        await service.child.stop()
 
     async def _stop_services(self) -> None:
         await asyncio.gather(*(service.child.stop() for service in self.services))

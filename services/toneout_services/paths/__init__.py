@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 class PathsService(Service[Wants]):
     pause_s = 0.1
     niceness = 10
+    cache_use = "needed"
 
     def __init__(self, handler: Wants, settings: Settings, metrics: Metrics) -> None:
         super().__init__(handler, settings, metrics)

@@ -1,27 +1,29 @@
-"""Takes a batch of Kafka messages through a handler, and adds timers when its clock is still."""
+"""Takes Kafka messages through a handler, and adds timers when its clock is still."""
 
 import logging
 import re
 import time
-from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
-from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord
 
 from toneout.events.base import Event, Source
 from toneout.events.internal import Timer
-from toneout.events.outputs import DeadLetter
+from toneout.events.outputs import DeadLetter, Dispatch
 from toneout.events.topics import Output
 from toneout_services.runtime.checkpoints import Bookmark, Checkpoint
+from toneout_services.runtime.inbox import Inbox, Lane
 from toneout_services.runtime.service import Service
 
 TIMER_S = 1.0
 
-_SLICE_S = 0.05
-"""In a burst of calls, the first one's advice does not wait for the last one's."""
+_SLICE_S = 0.03
+"""In a burst, the first message's output does not wait for the last one's."""
 
-Batch = Mapping[TopicPartition, Sequence[ConsumerRecord]]
+_FEW_POSITIONS = 500
+"""So many go before a call, to inform it. Behind more, the call goes first."""
 
 log = logging.getLogger(__name__)
 
@@ -29,19 +31,19 @@ log = logging.getLogger(__name__)
 class BatchRunner:
     """Synchronous, and kept off the event loop: a solve never delays a heartbeat."""
 
-    def __init__(self, service: Service[Any]) -> None:
-        self._service, self._handler = service, service.handler
+    def __init__(self, service: Service[Any], inbox: Inbox) -> None:
+        self._service, self._handler, self._inbox = service, service.handler, inbox
         self._topics = {service.settings.topic_prefix + each: each for each in service.topics}
-        self._rank = {name: rank for rank, name in enumerate(self._topics)}
-        self.bookmarks: dict[TopicPartition, Bookmark] = {}
-        self._backlog: deque[tuple[TopicPartition, ConsumerRecord]] = deque()
+        self.bookmarks = dict(inbox.fetched)
+        self.catching_up = True
+        """Timers wait meanwhile."""
+        self.holding = True
+        """The last topic waits meanwhile, for the messages that should inform it."""
         self._clock, self._clock_moved_at = 0.0, time.monotonic()
 
-    def restore(self, checkpoint: Checkpoint, bookmarks: dict[TopicPartition, Bookmark]) -> None:
+    def restore(self, checkpoint: Checkpoint) -> None:
         self._handler.restore(checkpoint.state)
         self._service.took_over()
-        self.bookmarks = dict(bookmarks)
-        self._backlog.clear()
         still_s = max(0.0, time.time() - (checkpoint.clock_moved_at or time.time()))
         self._clock, self._clock_moved_at = self._handler.now, time.monotonic() - still_s
 
@@ -53,45 +55,40 @@ class BatchRunner:
         moved_at = time.time() - (time.monotonic() - self._clock_moved_at)
         return Checkpoint(self._handler.snapshot(), self.bookmarks, messages, moved_at).encode()
 
-    def backlog_by_topic(self) -> Counter[str]:
-        return Counter(partition.topic for partition, _ in self._backlog)
-
-    def idle_s(self) -> float:
-        """How long until there is work, if no message comes."""
-        if self._backlog:
-            return 0.0
+    def timer_in_s(self) -> float:
+        if self.catching_up:
+            return TIMER_S
         return max(0.0, self._clock_moved_at + TIMER_S - time.monotonic())
 
     @property
-    def has_backlog(self) -> bool:
-        return bool(self._backlog)
+    def has_urgent_work(self) -> bool:
+        inbox = self._inbox
+        return self._ready(inbox.context) or self._ready(inbox.urgent) or not self.timer_in_s()
 
-    def run(self, batch: Batch, timers: bool) -> tuple[list[Event], list[Output]]:
-        """The events taken, in order, and what they led to. What a slice cannot fit is kept."""
+    @property
+    def has_positions(self) -> bool:
+        return self._ready(self._inbox.positions)
+
+    def run(self) -> tuple[list[Event], list[Output]]:
+        """The events taken, in order, and what they led to."""
         handler, metrics, began = self._handler, self._service.metrics, time.monotonic()
-        for partition in sorted(batch, key=lambda each: self._rank[each.topic]):
-            self._backlog += ((partition, record) for record in batch[partition])
         events: list[Event] = []
         outputs: list[Output] = []
-        taken = Counter[str]()
-        while self._backlog and (not taken or time.monotonic() - began < _SLICE_S):
-            partition, record = self._backlog.popleft()
-            topic, message, source = (
-                self._topics[record.topic],
-                record.value or b"",
-                _source(record),
-            )
-            event, faults = handler.read(topic, message, source, record.key)
-            outputs += faults
-            if event is not None:
-                events.append(event)
-                outputs += handler.take(event, source, message)
+        taken, advised = Counter[str](), False
+        # It ends with a solve: one that is published again must be whole, and the latest.
+        while not advised and (lane := self._next_lane()):
+            partition, record, fault = lane.pop()
+            led_to = self._take(record, fault, events)
             self.bookmarks[partition] = Bookmark(record.offset + 1, record.timestamp)
-            taken[topic] += 1
-        for name, count in taken.items():
-            metrics.events[name].inc(count)
-        timer_due = timers and handler.now == self._clock and not self._backlog
-        timer_due = timer_due and (not self.idle_s() or self._service.cannot_wait(events))
+            taken[record.topic] += 1
+            outputs += led_to
+            if lane is not self._inbox.positions:
+                advised = any(isinstance(event, Dispatch) for _, event in led_to)
+            if time.monotonic() - began > _SLICE_S:
+                break
+        for topic, count in taken.items():
+            metrics.events[self._topics[topic]].inc(count)
+        timer_due = not advised and handler.now == self._clock and self._timer_is_due(events)
         if timer_due:
             events.append(self._timer())
             outputs += handler.take(events[-1])
@@ -104,6 +101,42 @@ class BatchRunner:
             metrics.batch_s.observe(time.monotonic() - began)
         _log_dead_letters(outputs)
         return events, outputs
+
+    def _ready(self, lane: Lane) -> bool:
+        return bool(lane.items) and not (self.holding and lane is self._inbox.last)
+
+    def _next_lane(self) -> Lane | None:
+        inbox = self._inbox
+        if self._ready(inbox.context):
+            return inbox.context
+        if self._ready(inbox.urgent) and not 0 < len(inbox.positions.items) <= _FEW_POSITIONS:
+            return inbox.urgent
+        return inbox.positions if self._ready(inbox.positions) else None
+
+    def _take(self, record: ConsumerRecord, fault: str | None, events: list[Event]) -> list[Output]:
+        handler, message, source = self._handler, record.value or b"", _source(record)
+        if fault:
+            return [handler.dead_letter(fault, message, source)]
+        try:
+            event, outputs = handler.read(self._topics[record.topic], message, source, record.key)
+        except Exception as error:
+            # Else the message would end the process, and again after each restart.
+            log.exception("%s failed to read a message", handler.name)
+            handler.anomalies["handler_failure"] += 1
+            cause = f"internal: {handler.name} raised {type(error).__name__}"
+            return [handler.dead_letter(cause, message, source)]
+        if event is None:
+            return outputs
+        events.append(event)
+        return outputs + handler.take(event, source, message)
+
+    def _timer_is_due(self, events: Sequence[Event]) -> bool:
+        inbox = self._inbox
+        if self.catching_up or inbox.context.items or inbox.urgent.items:
+            return False
+        if not self.timer_in_s():
+            return True
+        return not inbox.positions.items and self._service.cannot_wait(events)
 
     def _timer(self) -> Timer:
         # In whole milliseconds, which a recording keeps exactly.

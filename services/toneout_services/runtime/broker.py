@@ -3,12 +3,20 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    KafkaConnectionError,
+    KafkaError,
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+    for_code,
+)
 
 from toneout.errors import InputError
 from toneout_services.runtime.access import OPEN, Access
@@ -22,7 +30,10 @@ from toneout_services.runtime.settings import Settings
 REQUEST_TIMEOUT_MS = 10_000
 """After this a broker that hangs is given up, and its partitions' new leaders are looked for."""
 
+_GOODBYE_S = 1.5
+
 Result = TypeVar("Result")
+Client = TypeVar("Client", bound=AIOKafkaConsumer | AIOKafkaProducer)
 log = logging.getLogger(__name__)
 
 
@@ -40,6 +51,32 @@ class Broker:
 APACHE_KAFKA = Broker(500, idempotent=True, isolation_level="read_committed", fetch_bytes=2**18)
 TANSU = Broker(fetch_wait_ms=10, idempotent=False, isolation_level="read_uncommitted")
 """It does not wake a waiting fetch, so a hop costs half the wait, and gives no producer ids."""
+
+
+def lacks_right(error: Exception) -> bool:
+    return isinstance(error, TopicAuthorizationFailedError | GroupAuthorizationFailedError)
+
+
+@asynccontextmanager
+async def started(connect: Callable[[], Client]) -> AsyncIterator[Client]:
+    """It waits for a broker that is away at the start, but not for one that is away at the end."""
+    while True:
+        client = connect()
+        try:
+            try:
+                await client.start()
+            except KafkaConnectionError:
+                await asyncio.sleep(0.5)
+                continue
+            yield client
+            return
+        finally:
+            await asyncio.wait([asyncio.create_task(_stop(client))], timeout=_GOODBYE_S)
+
+
+async def _stop(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:
+    with suppress(KafkaError):
+        await client.stop()
 
 
 @asynccontextmanager

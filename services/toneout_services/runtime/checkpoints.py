@@ -4,16 +4,18 @@ import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from pydantic_core import from_json, to_json
 
 from toneout.errors import InputError
 from toneout_services.runtime.access import OPEN, Access
 from toneout_services.runtime.connections import kafka_options
+from toneout_services.runtime.fencing import ReplacedError, begin_term
 from toneout_services.runtime.settings import Settings
 
 FORMAT_VERSION = 1
 _PARTITION = 0
+_TERM = "toneout-term"
 
 
 class Bookmark(NamedTuple):
@@ -62,6 +64,8 @@ def reader_for(kafka: str, access: Access = OPEN) -> AIOKafkaConsumer:
 
 
 class CheckpointStore:
+    """With no producer it can only load."""
+
     def __init__(
         self,
         kafka: str,
@@ -70,39 +74,76 @@ class CheckpointStore:
         producer: AIOKafkaProducer | None,
         access: Access = OPEN,
     ) -> None:
-        self._kafka, self._topic, self._key = kafka, topic, region.encode()
-        self._producer, self._access = producer, access
+        self._kafka, self._access, self._producer = kafka, access, producer
+        self._partition, self._key = TopicPartition(topic, _PARTITION), region.encode()
+        self._claim_key = b"\0claim:" + self._key
+        self._headers: list[tuple[str, bytes]] = []
 
     async def save(self, encoded: bytes) -> None:
-        assert self._producer, "this store is only for reading"
-        await self._producer.send_and_wait(self._topic, encoded, self._key, _PARTITION)
+        await self._append(self._key, encoded)
 
     async def load(self) -> Checkpoint | None:
         """The latest. None if there is none, or if an operator has deleted it by a tombstone."""
         async with reader_for(self._kafka, self._access) as reader:
-            message = await self._latest(reader)
+            return self._decode(await self._latest(reader, {self._key}, *await self._span(reader)))
+
+    async def claim(self) -> Checkpoint | None:
+        """Fence every earlier owner, and load what the last of them saved."""
+        assert self._producer
+        keys = {self._key, self._claim_key}
+        async with reader_for(self._kafka, self._access) as reader:
+            first, end = await self._span(reader)
+            last = await self._latest(reader, keys, first, end)
+            term = await begin_term(self._producer, last and dict(last.headers).get(_TERM))
+            self._headers = [(_TERM, term)]
+            after = await self._append(self._claim_key, term) + 1
+            # The broker takes a rival's claim to the same epoch for a repeat, and confirms both.
+            claim = await self._latest(reader, {self._claim_key}, end, after)
+            if not claim or claim.value != term:
+                raise ReplacedError("another instance claimed the region at the same time")
+            saved = await self._latest(reader, {self._key}, end, after)
+            if last and not saved:
+                saved = await self._latest(reader, {self._key}, first, last.offset + 1)
+        return self._decode(saved)
+
+    async def _append(self, key: bytes, value: bytes) -> int:
+        assert self._producer, "this store is only for reading"
+        topic, headers = self._partition.topic, self._headers
+        sent = await self._producer.send_and_wait(topic, value, key, _PARTITION, headers=headers)
+        return int(sent.offset)
+
+    def _decode(self, record: ConsumerRecord | None) -> Checkpoint | None:
         try:
-            return Checkpoint.decode(message) if message else None
+            return Checkpoint.decode(record.value) if record and record.value else None
         except (ValueError, KeyError, zlib.error) as error:
             raise InputError(
-                f"{self._topic}: cannot read the saved state: {error}. To start again from the "
-                "input topics, send it a message with the region's name as key and no value."
+                f"{self._partition.topic}: cannot read the saved state: {error}. To start again "
+                "from the input topics, send it a message with the region's name as key and no "
+                "value."
             ) from None
 
-    async def _latest(self, reader: AIOKafkaConsumer) -> bytes | None:
-        """Reads back from the end in growing steps, so that history costs no time."""
-        partition = TopicPartition(self._topic, _PARTITION)
+    async def _span(self, reader: AIOKafkaConsumer) -> tuple[int, int]:
+        partition = self._partition
         reader.assign([partition])
+        # Else it would fetch from the start meanwhile.
+        reader.pause(partition)
         first = (await reader.beginning_offsets([partition]))[partition]
-        end, step = (await reader.end_offsets([partition]))[partition], 1
+        return first, (await reader.end_offsets([partition]))[partition]
+
+    async def _latest(
+        self, reader: AIOKafkaConsumer, keys: set[bytes], first: int, end: int
+    ) -> ConsumerRecord | None:
+        """Reads back from the end in growing steps, so that history costs no time."""
+        partition, step = self._partition, 4
         while end > first:
-            start, found = max(first, end - step), []
+            start, found = max(first, end - step), None
             reader.seek(partition, start)
+            reader.resume(partition)
             while await reader.position(partition) < end:
-                batch = await reader.getmany(timeout_ms=1000)
-                found += [each.value for each in batch.get(partition, ()) if each.key == self._key]
-                del found[:-1]
+                for record in (await reader.getmany(timeout_ms=1000)).get(partition, ()):
+                    if record.key in keys and record.offset < end:
+                        found = record
             if found:
-                return found[0]  # type: ignore[no-any-return]
-            end, step = start, step * 8
+                return found
+            end, step = start, step * 4
         return None

@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 class DecidingService(Service[Logic]):
     """Reads cached tables ahead of need, so that no solve ever waits for Redis."""
 
+    cache_use = "welcome"
+
     def __init__(self, handler: Logic, settings: Settings, metrics: Metrics) -> None:
         super().__init__(handler, settings, metrics)
         handler.solving = metrics.timer("solve_duration", "Time of one solve.").time
@@ -41,13 +43,20 @@ class DecidingService(Service[Logic]):
     def topics(self) -> tuple[Topic, ...]:
         return (Topic.TABLES, *self.handler.topics)
 
-    def took_over(self) -> None:
+    def warm_up(self) -> None:
         # The first call must not pay for building the road hierarchy and the coverage model.
         for siren in (True, False):
             self.handler.router.conditions.metric(siren)
         self.handler.coverage.zone_times().hit(AMBULANCE)
+
+    def took_over(self) -> None:
+        # Again, for the saved forecast.
+        self.warm_up()
         if self._recorder:
             self._recorder.start()
+
+    def gave_up(self) -> None:
+        self.handler.router.tables = {}
 
     def handled(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
         for event in events:

@@ -15,7 +15,8 @@ from toneout_services.runtime.settings import STUCK_S as STUCK_S
 
 SILENT_BROKER_S = 5.0
 
-Phase = Literal["starting", "joining", "standby", "active", "stopping"]
+Phase = Literal["starting", "joining", "standby", "waiting", "active", "stopping"]
+"""Only a region is `waiting`, for an instance of the first release to stop."""
 
 
 @dataclass

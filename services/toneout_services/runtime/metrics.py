@@ -30,9 +30,12 @@ class Metrics:
     No label takes its value from an event's free text, so the number of series is bounded.
     """
 
-    def __init__(self, service: str, region: str) -> None:
-        self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
+    def __init__(self, service: str, region: str, beside: "Metrics | None" = None) -> None:
+        self.registry: CollectorRegistry = beside.registry if beside else CollectorRegistry()
+        self._registered: dict[str, Any] = beside._registered if beside else {}
+        if not beside:
+            ProcessCollector(registry=self.registry)
+        self._gauges: list[Family[Gauge]] = []
         self._fixed = (service, region)
         self.events = self.counter("events", "Messages taken.", "topic")
         self.published = self.counter("published_events", "Events published.", "type")
@@ -44,11 +47,22 @@ class Metrics:
         for kind in ("dead_letter", "handler_failure"):
             self.errors[kind].inc(0)
 
+    def for_region(self, region: str) -> "Metrics":
+        """The same metrics, in the same registry, for another region of this process."""
+        return Metrics(self._fixed[0], region, self)
+
+    def clear_gauges(self) -> None:
+        """So that a sum over instances counts a region once."""
+        for family in self._gauges:
+            for series in family.values():
+                series.set(0)
+
     def counter(self, name: str, meaning: str, *labels: str) -> Family[Counter]:
         return self._family(Counter, f"{name}_total", meaning, labels)
 
     def gauge(self, name: str, meaning: str, *labels: str) -> Family[Gauge]:
-        return self._family(Gauge, name, meaning, labels)
+        self._gauges.append(self._family(Gauge, name, meaning, labels))
+        return self._gauges[-1]
 
     def timer(self, name: str, meaning: str) -> Histogram:
         return self._family(Histogram, f"{name}_seconds", meaning, (), buckets=_SECONDS)[()]
@@ -61,5 +75,7 @@ class Metrics:
         self, kind: type[Kind], name: str, meaning: str, labels: tuple[str, ...], **more: Any
     ) -> Family[Kind]:
         names = ("service", "region", *labels)
-        metric = kind(f"toneout_{name}", meaning, names, registry=self.registry, **more)
-        return Family(metric, self._fixed)
+        if name not in self._registered:
+            metric = kind(f"toneout_{name}", meaning, names, registry=self.registry, **more)
+            self._registered[name] = metric
+        return Family(self._registered[name], self._fixed)

@@ -1,12 +1,14 @@
 """Publishes a region's events in order, without waiting for each."""
 
 import asyncio
-from collections import deque
-from collections.abc import Iterable
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Sequence
+from functools import cache
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.partitioner import murmur2
 
-from toneout.events.topics import Output, Topic
+from toneout.events.topics import Output
 from toneout_services.runtime.metrics import Metrics
 
 
@@ -18,19 +20,34 @@ class Publisher:
         self._metrics = metrics
         self._unconfirmed: deque[asyncio.Future[object]] = deque()
 
-    async def publish(self, outputs: Iterable[Output]) -> None:
-        for topic, event in outputs:
-            await self.send(topic, event.to_json())
-            self._metrics.published[event.type].inc()
-            if topic is Topic.DEAD_LETTERS:
-                self._metrics.errors["dead_letter"].inc()
+    async def publish(self, outputs: Sequence[Output]) -> None:
+        await self.send((topic, event.to_json()) for topic, event in outputs)
+        for kind, count in Counter(event.type for _, event in outputs).items():
+            self._metrics.published[kind].inc(count)
+            if kind == "dead_letter":
+                self._metrics.errors[kind].inc(count)
 
-    async def send(self, topic: str, message: bytes) -> None:
-        """Raises if an earlier message was refused, so that no state is saved past a loss."""
-        while self._unconfirmed and self._unconfirmed[0].done():
-            self._unconfirmed.popleft().result()
-        sent = await self._producer.send(self._prefix + topic, message, self._key)
-        self._unconfirmed.append(sent)
+    async def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
+        """Raises if an earlier message was refused, so that nothing is sent past a loss."""
+        by_topic = defaultdict[str, list[bytes]](list)
+        for topic, message in messages:
+            by_topic[self._prefix + topic].append(message)
+        if by_topic:
+            await self.confirm()
+        for topic, values in by_topic.items():
+            await self._send(topic, values)
+
+    async def _send(self, topic: str, values: list[bytes]) -> None:
+        """In whole batches: a future for each message would cost more than handling it."""
+        producer, key = self._producer, self._key
+        partition = _partition_of(key, len(await producer.partitions_for(topic)))
+        batches = [producer.create_batch()]
+        for value in values:
+            # An empty batch takes a message of any size.
+            while batches[-1].append(key=key, value=value, timestamp=None) is None:
+                batches.append(producer.create_batch())
+        for batch in batches:
+            self._unconfirmed.append(await producer.send_batch(batch, topic, partition=partition))
 
     async def confirm(self) -> None:
         """Wait until the broker has everything."""
@@ -38,3 +55,9 @@ class Publisher:
             await asyncio.shield(self._unconfirmed[0])
             if self._unconfirmed and self._unconfirmed[0].done():
                 self._unconfirmed.popleft().result()
+
+
+@cache
+def _partition_of(key: bytes, partitions: int) -> int:
+    """As the Java client chooses."""
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from toneout.events.topics import Topic
 from toneout_services.runtime.checkpoints import Bookmark, reader_for
+from toneout_services.runtime.layout import POSITION_TOPICS
 from toneout_services.runtime.settings import Settings
 
 MOST_OLD_POSITIONS = 50_000
@@ -28,7 +28,7 @@ async def find_start(
     saved: dict[TopicPartition, Bookmark],
 ) -> Start:
     """At the saved bookmark if it still holds, and otherwise at the partition's first message."""
-    positions = [settings.topic_prefix + topic for topic in (Topic.AVL, Topic.FIXES)]
+    positions = [settings.topic_prefix + topic for topic in POSITION_TOPICS]
     bookmarks = {}
     async with reader_for(settings.kafka, settings.access) as reader:
         reader.assign(list(partitions))

@@ -1,7 +1,7 @@
 """What a service gives the runtime."""
 
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from toneout.events.base import Event
 from toneout.events.topics import Output, Topic
@@ -25,6 +25,8 @@ class Service(Generic[Logic]):
     niceness: ClassVar[int] = 0
     """Above 0, it gives way to the services that a call passes through, on a shared machine."""
 
+    cache_use: ClassVar[Literal["needed", "welcome"] | None] = None
+
     def __init__(self, handler: Logic, settings: Settings, metrics: Metrics) -> None:
         self.handler, self.region = handler, handler.region
         self.settings, self.metrics = settings, metrics
@@ -33,8 +35,14 @@ class Service(Generic[Logic]):
     def topics(self) -> tuple[Topic, ...]:
         return self.handler.topics
 
+    def warm_up(self) -> None:
+        """Called once, before the instance offers to serve."""
+
     def took_over(self) -> None:
         """The handler has its state, and messages are about to come."""
+
+    def gave_up(self) -> None:
+        """The region is served elsewhere now, or will be taken over anew."""
 
     def cannot_wait(self, events: Sequence[Event]) -> bool:
         """True if these events call for a timer now, and not when the next is due."""
@@ -50,4 +58,4 @@ class Service(Generic[Logic]):
         """Set the gauges. Called about once a second, between batches."""
 
     async def background(self, publish: Publish) -> None:
-        """Work that advice must not wait for. It is cancelled at shutdown."""
+        """Work that advice must not wait for. It is cancelled when the region is given up."""

@@ -1,4 +1,4 @@
-"""Turns the signals that end a process into a request to stop."""
+"""Turns the signals that end a process into a request to stop, and ends tasks together."""
 
 import asyncio
 import signal
@@ -30,3 +30,20 @@ async def until(
         task.cancel()
         await asyncio.wait([task])
     return None if task.cancelled() else task.result()
+
+
+async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run them together until one ends or fails, and wait for the rest to be cancelled."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        running = set(tasks)
+        while running:
+            # More than once: a library's own timeout can swallow a cancellation.
+            for task in running:
+                task.cancel()
+            _, running = await asyncio.wait(running, timeout=3)
+        errors = [task.exception() for task in tasks if not task.cancelled()]
+    for error in filter(None, errors):
+        raise error

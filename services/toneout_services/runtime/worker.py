@@ -1,4 +1,4 @@
-"""The consumer's loop: take a batch, handle it, save the state, publish.
+"""One region's loop: take a batch, handle it, save the state, publish.
 
 Advice depends on the order in which topics interleave, which a restart cannot repeat. So a
 batch that leads to advice is saved, with that advice, before any of it is published, and
@@ -8,178 +8,133 @@ is saved now and then. Delivery is at least once.
 
 import asyncio
 import contextlib
-import logging
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
-from typing import Any, TypeVar
+from collections.abc import Sequence
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka import TopicPartition
 
 from toneout.events.internal import Forecast
 from toneout.events.outputs import DecisionRefused, Destination, Dispatch, Move
 from toneout.events.topics import Output
-from toneout_services.runtime.batches import Batch, BatchRunner
-from toneout_services.runtime.checkpoints import Bookmark, Checkpoint, CheckpointStore
-from toneout_services.runtime.failover import Membership
-from toneout_services.runtime.health import Health
+from toneout_services.runtime.batches import BatchRunner
+from toneout_services.runtime.checkpoints import Checkpoint, CheckpointStore
+from toneout_services.runtime.health import SILENT_BROKER_S
+from toneout_services.runtime.inbox import Inbox
 from toneout_services.runtime.publisher import Publisher
-from toneout_services.runtime.resuming import find_start
-from toneout_services.runtime.service import Service
+from toneout_services.runtime.pulse import PULSES, Pulser
+from toneout_services.runtime.seat import Seat
 
 SAVE_EVERY_S = 30.0
 
-_LONGEST_CATCH_UP_S = 5.0
-_SAVED_FIRST = (Dispatch, Destination, DecisionRefused, Move, Forecast)
-_LONGEST_POLL_S = 0.25
+_LONGEST_CATCH_UP_S = 2.5
+"""With the session timeout and a takeover, it keeps a call's wait under 10 s."""
 
-Result = TypeVar("Result")
-log = logging.getLogger(__name__)
+_SAVED_FIRST = (Dispatch, Destination, DecisionRefused, Move, Forecast)
+_LONGEST_WAIT_S = 0.25
+_BRIEF_WAIT_S = 0.05
 
 
 class Worker:
     def __init__(
-        self,
-        service: Service[Any],
-        consumer: AIOKafkaConsumer,
-        publisher: Publisher,
-        store: CheckpointStore,
-        health: Health,
-        thread: Executor,
+        self, seat: Seat, inbox: Inbox, publisher: Publisher, store: CheckpointStore
     ) -> None:
-        self._service, self._consumer, self._publisher = service, consumer, publisher
-        self._store, self._health, self._thread = store, health, thread
-        self._runner = BatchRunner(service)
-        self._blank = Checkpoint(service.handler.snapshot())
-        self._membership = Membership()
-        self._generation = 0
-        self._passed_on: dict[TopicPartition, Bookmark] = {}
+        self._seat, self._service, self._inbox = seat, seat.service, inbox
+        self._publisher, self._store = publisher, store
+        self._runner = BatchRunner(seat.service, inbox)
+        self._pulser = Pulser(seat.service.handler.name, seat.region)
+        self.passed_on = dict(inbox.fetched)
         self._catch_up_to: dict[TopicPartition, int] = {}
         self._unsaved = False
         self._saved_at = self._measured_at = self._took_over_at = 0.0
 
-    @property
-    def serving(self) -> bool:
-        return bool(self._membership.partitions) and self._generation == self._membership.generation
+    async def take_over(self, checkpoint: Checkpoint, ends: dict[TopicPartition, int]) -> None:
+        await self._seat.on_thread(self._runner.restore, checkpoint)
+        await self._seat.confirm()
+        await self._publisher.send((topic, text.encode()) for topic, text in checkpoint.outbox)
+        self._unsaved, self._catch_up_to = bool(checkpoint.outbox), ends
+        self._saved_at = self._took_over_at = self._inbox.heard_at = time.monotonic()
 
-    async def run(self, stop: asyncio.Event) -> None:
-        prefix, membership = self._service.settings.topic_prefix, self._membership
-        topics = [prefix + topic for topic in self._service.topics]
-        self._consumer.subscribe(topics, listener=membership)
-        while not stop.is_set():
-            self._health.progress()
-            batch = await self._poll()
-            async with membership.working:
-                # A batch from before a takeover is dropped: the saved offsets say what is next.
-                if self.serving:
-                    await self._step(batch)
-                elif membership.partitions:
-                    await self._take_over(membership.partitions)
-            await self._report()
-            if batch and self._service.pause_s and not self._runner.has_backlog:
-                await asyncio.sleep(self._service.pause_s)
-        if self.serving and self._unsaved:
-            await self._save()
-            await self.commit()
-
-    async def commit(self) -> None:
-        """For the operator's lag tools only. The checkpoint holds the offsets that count."""
-        if self.serving:
-            with contextlib.suppress(KafkaError):
-                offsets = {partition: mark.offset for partition, mark in self._passed_on.items()}
-                await self._consumer.commit(offsets)
-
-    async def _poll(self) -> Batch:
-        if self.serving and not self._runner.has_backlog:
-            wait_s = 0.05 if self._catch_up_to else min(_LONGEST_POLL_S, self._runner.idle_s())
-        elif self._membership.partitions:
-            return {}
-        else:
-            wait_s = 0.05
+    async def run(self) -> None:
+        """Returns, with everything saved, when the region is to be given up."""
+        seat, runner, signal = self._seat, self._runner, self._inbox.changed
         try:
-            # During a rebalance the client ignores its own timeout.
-            async with asyncio.timeout(wait_s + 1):
-                batch: Batch = await self._consumer.getmany(timeout_ms=wait_s * 1000)
-        except TimeoutError:
-            return {}
-        return batch
-
-    async def _step(self, batch: Batch) -> None:
-        events, outputs = await self._on_thread(self._runner.run, batch, not self._catch_up_to)
-        self._unsaved |= bool(outputs) or self._runner.bookmarks != self._passed_on
-        if any(isinstance(event, _SAVED_FIRST) for _, event in outputs):
-            await self._save(outputs)
-        await self._publisher.publish(outputs)
-        self._passed_on = dict(self._runner.bookmarks)
-        self._service.published(events, outputs)
-        if self._catch_up_to:
-            self._catch_up()
-        if self._unsaved and time.monotonic() - self._saved_at > SAVE_EVERY_S:
+            while not seat.leaving:
+                await seat.confirm()
+                signal.clear()
+                self._note_progress()
+                urgent = runner.has_urgent_work
+                if urgent or (runner.has_positions and seat.turns.ask(signal)):
+                    await self._step(urgent)
+                else:
+                    await self._wait()
+                await self._report()
+        finally:
+            seat.turns.leave(signal)
+        if self._unsaved:
             await self._save()
+
+    async def publish(self, outputs: Sequence[Output]) -> None:
+        await self._seat.confirm()
+        await self._publisher.publish(outputs)
+
+    async def _wait(self) -> None:
+        soon = self._runner.has_positions or self._catch_up_to
+        wait_s = min(_BRIEF_WAIT_S if soon else _LONGEST_WAIT_S, self._runner.timer_in_s())
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(wait_s):
+                await self._inbox.changed.wait()
+
+    async def _step(self, urgent: bool) -> None:
+        with self._seat.turns.taken(self._inbox.changed, urgent):
+            events, outputs = await self._seat.on_thread(self._runner.run)
+            self._unsaved |= bool(outputs)
+            if any(isinstance(event, _SAVED_FIRST) for _, event in outputs):
+                await self._save(outputs)
+            await self.publish(outputs)
+        self._service.published(events, outputs)
+        self._note_progress()
 
     async def _save(self, outbox: Sequence[Output] = ()) -> None:
-        encoded = await self._on_thread(self._runner.checkpoint, outbox)
+        encoded = await self._seat.on_thread(self._runner.checkpoint, outbox)
         await self._publisher.confirm()
+        await self._seat.confirm()
         await self._store.save(encoded)
         self._unsaved, self._saved_at = bool(outbox), time.monotonic()
 
-    async def _take_over(self, partitions: frozenset[TopicPartition]) -> None:
-        generation = self._membership.generation
-        await self._publisher.confirm()
-        checkpoint = await self._store.load() or self._blank
-        start = await find_start(self._service.settings, partitions, checkpoint.bookmarks)
-        await self._on_thread(self._runner.restore, checkpoint, start.bookmarks)
-        for topic, message in checkpoint.outbox:
-            await self._publisher.send(topic, message.encode())
-        for partition, mark in start.bookmarks.items():
-            self._consumer.seek(partition, mark.offset)
-        self._passed_on, self._generation = start.bookmarks, generation
-        self._unsaved = bool(checkpoint.outbox)
-        self._saved_at = self._took_over_at = self._health.heard_at = time.monotonic()
-        self._catch_up_to = start.ends
-        self._catch_up()
-        log.info("consuming", extra={"restored": checkpoint is not self._blank})
-
-    def _catch_up(self) -> None:
-        """After a takeover, calls wait for the positions before them, and timers for both."""
-        in_time = time.monotonic() - self._took_over_at < _LONGEST_CATCH_UP_S
-        self._catch_up_to = {
-            partition: end
-            for partition, end in self._catch_up_to.items()
-            if in_time and self._passed_on[partition].offset < end
-        }
-        urgent = self._service.settings.topic_prefix + self._service.topics[-1]
-        others_behind = any(partition.topic != urgent for partition in self._catch_up_to)
-        hold = self._consumer.pause if others_behind else self._consumer.resume
-        hold(*(partition for partition in self._passed_on if partition.topic == urgent))
+    def _note_progress(self) -> None:
+        runner, inbox = self._runner, self._inbox
+        runner.bookmarks |= inbox.passed()
+        if runner.bookmarks != self.passed_on:
+            self._unsaved, self.passed_on = True, dict(runner.bookmarks)
+        if runner.catching_up:
+            # After a takeover, calls wait for the positions before them, and timers for both.
+            in_time = time.monotonic() - self._took_over_at < _LONGEST_CATCH_UP_S
+            self._catch_up_to = {
+                partition: end
+                for partition, end in self._catch_up_to.items()
+                if in_time and self.passed_on[partition].offset < end
+            }
+            lanes = {inbox.lanes[partition.topic] for partition in self._catch_up_to}
+            runner.catching_up, runner.holding = bool(lanes), bool(lanes - {inbox.last})
 
     async def _report(self) -> None:
-        health = self._health
-        self._service.metrics.active.set(self.serving)
-        if not self.serving:
-            health.phase = "standby" if self._membership.partitions == frozenset() else "joining"
-            return
-        health.phase = "active"
-        fetched_ms = min(self._consumer.last_poll_timestamp(each) or 0 for each in self._passed_on)
-        # With messages in hand it does not fetch, and a broker that has gone holds up its saves.
-        busy = self._runner.has_backlog or self._catch_up_to
-        silence_s = 0 if busy else time.time() - fetched_ms / 1000
-        health.heard_at = max(health.heard_at, time.monotonic() - silence_s)
-        if time.monotonic() - self._measured_at >= 1:
-            self._measured_at = time.monotonic()
-            await self._on_thread(self._service.measure)
-            with contextlib.suppress(TimeoutError, KafkaError):
-                await asyncio.wait_for(self._measure_lag(), 1)
+        health, now = self._seat.health, time.monotonic()
+        health.progress()
+        health.heard_at = self._inbox.heard_at
+        connected = now - health.heard_at < SILENT_BROKER_S
+        if connected and (pulse := self._pulser.due(waiting=bool(self._inbox.urgent.items))):
+            await self._seat.confirm()
+            await self._publisher.send([(PULSES, pulse)])
+        if self._unsaved and now - self._saved_at > SAVE_EVERY_S:
+            await self._save()
+        if now - self._measured_at >= (5 if self._runner.has_urgent_work else 1):
+            await self._seat.on_thread(self._service.measure)
+            self._measure_lag(now)
 
-    async def _measure_lag(self) -> None:
-        lag = self._runner.backlog_by_topic()
-        for partition in self._passed_on:
-            fetched = await self._consumer.position(partition)
-            lag[partition.topic] += max(0, (self._consumer.highwater(partition) or 0) - fetched)
-        prefix = self._service.settings.topic_prefix
-        for topic, messages in lag.items():
-            self._service.metrics.lag[topic.removeprefix(prefix)].set(messages)
-
-    async def _on_thread(self, work: Callable[..., Result], *arguments: object) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+    def _measure_lag(self, now: float) -> None:
+        metrics, prefix = self._service.metrics, self._service.settings.topic_prefix
+        for topic, messages in self._inbox.lag().items():
+            metrics.lag[topic.removeprefix(prefix)].set(messages)
+        if self._inbox.skipped:
+            metrics.anomalies["skipped_position"].inc(self._inbox.skipped)
+        self._measured_at, self._inbox.skipped = now, 0
