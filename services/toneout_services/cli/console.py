@@ -1,7 +1,51 @@
 """`toneout console`"""
 
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
 import typer
+
+from toneout_services.cli.options import option
+from toneout_services.cli.output import complain, warn
 
 app = typer.Typer(
     help="Set up the dispatcher's console.", no_args_is_help=True, rich_markup_mode=None
 )
+
+_RESTART = "restart the console for it to take effect"
+
+Name = Annotated[str, typer.Argument(help="As it is to appear in the audit trail.")]
+File = Annotated[Path, option("--console-config", "The console's settings.", "FILE")]
+
+
+class Role(StrEnum):
+    VIEWER = "viewer"
+    DISPATCHER = "dispatcher"
+
+
+@app.command("add-user")
+def add_user(
+    name: Name,
+    console_config: File,
+    role: Annotated[Role, option("--role", "A viewer can change nothing.")] = Role.VIEWER,
+) -> None:
+    """Add a user, or set one's role and password. The password is asked for, or piped in."""
+    from toneout_services.console import users
+
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    else:
+        password = sys.stdin.readline().rstrip("\r\n")
+    replaced = users.add_user(console_config, name, role.value, password, warn)
+    complain(f"{'changed' if replaced else 'added'} {name}, a {role}; {_RESTART}")
+
+
+@app.command("remove-user")
+def remove_user(name: Name, console_config: File) -> None:
+    """Remove a user."""
+    from toneout_services.console import users
+
+    users.remove_user(console_config, name, warn)
+    complain(f"removed {name}; {_RESTART}")

@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,8 +12,10 @@ from toneout.errors import InputError
 from toneout.events.topics import DEFAULT_PREFIX
 from toneout.events.wording import minutes
 from toneout_services.cli import options
+from toneout_services.cli.access import with_access
 from toneout_services.cli.options import Level, option, positive
 from toneout_services.cli.output import complain, print_facts, print_json, warn
+from toneout_services.runtime.access import OPEN, Access
 from toneout_services.runtime.logs import set_up_logs
 from toneout_services.runtime.settings import Settings
 from toneout_services.runtime.signals import stop_on_signals, until
@@ -26,6 +29,12 @@ if TYPE_CHECKING:
 _INTERRUPTED = 130
 
 
+class Crews(StrEnum):
+    FOLLOW = "follow"
+    WAIT = "wait"
+
+
+@with_access
 def demo(
     region: Annotated[
         Path | None, option("--region", "The region's folder. Default: a generated city.", "DIR")
@@ -47,6 +56,12 @@ def demo(
     record: options.Record = None,
     json: options.Json = False,
     log_level: options.LogLevel = Level.WARNING,
+    crews: Annotated[
+        Crews, option("--crews", "They follow advice by themselves, or wait for the dispatcher.")
+    ] = Crews.FOLLOW,
+    console_port: options.ConsolePort = 0,
+    console_config: options.ConsoleConfig = None,
+    access: Access = OPEN,
 ) -> None:
     """Run every service with a simulated CAD and crews, show the advice, and sum up."""
     from toneout.policies import find_policy
@@ -57,9 +72,24 @@ def demo(
     from toneout_services.local.stack import StackPlan
 
     set_up_logs("demo", log_level)
-    settings = Settings(kafka or "", redis, topic_prefix, policy=policy, record=record)
+    settings = Settings(
+        kafka or "",
+        redis,
+        topic_prefix,
+        policy=policy,
+        record=record,
+        console_config=console_config,
+        access=access,
+    )
     with tempfile.TemporaryDirectory(prefix="toneout-") as scratch:
-        plan = StackPlan(region or Path(scratch), settings, log_level, ready_file, simulated=True)
+        plan = StackPlan(
+            region or Path(scratch),
+            settings,
+            log_level,
+            ready_file,
+            simulated=True,
+            console_port=console_port,
+        )
         plan.check()
         find_policy(policy)
         if region is None:
@@ -68,7 +98,7 @@ def demo(
         played = _first_hours(calls or plan.region / "calls.csv", loaded.config.timezone, hours)
         city = loaded.name if region else "a generated city"
         complain(f"starting the services, to play {len(played)} calls in {city}; Ctrl-C stops them")
-        show = Demo(loaded, played, speed)
+        show = Demo(loaded, played, speed, crews.value)
         commentary = Commentary(loaded.config.timezone, stderr=json)
         finished = asyncio.run(_play(plan, show, commentary))
     summary = {"region": loaded.name, "policy": policy, "finished": finished, **show.summary()}
@@ -78,7 +108,7 @@ def demo(
         _print_summary(summary, city)
     if not finished:
         raise typer.Exit(_INTERRUPTED)
-    if summary["served"] < summary["calls"]:
+    if summary["served"] < summary["calls"] and not show.overruled:
         complain("error: not every call was served; the lines above say why")
         raise typer.Exit(1)
 
@@ -99,7 +129,8 @@ async def _play(plan: "StackPlan", show: "Demo", commentary: "Commentary") -> bo
 
     async def play() -> bool:
         async with running(plan) as stack, simulated_cad(stack.settings) as cad:
-            complain(f"all are consuming from Kafka at {stack.settings.kafka}")
+            console, kafka = stack.addresses()["console"], stack.settings.kafka
+            complain(f"the console is at {console} and all are consuming from Kafka at {kafka}")
             await stack.supervising(show.play(cad, commentary))
         return True
 

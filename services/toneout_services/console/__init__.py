@@ -1,17 +1,16 @@
 """The dispatcher's console."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from prometheus_client import CollectorRegistry
-
-from toneout.region.model import Region
-from toneout_services.runtime.health import Health, serving_routes
-from toneout_services.runtime.settings import Settings
-from toneout_services.runtime.signals import stop_on_signals
+if TYPE_CHECKING:
+    from toneout.region.model import Region
+    from toneout_services.runtime.settings import Settings
 
 
-async def serve(regions: Sequence[Region], settings: Settings) -> None:
+async def serve(regions: "Sequence[Region]", settings: "Settings") -> None:
     """Returns after SIGINT or SIGTERM."""
-    stop = stop_on_signals()
-    async with serving_routes(Health("standby"), CollectorRegistry(), settings.host, settings.port):
-        await stop.wait()
+    # Adding a user, or checking the settings, needs none of the solvers.
+    from toneout_services.console import process
+
+    await process.serve(regions, settings)

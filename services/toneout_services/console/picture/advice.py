@@ -1,0 +1,135 @@
+"""The advice that stands, and whether each piece still awaits a decision."""
+
+from dataclasses import replace
+
+from toneout.events.outputs import AdvisedUnit, Destination, Dispatch, Move
+from toneout.fleet.unit import Unit
+from toneout_services.console.picture.picture import Picture
+from toneout_services.console.picture.views import AdviceView, Choice
+
+
+def standing_advice(picture: Picture) -> dict[str, AdviceView]:
+    state, views = picture.state, {}
+    for incident, dispatch in state.dispatches.items():
+        if incident in state.cases.open:
+            views[dispatch.subject] = _dispatch(picture, dispatch)
+    for unit in picture.board.units.values():
+        if move := picture.move_for(unit):
+            views[move.subject] = _move(picture, move)
+        elif destination := picture.destination_for(unit):
+            views[destination.subject] = _destination(picture, destination, unit)
+    _mark_answers(picture, views)
+    return views
+
+
+def _mark_answers(picture: Picture, views: dict[str, AdviceView]) -> None:
+    """An answer lapses when the decider's hold does, and the advice is then open again."""
+    offers, settings = picture.state.rulings.offers, picture.region.config.dispatch
+    by_id = {view.id: subject for subject, view in views.items()}
+    for decision in picture.state.rulings.upheld():
+        subject, offer = by_id.get(decision.advice), offers.get(decision.advice)
+        if offer and offer.subject.startswith("destination:") and offer.subject in views:
+            # The same hospital is advised again as the crew leaves, and needs no second answer.
+            subject = offer.subject if offers.get(views[offer.subject].id) == offer else None
+        if subject is None:
+            continue
+        view = views[subject]
+        lifetime_s = settings.hold_s if decision.accepted else settings.decline_s
+        lasts = decision.accepted and view.kind == "destination"
+        if lasts or not picture.board.has_lapsed(decision.time, lifetime_s):
+            answer = picture.told(decision, offer.words if offer else "")
+            views[subject] = replace(view, answer=answer)
+
+
+def _dispatch(picture: Picture, advice: Dispatch) -> AdviceView:
+    units = picture.board.units
+
+    def is_committed(each: AdvisedUnit) -> bool:
+        return each.committed or (each.unit in units and units[each.unit].incident == incident)
+
+    incident = advice.incident
+    return AdviceView(
+        advice.id,
+        "dispatch",
+        advice.time,
+        advice.reason,
+        incident,
+        unit=None,
+        advised=[_unit(picture, each, incident) for each in advice.units if not is_committed(each)],
+        committed=[_unit(picture, each) for each in advice.units if is_committed(each)],
+        alternates=[_unit(picture, each, incident) for each in advice.alternates],
+        unfilled=advice.unfilled,
+    )
+
+
+def _unit(picture: Picture, advised: AdvisedUnit, waiting: str | None = None) -> Choice:
+    """While an incident is `waiting` for the unit to be sent, its chance falls."""
+    unit = picture.board.units.get(advised.unit)
+    late, chance = advised.late, advised.chance
+    if unit and waiting:
+        late, chance = prospects(picture, waiting, unit.type, advised.eta_s)
+    warnings = {
+        f"Leaves {advised.diverted_from}": advised.diverted_from,
+        f"Has a patient from {advised.shared_with}": advised.shared_with,
+        "Position estimated": advised.estimated,
+        "Crosses a closure": advised.blocked,
+    }
+    return Choice(
+        advised.unit,
+        advised.unit,
+        advised.eta_s,
+        advised.reason,
+        unit.type if unit else None,
+        late,
+        chance,
+        advised.coverage_loss,
+        tuple(words for words, applies in warnings.items() if applies),
+    )
+
+
+def prospects(picture: Picture, name: str, unit_type: str, eta_s: float) -> tuple[bool, float]:
+    """Whether a unit that is sent now is expected to be late, and its chance of being in time."""
+    region, incident = picture.region, picture.board.incidents[name]
+    priority = region.config.priority(incident.priority)
+    needs = [need for need in incident.unmet if region.serves(unit_type, need)]
+    target_s = priority.target_for_s(needs[0] if needs else unit_type)
+    left_s = incident.received_at + target_s - picture.board.now
+    return eta_s > left_s, round(region.spread(priority.siren).chance(eta_s, left_s), 2)
+
+
+def _move(picture: Picture, move: Move) -> AdviceView:
+    post = move.post or ""
+    choice = Choice(post, picture.name_of(post), move.eta_s, coverage=move.gain)
+    return AdviceView(move.id, "move", move.time, move.reason, None, move.unit, [choice])
+
+
+def _destination(picture: Picture, advice: Destination, unit: Unit) -> AdviceView:
+    hospital = advice.hospital
+    choice = [hospital_choice(picture, hospital, advice.eta_s)]
+    advised, committed = ([], choice) if unit.hospital == hospital else (choice, [])
+    return AdviceView(
+        advice.id,
+        "destination",
+        advice.time,
+        advice.reason,
+        advice.incident,
+        unit.id,
+        advised,
+        committed,
+    )
+
+
+def hospital_choice(picture: Picture, hospital: str, eta_s: float) -> Choice:
+    status, name = picture.state.board.hospitals.get(hospital), picture.name_of
+    warnings: tuple[str, ...] = () if status is None or status.accepting else ("On diversion",)
+    if status and free_beds(picture, hospital) == 0:
+        warnings = warnings or ("No free bed",)
+    return Choice(hospital, name(hospital, hospital=True), round(eta_s, 1), warnings=warnings)
+
+
+def free_beds(picture: Picture, hospital: str) -> int | None:
+    """The hospital's own count, less those who have arrived since."""
+    board = picture.state.board
+    counted = board.hospitals[hospital].beds
+    taken = board.admissions.count(hospital, picture.board.now)
+    return None if counted is None else max(0, counted - taken)

@@ -1,0 +1,175 @@
+"""What is worked out only for the incident or the unit that a dispatcher has selected."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from toneout.coverage.expected import Coverage
+from toneout.coverage.state import RelocatorState
+from toneout.coverage.survey import Survey
+from toneout.fleet.incident import Incident
+from toneout.fleet.status import ROLLING
+from toneout.fleet.unit import Unit
+from toneout.geo import Place
+from toneout.region.model import AMBULANCE
+from toneout_services.console.picture.advice import hospital_choice, prospects
+from toneout_services.console.picture.cases import Entry
+from toneout_services.console.picture.lines import Line, line_through
+from toneout_services.console.picture.picture import Picture
+from toneout_services.console.picture.views import Choice
+
+CHOICES = 3
+_MOST_ROUTES = 12
+
+Leg = Literal["scene", "hospital", "post"]
+
+
+@dataclass(frozen=True)
+class Route:
+    """`choice` is the unit, hospital or post that it belongs to, or null for one under way."""
+
+    choice: str | None
+    leg: Leg
+    line: Line
+
+
+@dataclass
+class Details:
+    """`others` are choices that the advice does not list: hospitals, posts, or units of a type."""
+
+    routes: list[Route] = field(default_factory=list)
+    others: list[Choice] = field(default_factory=list)
+    onward: Choice | None = None
+    timeline: list[Entry] = field(default_factory=list)
+
+
+class Detailer:
+    def __init__(self, picture: Picture) -> None:
+        self._picture, self._board, self._region = picture, picture.board, picture.region
+        self._coverage = Coverage(picture.region, picture.board.router)
+
+    def of_incident(self, name: str, unit_type: str | None) -> Details:
+        picture, board = self._picture, self._board
+        details = Details(timeline=picture.state.cases.timeline(name))
+        on_it = [unit for unit in board.units.values() if unit.incident == name]
+        for unit in on_it[:_MOST_ROUTES]:
+            details.routes += self._under_way(unit)
+        if (incident := board.incidents.get(name)) is None:
+            return details
+        advice = picture.state.dispatches.get(name)
+        listed = [each.unit for each in [*advice.units, *advice.alternates]] if advice else []
+        if unit_type:
+            details.others = self._nearest(incident, unit_type, listed)
+        for choice in [*listed[:_MOST_ROUTES], *(each.id for each in details.others)]:
+            free = board.units.get(choice)
+            if free and free.incident != name and choice not in incident.reached:
+                siren = self._siren(incident)
+                details.routes.append(self._route(choice, "scene", free, incident.place, siren))
+        roles = {self._region.role(need) for need in incident.unmet}
+        if AMBULANCE in roles and (hospitals := self._hospitals(incident.place)):
+            chosen = [each for each in hospitals if each.id == incident.hospital]
+            details.onward = (chosen or hospitals)[0]
+            place = self._region.hospitals[details.onward.id].place
+            details.routes.append(self._route(None, "hospital", incident.place, place))
+        return details
+
+    def of_unit(self, name: str) -> Details:
+        picture, region, unit = self._picture, self._region, self._board.units.get(name)
+        if unit is None or unit.sighting.evidence == "none":
+            return Details()
+        details = Details(timeline=picture.state.cases.timeline(unit.incident or ""))
+        if move := picture.move_for(unit):
+            details.others = self._posts(unit, move.post or "")
+            for post in [move.post or "", *(each.id for each in details.others)]:
+                details.routes.append(self._route(post, "post", unit, region.posts[post].place))
+        elif advice := picture.destination_for(unit):
+            hospitals = self._hospitals(self._board.locate(unit).place)
+            others = [each for each in hospitals if each.id != advice.hospital]
+            details.others = others[: CHOICES - 1]
+            for hospital in [advice.hospital, *(each.id for each in details.others)]:
+                place = region.hospitals[hospital].place
+                details.routes.append(self._route(hospital, "hospital", unit, place))
+        else:
+            details.routes = self._under_way(unit)
+        return details
+
+    def _under_way(self, unit: Unit) -> list[Route]:
+        region, incident = self._region, self._board.incidents.get(unit.incident or "")
+        if incident and unit.status in ROLLING:
+            return [self._route(None, "scene", unit, incident.place, self._siren(incident))]
+        hospital = region.hospitals.get(unit.hospital or unit.advised_hospital or "")
+        if hospital and unit.status in ("on_scene", "transporting"):
+            return [self._route(None, "hospital", unit, hospital.place)]
+        if unit.post and not self._board.locate(unit).standing:
+            return [self._route(None, "post", unit, region.posts[unit.post].place)]
+        return []
+
+    def _siren(self, incident: Incident) -> bool:
+        return self._region.config.priority(incident.priority).siren
+
+    def _route(
+        self, choice: str | None, leg: Leg, start: Unit | Place, end: Place, siren: bool = False
+    ) -> Route:
+        origin = self._board.locate(start).place if isinstance(start, Unit) else start
+        network = self._region.network
+        roads = self._board.router.journey(origin, end, siren).roads
+        nodes = np.append(origin.node, network.head[roads])
+        lat = np.concatenate([[origin.lat], network.lat[nodes], [end.lat]])
+        lon = np.concatenate([[origin.lon], network.lon[nodes], [end.lon]])
+        return Route(choice, leg, line_through(lat, lon))
+
+    def _nearest(self, incident: Incident, unit_type: str, listed: list[str]) -> list[Choice]:
+        """The free units of a type, for a dispatcher who wants one that the advice passed over."""
+        board = self._board
+        units = [
+            unit
+            for unit in board.units.values()
+            if (unit.type, unit.status) == (unit_type, "available")
+            and unit.id not in listed
+            and unit.sighting.evidence != "none"
+        ]
+        if not units:
+            return []
+        where = [board.locate(unit) for unit in units]
+        places = [each.place for each in where]
+        drives = board.router.drives(places, [incident.place], self._siren(incident))
+        eta_s = drives.seconds[0] + list(map(board.turnout_s, units, where))
+        return [
+            Choice(
+                units[at].id,
+                units[at].id,
+                round(float(eta_s[at]), 1),
+                "Free, but not among the advised choices.",
+                unit_type,
+                *prospects(self._picture, incident.id, unit_type, float(eta_s[at])),
+                warnings=("Crosses a closure",) * int(drives.blocked[0, at]),
+            )
+            for at in eta_s.argsort(kind="stable")[:CHOICES].tolist()
+        ]
+
+    def _hospitals(self, start: Place) -> list[Choice]:
+        """Those that can take a patient first, and then by drive."""
+        hospitals = self._region.hospitals
+        if not hospitals:
+            return []
+        places = [hospital.place for hospital in hospitals.values()]
+        eta_s = self._board.router.drives([start], places, False).seconds[:, 0].tolist()
+        choices = [
+            hospital_choice(self._picture, *each) for each in zip(hospitals, eta_s, strict=True)
+        ]
+        return sorted(choices, key=lambda each: (bool(each.warnings), each.eta_s))
+
+    def _posts(self, unit: Unit, advised: str) -> list[Choice]:
+        """The next best by the relocator's own measure of gain."""
+        survey = Survey(self._board, self._coverage, RelocatorState(), advised={})
+        idle = next(each for each in survey.problem.units if each.id == unit.id)
+        worth, eta_s = survey.outlook(idle.role).worth([unit.id])[0], survey.drive_s(idle)
+        gains = worth - (0 if idle.post is None else worth[idle.post])
+        ranked = [at for at in np.argsort(-gains).tolist() if survey.open_posts(idle)[at]]
+        posts = [(at, survey.posts[at]) for at in ranked[: CHOICES + 1]]
+        return [
+            Choice(post.id, post.name, round(float(eta_s[at]), 1), coverage=float(gains[at]))
+            for at, post in posts
+            if post.id not in (advised, unit.post)
+        ][: CHOICES - 1]

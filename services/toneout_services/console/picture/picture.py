@@ -1,0 +1,201 @@
+"""Keeps a region's picture up with its topics."""
+
+from toneout.events.base import Event
+from toneout.events.inputs import Decision, Tick, UnitStatus
+from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
+from toneout.events.outputs import DeadLetter, DecisionRefused, Destination, Dispatch, Move
+from toneout.events.topics import Topic
+from toneout.events.wording import few, minutes
+from toneout.fleet.board import Board
+from toneout.fleet.decider import MOVE_ID_PREFIX
+from toneout.fleet.status import ROLLING
+from toneout.fleet.unit import Unit
+from toneout.region.model import Region
+from toneout_services.console.notes import OWN_PREFIX, Acknowledgement, DemoSwitch, decision_of
+from toneout_services.console.picture.alarms import ALARMS_KEPT, alarm_for
+from toneout_services.console.picture.bounded import keep_last
+from toneout_services.console.picture.cases import Entry
+from toneout_services.console.picture.rulings import Offer, Ruling
+from toneout_services.console.picture.state import PictureState
+
+
+class Picture:
+    """The deciders' own board, with the advice, the decisions and the history beside it."""
+
+    def __init__(self, region: Region, state: PictureState | None = None) -> None:
+        self.region, self.state = region, state or PictureState()
+        self.board = Board(region, region.router(), self.state.board)
+
+    def advance(self, wall: float) -> float:
+        """Move event time on with the wall clock, and return it."""
+        now = self.state.clock.now(wall)
+        # Trackers may report before anyone has said a word on the CAD's topic.
+        self.state.board.clock.advance(now)
+        self.board.set_time(now, cad_spoke=False)
+        self.state.began_at = min(self.state.began_at or now, now)
+        return now
+
+    def take(self, topic: str, event: Event, wall: float) -> None:
+        """`wall` is when the message was written."""
+        state = self.state
+        if type(event) is Fix:
+            self.board.apply_fix(event)
+        elif isinstance(event, Operation) and self.board.is_new(event):
+            self._operation(event, wall)
+        elif isinstance(event, Forecast):
+            self.board.apply_forecast(event)
+        elif isinstance(event, Dispatch):
+            self._dispatch(event)
+        elif isinstance(event, Destination):
+            self._destination(event)
+        elif isinstance(event, Move):
+            state.moves[event.unit] = event
+            self._offer(event, None, self.name_of(event.post or ""), event.post)
+        elif isinstance(event, DecisionRefused):
+            ruling = state.rulings.on(event.decision)
+            ruling.refusal = event.reason
+            self._note_ruling(ruling)
+        elif isinstance(event, Tick) and (decision := decision_of(event.id)):
+            # Each decider echoes it, and only the one that rules counts.
+            if decision.startswith(OWN_PREFIX + MOVE_ID_PREFIX) == (topic == Topic.MOVES):
+                ruling = state.rulings.on(decision)
+                ruling.echoed = True
+                self._note_ruling(ruling)
+        elif isinstance(event, DeadLetter) and event.id not in state.acknowledged:
+            if alarm := alarm_for(event):
+                state.alarms[alarm.id] = alarm
+                keep_last(state.alarms, ALARMS_KEPT)
+        elif isinstance(event, Acknowledgement):
+            state.alarms.pop(event.alarm, None)
+            state.acknowledged[event.alarm] = event.by
+            keep_last(state.acknowledged, 5 * ALARMS_KEPT)
+        elif isinstance(event, DemoSwitch):
+            state.demo_crews = event.crews
+
+    def name_of(self, site: str, *, hospital: bool = False) -> str:
+        known = (self.region.hospitals if hospital else self.region.posts).get(site)
+        return known.name if known else site
+
+    def move_for(self, unit: Unit) -> Move | None:
+        """The advice, unless it has been withdrawn, followed or overtaken."""
+        move = self.state.moves.get(unit.id)
+        if move is None or move.post not in self.region.posts or unit.status != "available":
+            return None
+        return None if unit.post and (unit.post == move.post or unit.since > move.time) else move
+
+    def destination_for(self, unit: Unit) -> Destination | None:
+        advice = self.state.destinations.get(unit.id)
+        if advice is None or advice.hospital not in self.region.hospitals:
+            return None
+        is_bound = unit.status in ("on_scene", "transporting") or (
+            unit.status in ROLLING and unit.aboard and not unit.fetches_second
+        )
+        is_its_own = advice.incident == unit.incident or unit.has(advice.incident)
+        return advice if is_bound and is_its_own else None
+
+    def _operation(self, operation: Operation, wall: float) -> None:
+        state, board, body = self.state, self.board, operation.body
+        if isinstance(body, UnitStatus):
+            self._status(operation, body)
+        else:
+            board.apply(operation)
+        state.began_at = min(state.began_at or board.now, board.now)
+        if not operation.id.startswith(OWN_PREFIX):
+            state.heartbeat.observe(wall, is_tick=isinstance(body, Tick))
+            if state.board.clock.latest == operation.time:
+                state.clock.observe(operation.time, wall)
+        if isinstance(body, PlacedIncident) and body.state == "open":
+            state.cases.opened(body, board.incidents[body.incident], self.region)
+        elif isinstance(body, PlacedIncident):
+            state.cases.end(body, board.now)
+        elif isinstance(body, Decision):
+            ruling = state.rulings.on(body.id)
+            ruling.decision = body.model_copy(update={"note": body.note and body.note[:500]})
+            self._note_ruling(ruling)
+
+    def _status(self, operation: Operation, status: UnitStatus) -> None:
+        board, cases = self.board, self.state.cases
+        known = board.units.get(status.unit)
+        before = (known.status, known.incident, known.hospital) if known else (None, None, None)
+        board.apply(operation)
+        unit = board.units[status.unit]
+        if before == (unit.status, unit.incident, unit.hospital):
+            return
+        if advice := self.destination_for(unit):
+            board.expect_at(unit, advice.hospital)
+        words = f"{unit.id} {unit.status.replace('_', ' ')}"
+        if (left := before[1]) and left != unit.incident and cases.find(left):
+            went = f"{unit.id} diverted to {unit.incident}" if unit.incident else words
+            cases.note(left, status.id, Entry(unit.since, "status", f"{went}."))
+        if case := cases.find(unit.incident or ""):
+            if unit.hospital:
+                words += f": {self.name_of(unit.hospital, hospital=True)}"
+            elif unit.status == "on_scene":
+                words += f", {minutes(max(0, unit.since - case.received_at))} after the call"
+            cases.note(case.report.incident, status.id, Entry(unit.since, "status", f"{words}."))
+        if incident := board.incidents.get(unit.incident or ""):
+            cases.check_arrival(incident, self.region)
+
+    def _dispatch(self, advice: Dispatch) -> None:
+        state, incident = self.state, advice.incident
+        if advice.state != "open":
+            state.dispatches.pop(incident, None)
+            return
+        before, state.dispatches[incident] = state.dispatches.get(incident), advice
+        offered = _offered(advice)
+        is_news = before is None or (_offered(before), before.unfilled) != (
+            offered,
+            advice.unfilled,
+        )
+        if is_news and (offered or advice.unfilled):
+            state.cases.note(incident, advice.id, Entry(advice.time, "advice", advice.reason))
+        self._offer(advice, incident, few(offered))
+
+    def _destination(self, advice: Destination) -> None:
+        state = self.state
+        before, state.destinations[advice.unit] = state.destinations.get(advice.unit), advice
+        if (unit := self.board.units.get(advice.unit)) and self.destination_for(unit):
+            self.board.expect_at(unit, advice.hospital)
+        is_news = not before or (before.incident, before.hospital) != (
+            advice.incident,
+            advice.hospital,
+        )
+        if advice.incident and is_news:
+            entry = Entry(advice.time, "advice", f"{advice.unit} to {advice.reason}")
+            state.cases.note(advice.incident, advice.id, entry)
+        name = self.name_of(advice.hospital, hospital=True)
+        self._offer(advice, advice.incident, name, advice.hospital)
+
+    def _offer(
+        self, advice: Event, incident: str | None, words: str, site: str | None = None
+    ) -> None:
+        offer = Offer(advice.subject, incident, words, site)
+        for ruling in self.state.rulings.offer(advice.id, offer):
+            self._note_ruling(ruling)
+
+    def _note_ruling(self, ruling: Ruling) -> None:
+        decision = ruling.decision
+        offer = decision and self.state.rulings.offers.get(decision.advice)
+        if not (decision and offer and offer.incident and ruling.is_known):
+            return
+        words = self.told(decision, offer.words)
+        if ruling.refusal:
+            entry = Entry(decision.time, "refusal", f"Refused: {words} {ruling.refusal}")
+        else:
+            entry = Entry(decision.time, "decision", f"{words} {decision.note or ''}".strip())
+        self.state.cases.note(offer.incident, decision.id, entry)
+
+    def told(self, decision: Decision, advised: str) -> str:
+        instead = (
+            decision.unit
+            or self.name_of(decision.hospital or "", hospital=True)
+            or self.name_of(decision.post or "")
+        )
+        if instead:
+            return f"{decision.by} chose {instead}."
+        verb = "accepted" if decision.accepted else "declined"
+        return f"{decision.by} {verb} {advised or 'the advice'}."
+
+
+def _offered(advice: Dispatch) -> list[str]:
+    return [each.unit for each in advice.units if not each.committed]

@@ -1,0 +1,49 @@
+"""All that the console remembers of a region, and its stored form."""
+
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+from pydantic_core import from_json
+
+from toneout.events.outputs import Destination, Dispatch, Move
+from toneout.fleet.board_state import BoardState
+from toneout_services.console.notes import Crews
+from toneout_services.console.picture.alarms import Alarm
+from toneout_services.console.picture.cases import CaseLog
+from toneout_services.console.picture.rulings import Rulings
+from toneout_services.console.picture.timing import EventClock, Heartbeat
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class PictureState:
+    v: int = FORMAT_VERSION
+    board: BoardState = field(default_factory=BoardState)
+    clock: EventClock = field(default_factory=EventClock)
+    began_at: float | None = None
+    """Units that have had no status are available since then, at least."""
+    heartbeat: Heartbeat = field(default_factory=Heartbeat)
+    cases: CaseLog = field(default_factory=CaseLog)
+    dispatches: dict[str, Dispatch] = field(default_factory=dict)
+    """By incident."""
+    destinations: dict[str, Destination] = field(default_factory=dict)
+    """By unit, as are the moves. Some have been overtaken by the unit's status."""
+    moves: dict[str, Move] = field(default_factory=dict)
+    rulings: Rulings = field(default_factory=Rulings)
+    alarms: dict[str, Alarm] = field(default_factory=dict)
+    acknowledged: dict[str, str] = field(default_factory=dict)
+    """Alarm to user."""
+    demo_crews: Crews | None = None
+
+    def encode(self) -> bytes:
+        return _ADAPTER.dump_json(self)
+
+    @classmethod
+    def decode(cls, saved: bytes) -> "PictureState":
+        if (version := from_json(saved).get("v", 1)) > FORMAT_VERSION:
+            raise ValueError(f"it has format {version}, and this release reads {FORMAT_VERSION}")
+        return _ADAPTER.validate_json(saved)
+
+
+_ADAPTER = TypeAdapter(PictureState)

@@ -1,0 +1,121 @@
+"""What the page is sent. Times are seconds since the epoch, on the CAD's clock."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from toneout.events.base import IncidentState, Status
+from toneout_services.console.notes import Crews
+from toneout_services.console.picture.alarms import Alarm
+
+
+@dataclass(frozen=True, slots=True)
+class UnitView:
+    """`tracker` is `stale` if the position is a guess, and `resting` if it stands in silence."""
+
+    id: str
+    type: str
+    status: Status
+    since: float | None
+    lat: float | None
+    lon: float | None
+    moving: bool
+    tracker: Literal["live", "resting", "stale", "none"]
+    silent_since: float | None
+    incident: str | None
+    site: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class CaseView:
+    id: str
+    state: IncidentState
+    priority: int
+    priority_assumed: bool
+    call_type: str | None
+    needs: dict[str, int]
+    lat: float
+    lon: float
+    near: str
+    received_at: float
+    due_at: float
+    reached_at: float | None
+    ended_at: float | None
+    entries: int
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """A unit, a hospital or a post. For a post, `coverage` is gained; for a unit it is given up."""
+
+    id: str
+    name: str
+    eta_s: float
+    reason: str | None = None
+    type: str | None = None
+    late: bool = False
+    chance: float | None = None
+    coverage: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class AdviceView:
+    """`advised` is what awaits a decision, and `committed` what is already on its way."""
+
+    id: str
+    kind: Literal["dispatch", "destination", "move"]
+    time: float
+    reason: str
+    incident: str | None
+    unit: str | None
+    advised: list[Choice]
+    committed: list[Choice] = field(default_factory=list)
+    alternates: list[Choice] = field(default_factory=list)
+    unfilled: dict[str, int] = field(default_factory=dict)
+    answer: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class HospitalView:
+    accepting: bool
+    beds: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Banner:
+    """A reason not to trust the picture."""
+
+    code: Literal["broker", "catching_up", "advice", "move_up", "cad"]
+    title: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    now: float
+    on_time_today: int
+    counted_today: int
+    traffic_version: int
+    demo_crews: Crews | None
+    banners: list[Banner]
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """A region at one moment. `advice` is keyed by kind and incident, or by kind and unit."""
+
+    summary: Summary
+    units: dict[str, UnitView]
+    cases: dict[str, CaseView]
+    advice: dict[str, AdviceView]
+    hospitals: dict[str, HospitalView]
+    alarms: dict[str, Alarm]
+
+    def changes_since(self, before: "View") -> dict[str, object]:
+        """The same shape, with only the entries that differ. One that has gone is None."""
+        changes: dict[str, object] = {"summary": self.summary}
+        for name in ("units", "cases", "advice", "hospitals", "alarms"):
+            old, new = getattr(before, name), getattr(self, name)
+            changed = {key: entry for key, entry in new.items() if old.get(key) != entry}
+            changes[name] = changed | dict.fromkeys(old.keys() - new.keys())
+        return changes

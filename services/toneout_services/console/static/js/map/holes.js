@@ -1,0 +1,66 @@
+// The coverage layer: hatching where no free unit would be in time, stronger where calls are many.
+
+import { keepReading } from "../api.js";
+import { $, fill, h } from "../dom.js";
+import { preference } from "../preferences.js";
+import { state } from "../store.js";
+import { percent, span, typeName } from "../words.js";
+import { world } from "./geometry.js";
+import { Sheet } from "./sheet.js";
+
+const SHADES = [0.3, 0.55, 1];
+
+function hatching(sheet) {
+  const size = Math.round(sheet.rem / 2);
+  const tile = Object.assign(document.createElement("canvas"), { width: size, height: size }).getContext("2d");
+  Object.assign(tile, { fillStyle: sheet.colour("hole"), globalAlpha: 0.1 });
+  tile.fillRect(0, 0, size, size);
+  tile.globalAlpha = 0.55;
+  for (let at = 0; at < size; at++) tile.fillRect(at, size - 1 - at, 1, 1);
+  return sheet.context.createPattern(tile.canvas, "repeat");
+}
+
+function paint(context, sheet) {
+  if (!state.coverage) return;
+  const { origin, step, cells, usual_share: usual } = state.coverage;
+  const corner = (row, column) => sheet.pixel(world(origin[0] + row * step[0], origin[1] + column * step[1])).map(Math.round);
+  context.fillStyle = hatching(sheet);
+  for (const [row, column, , share] of cells) {
+    const [[left, top], [right, bottom]] = [corner(row + 1, column), corner(row, column + 1)];
+    context.globalAlpha = SHADES[(share > usual / 6) + (share > usual / 2)];
+    context.fillRect(left, top, right - left, bottom - top);
+  }
+}
+
+/** A fleet with no ambulances is judged by its first type. */
+function typeShown() {
+  const types = [...state.units.values()].map(({ type }) => type);
+  return state.type || (types.some((type) => state.basemap.unit_types[type] === "ambulance") ? "" : (types[0] ?? ""));
+}
+
+export function holeLayer(map) {
+  const sheet = new Sheet(map, { name: "holes", zIndex: 300, margin: 0.1 }, paint);
+
+  function show(coverage) {
+    const isSame = JSON.stringify(coverage) === JSON.stringify(state.coverage);
+    state.coverage = coverage;
+    if (!isSame) sheet.draw();
+    $("coverage-key").hidden = !coverage;
+    if (!coverage) return;
+    const who = typeShown() ? `${typeName(typeShown())} unit` : "ambulance";
+    const words = `of calls have no free ${who} within ${span(coverage.target_s)}`;
+    fill($("coverage-key"), h("span.swatch.hole"), h("span", null, h("b", null, coverage.covered < 1 && coverage.covered > 0.99 ? "<1%" : percent(1 - coverage.covered)), ` ${words}`));
+  }
+
+  const want = keepReading("coverage", 3000, show);
+  return {
+    sheets: [sheet],
+    draw() {
+      const isOn = preference("coverage", true);
+      const free = [...state.units.values()].filter(({ status }) => status === "available").length;
+      $("coverage").ariaPressed = isOn;
+      if (!isOn && state.coverage) show(null);
+      want(isOn ? { type: typeShown() } : null, [free, state.summary.traffic_version, state.coverage === null]);
+    },
+  };
+}

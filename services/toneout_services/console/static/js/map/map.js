@@ -1,0 +1,107 @@
+// The map: its layers, its framing, and what a click on it does.
+
+import { $, fill } from "../dom.js";
+import { openCall } from "../entry.js";
+import { picked, select } from "../selecting.js";
+import { crewsByIncident, mayEnter, state } from "../store.js";
+import { latLng } from "./geometry.js";
+import { holeLayer } from "./holes.js";
+import { pinLayer } from "./pins.js";
+import { roadLayer } from "./roads.js";
+import { routeLayer } from "./routes.js";
+import { unitLayer } from "./units.js";
+
+const STILL = { animate: false };
+
+function selectedPoint() {
+  const { kind, id } = state.selected ?? {};
+  const subject = (kind === "unit" ? state.units : state.cases).get(id);
+  return subject?.lat == null ? null : latLng(subject.lat, subject.lon);
+}
+
+/** The units to ring: the selected one, or those that are on the incident or marked for it. */
+function markedUnits() {
+  const { kind, id } = state.selected ?? {};
+  if (kind !== "incident") return new Set(kind ? [id] : []);
+  return new Set([...(crewsByIncident().get(id) ?? []), ...(picked()?.parts ?? [])].map((unit) => unit.id));
+}
+
+export function createMap() {
+  const { tiles, attribution } = state.session;
+  const map = L.map("map", {
+    attributionControl: false,
+    zoomControl: false,
+    zoomAnimation: false,
+    fadeAnimation: false,
+    zoomSnap: 0,
+    minZoom: 5,
+    maxZoom: 18,
+    trackResize: false,
+  });
+  const margin = () => Array(2).fill(2.2 * parseFloat(getComputedStyle(document.documentElement).fontSize));
+  const frame = (points, more) => map.fitBounds(points, { padding: margin(), maxZoom: 16, ...STILL, ...more });
+  let [isWhole, isPlacing, followed] = [true, false, null];
+
+  function showRegion() {
+    frame(state.basemap.frame);
+    isWhole = true;
+  }
+
+  showRegion();
+  if (tiles) L.tileLayer(tiles.url).addTo(map);
+  fill($("attribution"), attribution);
+  L.control.scale({ imperial: false }).addTo(map);
+  const pins = pinLayer(map);
+  const [roads, holes, routes, units] = [roadLayer(map, pins.showClosures), holeLayer(map), routeLayer(map), unitLayer(map)];
+  const repaint = () => [roads, holes, units].flatMap(({ sheets }) => sheets).forEach((sheet) => sheet.fit());
+  repaint();
+
+  function setPlacing(isOn) {
+    isPlacing = isOn && mayEnter();
+    $("map").classList.toggle("placing", isPlacing);
+    $("placing").hidden = !isPlacing;
+    if (isPlacing) $("map").focus();
+  }
+
+  function place(point) {
+    setPlacing(false);
+    $("queue").focus();
+    if (mayEnter()) openCall(point.wrap());
+  }
+
+  map.on("movestart", () => (isWhole = false));
+  map.on("contextmenu", ({ latlng }) => place(latlng));
+  map.on("mousemove", ({ layerPoint }) => $("map").classList.toggle("pointing", Boolean(units.unitAt(layerPoint))));
+  map.on("click", ({ latlng, layerPoint, originalEvent }) => {
+    const id = !originalEvent.target.closest(".pin.call") && units.unitAt(layerPoint);
+    if (isPlacing) place(latlng);
+    else if (id) select({ kind: "unit", id });
+  });
+  new ResizeObserver(() => {
+    if (map.getSize().equals([$("map").clientWidth, $("map").clientHeight])) return;
+    const wasWhole = isWhole;
+    map.invalidateSize(STILL);
+    if (wasWhole) showRegion();
+  }).observe($("map"));
+
+  return {
+    repaint,
+    showRegion,
+    showSelection: () => selectedPoint() && frame([selectedPoint(), ...routes.points()]),
+    zoomBy: (levels) => map.setZoom(map.getZoom() + levels),
+    startPlacing: () => setPlacing(!isPlacing),
+    stopPlacing: () => setPlacing(false),
+    placeAtCentre: () => isPlacing && place(map.getCenter()),
+    draw() {
+      for (const layer of [roads, holes, routes, pins]) layer.draw();
+      units.draw(markedUnits());
+      // The map moves by itself only to bring a new selection into sight.
+      const point = selectedPoint();
+      if (!point || followed === state.selected || isPlacing) return;
+      followed = state.selected;
+      if (map.getBounds().contains(point)) return;
+      if (isWhole) frame([...state.basemap.frame, point]);
+      else map.panTo(point, STILL);
+    },
+  };
+}

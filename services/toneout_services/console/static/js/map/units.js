@@ -1,0 +1,113 @@
+// The units. Each glides to its latest position, and those that stand together share a label.
+
+import { state } from "../store.js";
+import { byName } from "../words.js";
+import { world } from "./geometry.js";
+import { Room, shortened } from "./labels.js";
+import { Sheet } from "./sheet.js";
+import { labelSprite, symbolSprite } from "./sprites.js";
+
+const GLIDE_MS = 600;
+const MOST_IN_A_ROW = 4;
+const CROWD = 80;
+const isStill = matchMedia("(prefers-reduced-motion: reduce)");
+
+export function unitLayer(map) {
+  const tracks = new Map();
+  let [groups, marked, hits, look, drawnAt, isRunning] = [[], new Set(), [], "", 0, false];
+  const sheet = new Sheet(map, { name: "units", zIndex: 550, margin: 0.1 }, paint);
+
+  function placeOf({ from, to, setOut }, time) {
+    const share = Math.min(1, (time - setOut) / GLIDE_MS);
+    return [from[0] + (to[0] - from[0]) * share, from[1] + (to[1] - from[1]) * share];
+  }
+
+  function paint(context) {
+    const [room, size] = [new Room(), Math.round(sheet.rem * (groups.length > CROWD ? 1.05 : 1.35))];
+    const copy = ({ image, width, height }, x, y) => context.drawImage(image, Math.round(x), Math.round(y), width, height);
+    const labels = [];
+    [hits, drawnAt] = [[], performance.now()];
+    for (const units of groups) {
+      let [x, y] = sheet.pixel(placeOf(tracks.get(units[0].id), drawnAt));
+      if (x < -size || y < -size || x > sheet.width + size || y > sheet.height + size) continue;
+      const row = units.slice(0, MOST_IN_A_ROW);
+      const [apart, isMarked] = [size * 0.6, units.some(({ id }) => marked.has(id))];
+      x -= ((row.length - 1) * apart) / 2;
+      if (!units[0].moving) y -= size * 0.95;
+      context.globalAlpha = isMarked || !state.type || units.some(({ type }) => type === state.type) ? 1 : 0.25;
+      for (let at = row.length - 1; at >= 0; at--) {
+        copy(symbolSprite(sheet, row[at], size), x + at * apart - size * 0.625, y - size * 0.625);
+        hits.push({ id: row[at].id, x: x + at * apart, y, size });
+      }
+      if (isMarked) ring(context, x, y, size);
+      const box = [x - size / 2, y - size / 2, size + (row.length - 1) * apart, size];
+      room.take(box);
+      if (context.globalAlpha === 1) labels.push({ units, box, isMarked });
+    }
+    context.globalAlpha = 1;
+    for (const { units, box: [left, top, width], isMarked } of labels.reverse()) {
+      const label = labelSprite(sheet, labelOf(units), isMarked ? "accent" : "text");
+      const [gap, y] = [isMarked ? size / 4 : 0, top + (size - label.height) / 2];
+      const spots = [left + width + gap, left - label.width - gap].map((x) => [x, y, label.width, label.height]);
+      const spot = room.find(...spots) ?? (isMarked && spots[0]);
+      if (spot) copy(label, ...spot);
+    }
+  }
+
+  function ring(context, x, y, size) {
+    Object.assign(context, { strokeStyle: sheet.colour("accent"), lineWidth: sheet.rem / 6 });
+    context.beginPath();
+    context.arc(x, y, size * 0.72, 0, 2 * Math.PI);
+    context.stroke();
+  }
+
+  /** Draws only when some unit has moved by a visible amount. */
+  function animate() {
+    const time = performance.now();
+    const shifts = [...tracks.values()].filter(({ setOut }) => setOut + GLIDE_MS > drawnAt).map((track) => {
+      const [[x, y], [toX, toY]] = [placeOf(track, Math.max(drawnAt, track.setOut)), placeOf(track, time)];
+      return time > track.setOut + GLIDE_MS ? 0 : Math.hypot(toX - x, toY - y) * sheet.scale;
+    });
+    const isOver = [...tracks.values()].every(({ setOut }) => time > setOut + GLIDE_MS);
+    if (isOver || (time - drawnAt > 30 && Math.max(...shifts) >= 1) || time - drawnAt > GLIDE_MS) sheet.draw();
+    isRunning = !isOver;
+    if (isRunning) requestAnimationFrame(animate);
+  }
+
+  function draw(ids) {
+    const [time, together] = [performance.now(), new Map()];
+    let hasMoved = false;
+    marked = ids;
+    for (const unit of state.units.values()) {
+      if (unit.lat === null) continue;
+      const [to, track] = [world(unit.lat, unit.lon), tracks.get(unit.id)];
+      if (track?.to[0] !== to[0] || track.to[1] !== to[1]) {
+        tracks.set(unit.id, { from: track && !isStill.matches ? placeOf(track, time) : to, to, setOut: time });
+        hasMoved = true;
+      }
+      const spot = unit.moving ? unit : `${unit.lat.toFixed(3)} ${unit.lon.toFixed(3)}`;
+      together.set(spot, [...(together.get(spot) ?? []), unit]);
+    }
+    // What matters most comes first in its row, and is drawn last.
+    const weight = ({ id, status }) => 4 * marked.has(id) + (status === "out_of_service" ? 0 : status === "available" ? 1 : 2);
+    groups = [...together.values()]
+      .map((units) => units.sort((a, b) => weight(b) - weight(a) || byName(a.id, b.id)))
+      .sort(([a], [b]) => weight(a) - weight(b));
+    const before = look;
+    look = [state.type, ...marked, ...groups.flat().map(({ type, status, tracker, moving }) => type + status + tracker + moving)].join();
+    if (look !== before) sheet.draw();
+    if (hasMoved && !isRunning) animate();
+  }
+
+  function unitAt(layerPoint) {
+    const { x, y } = layerPoint.subtract(sheet.corner);
+    return hits.findLast((hit) => Math.hypot(hit.x - x, hit.y - y) < hit.size * 0.6)?.id;
+  }
+
+  return { sheets: [sheet], draw, unitAt };
+}
+
+function labelOf(units) {
+  const names = units.slice(0, 2).map(({ id, tracker }) => shortened(id, 12) + (tracker === "stale" ? "?" : ""));
+  return units.length > 2 ? `${names[0]} +${units.length - 1}` : names.join(" ");
+}

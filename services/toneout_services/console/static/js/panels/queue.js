@@ -1,0 +1,68 @@
+// The queue's panel.
+
+import { $, fillRows, h } from "../dom.js";
+import { queueItems } from "../queue.js";
+import { awaitsDecision, isSelected, state } from "../store.js";
+import { priorityBadge, unitSymbol } from "../symbols.js";
+import { countdown } from "../timers.js";
+import { needsText, signedPercent, span } from "../words.js";
+
+const names = (choices) => choices.map(({ name }) => name).join(", ");
+
+/** The next step for a call, in a few words. */
+function gist(advice) {
+  if (!advice) return { words: "No advice yet", tone: "warning" };
+  const short = Object.keys(advice.unfilled).length > 0;
+  if (awaitsDecision(advice)) return { words: `Send ${names(advice.advised)}${short ? ", more needed" : ""}`, tone: "" };
+  if (short) return { words: `No unit for ${needsText(advice.unfilled)}`, tone: "danger" };
+  return { words: names([...advice.committed, ...advice.advised]), tone: "" };
+}
+
+function rowOf({ kind, id, advice }) {
+  const common = { key: `${kind}:${id}`, kind, id, isPicked: isSelected(kind, id) };
+  if (kind === "incident") {
+    const { priority, call_type, near, due_at } = state.cases.get(id);
+    return { ...common, priority, call_type, near, due_at, ...gist(advice) };
+  }
+  const [{ type, status }, [{ name, eta_s, coverage }]] = [state.units.get(id), advice.advised];
+  return { ...common, type, status, name, eta_s, coverage };
+}
+
+function build(row) {
+  if (row.group) return h("h3", { role: "presentation" }, row.group, h("span", null, row.count));
+  const attributes = {
+    role: "option",
+    id: row.isPicked && "picked-item",
+    "aria-selected": `${row.isPicked}`,
+    "data-action": "select",
+    "data-kind": row.kind,
+    "data-id": row.id,
+  };
+  if (row.kind === "unit") {
+    const gain = row.coverage === null ? "" : `${signedPercent(row.coverage)} · `;
+    const words = h("span.clipped", null, h("b", null, row.id), ` to ${row.name}`);
+    return h("div.item.brief", attributes, unitSymbol(row), words, h("small", null, gain, span(row.eta_s)));
+  }
+  return h(
+    "div.item",
+    attributes,
+    priorityBadge(row.priority),
+    h("span.clipped", null, h("b", null, row.id), row.call_type && ` ${row.call_type}`),
+    countdown(row.due_at),
+    h("small.clipped", null, row.near),
+    h(`span.gist.clipped.number.${row.tone}`, null, row.words),
+  );
+}
+
+export function drawQueue() {
+  const items = queueItems();
+  const rows = items.flatMap((item, at) => {
+    const { group } = item;
+    if (items[at - 1]?.group === group) return [rowOf(item)];
+    return [{ key: group, group, count: items.filter((each) => each.group === group).length }, rowOf(item)];
+  });
+  fillRows($("queue"), rows, build);
+  if (rows.some(({ isPicked }) => isPicked)) $("queue").setAttribute("aria-activedescendant", "picked-item");
+  else $("queue").removeAttribute("aria-activedescendant");
+  $("queue-empty").hidden = items.length > 0;
+}

@@ -1,0 +1,80 @@
+// What the page knows: the server's view of the region, and what this dispatcher is looking at.
+
+const COLLECTIONS = ["units", "cases", "advice", "hospitals", "alarms"];
+
+export const state = {
+  session: null,
+  region: null,
+  basemap: null,
+  summary: null,
+  // Maps, since an id may be any text, such as "constructor".
+  ...Object.fromEntries(COLLECTIONS.map((name) => [name, new Map()])),
+  heardAt: 0,
+  connected: false,
+  /** `{kind: "incident" | "unit", id}` */
+  selected: null,
+  details: null,
+  /** The id of the choice to take in place of the advised one. */
+  instead: null,
+  type: "",
+  coverage: null,
+  /** When the demo's switch was last thrown on this page. */
+  switchedAt: -Infinity,
+};
+
+const listeners = [];
+let isDue = false;
+
+export const onChange = (listener) => listeners.push(listener);
+
+/** Redraws once, however many things have changed. It also runs in a tab that is hidden. */
+export function changed() {
+  if (isDue) return;
+  isDue = true;
+  queueMicrotask(() => {
+    try {
+      listeners.forEach((listener) => listener());
+    } finally {
+      isDue = false;
+    }
+  });
+}
+
+export function take({ whole, changes }) {
+  const view = whole ?? changes;
+  for (const name of COLLECTIONS) {
+    if (whole) state[name].clear();
+    for (const [id, entry] of Object.entries(view[name])) {
+      if (entry) state[name].set(id, entry);
+      else state[name].delete(id);
+    }
+  }
+  Object.assign(state, { summary: view.summary, heardAt: performance.now(), connected: true });
+  changed();
+}
+
+/** On the CAD's clock. */
+export const now = () => (state.summary?.now ?? 0) + (performance.now() - state.heardAt) / 1000;
+
+export const hasBanner = (...codes) => state.summary?.banners.some(({ code }) => codes.includes(code));
+export const isLive = () => state.connected && !hasBanner("broker", "catching_up");
+export const isDispatcher = () => state.session.user.role === "dispatcher";
+export const mayEnter = () => isDispatcher() && state.session.manual_entry;
+export const isSelected = (kind, id) => state.selected?.kind === kind && state.selected.id === id;
+
+export function adviceFor(subject) {
+  if (!subject) return undefined;
+  if (subject.kind === "incident") return state.advice.get(`dispatch:${subject.id}`);
+  return state.advice.get(`move:${subject.id}`) ?? state.advice.get(`destination:${subject.id}`);
+}
+
+export const awaitsDecision = (advice) => Boolean(advice?.advised.length && !advice.answer);
+
+/** The units that the CAD has on each incident. */
+export function crewsByIncident() {
+  const crews = new Map();
+  for (const unit of state.units.values()) {
+    if (unit.incident) crews.set(unit.incident, [...(crews.get(unit.incident) ?? []), unit]);
+  }
+  return crews;
+}

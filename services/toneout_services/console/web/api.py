@@ -1,0 +1,181 @@
+"""The routes of the API."""
+
+import asyncio
+import gzip
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from aiohttp import web
+from pydantic_core import to_json
+
+from toneout.region.model import AMBULANCE, Region
+from toneout_services.console import orders
+from toneout_services.console.clerk import Clerk
+from toneout_services.console.config import ConsoleConfig, Tiles
+from toneout_services.console.picture.basemap import Basemap, Traffic, basemap_of, traffic_of
+from toneout_services.console.picture.details import Details
+from toneout_services.console.picture.holes import Holes, holes_of
+from toneout_services.console.picture.views import View
+from toneout_services.console.web.endpoints import Asked, Endpoint, Needs
+from toneout_services.console.web.identity import COOKIE, Doorkeeper, Identity
+from toneout_services.console.web.refusals import RefusedError
+from toneout_services.console.web.sockets import Sockets
+
+_REGION = "/api/regions/{region}"
+_RULINGS = {"upheld": 200, "pending": 202, "refused": 409}
+
+_Act = Callable[[Clerk, Any, str], Awaitable[orders.Published]]
+
+
+@dataclass(frozen=True)
+class Session:
+    user: Identity
+    regions: list[str]
+    manual_entry: bool
+    tiles: Tiles | None
+    attribution: str
+    build: str
+
+
+def as_json(value: object, status: int = 200) -> web.Response:
+    return web.Response(body=to_json(value), status=status, content_type="application/json")
+
+
+def session_endpoints(
+    config: ConsoleConfig, doorkeeper: Doorkeeper, regions: list[str], build: str
+) -> list[Endpoint]:
+    def session_of(who: Identity, request: web.Request) -> web.Response:
+        response = as_json(
+            Session(who, regions, config.manual_entry, config.tiles, config.attribution, build)
+        )
+        if who.by_way_of == "password":
+            doorkeeper.renew(who, request, response)
+        return response
+
+    async def session(asked: Asked) -> web.Response:
+        return session_of(asked.who, asked.request)
+
+    async def sign_in(asked: Asked) -> web.Response:
+        who = await doorkeeper.sign_in(asked.body.name, asked.body.password, asked.request.remote)
+        return session_of(who, asked.request)
+
+    async def sign_out(_: Asked) -> web.Response:
+        response = as_json({})
+        response.del_cookie(COOKIE)
+        return response
+
+    path = "/api/session"
+    return [
+        Endpoint("GET", path, "Who you are, and the regions. Renews a session.", session, Session),
+        Endpoint("POST", path, "Sign in.", sign_in, Session, orders.SignIn, "anyone"),
+        Endpoint("DELETE", path, "Sign out.", sign_out, None, needs="anyone"),
+    ]
+
+
+def reading_endpoints(sockets: Sockets) -> list[Endpoint]:
+    return [
+        Endpoint("GET", f"{_REGION}/view", "The picture now.", lambda at: at.desk.view(), View),
+        Endpoint(
+            "GET",
+            f"{_REGION}/live",
+            'A WebSocket. It sends `{"whole": View}`, and then `{"changes": View}` at least twice '
+            "a second, with only the entries that differ, and null for one that has gone.",
+            sockets.serve,
+            None,
+            statuses={101: "The socket is open."},
+        ),
+        Endpoint("GET", f"{_REGION}/map", "The roads and the sites.", _basemap, Basemap),
+        Endpoint(
+            "GET",
+            f"{_REGION}/traffic",
+            "Closed and slow roads.",
+            lambda asked: asked.desk.ask(traffic_of),
+            Traffic,
+        ),
+        Endpoint(
+            "GET",
+            f"{_REGION}/coverage",
+            "Where no free unit is within the most urgent target.",
+            _coverage,
+            Holes,
+            query={"type": "A unit type. The default is all ambulances."},
+        ),
+        Endpoint(
+            "GET",
+            f"{_REGION}/details",
+            "The routes, further choices and timeline of an incident or a unit.",
+            _details,
+            Details,
+            query={
+                "incident": "An incident's id.",
+                "unit": "A unit's id, in place of an incident's.",
+                "type": "Adds the nearest free units of this type to an incident's choices.",
+            },
+        ),
+    ]
+
+
+def writing_endpoints() -> list[Endpoint]:
+    def entry(path: str, summary: str, order: type[orders.Order], act: _Act) -> Endpoint:
+        async def answer(asked: Asked) -> object:
+            return await act(asked.clerk, asked.body, asked.who.name)
+
+        is_cad_event = order not in (orders.Acknowledge, orders.SwitchCrews)
+        needs: Needs = "manual_entry" if is_cad_event else "dispatcher"
+        return Endpoint("POST", _REGION + path, summary, answer, orders.Published, order, needs)
+
+    return [
+        Endpoint(
+            "POST",
+            f"{_REGION}/decisions",
+            "Accept or decline advice, or choose another. The answer is the decider's ruling.",
+            _decide,
+            orders.Outcome,
+            orders.Decide,
+            "dispatcher",
+            statuses={200: "Upheld.", 202: "Published, with no ruling yet.", 409: "Refused."},
+        ),
+        entry("/incidents", "Open an incident.", orders.OpenIncident, Clerk.open_incident),
+        entry("/endings", "Close or cancel an incident.", orders.EndIncident, Clerk.end_incident),
+        entry("/statuses", "Set a unit's status.", orders.SetStatus, Clerk.set_status),
+        entry("/acknowledgements", "Clear an alarm.", orders.Acknowledge, Clerk.acknowledge),
+        entry("/demo", "Switch the demo's crews.", orders.SwitchCrews, Clerk.switch_crews),
+    ]
+
+
+async def _decide(asked: Asked) -> web.Response:
+    outcome = await asked.clerk.decide(asked.body, asked.who.name)
+    return as_json(outcome, _RULINGS[outcome.ruling])
+
+
+@cache
+def _packed_basemap(region: Region) -> bytes:
+    return gzip.compress(to_json(basemap_of(region)), 3)
+
+
+async def _basemap(asked: Asked) -> web.Response:
+    packed = await asyncio.to_thread(_packed_basemap, asked.desk.region)
+    if "gzip" not in asked.request.headers.get("Accept-Encoding", ""):
+        return web.Response(body=gzip.decompress(packed), content_type="application/json")
+    headers = {"Content-Encoding": "gzip"}
+    return web.Response(body=packed, content_type="application/json", headers=headers)
+
+
+async def _coverage(asked: Asked) -> Holes:
+    group = asked.request.query.get("type") or AMBULANCE
+    if not asked.desk.region.types_of(group):
+        raise RefusedError(422, "type: not a unit type of this region")
+    return await asked.desk.ask(lambda picture: holes_of(picture.board, group))
+
+
+async def _details(asked: Asked) -> Details:
+    query = asked.request.query
+    if "unit" in query:
+        return await asked.desk.ask_details(lambda detailer: detailer.of_unit(query["unit"]))
+    if "incident" not in query:
+        raise RefusedError(422, "incident: give an incident or a unit")
+    return await asked.desk.ask_details(
+        lambda detailer: detailer.of_incident(query["incident"], query.get("type"))
+    )

@@ -1,0 +1,42 @@
+"""The WebSockets that keep pages current. They carry nothing the other way."""
+
+import asyncio
+import contextlib
+
+from aiohttp import WSCloseCode, web
+
+from toneout_services.console.desk import Frames
+from toneout_services.console.web.endpoints import Asked
+from toneout_services.console.web.refusals import RefusedError
+
+MOST_SOCKETS = 200
+
+
+class Sockets:
+    def __init__(self) -> None:
+        self._open: set[web.WebSocketResponse] = set()
+
+    async def serve(self, asked: Asked) -> web.WebSocketResponse:
+        if len(self._open) >= MOST_SOCKETS:
+            raise RefusedError(503, f"This console already serves {MOST_SOCKETS} pages.")
+        socket = web.WebSocketResponse(timeout=1, heartbeat=20, max_msg_size=1024, compress=False)
+        await socket.prepare(asked.request)
+        self._open.add(socket)
+        with asked.desk.watched() as frames:
+            tasks = [asyncio.create_task(job) for job in (_send(frames, socket), socket.receive())]
+            try:
+                await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                self._open.discard(socket)
+                for task in tasks:
+                    task.cancel()
+        return socket
+
+    async def close(self, _: web.Application) -> None:
+        await asyncio.gather(*(each.close(code=WSCloseCode.GOING_AWAY) for each in self._open))
+
+
+async def _send(frames: Frames, socket: web.WebSocketResponse) -> None:
+    with contextlib.suppress(ConnectionError):
+        while (frame := await frames.get()) is not None:
+            await socket.send_str(frame)
