@@ -44,10 +44,10 @@ async def test_a_recorded_run_gives_the_same_advice_in_replay(kafka, generated_f
 def test_edmontons_calls_are_all_served_and_no_process_is_left(test_data, tmp_path):
     options = ["--region", test_data / "regions" / "edmonton", "--hours", 3, "--speed", 5000]
     with started(tmp_path, "demo", *options) as demo:
-        assert len(demo.ready["services"]) == 6
+        assert len(demo.ready["services"]) == 7
         children = demo.children()
         assert demo.process.wait(300) == 0
-    assert len(children) == 8
+    assert len(children) == 9
     assert not still_running(children)
     shown = demo.out.read_text()
     calls = shown.count("  CALL  ")
@@ -81,7 +81,7 @@ def test_no_process_outlives_a_signal(generated_folder, tmp_path, command, numbe
 
 def test_ctrl_c_during_the_start_leaves_no_process(tmp_path):
     with started(tmp_path, "demo") as demo:
-        wait_for(lambda: len(demo.children()) == 8)
+        wait_for(lambda: len(demo.children()) == 9)
         children = demo.children()
         assert demo.stop(signal.SIGINT) == 130
     assert not still_running(children)
