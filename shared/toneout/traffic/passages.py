@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from toneout.events.internal import Fix
 from toneout.geo import Floats, Ints, Place, distance_m
 from toneout.routing.conditions import free_flow
 from toneout.routing.network import Network
@@ -19,6 +20,7 @@ _STILL_M = 30.0
 _LEAST_RATIO, _GREATEST_RATIO = 0.25, 15.0
 _DETOUR, _DETOUR_SLACK_M = 1.5, 60.0
 _MOST_MISFITS = 2
+_BRIEF_GAP_S = 15.0
 
 
 class Passage(NamedTuple):
@@ -50,12 +52,28 @@ class Odometer:
     rested: float = 0.0
     """Where the unit has stayed, and since when."""
     misfits: int = 0
+    unsure: Place | None = None
+    unsure_time: float = 0.0
+
+    def take_live(self, network: Network, fix: Fix) -> list[Passage]:
+        """With no speed, a unit that has come far may have parked since. The next fix tells."""
+        passages, unsure, self.unsure = [], self.unsure, None
+        if unsure:
+            drove_on = distance_m(unsure, fix.place) > _STILL_M
+            passages.append(self.take(network, unsure, self.unsure_time, moving=drove_on))
+        if fix.moving and fix.speed_kmh is None and fix.time - self.last_time > _BRIEF_GAP_S:
+            self.unsure, self.unsure_time = fix.place, fix.time
+        else:
+            passages.append(self.take(network, fix.place, fix.time, moving=fix.moving))
+        return [each for each in passages if each]
 
     def take(self, network: Network, place: Place, time: float, *, moving: bool) -> Passage | None:
         gap_s, self.last_time = time - self.last_time, time
-        if not 0 < gap_s <= _LONGEST_GAP_S or time - self.rested > LONGEST_STOP_S + gap_s * moving:
+        has_left = self.rest is None or distance_m(self.rest, place) > _STILL_M
+        stood_s = time - self.rested - gap_s * (has_left and moving)
+        if not 0 < gap_s <= _LONGEST_GAP_S or stood_s > LONGEST_STOP_S:
             self.start = None
-        if self.rest is None or distance_m(self.rest, place) > _STILL_M or gap_s <= 0:
+        if has_left or gap_s <= 0:
             self.rest, self.rested = place, time
         if place.road is None or not moving:
             return None

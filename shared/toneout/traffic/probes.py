@@ -63,9 +63,9 @@ class Probes:
         odometer = state.odometers.get(fix.unit)
         if odometer is None or odometer.siren != siren:
             odometer = state.odometers[fix.unit] = Odometer(siren)
-        passage = odometer.take(self._region.network, fix.place, fix.time, moving=fix.moving)
-        if passage and not reported[passage.roads].any():
-            self._count(fix.unit, passage, siren)
+        for passage in odometer.take_live(self._region.network, fix):
+            if not reported[passage.roads].any():
+                self._count(fix.unit, passage, siren)
 
     def speeds(self, now: float) -> FleetSpeeds | None:
         """None while the fleet drives as history says."""

@@ -60,7 +60,7 @@ class Fitter:
         ]
 
     def fit(self, trips: Sequence[Trip], caution: float) -> History:
-        """`caution` multiplies every doubt. A way of driving with no trips keeps the map's times."""
+        """`caution` multiplies every doubt. With no trips, the map's times stand."""
         patterns: dict[bool, Pattern] = {}
         for siren in (False, True):
             if own := [trip for trip in trips if trip.siren == siren]:
