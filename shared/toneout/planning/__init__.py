@@ -13,7 +13,16 @@ if TYPE_CHECKING:
     from toneout.planning.covering_models import set_cover as set_cover
     from toneout.planning.distance_models import centre as centre
     from toneout.planning.distance_models import median as median
+    from toneout.planning.fleet.closing import close_station as close_station
+    from toneout.planning.fleet.costs import Costs as Costs
+    from toneout.planning.fleet.next_station import next_station as next_station
+    from toneout.planning.fleet.sizing import fleet_for as fleet_for
+    from toneout.planning.fleet.stations import plan_stations as plan_stations
+    from toneout.planning.fleet.study import fleet_study as fleet_study
     from toneout.planning.folder import write_region as write_region
+    from toneout.planning.hypercube.request import Queue as Queue
+    from toneout.planning.hypercube.solve import hypercube_plan as hypercube_plan
+    from toneout.planning.hypercube.trade_off import trade_off as trade_off
     from toneout.planning.plan_map import write_map as write_map
     from toneout.planning.problem import SiteProblem as SiteProblem
     from toneout.planning.problem import matrix_problem as matrix_problem
@@ -31,6 +40,15 @@ _HOMES = {
     "region_problem": "candidates",
     "write_map": "plan_map",
     "write_region": "folder",
+    "Queue": "hypercube.request",
+    "hypercube_plan": "hypercube.solve",
+    "trade_off": "hypercube.trade_off",
+    "Costs": "fleet.costs",
+    "fleet_study": "fleet.study",
+    "plan_stations": "fleet.stations",
+    "next_station": "fleet.next_station",
+    "close_station": "fleet.closing",
+    "fleet_for": "fleet.sizing",
 }
 __all__ = list(_HOMES)
 

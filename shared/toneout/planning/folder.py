@@ -47,7 +47,7 @@ def write_region(
     homes = plan.chosen.tolist() if plan.counts_units else _shared_out(plan, len(moving))
     units = rehoused(region, moving, [ground.sites[site] for site in homes], unit_type)
     chosen = {ground.sites[site].id: ground.sites[site] for site in np.unique(plan.chosen)}
-    used = {unit.station for unit in units}
+    used = {unit.station for unit in units}.union(plan.standing)
     staying = {name: post for name, post in region.posts.items() if name in used}
     posts = [*(staying | chosen).values()]
     if not any(post.is_station for post in posts):

@@ -31,6 +31,8 @@ class SitePlan:
     """Each demand point's site, where that need not be the nearest."""
     figures: Mapping[str, float] = field(default_factory=dict)
     """Whatever else the model measures, by its name in JSON."""
+    standing: tuple[str, ...] = ()
+    """The ids of the region's posts that stay open even with no unit."""
 
     @property
     def sites(self) -> list[str | int]:

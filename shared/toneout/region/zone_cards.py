@@ -1,7 +1,6 @@
 """Run cards by zone: which stations are asked for a unit, in which order."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from toneout.geo import Floats, Point, cartesian_m
@@ -20,11 +19,6 @@ class ZoneCards:
     @cached_property
     def _centres_m(self) -> Floats:
         return cartesian_m(self.lat, self.lon)
-
-    def within(self, stations: Collection[str]) -> "ZoneCards":
-        """Without any other station."""
-        kept = tuple(tuple(each for each in card if each in stations) for card in self.stations)
-        return replace(self, stations=kept)
 
     def stations_for(self, point: Point) -> tuple[str, ...]:
         """A point is in the zone whose centre is nearest as the crow flies."""

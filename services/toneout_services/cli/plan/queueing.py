@@ -2,4 +2,13 @@
 
 from collections.abc import Callable
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+from toneout_services.cli.plan import fleet, hypercube
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "hypercube": hypercube.hypercube,
+    "trade-off": hypercube.trade_off,
+    "stations": fleet.stations,
+    "next-station": fleet.next_station,
+    "close-station": fleet.close_station,
+    "fleet": fleet.fleet,
+}

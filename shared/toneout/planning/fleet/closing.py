@@ -1,0 +1,145 @@
+"""What does closing this station cost?"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.evaluation.extra_units import extra_units
+from toneout.geo import Ints, distance_m
+from toneout.planning.fleet.costs import Objective
+from toneout.planning.fleet.inquiry import Draft, Inquiry
+from toneout.planning.fleet.plan import FleetPlan, Row
+from toneout.planning.fleet.searches import Searcher
+from toneout.planning.fleet.study import FleetStudy
+from toneout.planning.search.housing import Housing
+from toneout.planning.search.roster import Roster
+from toneout.region.model import Post, Region
+from toneout.search.deadline import Progress, unwatched
+
+_MOVES = 4
+_MOST_TO_MAKE_UP = 8
+
+
+def close_station(
+    study: FleetStudy,
+    station: str | None = None,
+    *,
+    with_units: bool = False,
+    objective: str = "late_pct",
+    seed: int = 1,
+    time_limit_s: float | None = 300,
+    progress: Progress = unwatched,
+) -> FleetPlan:
+    """Its units go to the best other sites, or with `with_units` leave the fleet. No others move.
+
+    With no `station`, each that has units is tried, and the plan closes the one missed least.
+    """
+    inquiry = Inquiry(study, Objective(objective), seed, time_limit_s, progress)
+    present, sites, region = inquiry.present, study.ground.sites, study.ground.region
+    if station is not None and station not in region.posts:
+        raise InputError(f"cannot close {station!r}: it is not an id in stations.csv or posts.csv")
+    staffed = [at for at in present.nonzero()[0].tolist() if at not in study.problem.kept]
+    tried = staffed if station is None else [at for at, s in enumerate(sites) if s.id == station]
+    closings, refusal = [], InputError("there is no station that may be closed")
+    for done, site in enumerate(tried):
+        try:
+            closings.append(_closing(inquiry, site, with_units))
+        except InputError as error:
+            refusal = error
+        inquiry.searched((done + 1) / len(tried))
+    if not closings:
+        raise refusal
+    closings.sort(key=lambda each: each[0].cost(each[1].units))
+    today = study.screen.score(present)
+
+    def row(searcher: Searcher, draft: Draft) -> Row:
+        (name,), score = draft.closed, searcher.score(draft.units)
+        gains = (draft.units - present).clip(0)
+        return {
+            "site": name,
+            "name": region.posts[name].name,
+            "units_go_to": " ".join(sites[at].id for at in np.arange(len(sites)).repeat(gains)),
+            "late_pct_change": round(score.late_pct - today.late_pct, 2),
+            "mean_s_change": round(score.mean_s - today.mean_s, 1),
+        }
+
+    searcher, draft = closings[0]
+    make_up = _units_to_make_up(searcher, draft.units, today.late_pct)
+    plan, (name,) = inquiry.plan(draft, "simulation", "placing its units anew"), draft.closed
+    points, margin = plan.verdict.change("late_pct")
+    late_calls = round((points or 0) / 100 * 365 * study.samples.calls_per_day)
+    answer = f"Closing {name} changes late calls by {points or 0:+.2f} points"
+    answer += f" (give or take {margin:.2f})" if margin else ""
+    answer += f", or {late_calls:+,} a year."
+    if make_up != 0:
+        units = f"about {make_up:g}" if make_up else "more"
+        answer += (
+            f" It takes {units} added units{'' if make_up else ' than were tried'} to make that up."
+        )
+    others = [
+        f"{unit.id} to {unit.station}"
+        for unit in (draft.region or region).units.values()
+        if unit != region.units[unit.id]
+    ]
+    return replace(
+        plan,
+        answer=answer + f" Other units move too: {', '.join(others)}." * bool(others),
+        facts={"station": name, "late_calls_a_year": late_calls, "units_to_make_up": make_up},
+        options=[row(*closing) for closing in closings],
+    )
+
+
+def _closing(inquiry: Inquiry, site: int, with_units: bool) -> tuple[Searcher, Draft]:
+    study, post = inquiry.study, inquiry.study.ground.sites[site]
+    if not any(each.is_station and each != post for each in study.ground.region.posts.values()):
+        raise InputError(f"cannot close {post.id}: it is the only station")
+    region = _others_moved(study, post)
+    units = inquiry.present.copy()
+    displaced, units[site] = 0 if with_units else int(units[site]), 0
+    most = np.maximum(Roster(region, study.ground.sites, study.roster.role).room, units)
+    most[site] = 0
+    if (room := int((most - units).sum())) < displaced:
+        raise InputError(
+            f"cannot close {post.id}: it has {displaced} units, and the others have room for {room}"
+        )
+    if units.sum() + displaced < study.screen.most_needed:
+        raise InputError(f"cannot close {post.id} with its units: too few would be left for a call")
+    searcher = inquiry.searcher(Housing(units, most, study.problem.cost))
+    for _ in range(displaced):
+        units = searcher.ranked(searcher.additions(units))[0]
+    if displaced > 1:
+        units = searcher.by_tabu(units, _MOVES)
+    return searcher, Draft(units, [post.id], region)
+
+
+def _others_moved(study: FleetStudy, closed: Post) -> Region:
+    """Units of the other roles go to the nearest station with room."""
+    region, planned = study.ground.region, {unit.id for unit in study.roster.moving}
+    units = dict(region.units)
+    for unit in region.units.values():
+        if unit.station == closed.id and unit.id not in planned:
+            based = Counter(each.station for each in units.values())
+            roomy = [
+                post
+                for post in region.posts.values()
+                if post.is_station and post != closed and based[post.id] < post.capacity
+            ]
+            if not roomy:
+                raise InputError(
+                    f"cannot close {closed.id}: no other station has room for {unit.id}"
+                )
+            home = min(roomy, key=lambda post: distance_m(post.place, closed.place))
+            units[unit.id] = replace(unit, station=home.id)
+    return replace(region, units=units)
+
+
+def _units_to_make_up(searcher: Searcher, units: Ints, late_pct: float) -> float | None:
+    curve = {0: searcher.score(units).late_pct}
+    while min(curve.values()) > late_pct and len(curve) <= _MOST_TO_MAKE_UP:
+        if not (additions := searcher.additions(units)):
+            break
+        units = searcher.ranked(additions)[0]
+        curve[len(curve)] = searcher.score(units).late_pct
+    return extra_units(curve, late_pct, 0).units

@@ -1,0 +1,80 @@
+"""Where does the next station go?"""
+
+from dataclasses import replace
+
+from toneout.errors import InputError
+from toneout.geo import Ints
+from toneout.planning.fleet.costs import Objective
+from toneout.planning.fleet.inquiry import FINALISTS, Draft, Inquiry
+from toneout.planning.fleet.plan import FleetPlan, Row
+from toneout.planning.fleet.study import FleetStudy
+from toneout.planning.search.housing import moved
+from toneout.search.deadline import Progress, unwatched
+
+_SHOWN = 5
+_DONORS = 4
+
+
+def next_station(
+    study: FleetStudy,
+    new_units: int = 1,
+    *,
+    objective: str = "late_pct",
+    seed: int = 1,
+    time_limit_s: float | None = 300,
+    progress: Progress = unwatched,
+) -> FleetPlan:
+    """Tries every candidate that is not a station. With no new units, one moves there."""
+    inquiry = Inquiry(study, Objective(objective), seed, time_limit_s, progress)
+    present, sites, housing = inquiry.present, study.ground.sites, study.housing(stay=True)
+    searcher, staff = inquiry.searcher(study.housing()), max(new_units, 1)
+    built = {post.id for post in study.ground.region.posts.values() if post.is_station}
+    roomy = (housing.most - present >= staff).nonzero()[0].tolist()
+    candidates = [site for site in roomy if sites[site].id not in built and not present[site]]
+    if new_units < 0 or not candidates:
+        raise InputError(
+            f"no candidate site that is not yet a station has room for {new_units} units; "
+            "add some with --sites nodes or --sites FILE"
+        )
+    # Only the stations that can best spare a unit are tried as its source.
+    spared = [] if new_units else searcher.ranked(searcher.removals(present))[:_DONORS]
+    bases = [present] if new_units else spared or [moved(present, int(present.argmax()), None)]
+
+    def best_at(targets: list[int]) -> dict[int, Ints]:
+        """The leading sites, best first, each with its best placing."""
+        site_of, rivals = {}, []
+        for base in bases:
+            for site in targets:
+                rivals.append(moved(base, None, site, staff))
+                site_of[rivals[-1].tobytes()] = site
+        best: dict[int, Ints] = {}
+        for units in searcher.ranked(rivals, 8 * _SHOWN):
+            best.setdefault(site_of[units.tobytes()], units)
+        return best
+
+    leaders = list(best_at(candidates).items())[:_SHOWN]
+    inquiry.searched(0.9)
+    existing = list(best_at([site for site in roomy if sites[site].id in built]).items())[:1]
+    today = searcher.score(present)
+
+    def row(site: int, units: Ints) -> Row:
+        post, score = sites[site], searcher.score(units)
+        return {
+            "site": post.id,
+            "name": post.name + " (a station already)" * (post.id in built),
+            "lat": post.place.lat,
+            "lon": post.place.lon,
+            "late_pct_change": round(score.late_pct - today.late_pct, 2),
+            "mean_s_change": round(score.mean_s - today.mean_s, 1),
+        }
+
+    best = inquiry.winner([Draft(units) for _, units in leaders[:FINALISTS]])
+    post = sites[int((best.units - present).argmax())]
+    source = sites[int((best.units - present).argmin())].id
+    crew = f"{new_units} new unit{'s' * (new_units > 1)}" if new_units else f"a unit from {source}"
+    return replace(
+        inquiry.plan(best, "simulation", "trying every candidate"),
+        answer=f"Open {post.id} at {post.place.lat:.5f}, {post.place.lon:.5f}, with {crew}.",
+        facts={"station": post.id, "lat": post.place.lat, "lon": post.place.lon},
+        options=[row(*each) for each in leaders + existing],
+    )

@@ -1,0 +1,121 @@
+"""Which sites to use, and how many units at each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.geo import Ints
+from toneout.planning.fleet.costs import Costs, Objective
+from toneout.planning.fleet.inquiry import FINALISTS, Draft, Inquiry
+from toneout.planning.fleet.plan import FleetPlan
+from toneout.planning.fleet.searches import MOST_UNITS
+from toneout.planning.fleet.study import FleetStudy
+from toneout.planning.search.housing import Housing
+from toneout.search.deadline import Progress, unwatched
+
+MOVES = 50
+METHODS = {"tabu": "reactive tabu search", "genetic": "genetic algorithm"}
+_USUAL_BUSY = 0.4
+
+
+def plan_stations(
+    study: FleetStudy,
+    units: int | None = None,
+    costs: Costs | None = None,
+    *,
+    objective: str = "late_pct",
+    stay: bool = False,
+    method: str = "tabu",
+    moves: int = MOVES,
+    seed: int = 1,
+    time_limit_s: float | None = 300,
+    progress: Progress = unwatched,
+) -> FleetPlan:
+    """With no `units`, the fleet keeps its size unless a unit has a cost.
+
+    With `stay`, today's units keep their stations. `moves` is also the number of generations.
+    """
+    if method not in METHODS:
+        raise InputError(f"the method is tabu or genetic, not {method!r}")
+    costs, housing = costs or Costs(), study.housing(stay)
+    if costs.response_minute and not costs.late_call:
+        objective = "mean_s"
+    goal = Objective(objective, costs, study.calls_per_year)
+    inquiry = Inquiry(study, goal, seed, time_limit_s, progress)
+    resizes = units is None and bool(costs.unit)
+    count = int(inquiry.present.sum()) if units is None else units
+    if resizes:
+        count = _first_size(count, housing, costs, study.screen.most_needed)
+    _check(count, housing, costs, study.screen.most_needed)
+
+    searcher = inquiry.searcher(housing, resizes=resizes)
+    starts = [first_placing(study, housing, count)]
+    if goal.excess(starts[0]):
+        starts.append(_packed(housing, count))
+    if housing.allows(inquiry.present) and inquiry.present.sum() == count:
+        starts.append(inquiry.present)
+    if method == "tabu":
+        searcher.by_tabu(min(starts, key=searcher.cost), moves, inquiry.searched)
+    else:
+        searcher.by_genetic(starts, moves, inquiry.searched)
+
+    def draft(placing: Ints) -> Draft:
+        """An empty station is closed only if that saves something."""
+        saves = bool(costs.station) or costs.most_stations is not None
+        sites = zip(study.ground.sites, placing + study.roster.others, strict=True)
+        posts = study.ground.region.posts
+        empty = [site.id for site, based in sites if not based and site.id in posts]
+        return Draft(placing, [site for site in empty if saves and posts[site].is_station])
+
+    best = inquiry.winner([draft(placing) for placing in searcher.finalists(FINALISTS)])
+    plan = inquiry.plan(best, "simulation", METHODS[method])
+    answer = f"{best.units.sum()} units at {np.count_nonzero(best.units)} stations"
+    if not (costs.unit or costs.station):
+        return replace(plan, answer=f"{answer}.")
+    now, then = goal.spending(inquiry.present), goal.spending(best.units)
+    answer += f", for {then:,.0f} a year against {now:,.0f} today."
+    return replace(plan, answer=answer, facts={"spending": then, "spending_today": now})
+
+
+def first_placing(study: FleetStudy, housing: Housing, count: int) -> Ints:
+    return housing.greedy(count, study.problem.weight, _USUAL_BUSY)
+
+
+def _packed(housing: Housing, count: int) -> Ints:
+    """In as few stations as hold them."""
+    units = housing.least.copy()
+    for site in np.lexsort((-housing.most, housing.least == 0)).tolist():
+        units[site] += min(housing.most[site] - units[site], count - units.sum())
+    return units
+
+
+def _fits(count: int, housing: Housing, costs: Costs) -> bool:
+    return bool(np.count_nonzero(_packed(housing, count)) <= costs.stations_allowed(count))
+
+
+def _first_size(present: int, housing: Housing, costs: Costs, fewest: int) -> int:
+    """Today's, or what a budget buys with a station for every two units, within the limits."""
+    fewest = max(fewest, int(housing.least.sum()))
+    if costs.budget is not None and not costs.prices_service:
+        present = int(costs.budget // (costs.unit + costs.station / 2))
+    count = max(fewest, min(present, int(housing.most.sum()), MOST_UNITS))
+    while count > fewest and not _fits(count, housing, costs):
+        count -= 1
+    return count
+
+
+def _check(count: int, housing: Housing, costs: Costs, most_needed: int) -> None:
+    housing.check(count)
+    if count > MOST_UNITS:
+        raise InputError(f"{count} units is over the limit of {MOST_UNITS}")
+    if count < most_needed:
+        raise InputError(f"{count} units are too few: some calls need {most_needed}")
+    if not _fits(count, housing, costs):
+        stations = np.count_nonzero(_packed(housing, count))
+        need = f"{count} unit{'s' * (count > 1)} need{'s' * (count == 1)} {stations} station"
+        need += "s" * int(stations > 1)
+        if costs.most_stations is not None and stations > costs.most_stations:
+            raise InputError(f"{need}, and the limit is {costs.most_stations}")
+        least = count * costs.unit + stations * costs.station
+        raise InputError(f"{need}, at {least:,.0f} in all, and the budget is {costs.budget:,.0f}")

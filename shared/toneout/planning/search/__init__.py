@@ -1,0 +1,1 @@
+"""What the planners that place units give to the searches of `toneout.search`."""
