@@ -192,3 +192,20 @@ def compliance(
         return
     for line in write_compliance(tables, ranked=ranks).splitlines():
         print(printable(line))
+
+
+@app.command()
+def generate(
+    folder: Folder,
+    replace: Annotated[
+        bool, options.option("--replace", "Write over a region that is in the folder.")
+    ] = False,
+) -> None:
+    """Write the demo's generated city, with two days of generated calls."""
+    from toneout.errors import InputError
+    from toneout.simulation.city import write_generated_city
+
+    if not replace and folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder}: is not empty; name another folder, or give --replace")
+    write_generated_city(folder)
+    complain(f"wrote a generated city to {folder}")
