@@ -52,7 +52,8 @@ def find_order(
     doubt = f"{export.path}, {row}: {cell!r} may be " + " or ".join(_WORDS[at] for at in rivals)
     order, reason = _likeliest({at: days[at][real[at]] for at in rivals}, cell, timezone or "")
     if order is None:
-        raise InputError(f"{doubt}, and nothing in the file says which; give {_FLAG}")
+        flags = " or ".join(f"--date-order {ORDERS[at]}" for at in rivals)
+        raise InputError(f"{doubt}, and nothing in the file says which; give {flags}")
     if rivals != [best, 2] or order != best:
         others = " or ".join(f"--date-order {ORDERS[at]}" for at in rivals if at != order)
         warn(f"{doubt}; ASSUMED {_WORDS[order]}, as {reason}. If that is wrong, give {others}")

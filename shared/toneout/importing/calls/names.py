@@ -39,13 +39,13 @@ _SIGNS = {
     "call_type": (
         r"^(final )?(call|incident|event) ?type ?(final )?(desc\w*|text|name)|^type ?(text|desc)",
         r"^(final )?(call|incident|event) ?type( final)?$",
-        r"(call|incident|event|dispatch) ?(type|desc|nature)|nature|problem|complaint|stichwort",
+        r"(call|incident|\binc|event|dispatch) ?(type|desc)|nature|problem|complaint|stichwort",
         r"^(type|title|category|incident (group|category))$",
         r"^description$",
     ),
     "unit": (
         r"^(unit|apparatus|vehicle|resource|ambulance|appliance) ?(id|name|number|no|code)?$",
-        r"call ?sign|radio ?name|(squad|unit|apparatus) (id|number|name)|^(responding|ems) unit$",
+        r"call ?sign|radio ?name|(squad|unit|apparatus) (id|number|name)|^(responding|ems) ?unit$",
     ),
     "transport": (
         r"^(patient |was |is )?(transport|transported|conveyed)( (flag|ind|indicator|y n|yn))?$",
@@ -58,8 +58,9 @@ _SIGNS = {
 }
 _NEVER = {
     "id": r"type|object|\brow\b|\bunits?\b|count|\bof\b|phone|station|disposition|zip|address",
-    "lat": _NOT_THE_SCENE,
-    "lon": _NOT_THE_SCENE,
+    # LATITUDE_X is no x.
+    "lat": rf"{_NOT_THE_SCENE}|^(?!.*\blat).*longitud",
+    "lon": rf"{_NOT_THE_SCENE}|^(?!.*\b(lon|lng)).*latitud",
     "location": _NOT_THE_SCENE,
     "priority": r"chang|time|date|flag",
 }

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from enum import Enum, auto
 from zoneinfo import ZoneInfo
 
@@ -11,7 +12,9 @@ from toneout.errors import InputError
 from toneout.formats.text import Warn
 from toneout.importing.calls import names
 from toneout.importing.calls.export import Export
-from toneout.importing.calls.stamps import read_stamps
+from toneout.importing.calls.stamps import DAY_S, Stamps, read_stamps
+
+_ROUNDED_EPOCH = re.compile(r"\d[.,]\d+[eE]\+(09|12)")
 
 
 class Holds(Enum):
@@ -104,6 +107,12 @@ def _next_best(
             return TimeColumns(each.name, each.holds, date)
     if date:
         return TimeColumns(date, Holds.DATE)
+    for name in filter(names.may_be_time, export.names):
+        if rounded := next(filter(_ROUNDED_EPOCH.fullmatch, export.sample(name)), None):
+            raise InputError(
+                f"{export.path}: {name!r} holds {rounded}, an epoch time that a spreadsheet may "
+                "have rounded; use the export as it came, or save the column with all its digits"
+            )
     raise InputError(
         f"{export.path}: no column with the date and time of the call; give --column time=NAME, "
         f"and --column date=NAME if the date is apart; {export.listing}"
@@ -130,12 +139,17 @@ def _candidate(
         moved = (
             len(seconds) <= 2 and not (seconds % 3600).any() and not np.isnan(stamps.offset_s).all()
         )
-        alone = not seconds.any() or (
-            moved and names.words(name).find("time") < 0 and len(cells) > 2
-        )
+        by_design = moved and (len(cells) > 2 or _at_local_midnight(stamps, zone))
+        alone = not seconds.any() or (by_design and "time" not in names.words(name))
         holds, usable = Holds.DATE if alone else Holds.BOTH, dated | (timed & (stamps.second == 0))
     else:
         holds, usable = Holds.CLOCK, timed
     if usable.mean() < (0.3 if stated or names.may_be_time(name) else 0.6):
         return None
     return _Candidate(name, *names.time_role(name), holds, float(usable.sum()) / len(sample))
+
+
+def _at_local_midnight(stamps: Stamps, zone: ZoneInfo | None) -> bool:
+    times = stamps.days[0].astype(np.float64) * DAY_S + stamps.second - stamps.offset_s
+    known = times[~np.isnan(times)].tolist()
+    return bool(zone) and not any(datetime.fromtimestamp(each, zone).hour for each in known)

@@ -1,0 +1,39 @@
+"""Imports a made-up export, and gives back all that came of it."""
+
+import csv
+from dataclasses import dataclass
+
+from toneout.importing.calls.choices import Choices
+from toneout.importing.calls.importer import Summary, import_calls
+from toneout.region.calls import read_calls
+
+ZONE = "America/New_York"
+
+
+@dataclass
+class Imported:
+    summary: Summary
+    calls: list[dict[str, str]]
+    aside: list[dict[str, str]]
+    warnings: str
+
+    def column(self, name):
+        return [call[name] for call in self.calls]
+
+
+def imported(folder, content, timezone=ZONE, **choices):
+    """`content` is the export's text or bytes, or its path."""
+    path, out, warnings = content, folder / "calls.csv", []
+    if isinstance(content, str | bytes):
+        path = folder / "export"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    summary = import_calls(path, out, Choices(timezone, **choices), warnings.append)
+    assert len(read_calls(out, "UTC", warnings.append)) == summary.calls
+    assert summary.rows == summary.calls + summary.merged_rows + summary.rejected_rows
+    aside = _rows(folder / "calls.rejected.csv") if summary.rejected_file else []
+    return Imported(summary, _rows(out), aside, "\n".join(warnings))
+
+
+def _rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
