@@ -14,6 +14,7 @@ from toneout_services.cli.output import print_facts, print_json, warn
 
 if TYPE_CHECKING:
     from toneout.importing.calls.importer import Summary
+    from toneout.region.config import RegionConfig
 
 app = typer.Typer(help="Work with an agency's calls.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -119,14 +120,50 @@ def import_(
             warn(warning)
 
 
-def _region_timezone(folder: Path) -> str | None:
+@app.command()
+def demand(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A calls.csv.")],
+    out: Annotated[Path, option("--out", "The folder to write in, such as the region's.", "DIR")],
+    timezone: Timezone = None,
+    json: options.Json = False,
+) -> None:
+    """Estimate demand by place and hour of the week, as demand.csv and demand_hours.csv."""
+    from toneout.importing.calls.choices import Choices
+    from toneout.importing.calls.demand import estimate_demand
+
+    config = _config(out)
+    if not (zone := Choices(timezone or (config.timezone if config else None)).zone):
+        raise InputError(f"{out}: has no region.toml to say the local time; give --timezone")
+    found = estimate_demand(file, out, zone.key, warn, *([config.outside_km] if config else []))
+    if json:
+        print_json(asdict(found))
+        return
+    periods = "vary by" if found.places_vary_by_period else "show no clear change with"
+    print_facts(
+        [
+            ("Calls", f"{found.calls:,} in {found.days:g} days: {found.calls_per_day:g} a day"),
+            (
+                "Places",
+                f"{found.points:,}, {found.cell_m} m apart; they {periods} the time of week",
+            ),
+            ("Busiest", f"{found.busiest_hour}, {found.busiest_calls_per_hour:g} calls an hour"),
+            ("Quietest", f"{found.quietest_hour}, {found.quietest_calls_per_hour:g} calls an hour"),
+            ("Wrote", " and ".join(found.files)),
+        ]
+    )
+
+
+def _config(folder: Path) -> "RegionConfig | None":
     from toneout.region.config import read_config
 
-    if not (path := folder / "region.toml").is_file():
-        return None
-    config = read_config(path, lambda _: None)
-    # UTC may be only what a template says.
-    return None if config.timezone == "UTC" else config.timezone
+    path = folder / "region.toml"
+    return read_config(path, lambda _: None) if path.is_file() else None
+
+
+def _region_timezone(folder: Path) -> str | None:
+    """Not UTC, which may be only the default."""
+    config = _config(folder)
+    return config.timezone if config and config.timezone != "UTC" else None
 
 
 def _role_and_name(text: str) -> tuple[str, str]:

@@ -11,13 +11,28 @@ from toneout.geo import Floats, Ints
 
 WEEK_H = 168
 _FEWEST_TO_TEST = 30
+_QUARTER_S = 900
+"""Every zone's hours begin on a quarter of UTC's."""
 
 
 def hours_of_week(times: Floats, timezone: str) -> Ints:
     """By the local clock, from Monday's first hour."""
     zone = ZoneInfo(timezone)
-    moments = (datetime.fromtimestamp(time, zone) for time in times.tolist())
-    return np.array([moment.weekday() * 24 + moment.hour for moment in moments], np.int64)
+    quarters, quarter = np.unique(times // _QUARTER_S, return_inverse=True)
+    moments = (datetime.fromtimestamp(each * _QUARTER_S, zone) for each in quarters.tolist())
+    return np.array([moment.weekday() * 24 + moment.hour for moment in moments], np.int64)[quarter]
+
+
+def hours_seen(start: float, end: float, timezone: str) -> Floats:
+    """How much of each hour of the week lies between two times, in hours."""
+    edges, step_hours = _steps(start, end, timezone)
+    return np.bincount(step_hours, np.diff(edges) / 3600, WEEK_H).astype(np.float64)
+
+
+def _steps(start: float, end: float, timezone: str) -> tuple[Floats, Ints]:
+    """The edges of steps that each lie in one hour of the week, and those hours."""
+    edges = np.arange(start // _QUARTER_S, end // _QUARTER_S + 2) * _QUARTER_S
+    return edges.clip(start, end), hours_of_week(edges[:-1], timezone)
 
 
 def fit_arrivals(times: Floats, timezone: str) -> tuple[Floats, Fit]:
@@ -26,11 +41,8 @@ def fit_arrivals(times: Floats, timezone: str) -> tuple[Floats, Fit]:
     A rate for each of 168 hours would mostly copy the noise of a short history, so the pattern
     is only as fine as the calls support, by Akaike's criterion.
     """
-    # Every zone's hours begin on a quarter of UTC's.
-    edges = np.arange(times[0] // 900, times[-1] // 900 + 2) * 900
-    step_hours = hours_of_week(edges[:-1], timezone)
-    edges = edges.clip(times[0], times[-1])
-    exposure_h = np.bincount(step_hours, np.diff(edges) / 3600, WEEK_H).astype(np.float64)
+    edges, step_hours = _steps(times[0], times[-1], timezone)
+    exposure_h = hours_seen(times[0], times[-1], timezone)
     counts = np.bincount(hours_of_week(times, timezone), minlength=WEEK_H).astype(np.float64)
 
     def akaike(pattern: tuple[str, int, Floats]) -> float:

@@ -7,16 +7,19 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from scipy import stats
 
 from toneout.evaluation.arrivals import WEEK_H, fit_arrivals, hours_of_week
 from toneout.evaluation.durations import Durations, fit_durations, lognormal
-from toneout.evaluation.goodness import Fit
-from toneout.geo import Floats
+from toneout.evaluation.goodness import SIGNIFICANCE, Fit
+from toneout.geo import Floats, cartesian_m
 from toneout.region.calls import Call
 from toneout.region.config import RegionConfig
+from toneout.region.week import PERIOD_OF_HOUR, PERIODS
 
 _FIRST_MONDAY = (2026, 1, 5)
 _ASSUMED_SPREAD = 0.5
+_ZONE_M, _FEWEST_IN_A_PERIOD, _FEWEST_EXPECTED = 2000, 200, 5
 
 Kind = tuple[int, bool]
 """A priority, and whether the patient is transported."""
@@ -43,6 +46,8 @@ class CallModel:
     handover: dict[Kind, Durations]
     fits: tuple[Fit, ...] = ()
     assumed: Assumptions | None = None
+    period_weights: Floats | None = None
+    """In place of `weights`, a row for each of the week's periods, where places vary by them."""
 
     def generate(self, days: float, seed: Sequence[int], rate: float = 1.0) -> list[Call]:
         """From a Monday's midnight. The calls at a lower rate are some of those at a higher."""
@@ -60,8 +65,7 @@ class CallModel:
         counts = rng.poisson(self.calls_per_hour[hours_of_week(hour_starts, self.timezone)])
         times = np.sort(hour_starts.repeat(counts) + 3600 * rng.random(counts.sum()))
         times = times[times < start + days * 86_400]
-        picks = rng.choice(len(self.examples), len(times), p=self.weights)
-        examples = [self.examples[pick] for pick in picks.tolist()]
+        examples = [self.examples[pick] for pick in self._pick(times, rng)]
         kinds = [(each.priority, each.transport) for each in examples]
         scene_s = _draw_durations(self.scene, kinds, rng)
         handover_s = _draw_durations(self.handover, kinds, rng)
@@ -75,6 +79,15 @@ class CallModel:
             )
             for at, (example, time) in enumerate(zip(examples, times.tolist(), strict=True))
         ]
+
+    def _pick(self, times: Floats, rng: np.random.Generator) -> list[int]:
+        picks = rng.choice(len(self.examples), len(times), p=self.weights)
+        if self.period_weights is not None:
+            periods = PERIOD_OF_HOUR[hours_of_week(times, self.timezone)]
+            for period, weights in enumerate(self.period_weights):
+                own = periods == period
+                picks[own] = rng.choice(len(weights), own.sum(), p=weights / weights.sum())
+        return list(picks.tolist())
 
 
 def _draw_durations(
@@ -102,13 +115,40 @@ def fit_history(calls: Sequence[Call], timezone: str) -> CallModel:
             seconds = np.array([call.handover_s for call in group])
             handover[kind], fit = fit_durations(f"priority {priority}, handover", seconds)
             fits.append(fit)
-    return CallModel(timezone, calls_per_hour, calls, None, scene, handover, tuple(fits))
+    if (by_period := _own_periods(calls, timezone)) is not None:
+        fits.append(Fit("places", len(calls), "by day and night, weekday and weekend"))
+    return CallModel(
+        timezone, calls_per_hour, calls, None, scene, handover, tuple(fits), None, by_period
+    )
+
+
+def _own_periods(calls: Sequence[Call], timezone: str) -> Floats | None:
+    """Weights that keep each call to its own period, if Pearson's test finds that places differ."""
+    times, lat, lon = np.array([(call.time, call.lat, call.lon) for call in calls]).T
+    own = PERIOD_OF_HOUR[hours_of_week(times, timezone)] == np.arange(len(PERIODS))[:, None]
+    if (fewest := own.sum(axis=1).min()) < _FEWEST_IN_A_PERIOD:
+        return None
+    _, zone = np.unique(cartesian_m(lat, lon) // _ZONE_M, axis=0, return_inverse=True)
+    counts = np.array([np.bincount(zone.ravel(), each) for each in own])
+    counts = counts[:, counts.sum(axis=0) * fewest / len(calls) >= _FEWEST_EXPECTED]
+    if counts.shape[1] < 2 or stats.chi2_contingency(counts + 1e-9).pvalue >= SIGNIFICANCE:
+        return None
+    return np.asarray(own, np.float64)
 
 
 def from_demand(
-    config: RegionConfig, lat: Floats, lon: Floats, calls_per_day: Floats, assumed: Assumptions
+    config: RegionConfig,
+    lat: Floats,
+    lon: Floats,
+    calls_per_day: Floats,
+    assumed: Assumptions,
+    by_hour: Floats | None = None,
+    period_factors: Floats | None = None,
 ) -> CallModel:
-    """A steady rate, the priorities' shares, and one ambulance for each call."""
+    """The priorities' shares, and one ambulance for each call.
+
+    `by_hour` gives the week its shape, but not its total. Without it, the rate is steady.
+    """
     transport_shares = {True: assumed.transport_share, False: 1 - assumed.transport_share}
     shares = {
         (level, transport): priority.share * share
@@ -121,12 +161,17 @@ def from_demand(
         for level, transport in shares
     ]
     weights = np.outer(calls_per_day, list(shares.values())).ravel()
+    shape = np.ones(WEEK_H) if by_hour is None else by_hour / by_hour.mean()
+    by_period = None
+    if period_factors is not None and (period_factors != 1).any():
+        by_period = period_factors.repeat(len(shares), axis=1) * weights
     return CallModel(
         config.timezone,
-        np.full(WEEK_H, calls_per_day.sum() / 24),
+        shape * calls_per_day.sum() / 24,
         examples,
         weights / weights.sum(),
         {kind: lognormal(assumed.scene_s, _ASSUMED_SPREAD) for kind in shares},
         {kind: lognormal(assumed.handover_s, _ASSUMED_SPREAD) for kind in shares if kind[1]},
         assumed=assumed,
+        period_weights=by_period,
     )

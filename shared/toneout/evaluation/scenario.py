@@ -14,6 +14,7 @@ from toneout.geo import Flags, Floats
 from toneout.region.calls import Call, read_calls, read_coordinates
 from toneout.region.config import ANY_AMBULANCE, tidy_needs, type_key
 from toneout.region.model import Region
+from toneout.region.week import read_hours, read_period_factors
 from toneout.simulation.shifts import Shifts, read_shifts
 
 GENERATED_DAYS = 14.0
@@ -133,7 +134,8 @@ def _demand_model(path: Path, region: Region, assumed: Assumptions, warn: Warn) 
     lat, lon = read_coordinates(table)
     rates = table.numbers("calls_per_day", 0)
     inside = region.network.join(lat, lon)[1] <= region.config.outside_km * 1000
-    model = from_demand(region.config, lat[inside], lon[inside], rates[inside], assumed)
+    week = read_hours(path.parent, warn), read_period_factors(table)[:, inside]
+    model = from_demand(region.config, lat[inside], lon[inside], rates[inside], assumed, *week)
     _check_needs(path, model.examples[:1], region, warn)
     return model
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import NoReturn, TypeVar
@@ -128,7 +128,7 @@ class Table:
         return [int(value) for value in values]
 
     def flags(self, column: str, default: str | None = None) -> Flags:
-        return np.array(self.converted(column, _flag, default), np.bool_)
+        return np.array(self.converted(column, cache(_flag), default), np.bool_)
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
         """A column's decimal mark, by its own evidence, or else by the rest of the file's."""

@@ -12,6 +12,7 @@ from toneout.region.audit.findings import AuditedTable
 from toneout.region.audit.positions import PlacesAudit, by_cause, range_fault
 from toneout.region.calls import read_call_times, read_calls
 from toneout.region.config import RegionConfig
+from toneout.region.week import read_hours, read_period_factors
 
 _COLUMNS = ("id", "time", "lat", "lon", "priority", "scene_s", "transport", "handover_s")
 _DAY_S = 86_400
@@ -27,6 +28,9 @@ class CallsAudit(PlacesAudit):
                 table = AuditedTable(demand, ("lat", "lon", "calls_per_day"), self._findings)
                 table.audit_numbers("calls_per_day", 0, 1e6)
                 self._positions(table, *table.audit_points())
+                read_period_factors(table)
+            with self._findings.noting():
+                read_hours(self._folder, self._findings.warnings.append)
         if calls.exists():
             with self._findings.noting():
                 return self._calls(calls, config)

@@ -1,0 +1,56 @@
+"""How demand varies through the week: `demand_hours.csv`, and the periods of `demand.csv`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.formats.table import Table
+from toneout.formats.text import Warn
+from toneout.geo import Floats
+
+HOURS_FILE = "demand_hours.csv"
+HOURS_HEADER = ("day", "hour", "calls_per_hour")
+DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+PERIODS = ("weekday_day", "weekday_night", "weekend_day", "weekend_night")
+
+
+def _period(hour_of_week: int) -> int:
+    """Day is from 07:00 to 19:00, and the weekend from Friday at 19:00 to Sunday at 19:00."""
+    return 2 * (4 * 24 + 19 <= hour_of_week < 6 * 24 + 19) + (not 7 <= hour_of_week % 24 < 19)
+
+
+PERIOD_OF_HOUR = np.array([_period(hour) for hour in range(7 * 24)])
+
+
+def read_hours(folder: Path, warn: Warn) -> Floats | None:
+    """The rate in each hour from Monday's first, or None if the folder does not say."""
+    if not (path := folder / HOURS_FILE).exists():
+        return None
+    table = Table(path, HOURS_HEADER, warn)
+    days, hours = table.converted("day", _day), table.whole_numbers("hour", 0)
+    rates = np.full(len(PERIOD_OF_HOUR), np.nan)
+    for row, rate in enumerate(table.numbers("calls_per_hour", 0, 1e6)):
+        if hours[row] > 23:
+            table.fail(row, f"hour {hours[row]} must be from 0 to 23")
+        if not np.isnan(rates[at := 24 * days[row] + hours[row]]):
+            table.fail(row, f"hour {hours[row]} of {DAYS[days[row]]} is given twice")
+        rates[at] = rate
+    if np.isnan(rates).any():
+        day, hour = divmod(int(np.isnan(rates).argmax()), 24)
+        raise InputError(f"{path}: no row for hour {hour} of {DAYS[day]}")
+    if not rates.any():
+        raise InputError(f"{path}: no hour has any calls; remove the file for a steady rate")
+    return rates
+
+
+def read_period_factors(demand: Table) -> Floats:
+    """A row for each period: what multiplies each point's share of the calls then."""
+    return np.array([demand.numbers(period, 1e-6, 1e6, default="1") for period in PERIODS])
+
+
+def _day(cell: str) -> int:
+    for at, day in enumerate(DAYS):
+        if cell.lower() in (day, day[:3]):
+            return at
+    raise ValueError("not a day such as monday or mon")
