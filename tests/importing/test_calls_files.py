@@ -86,8 +86,8 @@ SAVES = {
             ["Calls"],
             [],
             HEADER,
-            ["007", datetime(2024, 4, 17, 17, 5), 40.7128, -74.006, "Café fire"],
-        ],  # noqa: DTZ001
+            ["007", datetime.fromisoformat(ROWS[0][1]), 40.7128, -74.006, "Café fire"],
+        ],
         More=[HEADER[::-1], ["Fall", -73.99, 40.75, 45399.75, "008"]],
     ),
     "date and time cells": workbook(

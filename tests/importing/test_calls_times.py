@@ -121,7 +121,7 @@ def test_durations_hold_across_a_clock_change(tmp_path, day, clocks, time, respo
 def test_a_sorted_file_settles_the_repeated_hour(tmp_path, direction):
     cells = [f"2024-11-03 {clock}" for clock in ("00:40", "01:20", "01:50", "01:10", "02:05")]
     found = imported(tmp_path, export(*cells[::direction]))
-    assert [each[11:16] for each in found.column("time")] == "04:40 05:20 05:50 06:10 07:05".split()
+    assert " ".join(each[11:16] for each in found.column("time")) == "04:40 05:20 05:50 06:10 07:05"
     assert "clock change" not in found.warnings
 
 

@@ -11,7 +11,8 @@ class Dmexclp:
     """A freed unit goes to the post of largest marginal expected coverage."""
 
     def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
-        gains = problem.coverage.sharp(BUSY_FRACTION).gains(problem.others(unit))
+        model = problem.coverage.sharp(BUSY_FRACTION, problem.period(unit.role))
+        gains = model.gains(problem.others(unit))
         return int(np.where(problem.open_posts(unit), gains, -np.inf).argmax())
 
     def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:

@@ -55,7 +55,7 @@ class Coverage:
         self._region, self._router = region, router
         self._tables = coverage_tables(region)
         self._digest = ""
-        self._models: dict[float, ExpectedCoverage] = {}
+        self._models: dict[tuple[float, int | None], ExpectedCoverage] = {}
         self._reach: Flags | None = None
         self._zone_times: ZoneTimes | None = None
 
@@ -82,15 +82,13 @@ class Coverage:
             self._reach = self._spare_s(priority.target_s, priority.siren) >= 0
         return self._reach
 
-    def sharp(self, busy_fraction: float) -> ExpectedCoverage:
+    def sharp(self, busy_fraction: float, period: int | None = None) -> ExpectedCoverage:
         """The textbook model, on `reach`."""
         reach = self.reach()
-        if busy_fraction not in self._models:
-            demand = self._region.demand.calls_per_day
-            self._models[busy_fraction] = ExpectedCoverage(
-                reach.astype(np.float64), demand, busy_fraction
-            )
-        return self._models[busy_fraction]
+        if (key := (busy_fraction, period)) not in self._models:
+            demand = self._region.demand.in_period(period)
+            self._models[key] = ExpectedCoverage(reach.astype(np.float64), demand, busy_fraction)
+        return self._models[key]
 
     def _keep_up(self) -> None:
         if self._digest != self._router.conditions.digest:

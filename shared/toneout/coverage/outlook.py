@@ -33,10 +33,12 @@ class Outlook:
             where[at] = zone if post in (None, zone) else times.paths(zone)[post]
         self._hit_from = times.hit(role)
         self._hit = self._hit_from[where]
-        rate = times.zones.cells.calls_per_day
+        self.period = region.demand_period(board.now)
+        rate = times.zones.cells.in_period(self.period)
         self._missed = rate / rate.sum() * (1 - self._hit).prod(axis=0)
         self._credit_returning_units(board, role)
         calls_a_day = max(float(rate.sum()), _LEAST_CALLS_A_UNIT_DAY * len(board.units))
+        calls_a_day *= region.demand_factor(board.now)
         self.calls = calls_a_day * region.config.move_up.horizon_s / 86_400
         """How many calls are expected over the horizon."""
 

@@ -56,6 +56,10 @@ class MoveUpProblem:
     budget: Callable[[str], Budget]
     outlook: Callable[[str], Outlook]
 
+    def period(self, role: str) -> int | None:
+        """The period of the week to post for, if it matters to where the calls come from."""
+        return None if self.region.demand.period_factors is None else self.outlook(role).period
+
     def others(self, unit: IdleUnit) -> Floats:
         """How many other units of the same role each post has."""
         counts = self.counts(unit.role)

@@ -11,8 +11,9 @@ from toneout.geo import Flags, Ints
 from toneout.joint.problem import NONE, Places, Role
 from toneout.joint.reach import Reach
 
-_merged: WeakKeyDictionary[Coverage, tuple[Flags, dict[bytes, Reach]]] = WeakKeyDictionary()
-"""Zones by the posts that a role may use, with the matrix that they were merged from."""
+_Known = dict[tuple[bytes, int | None], Reach]
+_merged: WeakKeyDictionary[Coverage, tuple[Flags, _Known]] = WeakKeyDictionary()
+"""Zones by a role's posts and the period, with the matrix that they were merged from."""
 
 
 class Sites(NamedTuple):
@@ -98,7 +99,8 @@ def _reach(situation: Situation, usable: Flags) -> Reach:
     if coverage not in _merged or _merged[coverage][0] is not matrix:
         _merged[coverage] = (matrix, {})
     known = _merged[coverage][1]
-    if (key := usable.tobytes()) not in known:
-        demand = situation.board.region.demand.calls_per_day
-        known[key] = Reach.of(matrix & usable[:, None], demand)
+    region = situation.board.region
+    period = region.demand_period(situation.board.now)
+    if (key := (usable.tobytes(), period)) not in known:
+        known[key] = Reach.of(matrix & usable[:, None], region.demand.in_period(period))
     return known[key]

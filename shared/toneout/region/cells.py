@@ -36,10 +36,17 @@ def gather_demand(network: Network, demand: Demand, most: int) -> Demand:
     cells.sort(key=lambda cell: cell[1])
     centres = [members[(offsets**2).sum(axis=1).argmin()] for _, _, members, offsets in cells]
     groups = [members for _, _, members, _ in cells]
+    by_period = None
+    if (factors := demand.period_factors) is not None:
+        by_period = np.array(
+            [factors[:, each] @ rate[each] / rate[each].sum() for each in groups]
+        ).T
     return Demand(
         demand.node[centres],
         np.array([np.average(demand.off_road_m[each], weights=rate[each]) for each in groups]),
         np.array([rate[each].sum() for each in groups]),
+        by_period,
+        demand.hour_factors,
     )
 
 

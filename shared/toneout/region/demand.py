@@ -11,19 +11,22 @@ from toneout.geo import Floats, cartesian_m
 from toneout.region.calls import read_call_times, read_coordinates
 from toneout.region.config import RegionConfig
 from toneout.region.model import Demand
+from toneout.region.week import read_hours, read_period_factors
 from toneout.routing.network import Network
 
 _CELL_M = 400.0
 
 
 def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn) -> Demand:
-    path = folder / "demand.csv"
+    path, by_period = folder / "demand.csv", None
     if path.exists():
         table = Table(path, ("lat", "lon", "calls_per_day"), warn)
         lat, lon = read_coordinates(table)
         rate = table.numbers("calls_per_day", 0, 1e6)
         if not rate.any():
             raise InputError(f"{path}: no row has any calls; remove the file to use calls.csv")
+        if ((factors := read_period_factors(table)) != 1).any():
+            by_period = factors
     elif (path := folder / "calls.csv").exists() and len(
         table := Table(path, ("time", "lat", "lon"), warn)
     ):
@@ -43,7 +46,14 @@ def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn
         raise InputError(f"{path}: no demand within {config.outside_km:g} km of the roads")
     if not inside.all():
         warn(f"{path}: {(~inside).sum()} demand points are outside the region, and are left out")
-    return Demand(node[inside], off_road_m[inside], rate[inside])
+    by_hour = read_hours(folder, warn)
+    return Demand(
+        node[inside],
+        off_road_m[inside],
+        rate[inside],
+        None if by_period is None else by_period[:, inside],
+        None if by_hour is None else by_hour / by_hour.mean(),
+    )
 
 
 def _gather(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:

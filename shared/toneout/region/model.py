@@ -8,6 +8,7 @@ import numpy as np
 from toneout.errors import UnusableEventError
 from toneout.geo import Flags, Floats, Ints, Place
 from toneout.region.config import ANY_AMBULANCE, RegionConfig, need_key
+from toneout.region.week import PERIOD_OF_HOUR, hour_of_week
 from toneout.region.zone_cards import ZoneCards
 from toneout.routing.history import History
 from toneout.routing.network import Network
@@ -54,6 +55,18 @@ class Demand:
     node: Ints
     off_road_m: Floats
     calls_per_day: Floats
+    """On average over the week."""
+    period_factors: Floats | None = None
+    """By period and point: what multiplies the point's share of the calls then."""
+    hour_factors: Floats | None = None
+    """By hour of the week: the whole region's rate, over its average."""
+
+    def in_period(self, period: int | None) -> Floats:
+        """The average day's calls, placed as they are in a period of the week."""
+        if period is None or self.period_factors is None:
+            return self.calls_per_day
+        rates = self.calls_per_day * self.period_factors[period]
+        return np.asarray(rates * (self.calls_per_day.sum() / rates.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +96,21 @@ class Region:
     def spread(self, siren: bool) -> Spread:
         """How real drives scatter about their ETAs."""
         return self.history.patterns[siren].spread if self.history else Spread()
+
+    def demand_period(self, now: float) -> int | None:
+        """The period that units are posted for. None if calls come from the same places in all."""
+        if self.demand.period_factors is None or not now:
+            return None
+        return int(PERIOD_OF_HOUR[self._hour_ahead(now)])
+
+    def demand_factor(self, now: float) -> float:
+        """How busy the minutes ahead are expected to be, against the week's average."""
+        if self.demand.hour_factors is None or not now:
+            return 1.0
+        return float(self.demand.hour_factors[self._hour_ahead(now)])
+
+    def _hour_ahead(self, now: float) -> int:
+        return hour_of_week(now + self.config.move_up.horizon_s, self.config.timezone)
 
     def place(self, lat: float, lon: float) -> Place:
         """Join a point to the roads, unless it is outside the region."""

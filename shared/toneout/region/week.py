@@ -1,6 +1,8 @@
 """How demand varies through the week: `demand_hours.csv`, and the periods of `demand.csv`."""
 
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -14,6 +16,8 @@ HOURS_HEADER = ("day", "hour", "calls_per_hour")
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 PERIODS = ("weekday_day", "weekday_night", "weekend_day", "weekend_night")
 
+_YEAR_9000 = 221_845_392_000
+
 
 def _period(hour_of_week: int) -> int:
     """Day is from 07:00 to 19:00, and the weekend from Friday at 19:00 to Sunday at 19:00."""
@@ -21,6 +25,12 @@ def _period(hour_of_week: int) -> int:
 
 
 PERIOD_OF_HOUR = np.array([_period(hour) for hour in range(7 * 24)])
+
+
+def hour_of_week(time: float, timezone: str) -> int:
+    """By the local clock, from Monday's first hour. No wrong timestamp is too wrong for it."""
+    moment = datetime.fromtimestamp(min(max(time, 0), _YEAR_9000), ZoneInfo(timezone))
+    return moment.weekday() * 24 + moment.hour
 
 
 def read_hours(folder: Path, warn: Warn) -> Floats | None:
