@@ -158,7 +158,8 @@ LAYOUTS = {
     "callnumber:id,incidentlocation=100 ELM ST,location:location",
     "Virginia Beach": "EMS Call Number:id,Call Priority:priority,Rescue Squad Number:unit,"
     "Call Date and Time:time,Entry Date and Time=@,Dispatch Date and Time:dispatched,"
-    "En route Date and Time=@,On Scene Date and Time:on_scene,Close Date and Time:clear,X:lon,Y:lat",
+    "En route Date and Time=@,On Scene Date and Time:on_scene,Close Date and Time:clear,"
+    "X:lon,Y:lat",
     "Toronto": "_id=1,Incident_Number:id,Ext_agent_app_or_defer_time=@,Fire_Under_Control_Time=@,"
     "Final_Incident_Type:call_type,Last_TFS_Unit_Clear_Time:clear,Latitude:lat,Longitude:lon,"
     "Number_of_responding_apparatus=4,TFS_Alarm_Time:time,TFS_Arrival_Time:on_scene",
@@ -167,15 +168,16 @@ LAYOUTS = {
     "London": "IncidentNumber:id,DateOfCall:date,CalYear=2024,TimeOfCall:clock,HourOfCall=17,"
     "IncidentGroup:call_type,UPRN=1713387900,Easting_m=528652,Northing_m=176830,Latitude:lat,"
     "Longitude:lon,FirstPumpArriving_AttendanceTime=319,NumCalls=1",
-    "TriTech": "ID=9,Master_Incident_Number:id,Response_Date=@,Time_PhonePickUp:time,Problem:call_type,"
+    "TriTech": "ID=9,Master_Incident_Number:id,Response_Date=@,Time_PhonePickUp:time,"
+    "Problem:call_type,"
     "Time_CallTakingComplete=@,Priority_Number:priority,Radio_Name:unit,Time_Assigned:dispatched,"
     "Time_ArrivedAtScene:on_scene,Time_Depart_Scene:left_scene,Time_Arrive_Destination:at_hospital,"
     "Time_Call_Cleared:clear,Station_Latitude=40.1,Latitude:lat,Longitude:lon",
     "NEMSIS": "eResponse.03:id,eTimes.01:time,eTimes.03:dispatched,eTimes.05=@,eTimes.06:on_scene,"
     "eTimes.07=@,eTimes.09:left_scene,eTimes.11:at_hospital,eTimes.12=@,eTimes.13:clear,"
     "eScene.11:location",
-    "NFIRS": "FDID=11100,INC_DATE=04172024,INC_NO:id,INC_TYPE:call_type,ALARM:time,ARRIVAL:on_scene,"
-    "INC_CONT=@,LU_CLEAR:clear,lat:lat,lon:lon",
+    "NFIRS": "FDID=11100,INC_DATE=04172024,INC_NO:id,INC_TYPE:call_type,ALARM:time,"
+    "ARRIVAL:on_scene,INC_CONT=@,LU_CLEAR:clear,lat:lat,lon:lon",
     "Detroit": "incident_id:id,priority:priority,call_description:call_type,call_timestamp:time,"
     "respondingunit:unit,intaketime=1.2,dispatchtime=3.5,traveltime=6.1,totalresponsetime=10.8,"
     "time_on_scene=25.3,totaltime=36.1,longitude:lon,latitude:lat,oid=4",

@@ -9,10 +9,10 @@ import numpy as np
 
 from toneout.errors import InputError
 from toneout.evaluation.report.charts import ticks
+from toneout.evaluation.report.document import document
 from toneout.evaluation.report.markup import Markup, legend, svg, table, tag
-from toneout.evaluation.report.page import _META
 from toneout.evaluation.report.roads_map import RoadsMap
-from toneout.evaluation.report.style import BETTER, CSS, LATE
+from toneout.evaluation.report.style import BETTER, LATE
 from toneout.formats.writing import write_text
 from toneout.geo import Floats
 from toneout.planning import text
@@ -103,10 +103,7 @@ class _PlanMap(RoadsMap):
 
 
 def html_page(title: str, *body: str) -> str:
-    head = tag("head", _META, tag("title", title), tag("style", Markup(CSS + _CSS)))
-    return (
-        f"<!doctype html>\n{tag('html', head, tag('body', tag('h1', title), *body), lang='en')}\n"
-    )
+    return document(title, tag("body", tag("h1", title), *body), _CSS)
 
 
 def map_page(plan: SitePlan, more: Sequence[Markup] = ()) -> str:

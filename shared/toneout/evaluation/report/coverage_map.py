@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from toneout.evaluation.report.document import document
 from toneout.evaluation.report.markup import Markup, figure, legend, svg, table, tag
-from toneout.evaluation.report.page import _META
-from toneout.evaluation.report.roads_map import RoadsMap, _path
-from toneout.evaluation.report.style import BETTER, CSS, LATE
+from toneout.evaluation.report.roads_map import RoadsMap
+from toneout.evaluation.report.strokes import road_strokes
+from toneout.evaluation.report.style import BETTER, LATE
 from toneout.events.wording import minutes
 from toneout.region.check import RegionReport
 from toneout.region.model import Region
@@ -47,10 +48,10 @@ class CoverageMap(RoadsMap):
         # No call is served on a motorway, so how soon it is reached would mislead.
         served = network.access[tail] | network.access[head]
         own = drawn & ~served
-        yield tag("path", d=_path(pixels[tail[own]], pixels[head[own]]), class_="street")
+        yield tag("path", d=road_strokes(pixels[tail[own]], pixels[head[own]]), class_="street")
         for at, (_, colour) in enumerate(_BANDS):
             own = drawn & served & (band == at)
-            outline = _path(pixels[tail[own]], pixels[head[own]])
+            outline = road_strokes(pixels[tail[own]], pixels[head[own]])
             yield tag("path", d=outline, stroke=colour, class_="reach")
 
     def _labels(self, holes: list[Hole]) -> Iterator[Markup]:
@@ -101,9 +102,7 @@ def coverage_page(region: Region, report: RegionReport, credit: str = "") -> str
         *([tag("h2", "Warnings")] if report.warnings else []),
         tag("ul", *(tag("li", warning) for warning in report.warnings)),
     )
-    title = tag("title", f"{region.name}: coverage")
-    head = tag("head", _META, title, tag("style", Markup(CSS + _CSS)))
-    return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
+    return document(f"{region.name}: coverage", body, _CSS)
 
 
 def _holes(region: Region, coverage: Coverage) -> Iterator[Markup]:

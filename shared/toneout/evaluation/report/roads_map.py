@@ -1,21 +1,19 @@
 """Calls on the region's roads, as SVG."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from toneout.evaluation.report.charts import ticks
 from toneout.evaluation.report.markup import Markup, svg, tag
+from toneout.evaluation.report.strokes import road_strokes
 from toneout.geo import EARTH_RADIUS_M, Floats, Ints
 from toneout.region.model import Hospital, Post, Region
 
 _SIZE = 900
 _CELL = 30
 _MAIN_ROAD_QUANTILE = 0.85
-
-Pixel = tuple[int, int]
 
 
 class RoadsMap:
@@ -51,8 +49,9 @@ class RoadsMap:
         drawn = shown[network.tail] | shown[network.head]
         speed = network.length_m / np.maximum(network.free_flow_ms[False], 1)
         fast = speed > 1.05 * np.quantile(speed, _MAIN_ROAD_QUANTILE)
+        tails, heads = pixels[network.tail], pixels[network.head]
         paths = [
-            tag("path", d=_path(pixels[network.tail[own]], pixels[network.head[own]]), class_=kind)
+            tag("path", d=road_strokes(tails[own], heads[own]), class_=kind)
             for kind, own in (("street", drawn & ~fast), ("main", drawn & fast))
         ]
         group = tag("defs", tag("g", *paths, id="roads"))
@@ -118,24 +117,3 @@ class RoadsMap:
 
 def _radius(count: int, most: int) -> float:
     return 0.58 * _CELL * math.sqrt(count / most)
-
-
-def _path(tails: Ints, heads: Ints) -> str:
-    """Each stretch once, whichever way it runs, in long strokes to keep the page small."""
-    onward: defaultdict[Pixel, set[Pixel]] = defaultdict(set)
-    for x, y, to_x, to_y in np.hstack([tails, heads]).tolist():
-        if (x, y) != (to_x, to_y):
-            onward[x, y].add((to_x, to_y))
-            onward[to_x, to_y].add((x, y))
-    strokes = []
-    for start in sorted(onward):
-        while onward[start]:
-            here, steps = start, []
-            while onward[here]:
-                there = min(onward[here])
-                onward[here].remove(there)
-                onward[there].remove(here)
-                steps.append(f"{there[0] - here[0]} {there[1] - here[1]}")
-                here = there
-            strokes.append(f"M{start[0]} {start[1]}l{' '.join(steps)}")
-    return "".join(strokes).replace(" -", "-")
