@@ -26,6 +26,7 @@ class Outlook:
         """`idle` has each idle unit's post, as an index into the region's."""
         region, self._times = board.region, times
         self._row = {unit: at for at, unit in enumerate(idle)}
+        self._worth: dict[tuple[str, ...], Floats] = {}
         self.zone = [times.zones.of(board.locate(board.units[unit]).place) for unit in idle]
         """Where each idle unit is now."""
         where = np.empty((len(idle), MOMENTS), np.int64)
@@ -51,7 +52,11 @@ class Outlook:
 
     def worth(self, units: list[str]) -> Floats:
         """By unit and post: what the unit adds to the others by going there, or by staying."""
-        rows = [self._row[unit] for unit in units]
+        if (key := tuple(units)) not in self._worth:
+            self._worth[key] = self._work_out_worth([self._row[unit] for unit in units])
+        return self._worth[key].copy()
+
+    def _work_out_worth(self, rows: list[int]) -> Floats:
         without = (self._missed / (1 - self._hit[rows])).reshape(len(rows) * MOMENTS, -1)
         adds = (without @ self._hit_from.T).reshape(len(rows), MOMENTS, -1)
         paths: Ints = np.array([self._times.paths(self.zone[row]) for row in rows])
