@@ -1,9 +1,10 @@
 """The p-median on the OR-Library's problems, beside PySAL's spopt with CBC.
 
-python -m benchmarks.median PMED_DIR [--largest NODES] [--spopt-s N] [--generated]
+python -m benchmarks.median PMED_DIR [--problems N ...] [--spopt-nodes N] [--spopt-s N]
+python -m benchmarks.median --generated [--seeds N]
 
-With two minutes of CPU for spopt on each problem, this takes up to 40 minutes.
-`--spopt-s 0` leaves it out, and `--largest 300` takes a few minutes.
+By default spopt is tried on problems of up to 200 nodes. `--spopt-nodes 900` tries it on all,
+for two minutes of CPU each, which takes up to 40 minutes.
 """
 
 import argparse
@@ -42,14 +43,17 @@ def run_command(cost: np.ndarray, count: int, folder: Path) -> tuple[float, floa
     return json.loads(output)["cost"], sum(os.times()[2:4]) - before, time.perf_counter() - began
 
 
-def compare(folder: Path, largest: int, spopt_s: float, scratch: Path) -> bool:
+def compare(
+    folder: Path, picked: list[int], spopt_nodes: int, spopt_s: float, scratch: Path
+) -> bool:
     problems = [
         (name, optimum, *read_problem(folder / f"{name}.txt"))
         for name, optimum in read_optima(folder).items()
+        if not picked or int(name.removeprefix("pmed")) in picked
     ]
-    problems = sorted(
-        (each for each in problems if len(each[2]) <= largest), key=lambda each: len(each[2])
-    )
+    if not problems:
+        sys.exit(f"{folder} has none of those problems")
+    problems.sort(key=lambda each: len(each[2]))
     _, cpu_s, wall_s = run_command(*problems[-1][2:], scratch)
     print(f"First run, on {problems[-1][0]}, with compiling: {cpu_s:.1f} s CPU, {wall_s:.1f} s\n")
     print("| Problem | n | p | Optimum | Proven | Solve CPU s | Command CPU s | Wall s | spopt s |")
@@ -63,7 +67,7 @@ def compare(folder: Path, largest: int, spopt_s: float, scratch: Path) -> bool:
             printed, cpu_s, wall_s = run_command(cost, count, scratch)
             right += (proven := plan.optimal and plan.value == printed == optimum)
             answer, peer = None, "not tried"
-            if spopt_s:
+            if spopt_s and nodes <= spopt_nodes:
                 weights = np.ones(nodes)
                 answer = ask_spopt(
                     "PMedian", spopt_s, cost_matrix=cost, weights=weights, p_facilities=count
@@ -91,29 +95,38 @@ def compare(folder: Path, largest: int, spopt_s: float, scratch: Path) -> bool:
     return right == len(problems)
 
 
-def generated(largest: int) -> None:
+def generated(seeds: int) -> bool:
+    """The sizes and values of p of all 40 problems, and a few more."""
+    right = True
     print("\n| Generated n | Problems | Proven | Slowest CPU s | Its p |\n" + "|---" * 5 + "|")
-    for nodes in range(100, largest + 1, 100):
+    for nodes in range(100, 901, 100):
         runs = [
             (*solve(cost, count, seed), count)
-            for seed in range(3)
+            for seed in range(seeds)
             for cost in [generated_costs(nodes, seed)]
             for count in sorted({5, 10, nodes // 10, nodes // 5, nodes // 3})
         ]
         _, slowest_s, count = max(runs, key=lambda run: run[1])
         proven = sum(plan.optimal for plan, _, _ in runs)
         print(f"| {nodes} | {len(runs)} | {proven} | {slowest_s:.2f} | {count} |", flush=True)
+        right &= proven == len(runs)
+    return right
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, metavar="PMED_DIR", help="with optima.csv")
-    parser.add_argument("--largest", type=int, default=900, metavar="NODES")
-    parser.add_argument("--spopt-s", type=float, default=120, metavar="N")
-    parser.add_argument("--generated", action="store_true", help="also solve generated problems")
+    parser.add_argument("folder", type=Path, nargs="?", metavar="PMED_DIR", help="with optima.csv")
+    parser.add_argument("--problems", type=int, nargs="+", default=[], metavar="N")
+    parser.add_argument("--spopt-nodes", type=int, default=200, metavar="N")
+    parser.add_argument("--spopt-s", type=float, default=120, metavar="N", help="of CPU, for each")
+    parser.add_argument("--generated", action="store_true", help="solve generated problems")
+    parser.add_argument("--seeds", type=int, default=3, metavar="N")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        passed = compare(options.folder, options.largest, options.spopt_s, Path(scratch))
-    if options.generated:
-        generated(options.largest)
+    if not (options.folder or options.generated):
+        parser.error("give PMED_DIR or --generated")
+    passed = not options.generated or generated(options.seeds)
+    if options.folder:
+        with tempfile.TemporaryDirectory() as scratch:
+            peer = (options.spopt_nodes, options.spopt_s)
+            passed &= compare(options.folder, options.problems, *peer, Path(scratch))
     sys.exit(not passed)

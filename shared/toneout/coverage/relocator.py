@@ -1,10 +1,13 @@
 """The relocator service's logic: what each event calls for."""
 
+import logging
+
 from toneout.coverage.chains import split
 from toneout.coverage.expected import Coverage
 from toneout.coverage.fallback import CheckedPolicy
 from toneout.coverage.moves import Moves
 from toneout.coverage.problem import MoveUp, MoveUpPolicy
+from toneout.coverage.standby import Standby
 from toneout.coverage.state import RelocatorState
 from toneout.coverage.survey import Survey
 from toneout.coverage.withdrawals import needless_moves, why_void
@@ -15,6 +18,10 @@ from toneout.events.outputs import Move
 from toneout.events.topics import Output, Topic
 from toneout.fleet.decider import MOVE_ID_PREFIX, STALE, Decider, Declined
 from toneout.region.model import Region
+
+_SPEEDS_REVIEW_S = 900.0
+
+log = logging.getLogger(__name__)
 
 
 class Relocator(Decider[RelocatorState]):
@@ -31,16 +38,20 @@ class Relocator(Decider[RelocatorState]):
         self.policy = policy
         self.coverage = Coverage(region, self.router)
         self.state.idle = self._idle()
+        self._leaving: set[str] = set()
+        self._standby = Standby(region) if region.config.standby.refresh else None
 
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         if isinstance(event, Fix):
             self.board.apply_fix(event)
+            if self._standby:
+                self._standby.note_fix(self.state.standby, self.board, event)
             return []
         moves = Moves(self.board, self.state)
         if isinstance(event, Plan):
             return self._plan(event, moves)
-        if isinstance(event, Forecast) and self.board.apply_forecast(event):
-            return self._review(moves, roads_changed=True)
+        if isinstance(event, Forecast):
+            return self._forecast(event, moves)
         if isinstance(event, Timer) and self.now:
             self.board.set_time(event.time, cad_spoke=False)
             return self._review(moves)
@@ -51,6 +62,17 @@ class Relocator(Decider[RelocatorState]):
         survey = Survey(self.board, self.coverage, self.state, advised={})
         roles = {self.region.role(unit.type) for unit in self.board.units.values() if unit.type}
         return {role: survey.outlook(role).total() for role in sorted(roles)}
+
+    def _forecast(self, forecast: Forecast, moves: Moves) -> list[Output]:
+        """The fleet's speeds come often, change little and close no road."""
+        board, state = self.board, self.state
+        has_news = forecast.reports != board.state.reports
+        if not board.apply_forecast(forecast):
+            return []
+        if has_news or abs(self.now - state.roads_reviewed_at) >= _SPEEDS_REVIEW_S:
+            state.roads_reviewed_at = self.now
+            return self._review(moves, roads_changed=True)
+        return self._review(moves)
 
     def _plan(self, plan: Plan, moves: Moves) -> list[Output]:
         state, operation = self.state, plan.operation
@@ -80,8 +102,11 @@ class Relocator(Decider[RelocatorState]):
         board, move = self.board, self.state.advised.get(status.unit)
         known = board.units.get(status.unit)
         was_idle, before = (known.status == "available", known.post) if known else (False, None)
+        scene = (known.status, known.incident) if known else None
         board.apply(operation)
         unit = board.units[status.unit]
+        if self._standby and unit.status == "on_scene" and scene != (unit.status, unit.incident):
+            self._standby.note_scene(self.state.standby, board, unit)
         post = unit.post
         if (was_idle, before) != (unit.status == "available", post):
             self.state.mileage.note(unit, was_idle, board, self.coverage.zone_times())
@@ -118,7 +143,8 @@ class Relocator(Decider[RelocatorState]):
         for move in list(state.advised.values()):
             if reason := why_void(move, board, state, roads_changed):
                 moves.withdraw(move.unit, reason)
-        roles = set(idle.values()) if roads_changed else set()
+        posts_changed = self._refresh_posts(idle, moves)
+        roles = set(idle.values()) if roads_changed or posts_changed else set()
         if idle != state.idle:
             roles |= {role for _, role in idle.items() ^ state.idle.items()}
         state.idle = idle
@@ -131,6 +157,29 @@ class Relocator(Decider[RelocatorState]):
                 self._solve(sorted(roles), moves)
         return [(Topic.MOVES, move) for move in moves.latest.values()]
 
+    def _refresh_posts(self, idle: dict[str, str], moves: Moves) -> bool:
+        """True if the posts in use have changed, which they do at most once a day."""
+        standby, state, units = self._standby, self.state, self.board.units
+        if standby is None or not standby.is_due(state.standby, self.now):
+            return False
+        try:
+            gone = standby.refresh(state.standby, self.board)
+        except Exception:
+            log.exception("the posts could not be refreshed, and stay as they are")
+            self.anomalies["refresh_failure"] += 1
+            return False
+        if gone is None:
+            return False
+        for move in list(state.advised.values()):
+            if move.post in gone and standby.applies_to(units[move.unit]):
+                moves.withdraw(move.unit, "That post is no longer in use.")
+        self._leaving = {
+            unit
+            for unit in idle.keys() - state.advised.keys()
+            if units[unit].post in gone and standby.applies_to(units[unit])
+        }
+        return True
+
     def _solve(self, roles: list[str], moves: Moves) -> None:
         board, state = self.board, self.state
         survey = Survey(board, self.coverage, state, state.advised)
@@ -139,6 +188,9 @@ class Relocator(Decider[RelocatorState]):
                 moves.withdraw(name, "The move is no longer needed.")
             survey = Survey(board, self.coverage, state, state.advised)
         policy = CheckedPolicy(self.policy, self.anomalies)
+        if self._leaving:
+            survey = self._survey_without(self._leaving)
+            self._leaving = set()
         for unit in survey.problem.units:
             if unit.post is not None:
                 continue
@@ -150,6 +202,14 @@ class Relocator(Decider[RelocatorState]):
                 moves.withdraw(unit.id, "No post has room. Stay in place.")
         for role in roles:
             self._move_up(policy.move_ups(role, survey.problem), survey, moves)
+
+    def _survey_without(self, leaving: set[str]) -> Survey:
+        """Units whose post has gone out of use are posted afresh, once and outside the budget."""
+        survey = Survey(self.board, self.coverage, self.state, self.state.advised)
+        for unit in survey.problem.units:
+            if unit.id in leaving and survey.open_posts(unit).any():
+                unit.post, unit.movable = None, False
+        return survey
 
     def _move_up(self, wanted: list[MoveUp], survey: Survey, moves: Moves) -> None:
         if not wanted:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from toneout.coverage.mileage import Mileage
+from toneout.coverage.standby_state import StandbyState
 from toneout.events.outputs import Move
 from toneout.fleet.board import Board
 from toneout.fleet.decider import DeciderState
@@ -27,6 +28,9 @@ class RelocatorState(DeciderState):
     mileage: Mileage = field(default_factory=Mileage)
     planned: dict[str, str] = field(default_factory=dict)
     """The posts that the dispatch policy chose, if it chooses any."""
+    roads_reviewed_at: float = 0.0
+    """When a forecast last had every move-up weighed again."""
+    standby: StandbyState = field(default_factory=StandbyState)
 
     def recent_moves(self, unit: str, board: Board) -> list[float]:
         """When a unit was asked to move up, over the last shift."""

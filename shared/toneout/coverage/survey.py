@@ -7,6 +7,7 @@ import numpy as np
 from toneout.coverage.expected import Coverage
 from toneout.coverage.outlook import Outlook
 from toneout.coverage.problem import Budget, IdleUnit, MoveUpProblem
+from toneout.coverage.standby_choice import posts_in_use
 from toneout.coverage.state import RelocatorState
 from toneout.events.outputs import Move
 from toneout.fleet.board import Board
@@ -79,7 +80,10 @@ class Survey:
         return len(moves) < most and self.budget(role).moves_left > 0
 
     def open_posts(self, unit: IdleUnit) -> Flags:
-        is_open = (self._room > 0) & self._board.region.posts_for(self._board.units[unit.id].type)
+        region, unit_type = self._board.region, self._board.units[unit.id].type
+        is_open = (self._room > 0) & posts_in_use(region, self._state.standby.posts, unit_type)
+        if not is_open.any():
+            is_open = (self._room > 0) & region.posts_for(unit_type)
         for post in self._state.declined_for(unit.id) & self._index.keys():
             is_open[self._index[post]] = False
         if self._board.router.conditions.has_closures:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from toneout.planning.covering_models import expected_cover as expected_cover
     from toneout.planning.covering_models import max_cover as max_cover
     from toneout.planning.covering_models import set_cover as set_cover
+    from toneout.planning.destinations import read_destinations as read_destinations
     from toneout.planning.distance_models import centre as centre
     from toneout.planning.distance_models import median as median
     from toneout.planning.fleet.closing import close_station as close_station
@@ -37,6 +38,7 @@ _HOMES = {
     "max_cover": "covering_models",
     "expected_cover": "covering_models",
     "matrix_problem": "problem",
+    "read_destinations": "destinations",
     "region_problem": "candidates",
     "write_map": "plan_map",
     "write_region": "folder",

@@ -52,7 +52,10 @@ def region_problem(
             known = region.posts.get(site.id) or found.get(site.id)
             if known and known.place != site.place:
                 raise InputError(f"{kind}: id {site.id!r} is also that of a site elsewhere")
-            found[site.id] = known or replace(site, is_station=not as_posts)
+            new_post = replace(
+                site, is_station=False, capacity=1 if kind == "nodes" else site.capacity
+            )
+            found[site.id] = known or (new_post if as_posts else site)
     kept = _kept(region, found, keep)
     found |= kept
     if not found:
@@ -69,7 +72,7 @@ def region_problem(
             f"{len(demand.node):,} demand points by {len(found):,} sites is over the limit of "
             f"{MAX_CELLS:,} pairs; use fewer sites, or gather the demand with --zones"
         )
-    ground = Ground(region, tuple(found.values()), demand, priority)
+    ground = Ground(region, tuple(found.values()), demand, priority, as_posts)
     return SiteProblem(
         ground.response_s(priority),
         demand.calls_per_day,

@@ -11,7 +11,6 @@ from toneout.planning.problem import SiteProblem
 from toneout.planning.result import SitePlan
 from toneout.search.deadline import Deadline, Progress, unwatched
 
-MAX_UNITS = 5000
 _METHOD = "integer programming"
 
 
@@ -67,20 +66,7 @@ def expected_cover(
     """
     if not 0 <= busy_fraction < 1:
         raise InputError(f"the busy fraction must be 0 or more and below 1, not {busy_fraction:g}")
-    if not 1 <= units <= MAX_UNITS:
-        raise InputError(f"a plan takes 1 to {MAX_UNITS:,} units, not {units}")
-    if units < len(problem.kept):
-        raise InputError(
-            f"cannot keep {len(problem.kept)} sites with {units} units: each needs one"
-        )
-    room = np.full(problem.site_count, units)
-    if problem.ground:
-        room = np.minimum(room, [site.capacity for site in problem.ground.sites])
-    for site in problem.kept[room[problem.kept] == 0].tolist():
-        raise InputError(f"cannot keep a unit at {problem.site_id(site)}, whose capacity is 0")
-    if room.sum() < units:
-        raise InputError(f"cannot place {units} units: the candidates hold {room.sum()} in all")
-    return _most(problem, units, busy_fraction, room, time_limit_s, progress)
+    return _most(problem, units, busy_fraction, problem.room(units), time_limit_s, progress)
 
 
 def _most(

@@ -38,7 +38,8 @@ def write_region(
     """Copy the folder `source` with the plan's sites and units, and return any warnings.
 
     The units that move are those of `unit_type`, a type or a role: by default the ambulances.
-    Stations that the plan leaves out are closed, unless other units are based there.
+    Stations that the plan leaves out are closed, unless other units are based there. A plan of
+    street posts replaces only those.
     """
     if (ground := plan.problem.ground) is None:
         raise InputError("a matrix has no roads or units; a region folder needs a region")
@@ -48,6 +49,10 @@ def write_region(
     units = rehoused(region, moving, [ground.sites[site] for site in homes], unit_type)
     chosen = {ground.sites[site].id: ground.sites[site] for site in np.unique(plan.chosen)}
     used = {unit.station for unit in units}.union(plan.standing)
+    if ground.as_posts:
+        units = list(region.units.values())
+        used = {unit.station for unit in units}
+        used |= {post.id for post in region.posts.values() if post.is_station}
     staying = {name: post for name, post in region.posts.items() if name in used}
     posts = [*(staying | chosen).values()]
     if not any(post.is_station for post in posts):

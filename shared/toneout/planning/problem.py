@@ -13,6 +13,8 @@ from toneout.geo import Floats, Ints
 from toneout.region.model import Demand, Post, Region
 from toneout.routing.tables import TimesBetween
 
+MAX_UNITS = 5000
+
 
 @dataclass(frozen=True, eq=False)
 class Ground:
@@ -22,6 +24,8 @@ class Ground:
     sites: tuple[Post, ...]
     demand: Demand
     priority: int
+    as_posts: bool = False
+    """The plan is for street posts, and leaves the stations and the roster as they are."""
 
     def response_s(self, priority: int) -> Floats:
         """By demand point and site: call handling, turnout and the drive on free-flow times."""
@@ -75,6 +79,23 @@ class SiteProblem:
                 f"cannot keep {len(self.kept)} sites in a plan of {count}; "
                 "the number includes those that are kept"
             )
+
+    def room(self, units: int) -> Ints:
+        """The most units that each site can have. Refuses a number that no plan can place."""
+        if not 1 <= units <= MAX_UNITS:
+            raise InputError(f"a plan takes 1 to {MAX_UNITS:,} units, not {units}")
+        if units < len(self.kept):
+            raise InputError(
+                f"cannot keep {len(self.kept)} sites with {units} units: each needs one"
+            )
+        room = np.full(self.site_count, units)
+        if self.ground:
+            room = np.minimum(room, [site.capacity for site in self.ground.sites])
+        for site in self.kept[room[self.kept] == 0].tolist():
+            raise InputError(f"cannot keep a unit at {self.site_id(site)}, whose capacity is 0")
+        if room.sum() < units:
+            raise InputError(f"cannot place {units} units: the candidates hold {room.sum()} in all")
+        return room
 
 
 def matrix_problem(

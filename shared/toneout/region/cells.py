@@ -50,10 +50,10 @@ def gather_demand(network: Network, demand: Demand, most: int) -> Demand:
     )
 
 
-def node_posts(network: Network, demand: Demand) -> list[Post]:
+def node_posts(network: Network, demand: Demand, count: int = NODE_POSTS) -> list[Post]:
     """Of all the nodes where a unit could stand, those worth weighing: one for each cell."""
     posts = []
-    for node in gather_demand(network, demand, NODE_POSTS).node.tolist():
+    for node in gather_demand(network, demand, count).node.tolist():
         place = Place(float(network.lat[node]), float(network.lon[node]), node)
         name = f"{place.lat:.4f}, {place.lon:.4f}"
         post_id = NODE_POST_PREFIX + network.node_ids[node]

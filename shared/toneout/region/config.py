@@ -27,6 +27,7 @@ from toneout.region.double_settings import DoubleCoverageSettings
 from toneout.region.joint_settings import JointSettings
 from toneout.region.section import Section
 from toneout.region.settings import DispatchSettings, MoveUpSettings
+from toneout.region.standby_settings import StandbySettings
 from toneout.region.surge_settings import SurgeSettings
 from toneout.region.traffic_settings import TrafficSettings
 
@@ -114,6 +115,7 @@ class RegionConfig(Section):
     double_coverage: DoubleCoverageSettings = DoubleCoverageSettings()
     compliance: ComplianceSettings = ComplianceSettings()
     joint: JointSettings = JointSettings()
+    standby: StandbySettings = StandbySettings()
     surge: SurgeSettings = SurgeSettings()
     traffic: TrafficSettings = TrafficSettings()
 
@@ -151,6 +153,8 @@ class RegionConfig(Section):
     def _consistent(self) -> Self:
         if not any(priority.share for priority in self.priorities.values()):
             raise ValueError("priorities: at least one share must be above 0")
+        if type_key(self.standby.units) not in ("ambulance", *self.unit_types):
+            raise ValueError(f"standby.units: {self.standby.units!r} is not a unit type")
         for level in set(self.surge.high_priorities or ()) - self.priorities.keys():
             raise ValueError(f"surge.high_priorities: there is no [priorities.{level}]")
         for level, priority in self.priorities.items():

@@ -20,6 +20,7 @@ from toneout.region.demand import read_demand
 from toneout.region.history_file import HISTORY_FILE, read_history
 from toneout.region.model import Hospital, Post, Region, RosteredUnit
 from toneout.region.preferences import PREFERENCES_FILE, read_preferences
+from toneout.region.standby_sites import standby_sites
 from toneout.routing.network import Network
 
 _FAR_FROM_ROAD_M = 1000
@@ -62,6 +63,11 @@ def load_region(
     demand = read_demand(folder, config, network, warn)
     if any(kind.posts_anywhere for kind in config.unit_types.values()):
         posts |= {post.id: post for post in node_posts(network, demand) if post.id not in posts}
+    if config.standby.refresh:
+        nodes = standby_sites(network, demand, config.standby.road_nodes)
+        posts |= {post.id: post for post in nodes if post.id not in posts}
+        if all(post.is_station for post in posts.values()):
+            raise InputError(f"{folder / 'region.toml'}: standby: needs road_nodes or a posts.csv")
     region = Region(config, network, posts, hospitals, units, demand)
     if (path := folder / PREFERENCES_FILE).exists():
         region = replace(region, preferences=read_preferences(path, region, warn))

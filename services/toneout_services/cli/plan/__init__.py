@@ -4,7 +4,15 @@ from collections.abc import Callable
 
 import typer
 
-from toneout_services.cli.plan import centre, expected_cover, max_cover, median, queueing, set_cover
+from toneout_services.cli.plan import (
+    centre,
+    expected_cover,
+    max_cover,
+    median,
+    posts,
+    queueing,
+    set_cover,
+)
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     "median": median.median,
@@ -12,6 +20,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "set-cover": set_cover.set_cover,
     "max-cover": max_cover.max_cover,
     "expected-cover": expected_cover.expected_cover,
+    "posts": posts.posts,
 }
 
 app = typer.Typer(
