@@ -76,7 +76,7 @@ def _fleet(region: Region) -> Counter[str]:
 _nesting = lru_cache(maxsize=32)(nesting_of)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def _orders(region: Region) -> dict[str, list[int]]:
     """The roles share each post's capacity, so that all the tables can be kept at once."""
     fleet = dict(sorted(_fleet(region).items()))
@@ -108,7 +108,7 @@ def _reserved(region: Region) -> Ints:
     return np.array(peaks, np.int64)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=128)
 def _free_flow_s(region: Region, siren: bool) -> Floats:
     places, cells = [post.place for post in region.posts.values()], zones_of(region).cells
     spec = TimesBetween(np.array([place.node for place in places], np.int64), cells.node, siren)

@@ -41,12 +41,15 @@ class Zones:
         zone_at[self.node[::-1]] = np.arange(len(self.node))[::-1]
         self._of_node = zone_at[np.maximum(nearest, 0)]
 
+    def table(self, siren: bool) -> TimesBetween:
+        return TimesBetween(self.node, self.node, siren)
+
     def of(self, place: Place) -> int:
         site = self._of_site.get(place)
         return int(self._of_node[place.node]) if site is None else site
 
 
-zones_of = lru_cache(maxsize=4)(Zones)
+zones_of = lru_cache(maxsize=64)(Zones)
 
 
 class ZoneTimes:
@@ -68,8 +71,7 @@ class ZoneTimes:
         if siren not in self._times_s:
             zones = self.zones
             leaving_m = zones.off_road_m * (np.arange(len(zones.node)) < zones.first_cell)
-            spec = TimesBetween(zones.node, zones.node, siren)
-            times_s = self._router.matrix_s(spec, leaving_m, zones.off_road_m)
+            times_s = self._router.matrix_s(zones.table(siren), leaving_m, zones.off_road_m)
             sites = np.arange(zones.first_cell)
             times_s[sites, sites] = 0
             self._times_s[siren] = np.minimum(times_s, _FURTHEST_S)

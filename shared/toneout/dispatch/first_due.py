@@ -42,7 +42,7 @@ class FirstDue:
         return best_in_turn(problem, range(len(problem.needs)), rank)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def _tell_of_no_cards(region: Region) -> None:
     logging.getLogger(__name__).warning(
         "the region has no preferences.csv, so first-due sends the nearest unit; "

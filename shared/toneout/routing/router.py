@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany
 
 from toneout.geo import Flags, Floats, Place
 from toneout.routing.conditions import NO_ROUTE_MS, free_flow
 from toneout.routing.journey import Journey
 from toneout.routing.links import links_of
 from toneout.routing.network import Network
-from toneout.routing.tables import Table, TimesBetween, TimesTo
+from toneout.routing.tables import Table, TimesBetween, TimesTo, search_ms
 from toneout.routing.timetable import Timetable
 
 if TYPE_CHECKING:
@@ -98,7 +97,7 @@ class Router:
         blocked = road_ms >= NO_ROUTE_MS
         if self.conditions.has_closures and blocked.any():
             metric = self.conditions.metric(siren, through_closures=True)
-            road_ms = np.where(blocked, _search_ms(metric, starts, ends), road_ms)
+            road_ms = np.where(blocked, search_ms(metric, starts, ends), road_ms)
         lead_s = np.array([self._lead_s(origin, siren) for origin in origins])
         last_s = np.array([target.off_road_m / self._off_road_mps[siren] for target in targets])
         return Drives(road_ms / 1000 + lead_s + last_s[:, None], blocked)
@@ -114,7 +113,7 @@ class Router:
         table = self._table(spec)
         if table is None:
             metric = self.conditions.metric(spec.siren)
-            road_ms = _search_ms(metric, spec.sources.tolist(), spec.targets.tolist()).T
+            road_ms = search_ms(metric, spec.sources.tolist(), spec.targets.tolist()).T
         else:
             road_ms = table.reshape(len(spec.sources), -1).astype(np.float64)
         off_road_s = (source_off_m[:, None] + target_off_m) / self._off_road_mps[spec.siren]
@@ -127,7 +126,7 @@ class Router:
             return road_ms
         if not self.tables:
             self.table_misses += len(ends)
-            return _search_ms(self.conditions.metric(siren), starts, ends)
+            return search_ms(self.conditions.metric(siren), starts, ends)
         index, missing = np.array(starts), []
         for row, end in enumerate(ends):
             if (table := self._table(TimesTo(end, siren))) is None:
@@ -136,7 +135,7 @@ class Router:
                 road_ms[row] = table[index]
         if missing:
             metric = self.conditions.metric(siren)
-            road_ms[missing] = _search_ms(metric, starts, [ends[row] for row in missing])
+            road_ms[missing] = search_ms(metric, starts, [ends[row] for row in missing])
         return road_ms
 
     def _table(self, spec: TimesTo | TimesBetween) -> Table | None:
@@ -159,15 +158,3 @@ def _timed_routes(timetable: Timetable, siren: bool, departs: float) -> "TimedRo
     from toneout.routing.timed import TimedRoutes
 
     return TimedRoutes(timetable, siren, departs)
-
-
-def _search_ms(metric: CCHMetric, starts: list[int], ends: list[int]) -> Floats:
-    """A row for each end and a column for each start, in one sweep for each of the fewer."""
-    if len(starts) < len(ends):
-        outward = CCHOneToMany(metric, ends)
-        found = np.array([outward.distances_from(start) for start in starts], np.float64).T
-    else:
-        inward = CCHManyToOne(metric, starts)
-        found = np.array([inward.distances_to(end) for end in ends], np.float64)
-    # No route comes back as None, which numpy reads as NaN.
-    return np.fmin(found, NO_ROUTE_MS)

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany
 from scipy.sparse.csgraph import dijkstra
 
-from toneout.geo import Ints
+from toneout.geo import Floats, Ints
 from toneout.routing.conditions import NO_ROUTE_MS, Conditions
 
 Table = NDArray[np.int32]
@@ -20,9 +21,16 @@ def _key(conditions: Conditions, siren: bool, name: str) -> str:
     return f"{conditions.network.fingerprint}:{conditions.digest}:{driving}:{name}"
 
 
-def _search(conditions: Conditions, siren: bool, node: int, *, reverse: bool) -> Table:
-    times = dijkstra(conditions.graph(siren, reverse=reverse), indices=node)
-    return np.asarray(np.minimum(times, NO_ROUTE_MS), np.int32)
+def search_ms(metric: CCHMetric, starts: list[int], ends: list[int]) -> Floats:
+    """A row for each end and a column for each start, in one sweep for each of the fewer."""
+    if len(starts) < len(ends):
+        outward = CCHOneToMany(metric, ends)
+        found = np.array([outward.distances_from(start) for start in starts], np.float64).T
+    else:
+        inward = CCHManyToOne(metric, starts)
+        found = np.array([inward.distances_to(end) for end in ends], np.float64)
+    # No route comes back as None, which numpy reads as NaN.
+    return np.fmin(found, NO_ROUTE_MS)
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,8 @@ class TimesTo:
         return _key(conditions, self.siren, f"to-{self.node}")
 
     def compute(self, conditions: Conditions) -> Table:
-        return _search(conditions, self.siren, self.node, reverse=True)
+        times = dijkstra(conditions.graph(self.siren, reverse=True), indices=self.node)
+        return np.asarray(np.minimum(times, NO_ROUTE_MS), np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +65,9 @@ class TimesBetween:
         return _key(conditions, self.siren, f"coverage-{self._ends}")
 
     def compute(self, conditions: Conditions) -> Table:
-        rows = [
-            _search(conditions, self.siren, source, reverse=False)[self.targets]
-            for source in self.sources.tolist()
-        ]
-        return np.array(rows, np.int32).ravel()
+        metric = conditions.metric(self.siren)
+        found = search_ms(metric, self.sources.tolist(), self.targets.tolist())
+        return found.T.astype(np.int32).ravel()
 
 
 TableSpec = TimesTo | TimesBetween
