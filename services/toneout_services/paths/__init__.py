@@ -1,4 +1,4 @@
-"""Keeps travel times to posts, hospitals and open incidents, and the coverage tables, in Redis."""
+"""Keeps travel times to posts, hospitals and open incidents, and between zones, in Redis."""
 
 import asyncio
 import logging
@@ -8,7 +8,7 @@ from contextlib import aclosing
 
 from toneout.errors import InputError
 from toneout.events.base import Event
-from toneout.events.internal import Forecast, Operation, PlacedIncident, TablesReady
+from toneout.events.internal import TablesReady
 from toneout.events.topics import Output, Topic
 from toneout.region.model import Region
 from toneout_services.paths.wants import Wanted, Wants
@@ -46,13 +46,15 @@ class PathsService(Service[Wants]):
         self._tables = metrics.gauge("cached_tables", "Tables cached for the forecast.")[()]
         self._solve_s = metrics.timer("solve_duration", "Time of one solve.")
 
+    def warm_up(self) -> None:
+        self.handler.wanted().conditions.metric(False)
+
     def took_over(self) -> None:
         self._wanted.set(self.handler.wanted())
 
     def handled(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
-        bodies = (event.body if isinstance(event, Operation) else event for event in events)
-        if any(isinstance(body, Forecast | PlacedIncident) for body in bodies):
-            self._wanted.set(self.handler.wanted())
+        if events and (wanted := self.handler.wanted()) != self._wanted.value:
+            self._wanted.set(wanted)
 
     async def background(self, publish: Publish) -> None:
         announced, announced_at = None, 0.0
@@ -96,4 +98,4 @@ class PathsService(Service[Wants]):
 
 
 def build(region: Region, settings: Settings, metrics: Metrics) -> PathsService:
-    return PathsService(Wants(region), settings, metrics)
+    return PathsService(Wants(region, settings.policy), settings, metrics)

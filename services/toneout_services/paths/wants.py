@@ -1,27 +1,33 @@
 """Works out which tables the deciders will want."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 
+from toneout.clock import Clock
 from toneout.coverage.expected import coverage_tables
+from toneout.coverage.zones import zones_of
 from toneout.events.base import Event, Source
 from toneout.events.inputs import TrafficReport
-from toneout.events.internal import Forecast, Operation, PlacedIncident
+from toneout.events.internal import FleetSpeeds, Forecast, Operation, PlacedIncident, Timer
 from toneout.events.topics import Output, Topic
 from toneout.handler import Handler
 from toneout.region.model import Region
 from toneout.routing.conditions import Conditions
-from toneout.routing.tables import TableSpec, TimesTo
+from toneout.routing.tables import TableSpec, TimesBetween, TimesTo
 from toneout.traffic.effects import Effects
 
 MAX_TABLE_BYTES = 64 * 1024 * 1024
 """Each decider holds the tables too. Past this it searches for the newest incidents itself."""
 
+_READ_EACH_DEMAND_POINT = ("dmexclp", "joint")
+"""The other policies weigh coverage by zone."""
+
 
 @dataclass(frozen=True)
 class Wanted:
     version: int
-    time: float
+    time: float = field(compare=False)
     conditions: Conditions
     tables: dict[str, TableSpec]
 
@@ -32,17 +38,20 @@ class WantsState:
     time: float = 0.0
     reports: list[TrafficReport] = field(default_factory=list)
     incidents: dict[str, PlacedIncident] = field(default_factory=dict)
+    speeds: FleetSpeeds | None = None
+    clock: Clock = field(default_factory=Clock)
 
 
 class Wants(Handler[WantsState]):
+    """Follows the forecast and the time as a decider does, so that both come to the same keys."""
+
     name = "paths"
     topics = (Topic.FORECASTS, Topic.OPERATIONS)
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, policy: str = "default") -> None:
         super().__init__(region, WantsState())
-        self._router = region.router()
-        self._effects = Effects(self._router)
-        self._coverage = list(coverage_tables(region).values())
+        self._policy, self._router = policy, region.router()
+        self._effects = Effects(self._router, region)
 
     @property
     def now(self) -> float:
@@ -50,24 +59,48 @@ class Wants(Handler[WantsState]):
 
     def restore(self, snapshot: bytes) -> None:
         super().restore(snapshot)
-        self._effects.apply(self.state.reports)
+        self.state.clock.advance(self.now)
+        self._router.now = self.now
+        self._effects.apply(self.state.reports, self.state.speeds)
 
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         state = self.state
         if isinstance(event, Forecast):
-            state.forecast_version, state.time = event.version, event.time
-            state.reports = event.reports
-            self._effects.apply(event.reports)
-        elif isinstance(event, Operation) and isinstance(event.body, PlacedIncident):
-            state.time = event.time
-            if event.body.state == "open":
-                state.incidents[event.body.incident] = event.body
-            else:
-                state.incidents.pop(event.body.incident, None)
+            state.forecast_version = event.version
+            state.reports, state.speeds = event.reports, event.speeds
+            state.clock.advance(event.time)
+            self._effects.follow(event)
+        elif isinstance(event, Timer) and self.now:
+            state.clock.advance(event.time)
+        elif isinstance(event, Operation):
+            state.clock.observe(event.time)
+            if isinstance(body := event.body, PlacedIncident) and body.state == "open":
+                state.incidents[body.incident] = body
+            elif isinstance(body, PlacedIncident):
+                state.incidents.pop(body.incident, None)
+        state.time = state.clock.now
+        self._effects.advance(state.time)
         return []
 
     def wanted(self) -> Wanted:
-        region, conditions = self.region, self._router.conditions
+        conditions = self._router.conditions
+        # With a timetable a drive depends on when it starts, and the router reads no such table.
+        targets = [] if self._router.timetable else self._targets()
+        specs: list[TableSpec] = [*self._coverage, *targets]
+        tables = {spec.key(conditions): spec for spec in specs}
+        return Wanted(self.state.forecast_version, self.now, conditions, tables)
+
+    @cached_property
+    def _coverage(self) -> list[TimesBetween]:
+        region, config = self.region, self.region.config
+        sirens = sorted({False, *(priority.siren for priority in config.priorities.values())})
+        tables = [zones_of(region).table(siren) for siren in sirens]
+        if self._policy in _READ_EACH_DEMAND_POINT:
+            tables.append(coverage_tables(region)[config.priority(config.most_urgent).siren])
+        return tables
+
+    def _targets(self) -> list[TimesTo]:
+        region = self.region
         sites = [hospital.place for hospital in region.hospitals.values()]
         sites += [post.place for post in region.posts.values()]
         targets = [TimesTo(place.node, False) for place in sites] + [
@@ -78,6 +111,4 @@ class Wants(Handler[WantsState]):
             for incident in self.state.incidents.values()
         ]
         room = MAX_TABLE_BYTES // (4 * len(region.network.node_ids))
-        specs: list[TableSpec] = [*self._coverage, *islice(dict.fromkeys(targets), room)]
-        tables = {spec.key(conditions): spec for spec in specs}
-        return Wanted(self.state.forecast_version, self.now, conditions, tables)
+        return list(islice(dict.fromkeys(targets), room))

@@ -44,9 +44,8 @@ class DecidingService(Service[Logic]):
         return (Topic.TABLES, *self.handler.topics)
 
     def warm_up(self) -> None:
-        # The first call must not pay for building the road hierarchy and the coverage model.
-        for siren in (True, False):
-            self.handler.router.conditions.metric(siren)
+        # The first call must not pay for the road hierarchy, the compiler or the coverage model.
+        self.handler.router.warm_up()
         self.handler.coverage.zone_times().hit(AMBULANCE)
 
     def took_over(self) -> None:

@@ -1,6 +1,8 @@
-"""Turns reports and closures into a versioned forecast."""
+"""Turns reports, closures and the fleet's speeds into a versioned forecast."""
 
 from toneout.region.model import Region
+from toneout.routing.conditions import free_flow
+from toneout.routing.links import links_of
 from toneout.traffic.forecaster import Forecaster
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.service import Service
@@ -15,6 +17,13 @@ class TrafficService(Service[Forecaster]):
         super().__init__(handler, settings, metrics)
         self._version = metrics.gauge("forecast_version", "The latest forecast.")[()]
         self._reports = metrics.gauge("traffic_reports", "Reports and closures in force.")[()]
+
+    def warm_up(self) -> None:
+        # A unit's fixes are joined up by the fastest roads.
+        if self.region.config.traffic.fleet_speeds:
+            links_of(self.region.network)
+            for siren in (True, False):
+                free_flow(self.region.network).metric(siren)
 
     def measure(self) -> None:
         self._version.set(self.handler.state.version)

@@ -1,0 +1,77 @@
+"""The paths service caches what the deciders read, and nothing else."""
+
+import json
+
+import pytest
+
+from tests.town import START, call, event, status, write_town
+from toneout.coverage.relocator import Relocator
+from toneout.dispatch.dispatcher import Dispatcher
+from toneout.events.internal import Deviations, FleetSpeeds, Forecast
+from toneout.events.parsing import parse
+from toneout.events.topics import Topic
+from toneout.fleet.intake import Intake
+from toneout.policies import find_policy
+from toneout.region.load import load_region
+from toneout_services.paths.wants import Wants
+
+
+class Asked(dict):
+    """A cache that notes each key that is looked up."""
+
+    def __init__(self, tables):
+        super().__init__(tables)
+        self.keys_asked = set()
+
+    def get(self, key):
+        self.keys_asked.add(key)
+        return super().get(key)
+
+
+def parsed(topic, fields):
+    return parse(topic, json.dumps(fields).encode())[0]
+
+
+def forecast(region, kind):
+    jam = event("traffic", roads=[["4_8", "4_7"]], factor=3)
+    slow = Deviations(level=0.5)
+    speeds = FleetSpeeds(network=region.network.fingerprint, time=START, ordinary=slow, siren=slow)
+    news = {
+        "report": {"reports": [parsed(Topic.TRAFFIC, jam)]},
+        "speeds": {"reports": [], "speeds": speeds},
+    }
+    return Forecast(id="f", time=START, region="town", version=1, **news[kind])
+
+
+@pytest.mark.parametrize("policy", ["default", "dmexclp", "joint"])
+@pytest.mark.parametrize("kind", ["report", "speeds"])
+def test_the_tables_wanted_are_those_that_the_deciders_read(tmp_path, policy, kind):
+    region, chosen = load_region(write_town(tmp_path)), find_policy(policy)
+    dispatcher, relocator = Dispatcher(region, chosen.dispatch), Relocator(region, chosen.move_up)
+    intake, wants = Intake(region), Wants(region, policy)
+    # Twenty minutes on, the fleet's speeds have partly faded.
+    said = [call("one", 1, 4, 1200), status("A2", "available", 1201)]
+    events = [forecast(region, kind)]
+    events += [out for each in said for _, out in intake.handle(parsed(Topic.CAD, each))]
+    for each in events:
+        wants.handle(each)
+    restarted = Wants(region, policy)
+    restarted.restore(wants.snapshot())
+    wanted = restarted.wanted()
+    assert wanted.tables.keys() == wants.wanted().tables.keys()
+
+    cache = Asked({key: spec.compute(wanted.conditions) for key, spec in wanted.tables.items()})
+    dispatcher.router.tables = relocator.router.tables = cache
+    relocator.handle(events[0])
+    for each in events:
+        for topic, plan in dispatcher.handle(each):
+            if topic is Topic.PLANS:
+                relocator.handle(plan)
+    assert relocator.expected_coverage()
+
+    coverage = {key for key in wanted.tables if "coverage" in key}
+    assert coverage == {
+        k for k in cache.keys_asked if "coverage" in k and wanted.conditions.digest in k
+    }
+    places = wanted.tables.keys() - coverage
+    assert bool(places) == bool(places & cache.keys_asked) == (kind == "report")
