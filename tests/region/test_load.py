@@ -58,6 +58,19 @@ def test_a_fault_names_the_file_the_row_and_the_cause(folder, file, old, new, me
 
 
 @pytest.mark.parametrize(
+    "cell",
+    [
+        *("13/04/2026 10:00", "4/13/26 10:00 AM", "13.04.2026 10:00:00"),
+        *("2026/04/13 10:00", "46125.416666667"),
+    ],
+)
+def test_a_calls_time_may_be_as_a_spreadsheet_saved_it(folder, cell):
+    clean = read_calls(folder / "calls.csv", "Europe/Berlin", pytest.fail)
+    edit(folder / "calls.csv", "2026-04-13 10:00", cell)
+    assert read_calls(folder / "calls.csv", "Europe/Berlin", pytest.fail) == clean
+
+
+@pytest.mark.parametrize(
     "file", ["region.toml", "nodes.csv", "roads.csv", "stations.csv", "units.csv"]
 )
 def test_a_missing_file_is_named(folder, file):

@@ -1,4 +1,4 @@
-"""The times in an AVL log's table, read one row at a time."""
+"""The times in a table, as trackers and spreadsheets write them, read one row at a time."""
 
 import math
 import re

@@ -1,5 +1,6 @@
 """`calls.csv`: a history of calls, for estimating demand and for playing back."""
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from zoneinfo import ZoneInfo
 from toneout.errors import InputError
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
+from toneout.formats.tracker_times import day_comes_first, time_reader
 from toneout.geo import Floats
 from toneout.region.config import tidy_needs
 
@@ -39,19 +41,33 @@ def read_coordinates(table: Table) -> tuple[Floats, Floats]:
     try:
         return table.numbers("lat", -90, 90), lon
     except InputError as error:
-        swapped = "must be a number" in str(error) and (abs(lon) <= 90).all()
+        like_a_lon = re.search(r"lat '[-+\u2212]?(9|1[0-7])\d\b.* must be a number", str(error))
+        swapped = like_a_lon and (abs(lon) <= 90).all()
         raise InputError(f"{error}; are lat and lon swapped?" if swapped else str(error)) from None
 
 
 def read_call_times(table: Table, timezone: str) -> list[float]:
-    """Times with no offset are local to the region."""
+    """ISO 8601, or as a spreadsheet saves them. Times with no offset are local to the region."""
     zone = ZoneInfo(timezone)
+
+    def day_first() -> bool:
+        try:
+            return day_comes_first(table.path, "\n".join(table.texts("time", "")))
+        except InputError:
+            raise ValueError(
+                "not a time that shows whether the day or the month comes first, and nor is any "
+                "other; write them as 2026-04-13 08:15"
+            ) from None
+
+    read_as_saved = time_reader(timezone, day_first)
 
     def read(cell: str) -> float:
         try:
             moment = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
         except ValueError:
-            raise ValueError("not a time such as 2026-04-13T08:15:00Z") from None
+            if math.isnan(time := read_as_saved(cell)):
+                raise ValueError("not a time such as 2026-04-13T08:15:00Z") from None
+            return time
         if moment.tzinfo is None:
             moment = moment.replace(tzinfo=zone)
             if moment.utcoffset() != moment.replace(fold=1).utcoffset():
