@@ -98,13 +98,13 @@ class Router:
         if self.conditions.has_closures and blocked.any():
             metric = self.conditions.metric(siren, through_closures=True)
             road_ms = np.where(blocked, search_ms(metric, starts, ends), road_ms)
-        lead_s = np.array([self._lead_s(origin, siren) for origin in origins])
-        last_s = np.array([target.off_road_m / self._off_road_mps[siren] for target in targets])
-        return Drives(road_ms / 1000 + lead_s + last_s[:, None], blocked)
+        mps = self._off_road_mps[siren]
+        last_s = np.array([target.off_road_m / mps for target in targets])
+        return Drives(road_ms / 1000 + self._leads_s(origins, siren) + last_s[:, None], blocked)
 
     def _steady_journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
         roads, times_s, blocked = self.conditions.path(origin.node, destination.node, siren)
-        node_times_s = times_s + self._lead_s(origin, siren)
+        node_times_s = times_s + self._leads_s([origin], siren)[0]
         seconds = float(node_times_s[-1]) + destination.off_road_m / self._off_road_mps[siren]
         return Journey(self.network, origin, destination, roads, node_times_s, seconds, blocked)
 
@@ -121,12 +121,12 @@ class Router:
         return np.ascontiguousarray(road_ms / 1000 + off_road_s)
 
     def _open_roads_ms(self, starts: list[int], ends: list[int], siren: bool) -> Floats:
-        road_ms = np.empty((len(ends), len(starts)))
-        if not road_ms.size:
-            return road_ms
+        if not (starts and ends):
+            return np.empty((len(ends), len(starts)))
         if not self.tables:
             self.table_misses += len(ends)
             return search_ms(self.conditions.metric(siren), starts, ends)
+        road_ms = np.empty((len(ends), len(starts)))
         index, missing = np.array(starts), []
         for row, end in enumerate(ends):
             if (table := self._table(TimesTo(end, siren))) is None:
@@ -146,11 +146,15 @@ class Router:
             self.table_hits += 1
         return table
 
-    def _lead_s(self, origin: Place, siren: bool) -> float:
-        """The time to the origin's node. A unit on a road first drives to its end."""
-        if origin.road is None:
-            return origin.off_road_m / self._off_road_mps[siren]
-        return (1 - origin.along) * int(self.conditions.road_ms(siren)[origin.road]) / 1000
+    def _leads_s(self, origins: Sequence[Place], siren: bool) -> list[float]:
+        """The time to each origin's node. A unit on a road first drives to its end."""
+        mps, ms_of = self._off_road_mps[siren], self.conditions.road_ms(siren).item
+        return [
+            each.off_road_m / mps
+            if each.road is None
+            else (1 - each.along) * ms_of(each.road) / 1000
+            for each in origins
+        ]
 
 
 def _timed_routes(timetable: Timetable, siren: bool, departs: float) -> "TimedRoutes":
