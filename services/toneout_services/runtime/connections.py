@@ -26,6 +26,7 @@ from toneout_services.runtime.access import Access
 from toneout_services.runtime.settings import Settings
 
 _GREETING_S = 10.0
+_BAD_OPTION = "--redis: the URL has an option that Redis does not take"
 
 
 def kafka_options(settings: Settings) -> dict[str, Any]:
@@ -143,9 +144,12 @@ def redis_client(url: str, access: Access) -> Redis:
     try:
         options |= parse_url(url)
     except ValueError:
-        raise InputError("--redis: the URL has an option that Redis does not take") from None
+        raise InputError(_BAD_OPTION) from None
     if access.redis_password:
         options["password"] = access.redis_password
+    if url.startswith("rediss:"):
+        # Before version 6, redis-py took a certificate for any name.
+        options["ssl_check_hostname"] = True
     files = (access.redis_ca_file, access.redis_cert_file, access.redis_key_file)
     if any(files):
         if not url.startswith("rediss:"):
@@ -153,8 +157,15 @@ def redis_client(url: str, access: Access) -> Redis:
         _tls_context("redis", *files, access.redis_key_password)
         names = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
         options |= {name: str(file) for name, file in zip(names, files, strict=True) if file}
-        options["ssl_password"] = access.redis_key_password
-    return Redis.from_pool(ConnectionPool(retry=Retry(NoBackoff(), 1), **options))
+        if access.redis_key_password:
+            options["ssl_password"] = access.redis_key_password
+    pool = ConnectionPool(retry=Retry(NoBackoff(), 1), **options)
+    try:
+        # Only a connection checks the options' names. This opens no socket.
+        pool.make_connection()
+    except (TypeError, RedisError):
+        raise InputError(_BAD_OPTION) from None
+    return Redis.from_pool(pool)
 
 
 async def redis_refusal(settings: Settings) -> str | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry, disable_created_metrics
+from prometheus_client import CollectorRegistry, Gauge, disable_created_metrics
 from prometheus_client.aiohttp import make_aiohttp_handler
 
 from toneout.errors import InputError
@@ -59,6 +59,8 @@ def add_routes(app: web.Application, health: Health, registry: CollectorRegistry
     async def readyz(_: web.Request) -> web.Response:
         return answer(health.ready)
 
+    ready = Gauge("toneout_ready", "1 while /readyz answers 200.", registry=registry)
+    ready.set_function(lambda: health.ready)
     disable_created_metrics()  # type: ignore[no-untyped-call]
     app.router.add_get("/healthz", healthz)
     app.router.add_get("/readyz", readyz)

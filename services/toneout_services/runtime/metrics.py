@@ -44,8 +44,11 @@ class Metrics:
         self.lag = self.gauge("consumer_lag_messages", "Messages not yet taken.", "topic")
         self.active = self.gauge("active", "1 while this instance serves the region.")[()]
         self.batch_s = self.timer("batch_duration", "Time to handle one batch of messages.")
-        for kind in ("dead_letter", "handler_failure"):
+        # Prometheus sees no increase in a series that is born at 1.
+        for kind in ("dead_letter", "cache", "recording", *_FAILURES):
             self.errors[kind].inc(0)
+        for kind in ("solver_deadline", "skipped_position"):
+            self.anomalies[kind].inc(0)
 
     def for_region(self, region: str) -> "Metrics":
         """The same metrics, in the same registry, for another region of this process."""

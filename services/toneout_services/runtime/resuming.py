@@ -20,6 +20,8 @@ class Start(NamedTuple):
     bookmarks: dict[TopicPartition, Bookmark]
     ends: dict[TopicPartition, int]
     """How far each partition had been written."""
+    skipped: int
+    """Positions that were too far behind."""
 
 
 async def find_start(
@@ -29,7 +31,7 @@ async def find_start(
 ) -> Start:
     """At the saved bookmark if it still holds, and otherwise at the partition's first message."""
     positions = [settings.topic_prefix + topic for topic in POSITION_TOPICS]
-    bookmarks = {}
+    bookmarks, skipped = {}, 0
     async with reader_for(settings.kafka, settings.access) as reader:
         reader.assign(list(partitions))
         firsts = await reader.beginning_offsets(list(partitions))
@@ -42,9 +44,10 @@ async def find_start(
                 log.warning("the saved offset is gone; reading from the start", extra=where)
                 mark = Bookmark(first)
             if partition.topic in positions and end - mark.offset > MOST_OLD_POSITIONS:
+                skipped += end - mark.offset - MOST_OLD_POSITIONS
                 mark = Bookmark(end - MOST_OLD_POSITIONS)
             bookmarks[partition] = mark
-    return Start(bookmarks, ends)
+    return Start(bookmarks, ends, skipped)
 
 
 async def _holds(

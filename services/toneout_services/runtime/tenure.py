@@ -130,6 +130,7 @@ class Tenure:
             checkpoint = saved or seat.blank
             start = await find_start(settings, partitions, checkpoint.bookmarks)
             inbox = Inbox(prefix, service.topics, start.bookmarks)
+            inbox.skipped = start.skipped
             publisher = Publisher(producer, prefix, region, service.metrics)
             worker = Worker(seat, inbox, publisher, store)
             await worker.take_over(checkpoint, start.ends)
