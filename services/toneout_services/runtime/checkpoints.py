@@ -2,10 +2,11 @@
 
 import zlib
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
-from pydantic_core import from_json, to_json
+from pydantic import BaseModel, Field, FiniteFloat, ValidationError
+from pydantic_core import to_json
 
 from toneout.errors import InputError
 from toneout_services.runtime.access import OPEN, Access
@@ -16,6 +17,10 @@ from toneout_services.runtime.settings import Settings
 FORMAT_VERSION = 1
 _PARTITION = 0
 _TERM = "toneout-term"
+_LARGEST_BYTES = 256 * 1024 * 1024
+"""Unpacked."""
+
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class Bookmark(NamedTuple):
@@ -23,6 +28,12 @@ class Bookmark(NamedTuple):
     """Of the next message to take."""
     timestamp_ms: int | None = None
     """Of the one before it."""
+
+
+class _Header(BaseModel):
+    bookmarks: list[tuple[str, _Count, _Count, int | None]]
+    outbox: list[tuple[str, str]]
+    clock_moved_at: FiniteFloat | None
 
 
 @dataclass(frozen=True)
@@ -45,13 +56,19 @@ class Checkpoint:
 
     @classmethod
     def decode(cls, message: bytes) -> "Checkpoint":
-        if message[0] > FORMAT_VERSION:
+        """Raises `ValueError`, which quotes nothing of the state."""
+        if message and message[0] > FORMAT_VERSION:
             raise ValueError(f"it has format {message[0]}, and this release reads {FORMAT_VERSION}")
-        first_line, state = zlib.decompress(message[1:]).split(b"\n", 1)
-        header = from_json(first_line)
-        marks = {TopicPartition(*each[:2]): Bookmark(*each[2:]) for each in header["bookmarks"]}
-        outbox = [(topic, text) for topic, text in header["outbox"]]
-        return cls(state, marks, outbox, header["clock_moved_at"])
+        unpacker = zlib.decompressobj()
+        try:
+            first_line, _, state = unpacker.decompress(message[1:], _LARGEST_BYTES).partition(b"\n")
+            header = _Header.model_validate_json(first_line)
+        except (zlib.error, ValidationError):
+            raise ValueError("it is damaged, or no checkpoint") from None
+        if not unpacker.eof:
+            raise ValueError(f"it is cut short, or unpacks to over {_LARGEST_BYTES} bytes")
+        marks = {TopicPartition(*each[:2]): Bookmark(*each[2:]) for each in header.bookmarks}
+        return cls(state, marks, header.outbox, header.clock_moved_at)
 
 
 def reader_for(kafka: str, access: Access = OPEN) -> AIOKafkaConsumer:
@@ -115,12 +132,14 @@ class CheckpointStore:
     def _decode(self, record: ConsumerRecord | None) -> Checkpoint | None:
         try:
             return Checkpoint.decode(record.value) if record and record.value else None
-        except (ValueError, KeyError, zlib.error) as error:
-            raise InputError(
-                f"{self._partition.topic}: cannot read the saved state: {error}. To start again "
-                "from the input topics, send it a message with the region's name as key and no "
-                "value."
-            ) from None
+        except ValueError as error:
+            raise self.unreadable(str(error)) from None
+
+    def unreadable(self, cause: str) -> InputError:
+        return InputError(
+            f"{self._partition.topic}: cannot read the saved state: {cause}. To start again from "
+            "the input topics, send it a message with the region's name as key and no value."
+        )
 
     async def _span(self, reader: AIOKafkaConsumer) -> tuple[int, int]:
         partition = self._partition

@@ -102,8 +102,11 @@ class Feed:
         """Returns if the broker has long been silent, in case the fault is in the client."""
         surveyed_at = heard_at = time.monotonic()
         while time.monotonic() - heard_at < _RECONNECT_S:
-            paused = self._hold_back(consumer)
+            paused, standing_by = self._hold_back(consumer), not self._inboxes
             batch = await consumer.getmany(timeout_ms=50 if paused else 1000 * _SURVEY_S)
+            if standing_by:
+                # It has waited for a region, and asked the broker nothing.
+                heard_at = time.monotonic()
             self._router.know(self._known())
             for partition in sorted(batch, key=lambda each: self._rank[each.topic]):
                 self._deliver(partition, batch[partition])

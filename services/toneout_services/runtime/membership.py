@@ -54,11 +54,17 @@ class Membership:
             self._sure_from = self.rejoin()
         return self.share.serial >= self._sure_from
 
+    @property
+    def cut_off(self) -> bool:
+        """No broker answers for the group."""
+        return self._consumer is None or self._consumer._coordinator.coordinator_id is None
+
     def rejoin(self) -> int:
         """Tell the group how things stand. Its answer will have at least this serial."""
         self._offer.serial += 1
         if self._consumer:
-            self._consumer.subscribe([state_topic(self._settings.topic_prefix, self._service)])
+            # aiokafka has no public way. Subscribing anew races with its tasks, and ends them.
+            self._consumer._coordinator.request_rejoin()
         return self._offer.serial
 
     async def until(self, condition: Callable[[], object]) -> None:
@@ -84,7 +90,7 @@ class Membership:
 
         async with started(connect) as consumer:
             self._consumer = consumer
-            self.rejoin()
+            consumer.subscribe([state_topic(self._settings.topic_prefix, self._service)])
             while True:
                 # It gets no message: this raises the group's errors, and shows that it is alive.
                 await consumer.getmany(timeout_ms=1000)
@@ -107,8 +113,10 @@ class Membership:
 
     def on_assignment(self, assignment: Any) -> None:
         self.share = Share.model_validate_json(assignment.user_data)
+        # aiokafka forgets a request to join again that is made while it joins.
+        outdated = self.share.serial < self._offer.serial
         # The others may be waiting for a region that this instance has no more, or never began.
-        if self._offer.held - self.share.granted - self._still_held():
+        if outdated or self._offer.held - self.share.granted - self._still_held():
             self.rejoin()
         changed, self._changed = self._changed, asyncio.Event()
         changed.set()

@@ -98,6 +98,8 @@ async def _sum_up_health(seats: Sequence[Seat], health: Health, stop: asyncio.Ev
         sure = membership.sure
         for seat in seats:
             waiting = not sure and seat.region not in membership.unfit
+            # A restart would not bring Kafka back, and its back-off would outlast the outage.
+            waiting |= membership.cut_off and not seat.busy
             if waiting or seat.health.phase in ("standby", "waiting"):
                 seat.health.progress()
         health.progressed_at = min(seat.health.progressed_at for seat in seats)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from toneout_services.runtime.checkpoints import Checkpoint
@@ -26,6 +26,11 @@ class Seat:
         self.health = Health("standby", stuck_s=service.settings.stuck_s)
         self.blank = Checkpoint(service.handler.snapshot())
         self.thread = ThreadPoolExecutor(1, "handler")
+        self._job: Future[Any] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._job and not self._job.done())
 
     @property
     def granted(self) -> bool:
@@ -42,4 +47,5 @@ class Seat:
             raise ReplacedError("the group had given this instance up")
 
     async def on_thread(self, work: Callable[..., Result], *arguments: object) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self.thread, work, *arguments)
+        self._job = job = self.thread.submit(work, *arguments)
+        return await asyncio.wrap_future(job)

@@ -36,7 +36,7 @@ async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
     """Run them together until one ends or fails, and wait for the rest to be cancelled."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
         running = set(tasks)
         while running:
@@ -47,3 +47,5 @@ async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
         errors = [task.exception() for task in tasks if not task.cancelled()]
     for error in filter(None, errors):
         raise error
+    if any(task.cancelled() for task in ended):
+        raise RuntimeError("a library let the cancellation of its own task escape")

@@ -48,7 +48,10 @@ class Worker:
         self._saved_at = self._measured_at = self._took_over_at = 0.0
 
     async def take_over(self, checkpoint: Checkpoint, ends: dict[TopicPartition, int]) -> None:
-        await self._seat.on_thread(self._runner.restore, checkpoint)
+        try:
+            await self._seat.on_thread(self._runner.restore, checkpoint)
+        except ValueError:
+            raise self._store.unreadable("it is not this service's state") from None
         await self._seat.confirm()
         await self._publisher.send((topic, text.encode()) for topic, text in checkpoint.outbox)
         self._unsaved, self._catch_up_to = bool(checkpoint.outbox), ends
