@@ -75,6 +75,10 @@ def test_a_hole_in_the_export_does_not_lower_the_rate(tmp_path):
     assert found.calls_per_day == pytest.approx(96, rel=0.07) and "not counted" in warnings[0]
 
 
+def test_a_short_history_names_no_day_as_the_busiest(tmp_path):
+    assert estimated(tmp_path, history(1, False))[1].busiest_hour.startswith("Any day 1")
+
+
 def test_thin_data_is_smoothed_and_a_real_peak_is_kept():
     rng, peaked = np.random.default_rng(2), BY_HOUR + 8 * (np.arange(168) == 118)
     counts = rng.poisson(BY_HOUR).astype(float)

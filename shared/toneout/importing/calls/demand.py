@@ -96,7 +96,7 @@ def estimate_demand(
     land = binary_dilation(called) if nodes is None else called | (grid.counts(nodes) > 0)
     per_day = smooth_places(counts, land) * per_hour.sum() / 7
     factors = None
-    if exposure_h.sum() >= ENOUGH_FOR_A_WEEK_H:
+    if by_day := exposure_h.sum() >= ENOUGH_FOR_A_WEEK_H:
         # Several calls from one cell in one hour are one event, and no sign of a pattern.
         _, once = np.unique(times // 3600 * counts.size + grid.index(points), return_index=True)
         periods = PERIOD_OF_HOUR[hours[once]]
@@ -125,16 +125,16 @@ def estimate_demand(
         points=len(rows),
         cell_m=grid.cell_m,
         places_vary_by_period=factors is not None,
-        busiest_hour=_hour_name(int(per_hour.argmax())),
+        busiest_hour=_hour_name(int(per_hour.argmax()), by_day),
         busiest_calls_per_hour=round(per_hour.max(), 2),
-        quietest_hour=_hour_name(int(per_hour.argmin())),
+        quietest_hour=_hour_name(int(per_hour.argmin()), by_day),
         quietest_calls_per_hour=round(per_hour.min(), 2),
         files=list(map(str, files)),
     )
 
 
-def _hour_name(hour: int) -> str:
-    return f"{DAYS[hour // 24].title()} {hour % 24:02}:00"
+def _hour_name(hour: int, by_day: bool) -> str:
+    return f"{DAYS[hour // 24].title() if by_day else 'Any day'} {hour % 24:02}:00"
 
 
 def _access_nodes(path: Path, warn: Warn) -> Floats | None:
