@@ -24,6 +24,8 @@ CHECK_EVERY_S = 5.0
 _ANNOUNCE_EVERY_S = 30.0
 """For a decider that has restarted since the last change."""
 
+_RETRY_S = 2.0
+
 _GIVE_WAY_S = 0.1
 """A new call is being solved just as it reaches this service, perhaps on the same processor."""
 
@@ -70,6 +72,7 @@ class PathsService(Service[Wants]):
                     log.warning("cannot fill the cache", extra={"error": str(error)})
                     self.metrics.errors["cache"].inc()
                     self._tables.set(0)
+                    await asyncio.sleep(_RETRY_S)
                     continue
                 self._tables.set(len(wanted.tables))
                 overdue = time.monotonic() - announced_at > _ANNOUNCE_EVERY_S

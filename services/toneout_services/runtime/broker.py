@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -60,18 +60,24 @@ def lacks_right(error: Exception) -> bool:
 @asynccontextmanager
 async def started(connect: Callable[[], Client]) -> AsyncIterator[Client]:
     """It waits for a broker that is away at the start, but not for one that is away at the end."""
-    while True:
-        client = connect()
-        try:
+    async with AsyncExitStack() as cleanup:
+        while True:
             try:
-                await client.start()
+                client = await cleanup.enter_async_context(in_use(connect()))
+                break
             except KafkaConnectionError:
                 await asyncio.sleep(0.5)
-                continue
-            yield client
-            return
-        finally:
-            await asyncio.wait([asyncio.create_task(_stop(client))], timeout=_GOODBYE_S)
+        yield client
+
+
+@asynccontextmanager
+async def in_use(client: Client) -> AsyncIterator[Client]:
+    """As `async with client`, but its `stop` can hang, and is not waited for long."""
+    try:
+        await client.start()
+        yield client
+    finally:
+        await asyncio.wait([asyncio.create_task(_stop(client))], timeout=_GOODBYE_S)
 
 
 async def _stop(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:

@@ -10,6 +10,7 @@ from pydantic_core import to_json
 
 from toneout.errors import InputError
 from toneout_services.runtime.access import OPEN, Access
+from toneout_services.runtime.broker import in_use
 from toneout_services.runtime.connections import kafka_options
 from toneout_services.runtime.fencing import ReplacedError, begin_term
 from toneout_services.runtime.settings import Settings
@@ -101,14 +102,14 @@ class CheckpointStore:
 
     async def load(self) -> Checkpoint | None:
         """The latest. None if there is none, or if an operator has deleted it by a tombstone."""
-        async with reader_for(self._kafka, self._access) as reader:
+        async with in_use(reader_for(self._kafka, self._access)) as reader:
             return self._decode(await self._latest(reader, {self._key}, *await self._span(reader)))
 
     async def claim(self) -> Checkpoint | None:
         """Fence every earlier owner, and load what the last of them saved."""
         assert self._producer
         keys = {self._key, self._claim_key}
-        async with reader_for(self._kafka, self._access) as reader:
+        async with in_use(reader_for(self._kafka, self._access)) as reader:
             first, end = await self._span(reader)
             last = await self._latest(reader, keys, first, end)
             term = await begin_term(self._producer, last and dict(last.headers).get(_TERM))

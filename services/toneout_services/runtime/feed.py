@@ -27,6 +27,8 @@ _NEW_PARTITIONS_MS = 5000
 _SURVEY_S = 0.5
 _RECONNECT_S = 20.0
 _LARGE_FETCH = 500
+_PAUSE_A_REGION_S = 0.02
+_MOST_ADDED_PAUSE_S = 0.15
 
 log = logging.getLogger(__name__)
 
@@ -113,8 +115,15 @@ class Feed:
             if time.monotonic() - surveyed_at > _SURVEY_S:
                 surveyed_at = time.monotonic()
                 heard_at = max(heard_at, await self._survey(consumer))
-            pause_s = self._service.pause_s if sum(map(len, batch.values())) < _LARGE_FETCH else 0
-            await asyncio.sleep(pause_s if batch else 0)
+            await asyncio.sleep(self._pause_s(sum(map(len, batch.values()))))
+
+    def _pause_s(self, fetched: int) -> float:
+        """Each region makes a batch of each fetch, so with more regions it pays to wait longer."""
+        service, others = self._service, max(0, len(self._inboxes) - 1)
+        if not 0 < fetched < _LARGE_FETCH * (1 + others):
+            return 0
+        gives_way = service.niceness > 0
+        return service.pause_s + gives_way * min(others * _PAUSE_A_REGION_S, _MOST_ADDED_PAUSE_S)
 
     def _hold_back(self, consumer: AIOKafkaConsumer) -> bool:
         """Stop fetching a topic while a region has its fill of it."""

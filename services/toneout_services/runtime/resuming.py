@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from toneout_services.runtime.broker import in_use
 from toneout_services.runtime.checkpoints import Bookmark, reader_for
 from toneout_services.runtime.layout import POSITION_TOPICS
 from toneout_services.runtime.settings import Settings
@@ -32,7 +33,7 @@ async def find_start(
     """At the saved bookmark if it still holds, and otherwise at the partition's first message."""
     positions = [settings.topic_prefix + topic for topic in POSITION_TOPICS]
     bookmarks, skipped = {}, 0
-    async with reader_for(settings.kafka, settings.access) as reader:
+    async with in_use(reader_for(settings.kafka, settings.access)) as reader:
         reader.assign(list(partitions))
         firsts = await reader.beginning_offsets(list(partitions))
         ends = await reader.end_offsets(list(partitions))
