@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import (
     GroupAuthorizationFailedError,
+    GroupCoordinatorNotAvailableError,
     KafkaConnectionError,
     KafkaError,
     TopicAlreadyExistsError,
@@ -23,7 +25,7 @@ from toneout_services.runtime.access import OPEN, Access
 from toneout_services.runtime.connections import greet_kafka, kafka_options
 from toneout_services.runtime.health import Health
 from toneout_services.runtime.layout import LARGEST_MESSAGE_BYTES as LARGEST_MESSAGE_BYTES
-from toneout_services.runtime.layout import rights_of, topic_configs
+from toneout_services.runtime.layout import group_of, rights_of, topic_configs
 from toneout_services.runtime.layout import state_topic as state_topic
 from toneout_services.runtime.settings import Settings
 
@@ -31,6 +33,7 @@ REQUEST_TIMEOUT_MS = 10_000
 """After this a broker that hangs is given up, and its partitions' new leaders are looked for."""
 
 _GOODBYE_S = 1.5
+_CLUSTER_PATIENCE_S = 30.0
 
 Result = TypeVar("Result")
 Client = TypeVar("Client", bound=AIOKafkaConsumer | AIOKafkaProducer)
@@ -116,10 +119,10 @@ async def prepare_broker(
     configs = topic_configs(prefix)
     needed = {right.name for right in rights_of(prefix, service)} if service else configs.keys()
     async with administering(Settings(kafka, access=access)) as admin:
-        cluster = await admin.describe_cluster()
+        is_tansu = (await admin.describe_cluster()).get("cluster_id") == "tansu_cluster"
         missing = configs.keys() - set(await admin.list_topics())
         if missing & needed:
-            replicas = min(3, len(cluster["brokers"]))
+            replicas = 1 if is_tansu else await _replicas(admin, group_of(prefix, service or "up"))
             new = [NewTopic(name, 1, replicas, topic_configs=configs[name]) for name in missing]
             faults = await create_topics(admin, new)
             for name in sorted(faults.keys() & needed):
@@ -127,7 +130,26 @@ async def prepare_broker(
                     f"the topic {name} is missing or hidden from this user, and cannot be "
                     f"created ({faults[name]}); see `toneout topics`"
                 )
-    return TANSU if cluster.get("cluster_id") == "tansu_cluster" else APACHE_KAFKA
+    return TANSU if is_tansu else APACHE_KAFKA
+
+
+async def _replicas(admin: AIOKafkaAdminClient, group: str) -> int:
+    """Up to three. A cluster that is still starting shows too few brokers, so it is waited for:
+    no group has a coordinator until Kafka's own offsets topic can have all its replicas.
+    """
+    deadline = time.monotonic() + _CLUSTER_PATIENCE_S
+    with suppress(GroupAuthorizationFailedError):
+        while True:
+            try:
+                await admin.find_coordinator(group)
+                break
+            except GroupCoordinatorNotAvailableError:
+                if time.monotonic() > deadline:
+                    raise
+                await asyncio.sleep(0.1)
+    (offsets,) = await admin.describe_topics(["__consumer_offsets"])
+    counts = [len(each["replicas"]) for each in offsets["partitions"]]
+    return min(3, max([*counts, len((await admin.describe_cluster())["brokers"])]))
 
 
 async def wait_for_broker(settings: Settings, health: Health, service: str) -> Broker:
