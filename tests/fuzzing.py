@@ -1,7 +1,8 @@
-"""What must hold for any bytes given to a feed's parser, and a coverage-guided search for more.
+"""What must hold for any bytes given to a parser, and a coverage-guided search for more.
 
-    pip install atheris && python -m tests.fuzzing avl|cad|log -max_total_time=60
+    pip install atheris && python -m tests.fuzzing TARGET -max_total_time=60
 
+The targets are avl, cad, traffic and log, and those of tests/fuzzing_stored.py.
 tests/test_fuzzing.py runs the same checks on a few seeded changes, and on what the search found.
 """
 
@@ -11,6 +12,9 @@ import re
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
+
+from tests.fuzzing_stored import TARGETS, Stored
 
 
 def seeds():
@@ -39,8 +43,13 @@ def seeds():
         taip(f"RLN28800000+500179864+0100139908+000608270200+0000090000{'0' * 10}12", "A3"),
     ]
     table = b"unit,time,lat,lon,speed_mph,priority\nA,4/13/26 8:00 AM,50,10,3,1\nA,46125.5,50,10\n"
+    reports = [
+        event("traffic", roads=[["4_4", "4_5"]], factor=2.5, until="2026-04-13T09:00:00Z"),
+        event("traffic", area={**at(1, 1), "radius_m": 300}, closed=True),
+    ]
     return {
         "avl": avl,
+        "traffic": [json.dumps(each).encode() for each in reports],
         "cad": cad
         + [
             eidos.eido(
@@ -68,16 +77,50 @@ def with_checksums(message):
 
 
 def check_feed(handler, message):
-    """Nothing is raised, the next service can read all the output, and the state can be saved."""
+    """It finds a region, nothing is raised, all the output can be read, and the state saved."""
     from tests.events.feeding import send
     from toneout.events.parsing import parse
     from toneout.events.topics import EVENT_TYPES
+    from toneout_services.runtime.routing import HEADER, Router
 
+    router = Router([handler.region])
+    router.know(regions := [handler.region.name, "another"])
+    for key, headers in ((None, ()), (message[:9], [(HEADER, message[-9:])])):
+        record = SimpleNamespace(key=key, value=message, headers=headers)
+        assert router.route(handler.topics[-1], record)[0] in regions
     for after_s, key in ((1, b"A1"), (None, None)):
         for output in send(handler, message, key, after_s):
             topic = next(topic for topic, types in EVENT_TYPES.items() if type(output) in types)
             assert parse(topic, output.to_json())[1] is None
     handler.restore(handler.snapshot())
+
+
+def feed_handlers(town):
+    from toneout.fleet.intake import Intake
+    from toneout.fleet.tracking import Tracking
+    from toneout.traffic.forecaster import Forecaster
+
+    return {"avl": Tracking(town), "cad": Intake(town), "traffic": Forecaster(town)}
+
+
+def checker(folder):
+    """Each target's seeds, and a function of a target and bytes that raises if a rule is broken."""
+    from tests.town import write_town
+    from toneout.region.load import load_region
+
+    town = load_region(write_town(folder / "town"))
+    handlers, stored = feed_handlers(town), Stored(town)
+    blank = {target: handler.snapshot() for target, handler in handlers.items()}
+
+    def check(target, data):
+        if target in TARGETS:
+            return getattr(stored, target)(data)
+        if target == "log":
+            return check_log(folder / "log", with_checksums(data))
+        handlers[target].restore(blank[target])
+        return check_feed(handlers[target], with_checksums(data))
+
+    return seeds() | stored.seeds, check
 
 
 def check_log(path, content):
@@ -95,28 +138,16 @@ def main(target, *options):
     import atheris
 
     # The compiled loops must keep their own bytecode.
-    with atheris.instrument_imports(include=["toneout.formats", "toneout.fleet", "toneout.events"]):
-        from tests.town import write_town
-        from toneout.fleet.intake import Intake
-        from toneout.fleet.tracking import Tracking
-        from toneout.formats import tracker_log  # noqa: F401
-        from toneout.region.load import load_region
-
+    parsers = ["toneout.formats", "toneout.fleet", "toneout.events", "toneout.replay"]
     with tempfile.TemporaryDirectory() as scratch:
-        town, corpus = load_region(write_town(Path(scratch, "town"))), Path(scratch, "corpus")
+        with atheris.instrument_imports(include=[*parsers, "toneout_services.runtime"]):
+            every_seed, check = checker(Path(scratch))
+            check(target, every_seed[target][0])
+        corpus = Path(scratch, "corpus")
         corpus.mkdir()
-        for number, seed in enumerate(seeds()[target]):
+        for number, seed in enumerate(every_seed[target]):
             (corpus / str(number)).write_bytes(seed)
-        handler = Intake(town) if target == "cad" else Tracking(town)
-        blank = handler.snapshot()
-
-        def check(data):
-            if target == "log":
-                return check_log(Path(scratch, "log"), with_checksums(data))
-            handler.restore(blank)
-            return check_feed(handler, with_checksums(data))
-
-        atheris.Setup([sys.argv[0], str(corpus), *options], check)
+        atheris.Setup([sys.argv[0], str(corpus), *options], lambda data: check(target, data))
         atheris.Fuzz()
 
 

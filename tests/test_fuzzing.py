@@ -4,11 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.fuzzing import check_feed, check_log, seeds, with_checksums
-from tests.town import write_town
-from toneout.fleet.intake import Intake
-from toneout.fleet.tracking import Tracking
-from toneout.region.load import load_region
+from tests.fuzzing import checker, seeds
+from tests.fuzzing_stored import TARGETS
+from toneout_services.runtime import checkpoints
 
 SEEDS = [(target, seed) for target, each in seeds().items() for seed in each]
 IDS = [f"{target}{number}" for number, (target, _) in enumerate(SEEDS)]
@@ -17,19 +15,13 @@ AWKWARD += [b"0001", b"9999", b"\xff", b"\\u0000", b"\x1c", "\u0663".encode(), "
 
 
 @pytest.fixture(scope="module")
-def check(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("town")
-    town = load_region(write_town(folder))
-    handlers = {"avl": Tracking(town), "cad": Intake(town)}
-    blank = {target: handler.snapshot() for target, handler in handlers.items()}
+def targets(tmp_path_factory):
+    return checker(tmp_path_factory.mktemp("fuzzing"))
 
-    def check(target, message):
-        if target == "log":
-            return check_log(folder / "log", with_checksums(message))
-        handlers[target].restore(blank[target])
-        return check_feed(handlers[target], with_checksums(message))
 
-    return check
+@pytest.fixture(scope="module")
+def check(targets):
+    return targets[1]
 
 
 @pytest.mark.parametrize(("target", "seed"), SEEDS, ids=IDS)
@@ -45,3 +37,34 @@ def test_any_bytes_spliced_in(check, sample, noise, start, cut):
     target, seed = sample
     start %= len(seed)
     check(target, seed[:start] + noise + seed[start + cut :])
+
+
+@pytest.mark.parametrize("target", TARGETS)
+@settings(max_examples=80)
+@given(st.randoms(use_true_random=False), st.sampled_from(AWKWARD) | st.binary(max_size=6))
+def test_any_stored_value_replaced(targets, target, rng, value):
+    every_seed, check = targets
+    seed = rng.choice(every_seed[target])
+    found = rng.choice(list(re.finditer(rb'[\d.]+|null|"[^"]*"|[\[\]{}\n]', seed)))
+    check(target, seed[: found.start()] + value + seed[found.end() :])
+
+
+@pytest.mark.parametrize("target", ["state", "recording"])
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("now", "1e999"), ("bls", "9" * 400), ("node", "9" * 9), ("road", "9" * 9), ("node", "-99")],
+    ids=["an infinity", "a count", "a node", "a road", "a negative node"],
+)
+def test_stored_values_that_once_stopped_the_process(targets, target, field, value):
+    every_seed, check = targets
+    pattern, damage = f'"{field}":[\\d.]+'.encode(), f'"{field}":{value}'.encode()
+    damaged = {re.sub(pattern, damage, seed) for seed in every_seed[target]}
+    assert damaged - {*every_seed[target]}
+    for each in damaged:
+        check(target, each)
+
+
+def test_a_checkpoint_that_unpacks_without_end_is_refused(monkeypatch):
+    monkeypatch.setattr(checkpoints, "_LARGEST_BYTES", 1000)
+    with pytest.raises(ValueError, match="over 1000 bytes"):
+        checkpoints.Checkpoint.decode(checkpoints.Checkpoint(bytes(2000)).encode())

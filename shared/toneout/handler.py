@@ -5,9 +5,9 @@ import logging
 from abc import ABC, abstractmethod
 from collections import Counter
 from functools import cached_property
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
 
 from toneout.errors import UnusableEventError
 from toneout.events.base import Event, Source
@@ -53,11 +53,17 @@ class Handler(ABC, Generic[State]):
         return self._adapter.dump_json(self.state)
 
     def restore(self, snapshot: bytes) -> None:
-        self.state = self._adapter.validate_json(snapshot)
+        """Raises `ValueError` for what is no state of this handler."""
+        if (state := self._adapter.validate_json(snapshot)) is None:
+            raise ValueError("the state is null")
+        self.state = state
 
     @cached_property
-    def _adapter(self) -> TypeAdapter[State]:
-        return TypeAdapter(type(self.state))
+    def _adapter(self) -> TypeAdapter[State | None]:
+        # By default an infinity is saved as null, and then the state would not open.
+        # pydantic takes no configuration for a bare dataclass.
+        optional: Any = type(self.state) | None
+        return TypeAdapter(optional, config=ConfigDict(ser_json_inf_nan="constants"))
 
     def read(
         self, topic: Topic, message: bytes, source: Source, key: bytes | None = None

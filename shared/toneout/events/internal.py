@@ -12,6 +12,9 @@ from toneout.events.base import Event, IncidentState, Model, Source, Time
 from toneout.events.inputs import Decision, HospitalStatus, Tick, TrafficReport, UnitStatus
 from toneout.geo import Place
 
+Needed = dict[str, Annotated[int, Field(le=1000)]]
+"""Far above any call's. Each unit is listed, so a damaged count could exhaust the memory."""
+
 
 class PlacedIncident(Event):
     """All that is known of an incident, with its run card applied."""
@@ -24,7 +27,7 @@ class PlacedIncident(Event):
     priority: int
     priority_assumed: bool
     received_at: Time
-    needs: dict[str, int]
+    needs: Needed
     call_type: str | None = None
     hospital: str | None = None
     reopened: bool = False

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from toneout.events.internal import Needed
 from toneout.geo import Place
 from toneout.region.model import Region
 
@@ -20,7 +21,7 @@ class Incident:
     priority: int
     priority_assumed: bool
     received_at: float
-    needs: dict[str, int]
+    needs: Needed
     hospital: str | None
     reached: dict[str, Arrival] = field(default_factory=dict)
     """Each unit that has reached the scene."""

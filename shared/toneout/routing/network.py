@@ -92,7 +92,11 @@ class Network:
 
     def adopt(self, place: Place, fingerprint: str) -> Place:
         """A place that was found on the network `fingerprint`, as a place on this one."""
-        return place if fingerprint == self.fingerprint else self.place(place.lat, place.lon)
+        # The compiled loops check no index, and a stored place may have been damaged.
+        fits = 0 <= place.node < len(self.lat) and 0 <= (place.road or 0) < len(self.tail)
+        if fits and fingerprint == self.fingerprint:
+            return place
+        return self.place(place.lat, place.lon)
 
     @cached_property
     def _node_index(self) -> dict[str, int]:
