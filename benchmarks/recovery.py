@@ -19,7 +19,6 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
-from scripts.kafka import fetch_jars
 from tests.faults.cad import outgoing
 from tests.faults.rig import Rig, rigged
 from tests.faults.service_faults import kill_with_standby
@@ -37,7 +36,9 @@ async def failovers(rig: Rig, kills: int) -> None:
     print("|---|---|---|---|")
     rig.cad.flowing, chance = True, random.Random(1)
     for service in ON_THE_WAY:
-        with_standby = [await kill_with_standby(rig, chance, service) for _ in range(kills)]
+        with_standby = [
+            await kill_with_standby(rig, chance, service, afresh=True) for _ in range(kills)
+        ]
         alone = [await _restarted(rig, service, signal.SIGKILL) for _ in range(kills)]
         figures = (statistics.median(with_standby), max(with_standby), statistics.median(alone))
         print(f"| `{service}` |", " | ".join(f"{each:.1f}" for each in figures), "|", flush=True)
@@ -101,7 +102,7 @@ async def _call_to_advice_s(rig: Rig) -> float:
 
 async def _restarted(rig: Rig, service: str, number: int) -> float:
     await rig.instances.end(await rig.instances.active(service), number)
-    rig.instances.start(service)
+    rig.instances.start(service, afresh=True)
     return (await rig.cad.probe())[1]
 
 
@@ -136,7 +137,6 @@ def main() -> None:
     parser.add_argument("--history", type=int, default=100_000, help="CAD events")
     parser.add_argument("--flood", type=int, default=200_000, help="positions")
     arguments = parser.parse_args()
-    fetch_jars()
     with tempfile.TemporaryDirectory(prefix="toneout-recovery-") as scratch:
         asyncio.run(run(Path(scratch), arguments))
 

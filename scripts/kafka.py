@@ -73,6 +73,11 @@ def _two_free_ports() -> tuple[int, int]:
         return a.getsockname()[1], b.getsockname()[1]
 
 
+def new_id() -> str:
+    """One that began with a hyphen would be read as an option."""
+    return base64.urlsafe_b64encode(b"\x01" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
+
+
 def fetch_jars() -> None:
     JARS.parent.mkdir(exist_ok=True)
     # Two test workers may both be first.
@@ -102,9 +107,7 @@ def apache_kafka(
             _SETTINGS.format(listeners=urls, controller=controller, data=f"{scratch}/data")
             + more_settings
         )
-        # An id that began with a hyphen would be read as an option.
-        cluster = base64.urlsafe_b64encode(b"\x01" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
-        storage = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", str(settings)]
+        storage = ["kafka.tools.StorageTool", "format", "-t", new_id(), "-c", str(settings)]
         storage += [part for user in scram for part in ("--add-scram", user)]
         with log.open("wb") as output:
             subprocess.run([*java, *storage], stdout=output, stderr=output, check=False)

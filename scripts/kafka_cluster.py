@@ -1,17 +1,22 @@
 """A KRaft cluster of Apache Kafka on loopback, whose nodes can be killed and started again."""
 
 import asyncio
-import base64
 import os
+import re
+import shutil
 import signal
-import uuid
 from pathlib import Path
 
-from scripts.kafka import JARS
+from scripts.kafka import JARS, new_id
 from toneout_services.local.child import Child, free_port
 
 # Several JVMs share a small machine, and none lives long enough to repay the optimising compiler.
-_JAVA = ["java", "-Xms64m", "-Xmx320m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+_JAVA = [
+    *("java", "-Xms128m", "-Xmx320m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"),
+    *("-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"),
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+]
 
 _SETTINGS = """\
 process.roles=broker,controller
@@ -49,10 +54,18 @@ class Node:
             self.child = Child(command, os.environ, output)
         return self.child
 
-    async def format(self, cluster_id: str) -> None:
-        tool = self.run("kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", self.settings)
+    async def format(self) -> None:
+        tool = self.run("kafka.tools.StorageTool", "format", "-t", new_id(), "-c", self.settings)
         while tool.exit_code is None:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
+        if tool.exit_code:
+            raise RuntimeError(f"Kafka's storage was not formatted:\n{self.log.read_text()}")
+
+    def format_like(self, other: "Node") -> None:
+        """Quicker than another JVM."""
+        meta = shutil.copytree(other.folder / "data", self.folder / "data") / "meta.properties"
+        text = re.sub(r"(?m)^node\.id=.*", f"node.id={self.number}", meta.read_text())
+        meta.write_text(re.sub(r"(?m)^directory\.id=.*", f"directory.id={new_id()}", text))
 
     async def start(self) -> None:
         """Returns once it serves, which takes a majority of the nodes."""
@@ -81,12 +94,16 @@ class Cluster:
             node.settings.write_text(_SETTINGS.format(**vars(node), **shared))
         self._formatted = False
 
-    async def start(self) -> None:
+    async def format(self) -> None:
         if not self._formatted:
-            # An id that began with a hyphen would be read as an option.
-            name = base64.urlsafe_b64encode(b"\x01" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
-            await asyncio.gather(*(node.format(name) for node in self.nodes.values()))
+            first, *others = self.nodes.values()
+            await first.format()
+            for node in others:
+                node.format_like(first)
             self._formatted = True
+
+    async def start(self) -> None:
+        await self.format()
         await asyncio.gather(*(node.start() for node in self.nodes.values()))
 
     async def kill(self) -> None:

@@ -7,11 +7,13 @@ import os
 import signal
 import sys
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import ClientError
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.faults.forking import Forker
 from tests.faults.waiting import until
 from toneout_services.local.child import Child, free_port
 
@@ -19,18 +21,17 @@ _ROOT = Path(__file__).resolve().parents[2]
 
 
 class Instance:
-    def __init__(self, service, options, log, environment, http):
+    def __init__(self, service, options, log, launch, http):
         self.service, self.log, self._http, self._port = service, log, http, free_port()
-        command = [sys.executable, "-m", "toneout_services", "run", service, *options]
-        with log.open("wb") as output:
-            self.child = Child([*command, f"--port={self._port}"], environment, output)
+        self.child = launch(["run", service, *options, f"--port={self._port}"], log)
 
     def __str__(self):
         return self.log.stem
 
     def signal(self, number):
         if self.child.exit_code is None:
-            os.kill(self.child.pid, number)
+            with suppress(ProcessLookupError):
+                os.kill(self.child.pid, number)
 
     async def get(self, route):
         """The code and the body, or 0 if there is no answer."""
@@ -62,16 +63,25 @@ class Instances:
         self.unplanned_exits = Counter()
         self._folder, self._options, self._http = folder, options, http
         path = os.pathsep.join([str(_ROOT), *os.environ.get("PYTHONPATH", "").split(os.pathsep)])
-        self._environment = os.environ | {"FAULT_ORDERS": str(orders), "PYTHONPATH": path}
+        own = {"FAULT_ORDERS": str(orders), "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+        self._environment = os.environ | own
+        self.forker = Forker(self._environment)
         self._serial = itertools.count()
 
     def of(self, service):
         return [each for each in self.running if each.service == service]
 
-    def start(self, service):
+    def start(self, service, *, afresh=False):
+        """Afresh, it pays for its imports, and has a hash seed that no other instance had."""
         log = self._folder / f"{service}-{next(self._serial)}.log"
-        self.running.append(Instance(service, self._options, log, self._environment, self._http))
+        launch = self._spawn if afresh else self.forker.start
+        self.running.append(Instance(service, self._options, log, launch, self._http))
         return self.running[-1]
+
+    def _spawn(self, arguments, log):
+        with log.open("wb") as output:
+            command = [sys.executable, "-m", "toneout_services", *arguments]
+            return Child(command, self._environment, output)
 
     async def end(self, instance, number=signal.SIGTERM):
         """Gives the exit code."""

@@ -1,24 +1,35 @@
-"""Apache Kafka, Valkey, the services and a CAD, all on loopback, with every part in reach."""
+"""Apache Kafka, Redis, the services and a CAD, all on loopback, with every part in reach."""
 
 import asyncio
 import logging
 import random
+import shutil
 import signal
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from aiohttp import ClientSession, ClientTimeout
 from aiokafka.admin import AIOKafkaAdminClient
 
+from scripts import kafka
 from scripts.kafka_cluster import Cluster
 from tests.faults.cad import Cad
 from tests.faults.instances import Instances
 from tests.faults.town import draw_calls, write_busy_town
 from toneout.region.load import load_region
 from toneout_services.audit.reading import audit_topics
-from toneout_services.local.embedded import embedded_cache
-from toneout_services.runtime.settings import SERVICES, Settings
+from toneout_services.local.embedded import Server
+from toneout_services.runtime.settings import LOOPBACK, SERVICES, Settings
 
 STUCK_S = 15
+
+
+def missing_tools():
+    return kafka.missing_tools() + ([] if shutil.which("redis-server") else ["redis-server"])
+
+
+def _redis(folder):
+    command = [shutil.which("redis-server"), "--bind", LOOPBACK, "--save", "", "--dir", str(folder)]
+    return Server("cache", lambda port: [*command, "--port", str(port)])
 
 
 class Rig:
@@ -27,7 +38,7 @@ class Rig:
         self.region = load_region(self.region_folder)
         self.orders = folder / "orders"
         self.orders.mkdir()
-        self.cluster, self.cache = Cluster(folder, brokers), embedded_cache()
+        self.cluster, self.cache = Cluster(folder, brokers), _redis(folder)
         self.settings = Settings(self.cluster.address, f"redis://{self.cache.address}")
         options = [
             f"--region={self.region_folder}",
@@ -70,15 +81,20 @@ async def rigged(folder, seed, brokers, options=()):
     """Only the cache has been started. Whatever is running at the end is killed."""
     # The CAD's own clients would report each outage many times a second.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    kafka.fetch_jars()
     async with AsyncExitStack() as stack:
         http = await stack.enter_async_context(ClientSession(timeout=ClientTimeout(5)))
         rig = Rig(folder, seed, brokers, options, http)
+        stack.callback(rig.instances.forker.close)
         stack.push_async_callback(rig.cluster.kill)
         stack.push_async_callback(rig.cache.stop)
         stack.push_async_callback(rig.instances.end_all, signal.SIGKILL)
-        await rig.cache.start()
+        await asyncio.gather(rig.cache.start(), rig.cluster.format(), rig.instances.forker.ready())
         async with asyncio.TaskGroup() as tasks:
             chores = [tasks.create_task(each()) for each in (rig.instances.supervise, rig.cad.run)]
-            yield rig
-            for chore in chores:
-                chore.cancel()
+            try:
+                yield rig
+            finally:
+                # More than once: a client's own timeout can swallow a cancellation.
+                while running := [chore for chore in chores if chore.cancel()]:
+                    await asyncio.wait(running, timeout=3)

@@ -29,9 +29,11 @@ COLD_START = Fault(server_faults.start_before_broker, "kafka")
 
 
 def every_fault(brokers):
-    of_processes = (service_faults.kill, service_faults.kill_with_standby, service_faults.pause)
+    of_processes = (service_faults.kill, service_faults.kill_with_standby)
+    of_processes += (service_faults.pause, service_faults.replace)
     of_solvers = (service_faults.solver_throws, service_faults.solver_overruns)
-    of_kafka = [server_faults.restart_broker, *[server_faults.kill_leader] * (brokers > 1)]
+    of_kafka = [server_faults.restart_broker]
+    of_kafka += [server_faults.kill_leader if brokers > 1 else server_faults.long_outage]
     of_redis = (server_faults.flush_redis, server_faults.kill_redis, server_faults.stall_redis)
     of_feed = (feed_faults.repeat, feed_faults.delay, feed_faults.reorder)
     of_feed += (feed_faults.poison, feed_faults.wrong_clock)

@@ -10,6 +10,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
+from tests.faults.rig import STUCK_S
 from tests.faults.waiting import until
 from toneout_services.runtime.settings import SERVICES
 
@@ -25,8 +26,14 @@ async def start_before_broker(rig, rng, _):
         await until(f"{instance} waits for the broker", waits, 0.25)
     assert await _partitions(rig) is None, "a broker was running"
     rig.cad.leave_witness()
-    await rig.cluster.start()
+    *majority, last = rig.cluster.nodes.values()
+    await asyncio.gather(*(node.start() for node in majority))
+    # Long enough for a service to find a cluster that is not whole.
+    await asyncio.sleep(3 if majority else 0)
+    await last.start()
     await rig.all_active()
+    replicas = {len(each["replicas"]) for each in (await _in_sync(rig)).values()}
+    assert replicas == {len(rig.cluster.nodes)}, "topics were made before the cluster was whole"
 
 
 async def restart_broker(rig, rng, _):
@@ -36,6 +43,18 @@ async def restart_broker(rig, rng, _):
     rig.cad.leave_witness()
     await asyncio.sleep(rng.uniform(0, 3))
     await rig.cluster.start()
+    await _in_sync(rig)
+
+
+async def long_outage(rig, rng, _):
+    """Longer than a consumer may be stuck. Were health to turn red, all would be restarted."""
+    await rig.cluster.kill()
+    rig.cad.leave_witness()
+    await asyncio.sleep(STUCK_S + 3)
+    # A solver that another fault holds up is truly stuck.
+    red = [str(each) for each in rig.instances.of("intake") if await each.status() == "stuck"]
+    await rig.cluster.start()
+    assert not red, f"{red} took the outage for its own fault"
     await _in_sync(rig)
 
 

@@ -14,18 +14,27 @@ OVERRUN_S = 8
 async def kill(rig, rng, service):
     await _kill(rig, await rig.instances.active(service))
     await asyncio.sleep(rng.uniform(0, 1))
-    rig.instances.start(service)
+    rig.instances.start(service, afresh=True)
     await rig.instances.active(service)
 
 
-async def kill_with_standby(rig, rng, service):
+async def kill_with_standby(rig, rng, service, *, afresh=False):
     """Gives the seconds from the kill until a call made just after it is answered."""
-    victim = await _with_standby(rig, service)
+    victim = await _with_standby(rig, service, afresh=afresh)
     await asyncio.sleep(rng.uniform(0, 1))
     await _kill(rig, victim)
     _, waited_s = await rig.cad.probe()
     assert await rig.instances.active(service) is not victim
     return waited_s
+
+
+async def replace(rig, rng, service):
+    """As in a rolling upgrade."""
+    old = await _with_standby(rig, service)
+    rig.cad.leave_witness()
+    code = await rig.instances.end(old)
+    assert code == 0, f"{old} ended with {code}"
+    await rig.instances.active(service)
 
 
 async def pause(rig, rng, service):
@@ -82,8 +91,8 @@ async def _kill(rig, instance):
     rig.cad.leave_witness()
 
 
-async def _with_standby(rig, service):
-    rig.instances.start(service)
+async def _with_standby(rig, service, *, afresh=False):
+    rig.instances.start(service, afresh=afresh)
     return await rig.instances.active(service)
 
 

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
@@ -71,7 +72,10 @@ class TopicReader:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._consumer.stop()
+        # Just after an assignment, aiokafka's fetcher misses the first request to end.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                await self._consumer.stop()
 
     async def kept_since_ms(self, topics: Sequence[str]) -> dict[str, float]:
         since: dict[str, float] = {}
@@ -106,6 +110,8 @@ class TopicReader:
     async def _read(
         self, partition: TopicPartition, first: int, end: int
     ) -> AsyncIterator[Message]:
+        if first == end:
+            return
         consumer, topic = self._consumer, partition.topic.removeprefix(self._prefix)
         consumer.assign([partition])
         consumer.seek(partition, first)
