@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 from datetime import datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -155,6 +156,15 @@ def test_the_model_outlives_edits_to_the_roads(copy, region):
     assert "the roads have changed" in edited.warnings[0]
     trip = (moment(22, 8.3), (1, 2), (3, 2))
     assert seconds(edited, *trip) == pytest.approx(seconds(region, *trip))
+
+
+def test_a_model_stored_in_format_1_gives_the_times_that_it_gave(tmp_path):
+    shutil.copy(Path(__file__).with_name("format_1.npz"), write_town(tmp_path) / "travel_times.npz")
+    region = load_region(tmp_path)
+    trips = itertools.product((3, 8.3), (False, True))
+    found = [seconds(region, moment(22, hour), (0, 2), (3, 2), siren) for hour, siren in trips]
+    assert found == pytest.approx([176.29, 90.05, 441.94, 157.05], abs=0.1)
+    assert not region.warnings
 
 
 def rewrite(path, change):
