@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from toneout.coverage.compliance_nesting import Nesting
+from toneout.coverage.in_time import share_in_time
 from toneout.coverage.zones import zones_of
 from toneout.geo import Floats, Ints
 from toneout.region.compliance import nest
@@ -56,12 +57,12 @@ def level_weights(fleet: int, busy_fraction: float) -> Floats:
 def nesting_of(region: Region, role: str) -> Nesting:
     config, posts, cells = region.config, region.posts.values(), zones_of(region).cells
     lead_s = config.call_handling_s + config.turnout_s * np.array([p.is_station for p in posts])
-    total = sum(priority.share for priority in config.priorities.values())
-    reach = np.zeros((len(posts), len(cells.node)))
-    for priority in config.priorities.values():
-        response_s = lead_s[:, None] + _free_flow_s(region, priority.siren)
-        spare = 1 - response_s / priority.target_for_s(need_key(role))
-        reach += priority.share / total * (1 + np.tanh(spare / config.move_up.softness)) / 2
+    reach = share_in_time(
+        config,
+        lambda siren: lead_s[:, None] + _free_flow_s(region, siren),
+        config.move_up.softness,
+        need_key(role),
+    )
     hit = np.minimum((1 - config.compliance.busy_fraction) * reach, 1 - 1e-9)
     share = cells.calls_per_day / cells.calls_per_day.sum()
     return Nesting(hit, share, region.capacities_for(role))

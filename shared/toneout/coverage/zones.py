@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from toneout.coverage.in_time import share_in_time
 from toneout.geo import Floats, Ints, Place
 from toneout.region.cells import gather_demand
 from toneout.region.config import need_key
@@ -83,12 +84,12 @@ class ZoneTimes:
         lead_s = np.full(len(zones.node), config.call_handling_s)
         for at, post in enumerate(self._region.posts.values()):
             lead_s[at] += config.turnout_s * post.is_station
-        total = sum(priority.share for priority in config.priorities.values())
-        reach = np.zeros((len(zones.node), len(zones.cells.node)))
-        for priority in config.priorities.values():
-            drive_s = self.drive_s(priority.siren)[:, zones.first_cell :]
-            spare = 1 - (lead_s[:, None] + drive_s) / priority.target_for_s(need_key(role))
-            reach += priority.share / total * (1 + np.tanh(spare / config.move_up.softness)) / 2
+        reach = share_in_time(
+            config,
+            lambda siren: lead_s[:, None] + self.drive_s(siren)[:, zones.first_cell :],
+            config.move_up.softness,
+            need_key(role),
+        )
         return (1 - config.move_up.busy_fraction) * reach
 
     def _paths(self, zone: int) -> Ints:

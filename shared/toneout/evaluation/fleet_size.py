@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from toneout.coverage.in_time import share_in_time
 from toneout.errors import InputError
 from toneout.geo import Floats, Place
 from toneout.region.model import Region, RosteredUnit
@@ -68,9 +69,5 @@ def _in_time(region: Region, origins: list[Place]) -> Floats:
         for node, off_road_m in zip(demand.node.tolist(), demand.off_road_m.tolist(), strict=True)
     ]
     drive_s = {siren: router.drives(origins, points, siren).seconds.T for siren in (True, False)}
-    shares = np.zeros((len(origins), len(points)))
-    for priority in config.priorities.values():
-        response_s = drive_s[priority.siren] + config.call_handling_s + config.turnout_s
-        margin = (1 - response_s / priority.target_s) / _SOFTNESS
-        shares += priority.share * (1 + np.tanh(margin)) / 2
-    return shares / sum(priority.share for priority in config.priorities.values())
+    lead_s = config.call_handling_s + config.turnout_s
+    return share_in_time(config, lambda siren: drive_s[siren] + lead_s, _SOFTNESS)
