@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from operator import attrgetter
@@ -41,15 +42,17 @@ class Feed:
         settings: Settings,
         link: Link,
         health: Health,
-        metrics: Metrics,
+        metrics: Mapping[str, Metrics],
     ) -> None:
         self._desks, self._settings, self._link = desks, settings, link
         self._health, self._metrics = health, metrics
+        self._common = next(iter(metrics.values()))
+        """The first region's count what belongs to none."""
         self._topics = {settings.topic_prefix + topic: topic for topic in FLOWS[CONSOLE].reads}
         self._marks: dict[TopicPartition, Bookmark] = {}
         self._resume_at: dict[str, dict[TopicPartition, Bookmark]] = {}
         """By region. Reading starts at the earliest, and each region passes over what it has."""
-        self._unsaved = False
+        self._unsaved, self._measured_at = False, 0.0
 
     async def run(
         self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer, stop: asyncio.Event
@@ -77,6 +80,8 @@ class Feed:
     async def _resume(self, topic: str) -> dict[TopicPartition, int]:
         """Returns how far each partition had been written."""
         self._consumer.assign([TopicPartition(name, 0) for name in self._topics])
+        # Else it would fetch while the pictures are loaded.
+        self._consumer.pause(*self._consumer.assignment())
         await self._consumer.end_offsets(list(self._consumer.assignment()))
         partitions = self._partitions()
         for name, desk in self._desks.items():
@@ -111,7 +116,8 @@ class Feed:
         for desk in self._desks.values():
             desk.vitals.expect_pulses()
         self._resume_at, self._link.loaded, self._health.phase = {}, True, "active"
-        self._metrics.active.set(1)
+        for metrics in self._metrics.values():
+            metrics.active.set(1)
         log.info("consuming")
 
     async def _step(self) -> None:
@@ -136,14 +142,14 @@ class Feed:
         try:
             event = _parse(topic, record.value or b"")
         except (UnusableEventError, ValidationError):
-            self._metrics.anomalies["unreadable"].inc()
+            self._common.anomalies["unreadable"].inc()
             return
         if (desk := self._desks.get(event.region)) is None:
             return
         if isinstance(event, Pulse):
             desk.vitals.take(event)
             return
-        self._metrics.events[topic].inc()
+        self._metrics[event.region].events[topic].inc()
         if resume_at := self._resume_at.get(event.region):
             partition = TopicPartition(record.topic, record.partition)
             if record.offset < resume_at.get(partition, Bookmark(0)).offset:
@@ -161,6 +167,14 @@ class Feed:
         link.heard_at = self._health.heard_at = max(link.heard_at, now - silence_s)
         link.current_at = now if is_current else link.current_at
         self._health.progress()
+        if now - self._measured_at >= 1:
+            self._measured_at, lag = now, Counter[str]()
+            for each, mark in self._marks.items():
+                lag[self._topics[each.topic]] += max(
+                    0, (consumer.highwater(each) or 0) - mark.offset
+                )
+            for topic, messages in lag.items():
+                self._common.lag[topic].set(messages)
 
     async def _keep_saving(self) -> None:
         while True:

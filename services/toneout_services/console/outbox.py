@@ -1,6 +1,7 @@
 """Publishes what dispatchers do."""
 
 import asyncio
+from collections.abc import Mapping
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
@@ -17,7 +18,7 @@ class NotSentError(Exception):
 
 
 class Outbox:
-    def __init__(self, prefix: str, link: Link, metrics: Metrics) -> None:
+    def __init__(self, prefix: str, link: Link, metrics: Mapping[str, Metrics]) -> None:
         self._prefix, self._link, self._metrics = prefix, link, metrics
         self.producer: AIOKafkaProducer | None = None
 
@@ -39,4 +40,4 @@ class Outbox:
         except (KafkaError, TimeoutError):
             raise NotSentError("Kafka did not confirm it, but it may still arrive.") from None
         for event in events:
-            self._metrics.published[event.type].inc()
+            self._metrics[event.region].published[event.type].inc()

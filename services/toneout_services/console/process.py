@@ -5,7 +5,7 @@ import gc
 import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
@@ -20,6 +20,7 @@ from toneout_services.runtime.broker import (
     LARGEST_MESSAGE_BYTES,
     REQUEST_TIMEOUT_MS,
     Broker,
+    started,
     wait_for_broker,
 )
 from toneout_services.runtime.connections import kafka_options
@@ -39,7 +40,8 @@ async def serve(regions: Sequence[Region], settings: Settings) -> None:
     config = read_config(settings.console_config, log.warning)
     config.check_host(settings.host)
     stop, health, link = stop_on_signals(), Health(stuck_s=settings.stuck_s), Link()
-    metrics = Metrics(CONSOLE, ",".join(region.name for region in regions))
+    first = Metrics(CONSOLE, regions[0].name)
+    metrics = {region.name: first.for_region(region.name) for region in regions}
     outbox = Outbox(settings.topic_prefix, link, metrics)
     with ThreadPoolExecutor(1, "picture") as thread:
         desks = {
@@ -51,15 +53,15 @@ async def serve(regions: Sequence[Region], settings: Settings) -> None:
 
         async def work() -> None:
             broker = await wait_for_broker(settings, health, CONSOLE)
-            async with AsyncExitStack() as cleanup:
-                producer, consumer = await _connect(settings, broker, cleanup)
+            async with (
+                started(lambda: _producer(settings, broker)) as producer,
+                started(lambda: _consumer(settings, broker)) as consumer,
+            ):
                 outbox.producer = producer
                 gc.freeze()
                 await feed.run(consumer, producer, stop)
 
-        async with serving_routes(
-            health, metrics.registry, settings.host, settings.port, app
-        ) as at:
+        async with serving_routes(health, first.registry, settings.host, settings.port, app) as at:
             log.info("starting", extra={"regions": list(desks), "port": at})
             showing = [asyncio.create_task(desk.keep_showing()) for desk in desks.values()]
             try:
@@ -71,32 +73,26 @@ async def serve(regions: Sequence[Region], settings: Settings) -> None:
     log.info("stopped")
 
 
-async def _connect(
-    settings: Settings, broker: Broker, cleanup: AsyncExitStack
-) -> tuple[AIOKafkaProducer, AIOKafkaConsumer]:
-    common = kafka_options(settings) | {
-        "client_id": f"toneout-{CONSOLE}",
-        "request_timeout_ms": REQUEST_TIMEOUT_MS,
-    }
-    producer = AIOKafkaProducer(
-        **common,
+def _client_options(settings: Settings) -> dict[str, Any]:
+    own = {"client_id": f"toneout-{CONSOLE}", "request_timeout_ms": REQUEST_TIMEOUT_MS}
+    return kafka_options(settings) | own
+
+
+def _producer(settings: Settings, broker: Broker) -> AIOKafkaProducer:
+    return AIOKafkaProducer(
+        **_client_options(settings),
         acks="all",
         enable_idempotence=broker.idempotent,
         max_request_size=LARGEST_MESSAGE_BYTES,
     )
-    consumer = AIOKafkaConsumer(
-        **common,
+
+
+def _consumer(settings: Settings, broker: Broker) -> AIOKafkaConsumer:
+    return AIOKafkaConsumer(
+        **_client_options(settings),
         isolation_level=broker.isolation_level,
         metadata_max_age_ms=5000,
         auto_offset_reset="earliest",
         fetch_max_wait_ms=max(broker.fetch_wait_ms, _SHORTEST_FETCH_MS),
         max_partition_fetch_bytes=broker.fetch_bytes,
     )
-    for client in (producer, consumer):
-        cleanup.push_async_callback(_stop, client)
-        await client.start()
-    return producer, consumer
-
-
-async def _stop(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:
-    await asyncio.wait([asyncio.create_task(client.stop())], timeout=_GOODBYE_S)

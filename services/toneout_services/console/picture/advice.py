@@ -47,15 +47,19 @@ def _dispatch(picture: Picture, advice: Dispatch) -> AdviceView:
     def is_committed(each: AdvisedUnit) -> bool:
         return each.committed or (each.unit in units and units[each.unit].incident == incident)
 
-    incident = advice.incident
+    incident, reason = advice.incident, advice.reason
+    advised = [_unit(picture, each, incident) for each in advice.units if not is_committed(each)]
+    if any(each.late for each in advised):
+        # The wait for a decision has used up the time that the advice counted on.
+        reason = reason.replace(", in time.", ", late by now.", 1)
     return AdviceView(
         advice.id,
         "dispatch",
         advice.time,
-        advice.reason,
+        reason,
         incident,
         unit=None,
-        advised=[_unit(picture, each, incident) for each in advice.units if not is_committed(each)],
+        advised=advised,
         committed=[_unit(picture, each) for each in advice.units if is_committed(each)],
         alternates=[_unit(picture, each, incident) for each in advice.alternates],
         unfilled=advice.unfilled,

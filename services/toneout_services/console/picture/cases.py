@@ -128,7 +128,7 @@ def _day(time: float, region: Region) -> str:
 
 def _described(report: PlacedIncident) -> str:
     needs = ", ".join(f"{count} {need.upper()}" for need, count in report.needs.items())
-    kind = f", {report.call_type}" if report.call_type else ""
+    kind = f", {report.call_type.replace('_', ' ')}" if report.call_type else ""
     return f"priority {report.priority}{kind}. Needs {needs or 'no unit'}."
 
 

@@ -12,7 +12,7 @@ from toneout.geo import EARTH_RADIUS_M, Floats
 from toneout.region.config import need_key
 from toneout_services.console.picture.basemap import east_of
 
-_CELLS_ACROSS = 110
+_CELLS_ACROSS = 80
 _SMALLEST_CELL_M = 250.0
 _LEAD_STEP_S = 15
 

@@ -2,7 +2,8 @@
 
 import { adviceFor, awaitsDecision, state } from "./store.js";
 
-const GROUPS = ["To dispatch", "Responding", "Hospital advice", "Move-up advice"];
+export const RESPONDING = "Responding";
+const GROUPS = ["To dispatch", RESPONDING, "Hospital advice", "Move-up advice"];
 
 /** It has no advice yet, or its advice awaits a decision or a free unit. */
 export function isWaiting(call) {

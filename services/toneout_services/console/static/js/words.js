@@ -45,4 +45,18 @@ export const typeName = (type) => (type.length <= 3 ? type.toUpperCase() : type[
 
 export const needsText = (needs) => Object.entries(needs).map(([type, count]) => `${count} ${typeName(type)}`).join(", ");
 
+export const callName = (callType) => callType?.replaceAll("_", " ");
+
+let sharedWords;
+
+/** Without the words that start every station's name, or the word that a hospital's sign stands for. */
+export function shortName(name) {
+  if (sharedWords === undefined) {
+    const names = state.basemap.stations.map((station) => station.name);
+    const starts = [...(names[0] ?? "").matchAll(/ (?=\D)/g)].map(({ index }) => names[0].slice(0, index + 1));
+    sharedWords = starts.findLast((start) => names.length > 2 && names.every((each) => each.startsWith(start))) ?? "";
+  }
+  return name.slice(name.startsWith(sharedWords) ? sharedWords.length : 0).replace(/ Hospital$/, "");
+}
+
 export const byName = new Intl.Collator("en", { numeric: true }).compare;

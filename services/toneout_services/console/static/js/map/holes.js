@@ -8,28 +8,34 @@ import { percent, span, typeName } from "../words.js";
 import { world } from "./geometry.js";
 import { Sheet } from "./sheet.js";
 
-const SHADES = [0.3, 0.55, 1];
+const SHADES = [0.4, 0.7, 1];
+
+const scratch = (width, height) => Object.assign(document.createElement("canvas"), { width, height }).getContext("2d");
 
 function hatching(sheet) {
   const size = Math.round(sheet.rem / 2);
-  const tile = Object.assign(document.createElement("canvas"), { width: size, height: size }).getContext("2d");
-  Object.assign(tile, { fillStyle: sheet.colour("hole"), globalAlpha: 0.1 });
+  const tile = Object.assign(scratch(size, size), { fillStyle: sheet.colour("hole"), globalAlpha: 0.16 });
   tile.fillRect(0, 0, size, size);
-  tile.globalAlpha = 0.55;
+  tile.globalAlpha = 0.3;
   for (let at = 0; at < size; at++) tile.fillRect(at, size - 1 - at, 1, 1);
   return sheet.context.createPattern(tile.canvas, "repeat");
 }
 
+/** A cell is one pixel of a mask, which is stretched over the map so that its edges are soft. */
 function paint(context, sheet) {
-  if (!state.coverage) return;
+  if (!state.coverage?.cells.length) return;
   const { origin, step, cells, usual_share: usual } = state.coverage;
-  const corner = (row, column) => sheet.pixel(world(origin[0] + row * step[0], origin[1] + column * step[1])).map(Math.round);
-  context.fillStyle = hatching(sheet);
+  const [rows, columns] = [0, 1].map((axis) => Math.max(...cells.map((cell) => cell[axis])) + 3);
+  const mask = scratch(columns, rows);
   for (const [row, column, , share] of cells) {
-    const [[left, top], [right, bottom]] = [corner(row + 1, column), corner(row, column + 1)];
-    context.globalAlpha = SHADES[(share > usual / 6) + (share > usual / 2)];
-    context.fillRect(left, top, right - left, bottom - top);
+    mask.globalAlpha = SHADES[(share > usual / 6) + (share > usual / 2)];
+    mask.fillRect(column + 1, rows - 2 - row, 1, 1);
   }
+  const corner = (row, column) => sheet.pixel(world(origin[0] + row * step[0], origin[1] + column * step[1]));
+  const [[left, top], [right, bottom]] = [corner(rows - 1, -1), corner(-1, columns - 1)];
+  context.drawImage(mask.canvas, left, top, right - left, bottom - top);
+  Object.assign(context, { globalCompositeOperation: "source-in", fillStyle: hatching(sheet) });
+  context.fillRect(0, 0, sheet.width, sheet.height);
 }
 
 /** A fleet with no ambulances is judged by its first type. */

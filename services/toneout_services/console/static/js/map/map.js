@@ -9,6 +9,7 @@ import { holeLayer } from "./holes.js";
 import { pinLayer } from "./pins.js";
 import { roadLayer } from "./roads.js";
 import { routeLayer } from "./routes.js";
+import { siteLayer } from "./sites.js";
 import { unitLayer } from "./units.js";
 
 const STILL = { animate: false };
@@ -51,9 +52,9 @@ export function createMap() {
   if (tiles) L.tileLayer(tiles.url).addTo(map);
   fill($("attribution"), attribution);
   L.control.scale({ imperial: false }).addTo(map);
-  const pins = pinLayer(map);
-  const [roads, holes, routes, units] = [roadLayer(map, pins.showClosures), holeLayer(map), routeLayer(map), unitLayer(map)];
-  const repaint = () => [roads, holes, units].flatMap(({ sheets }) => sheets).forEach((sheet) => sheet.fit());
+  const [pins, sites] = [pinLayer(map), siteLayer(map)];
+  const [roads, holes, routes, units] = [roadLayer(map, pins.showClosures), holeLayer(map), routeLayer(map), unitLayer(map, sites)];
+  const repaint = () => [roads, holes, sites, units].flatMap(({ sheets }) => sheets).forEach((sheet) => sheet.fit());
   repaint();
 
   function setPlacing(isOn) {
@@ -93,8 +94,8 @@ export function createMap() {
     stopPlacing: () => setPlacing(false),
     placeAtCentre: () => isPlacing && place(map.getCenter()),
     draw() {
-      for (const layer of [roads, holes, routes, pins]) layer.draw();
-      units.draw(markedUnits());
+      for (const layer of [roads, holes, routes]) layer.draw();
+      units.draw(markedUnits(), pins.draw());
       // The map moves by itself only to bring a new selection into sight.
       const point = selectedPoint();
       if (!point || followed === state.selected || isPlacing) return;

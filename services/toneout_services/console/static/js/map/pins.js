@@ -25,6 +25,8 @@ function pinSet(map, pane, build) {
   };
 }
 
+export const hasLabel = ({ stage, isPicked }) => isPicked || stage === "waiting";
+
 function callPin({ id, priority, stage, isPicked }) {
   const name = `Incident ${id}, priority ${priority}, ${stage}`;
   return h(
@@ -32,9 +34,11 @@ function callPin({ id, priority, stage, isPicked }) {
     { role: "img", "aria-label": name, title: name, "data-action": "select", "data-kind": "incident", "data-id": id },
     h("span.diamond"),
     h("b", null, priority),
-    (isPicked || stage === "waiting") && h("span.label", null, id),
   );
 }
+
+/** In a pane of its own, so that one call's name never hides another call or a unit. */
+const labelPin = ({ id }) => h("div.pin.name", { "aria-hidden": "true" }, h("span.label", null, id));
 
 function hospitalPin({ name, isDiverted }) {
   const words = isDiverted ? `${name}, on diversion` : name;
@@ -46,17 +50,22 @@ const closurePin = () => h("div.pin.no-entry", { role: "img", "aria-label": "Roa
 export function pinLayer(map) {
   map.createPane("signs").style.zIndex = 450;
   const [calls, hospitals, closures] = [pinSet(map, "markerPane", callPin), pinSet(map, "signs", hospitalPin), pinSet(map, "signs", closurePin)];
+  const labels = pinSet(map, "signs", labelPin);
   return {
     showClosures: (signs) => closures(signs.map(([lat, lon]) => ({ lat, lon }))),
+    /** Returns the calls that are shown. */
     draw() {
       const shown = [...state.cases.values()].filter((call) => call.state === "open" || isSelected("incident", call.id));
-      calls(shown.map((call) => {
+      const pins = shown.map((call) => {
         const { id, lat, lon, priority } = call;
         const stage = isWaiting(call) ? "waiting" : call.reached_at || call.ended_at ? "reached" : "responding";
         const isPicked = isSelected("incident", id);
         return { id, lat, lon, priority, stage, isPicked, lift: 2000 * isPicked + 1000 * (stage === "waiting") };
-      }));
+      });
+      calls(pins);
+      labels(pins.filter(hasLabel).map(({ id, lat, lon }) => ({ id, lat, lon, lift: -1000 })));
       hospitals(state.basemap.hospitals.map((site) => ({ ...site, isDiverted: state.hospitals.get(site.id)?.accepting === false })));
+      return pins;
     },
   };
 }

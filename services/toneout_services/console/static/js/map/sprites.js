@@ -39,8 +39,8 @@ export function symbolSprite(sheet, { type, status, tracker }, size) {
   });
 }
 
-export function labelSprite(sheet, text, colour) {
-  const font = `700 ${0.88 * sheet.rem}px ${sheet.family}`;
+export function labelSprite(sheet, text, colour, weight = 700) {
+  const font = `${weight} ${(weight > 400 ? 0.88 : 0.8) * sheet.rem}px ${sheet.family}`;
   const measure = () => [Object.assign(sheet.context, { font }).measureText(text).width + 4, sheet.rem + 2];
-  return sprite(sheet, `${colour} ${text}`, measure, (context) => writeLabel(Object.assign(context, { font }), sheet, text, [2, 2], colour));
+  return sprite(sheet, `${font} ${colour} ${text}`, measure, (context) => writeLabel(Object.assign(context, { font }), sheet, text, [2, 2], colour));
 }

@@ -4,7 +4,9 @@ import { state } from "../store.js";
 import { byName } from "../words.js";
 import { world } from "./geometry.js";
 import { Room, shortened } from "./labels.js";
+import { hasLabel } from "./pins.js";
 import { Sheet } from "./sheet.js";
+import { MARGIN } from "./sites.js";
 import { labelSprite, symbolSprite } from "./sprites.js";
 
 const GLIDE_MS = 600;
@@ -12,10 +14,10 @@ const MOST_IN_A_ROW = 4;
 const CROWD = 80;
 const isStill = matchMedia("(prefers-reduced-motion: reduce)");
 
-export function unitLayer(map) {
+export function unitLayer(map, sites) {
   const tracks = new Map();
-  let [groups, marked, hits, look, drawnAt, isRunning] = [[], new Set(), [], "", 0, false];
-  const sheet = new Sheet(map, { name: "units", zIndex: 550, margin: 0.1 }, paint);
+  let [calls, groups, marked, hits, look, drawnAt, isRunning] = [[], [], new Set(), [], "", 0, false];
+  const sheet = new Sheet(map, { name: "units", zIndex: 550, margin: MARGIN }, paint);
 
   function placeOf({ from, to, setOut }, time) {
     const share = Math.min(1, (time - setOut) / GLIDE_MS);
@@ -27,6 +29,7 @@ export function unitLayer(map) {
     const copy = ({ image, width, height }, x, y) => context.drawImage(image, Math.round(x), Math.round(y), width, height);
     const labels = [];
     [hits, drawnAt] = [[], performance.now()];
+    for (const box of calls.flatMap(boxesOf)) room.take(box);
     for (const units of groups) {
       let [x, y] = sheet.pixel(placeOf(tracks.get(units[0].id), drawnAt));
       if (x < -size || y < -size || x > sheet.width + size || y > sheet.height + size) continue;
@@ -49,9 +52,19 @@ export function unitLayer(map) {
       const label = labelSprite(sheet, labelOf(units), isMarked ? "accent" : "text");
       const [gap, y] = [isMarked ? size / 4 : 0, top + (size - label.height) / 2];
       const spots = [left + width + gap, left - label.width - gap].map((x) => [x, y, label.width, label.height]);
+      spots.push([left + (width - label.width) / 2, top - label.height - gap, label.width, label.height]);
       const spot = room.find(...spots) ?? (isMarked && spots[0]);
       if (spot) copy(label, ...spot);
     }
+    for (const { label, box } of sites.names) if (room.isFree(box)) copy(label, ...box);
+  }
+
+  /** What a call's pin and its label cover. */
+  function boxesOf(call) {
+    const [[x, y], { rem }] = [sheet.pixel(world(call.lat, call.lon)), sheet];
+    if (!hasLabel(call)) return [[x - 0.7 * rem, y - 0.7 * rem, 1.4 * rem, 1.4 * rem]];
+    const half = Math.min(6, 0.4 + 0.28 * call.id.length) * rem;
+    return [[x - 1.2 * rem, y - 1.2 * rem, 2.4 * rem, 2.6 * rem], [x - half, y + 1.4 * rem, 2 * half, 1.3 * rem]];
   }
 
   function ring(context, x, y, size) {
@@ -74,10 +87,10 @@ export function unitLayer(map) {
     if (isRunning) requestAnimationFrame(animate);
   }
 
-  function draw(ids) {
+  function draw(ids, pins) {
     const [time, together] = [performance.now(), new Map()];
     let hasMoved = false;
-    marked = ids;
+    [marked, calls] = [ids, pins];
     for (const unit of state.units.values()) {
       if (unit.lat === null) continue;
       const [to, track] = [world(unit.lat, unit.lon), tracks.get(unit.id)];
@@ -94,7 +107,7 @@ export function unitLayer(map) {
       .map((units) => units.sort((a, b) => weight(b) - weight(a) || byName(a.id, b.id)))
       .sort(([a], [b]) => weight(a) - weight(b));
     const before = look;
-    look = [state.type, ...marked, ...groups.flat().map(({ type, status, tracker, moving }) => type + status + tracker + moving)].join();
+    look = [state.type, JSON.stringify(calls), ...marked, ...groups.flat().map(({ type, status, tracker, moving }) => type + status + tracker + moving)].join();
     if (look !== before) sheet.draw();
     if (hasMoved && !isRunning) animate();
   }

@@ -1,11 +1,11 @@
 // The queue's panel.
 
 import { $, fillRows, h } from "../dom.js";
-import { queueItems } from "../queue.js";
+import { queueItems, RESPONDING } from "../queue.js";
 import { awaitsDecision, isSelected, state } from "../store.js";
 import { priorityBadge, unitSymbol } from "../symbols.js";
 import { countdown } from "../timers.js";
-import { needsText, signedPercent, span } from "../words.js";
+import { callName, needsText, signedPercent, span } from "../words.js";
 
 const names = (choices) => choices.map(({ name }) => name).join(", ");
 
@@ -18,11 +18,11 @@ function gist(advice) {
   return { words: names([...advice.committed, ...advice.advised]), tone: "" };
 }
 
-function rowOf({ kind, id, advice }) {
+function rowOf({ kind, id, advice, group }) {
   const common = { key: `${kind}:${id}`, kind, id, isPicked: isSelected(kind, id) };
   if (kind === "incident") {
     const { priority, call_type, near, due_at } = state.cases.get(id);
-    return { ...common, priority, call_type, near, due_at, ...gist(advice) };
+    return { ...common, priority, what: callName(call_type), near, due_at, isBrief: group === RESPONDING, ...gist(advice) };
   }
   const [{ type, status }, [{ name, eta_s, coverage }]] = [state.units.get(id), advice.advised];
   return { ...common, type, status, name, eta_s, coverage };
@@ -43,11 +43,16 @@ function build(row) {
     const words = h("span.clipped", null, h("b", null, row.id), ` to ${row.name}`);
     return h("div.item.brief", attributes, unitSymbol(row), words, h("small", null, gain, span(row.eta_s)));
   }
+  const title = [h("b", null, row.id), row.what && ` ${row.what}`];
+  if (row.isBrief) {
+    const words = h("span.clipped", { title: row.near }, title[0], ` ${row.words}`, row.what && h("span.muted", null, ` · ${row.what}`));
+    return h("div.item.brief", attributes, priorityBadge(row.priority), words, countdown(row.due_at));
+  }
   return h(
     "div.item",
     attributes,
     priorityBadge(row.priority),
-    h("span.clipped", null, h("b", null, row.id), row.call_type && ` ${row.call_type}`),
+    h("span.clipped", null, title),
     countdown(row.due_at),
     h("small.clipped", null, row.near),
     h(`span.gist.clipped.number.${row.tone}`, null, row.words),

@@ -5,7 +5,7 @@ import { nextStatus } from "../entry.js";
 import { adviceFor, awaitsDecision, crewsByIncident, isLive, mayEnter, state } from "../store.js";
 import { priorityBadge, unitSymbol } from "../symbols.js";
 import { countdown, remaining, since } from "../timers.js";
-import { clockTime, needsText, span, STATUSES, typeName } from "../words.js";
+import { callName, clockTime, needsText, span, STATUSES, typeName } from "../words.js";
 import { choiceList, decisionButtons } from "./choices.js";
 
 function panel({ title, figure, subtitle, figureName }, body, buttons) {
@@ -52,7 +52,7 @@ function incidentPanel(call, advice) {
   const isOpen = call.state === "open";
   return panel(
     {
-      title: [priorityBadge(call.priority), h("span.clipped", { title: call.call_type }, call.id, h("span.muted", null, call.call_type && ` ${call.call_type}`))],
+      title: [priorityBadge(call.priority), h("span.clipped", { title: call.call_type }, call.id, h("span.muted", null, call.call_type && ` ${callName(call.call_type)}`))],
       subtitle: `${call.near} · needs ${needsText(call.needs) || "no unit"}`,
       ...outcome(call),
     },

@@ -4,7 +4,7 @@ import { $, fill, fillRows, h } from "../dom.js";
 import { isSelected, state } from "../store.js";
 import { hospitalSign, unitSymbol } from "../symbols.js";
 import { since } from "../timers.js";
-import { byName, STATUSES, typeName } from "../words.js";
+import { byName, shortName, STATUSES, typeName } from "../words.js";
 import { selectableRow } from "./rows.js";
 
 function build(row) {
@@ -25,7 +25,7 @@ export function drawUnits() {
   const rows = [...state.units.values()]
     .filter(({ type }) => !state.type || type === state.type)
     .map(({ id, type, status, since, tracker, incident, site, moving }) => {
-      const where = site ? `${moving ? "→ " : ""}${site}` : (incident ?? "");
+      const where = site ? `${moving ? "→ " : ""}${shortName(site)}` : (incident ?? (status === "available" ? "No post" : ""));
       return { key: id, id, type, status, since, where, isStale: tracker === "stale", isPicked: isSelected("unit", id) };
     })
     .filter((row) => `${row.id} ${STATUSES[row.status]} ${row.where} ${row.isStale ? "stale" : ""}`.toLowerCase().includes(wanted))
@@ -37,7 +37,7 @@ export function drawHospitals() {
   const rows = state.basemap.hospitals.map(({ id, name }) => {
     const { accepting = true, beds = null } = state.hospitals.get(id) ?? {};
     const room = beds === null ? h("span.muted", null, "Accepting") : h(beds ? "span.muted" : "span.tag", null, `${beds || "No"} bed${beds === 1 ? "" : "s"}`);
-    return h("li", null, hospitalSign(!accepting), h("span.clipped", { title: name }, name), accepting ? room : h("span.tag.danger", null, "Diversion"));
+    return h("li", null, hospitalSign(!accepting), h("span.clipped", { title: name }, shortName(name)), accepting ? room : h("span.tag.danger", null, "Diversion"));
   });
   fill($("hospitals"), rows);
 }
