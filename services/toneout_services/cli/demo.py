@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from collections.abc import Coroutine
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from toneout_services.local.stack import StackPlan
 
 _INTERRUPTED = 130
+_KAFKA_PATIENCE_S = 60.0
 
 
 class Crews(StrEnum):
@@ -61,6 +63,9 @@ def demo(
     ] = Crews.FOLLOW,
     console_port: options.ConsolePort = 0,
     console_config: options.ConsoleConfig = None,
+    cad_only: Annotated[
+        bool, option("--cad-only", "Play against services that are already running on --kafka.")
+    ] = False,
     access: Access = OPEN,
 ) -> None:
     """Run every service with a simulated CAD and crews, show the advice, and sum up."""
@@ -72,6 +77,8 @@ def demo(
     from toneout_services.local.stack import StackPlan
 
     set_up_logs("demo", log_level)
+    if cad_only and not (kafka and region):
+        raise InputError("--cad-only: needs the --kafka and the --region of the running services")
     settings = Settings(
         kafka or "",
         redis,
@@ -90,17 +97,20 @@ def demo(
             simulated=True,
             console_port=console_port,
         )
-        plan.check()
+        if not cad_only:
+            plan.check()
         find_policy(policy)
         if region is None:
             write_generated_city(plan.region, days=min(int(hours // 24) + 2, 60))
         loaded = load_region(plan.region)
         played = _first_hours(calls or plan.region / "calls.csv", loaded.config.timezone, hours)
         city = loaded.name if region else "a generated city"
-        complain(f"starting the services, to play {len(played)} calls in {city}; Ctrl-C stops them")
+        opening = "playing" if cad_only else "starting the services, to play"
+        complain(f"{opening} {len(played)} calls in {city}; Ctrl-C stops them")
         show = Demo(loaded, played, speed, crews.value)
         commentary = Commentary(loaded.config.timezone, stderr=json)
-        finished = asyncio.run(_play(plan, show, commentary))
+        play = _play_cad(settings, show, commentary) if cad_only else _play(plan, show, commentary)
+        finished = asyncio.run(_to_the_end(play))
     summary = {"region": loaded.name, "policy": policy, "finished": finished, **show.summary()}
     if json:
         print_json(summary)
@@ -122,19 +132,32 @@ def _first_hours(path: Path, timezone: str, hours: float) -> "list[Call]":
     return [call for call in calls if call.time - calls[0].time < hours * 3600]
 
 
-async def _play(plan: "StackPlan", show: "Demo", commentary: "Commentary") -> bool:
+async def _to_the_end(play: Coroutine[Any, Any, bool]) -> bool:
     """False if a signal cut it short."""
+    return bool(await until(stop_on_signals(), play))
+
+
+async def _play(plan: "StackPlan", show: "Demo", commentary: "Commentary") -> bool:
     from toneout_services.local.cad_link import simulated_cad
     from toneout_services.local.stack import running
 
-    async def play() -> bool:
-        async with running(plan) as stack, simulated_cad(stack.settings) as cad:
-            console, kafka = stack.addresses()["console"], stack.settings.kafka
-            complain(f"the console is at {console} and all are consuming from Kafka at {kafka}")
-            await stack.supervising(show.play(cad, commentary))
-        return True
+    async with running(plan) as stack, simulated_cad(stack.settings) as cad:
+        console, kafka = stack.addresses()["console"], stack.settings.kafka
+        complain(f"open the console at {console} (all are consuming from Kafka at {kafka})")
+        await stack.supervising(show.play(cad, commentary))
+    return True
 
-    return bool(await until(stop_on_signals(), play()))
+
+async def _play_cad(settings: Settings, show: "Demo", commentary: "Commentary") -> bool:
+    from toneout_services.local.cad_link import refuse_topics_in_use, simulated_cad
+    from toneout_services.runtime.broker import patiently, prepare_broker
+
+    kafka, prefix, access = settings.kafka, settings.topic_prefix, settings.access
+    await patiently(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
+    await refuse_topics_in_use(settings)
+    async with simulated_cad(settings) as cad:
+        await show.play(cad, commentary)
+    return True
 
 
 def _print_summary(summary: dict[str, Any], city: str) -> None:
