@@ -78,6 +78,12 @@ def test_what_is_written_loads_with_the_region(tmp_path):
     assert ",'=W," in text
 
 
+def test_a_station_with_units_that_is_on_no_card_is_named(tmp_path):
+    (write_town(tmp_path) / "preferences.csv").write_text("\n".join(CARDS[:-1]))
+    (warning,) = load_region(tmp_path).warnings
+    assert "no card has 'east'" in warning
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [

@@ -58,6 +58,11 @@ def read_preferences(path: Path, region: Region, warn: Warn) -> dict[str, ZoneCa
         for at in np.flatnonzero(off_road_m > region.config.outside_km * 1000).tolist():
             table.fail(firsts[at], "the zone is outside the region; check its lat and lon")
         lists = tuple(card(zone, rows) for zone, rows in zones.items())
+        homes = {unit.station for unit in region.units.values() if region.role(unit.type) == role}
+        if unlisted := sorted(homes.difference(*lists)):
+            warn(
+                f"{path}: no card has {', '.join(map(repr, unlisted))}, whose units are asked last"
+            )
         cards[role] = ZoneCards(tuple(zones), lat[firsts], lon[firsts], lists)
     return cards
 

@@ -166,10 +166,13 @@ def trade_off(
     from toneout.evaluation.text import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube import wording
+    from toneout.planning.hypercube.plot import curve_page
 
     outputs = frame.Outputs(None if matrix else region, json, map, out, unit_type)
     if pick is None and (run_cards or map or out):
         raise InputError("--run-cards, --map and --out are for one point; name it with --pick N")
+    if pick and pick > points:
+        raise InputError(f"--pick: there is no point {pick}; --points is {points}")
     _check_file(run_cards, "--run-cards", "rank,station")
     _check_file(plot, "--plot", "<!doctype html>")
     problem = frame.read_problem(
@@ -200,7 +203,7 @@ def trade_off(
             progress=progress,
         )
     if plot:
-        write_text(plot, wording.curve_page(curve))
+        write_text(plot, curve_page(curve))
     if not json:
         lines = [*aligned(wording.curve_rows(curve)), "", wording.curve_quality(curve)]
         simulating.print_lines(lines + [""] * bool(pick))

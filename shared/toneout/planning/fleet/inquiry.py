@@ -76,11 +76,15 @@ class Inquiry:
         return self._simulated(drafts, self.planning_calls, self._choosing, span)
 
     def winner(self, finalists: Sequence[Draft]) -> Draft:
-        """The first, which far more calls have chosen, unless the simulator is sure of another."""
-        runs = self.rehearsed(finalists) if len(finalists) > 1 else None
+        """The first, which far more calls have chosen, unless the simulator is sure of another.
+
+        Under `nearest` it would only play the same rules on fewer calls, so it is not asked.
+        """
         best, lowest = finalists[0], 0.0
-        for rival, run in zip(finalists[1:], runs[1:] if runs else (), strict=False):
-            assert runs
+        has_a_say = len(finalists) > 1 and self.study.policy != "nearest"
+        if not has_a_say or not (runs := self.rehearsed(finalists)):
+            return best
+        for rival, run in zip(finalists[1:], runs[1:], strict=True):
             change = run.difference(runs[0], self.objective.figure)
             if change and change.high < 0 and change.estimate < lowest:
                 best, lowest = rival, change.estimate

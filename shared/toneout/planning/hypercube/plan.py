@@ -1,9 +1,10 @@
 """A layout as a plan: its sites, measures and run cards."""
 
+import io
 from dataclasses import dataclass
 from functools import cached_property
 
-from toneout.planning.folder import _csv
+from toneout.formats.writing import write_rows
 from toneout.planning.hypercube.performance import Performance
 from toneout.planning.result import SitePlan
 from toneout.region.preferences import PREFERENCES_FILE, write_preferences
@@ -19,6 +20,7 @@ class HypercubePlan(SitePlan):
     """An approximate plan's measures on the exact queue, where that is small enough."""
     present: dict[str, float] | None = None
     """The measures of a region's own placing, with the nearest station first."""
+    present_exact_check: dict[str, float] | None = None
 
     @cached_property
     def lists(self) -> list[list[str | int]]:
@@ -40,7 +42,8 @@ class HypercubePlan(SitePlan):
                 for zone, sites in enumerate(self.lists)
                 for rank, site in enumerate(sites, 1)
             ]
-            return _csv("zone,rank,station", rows)
+            write_rows(text := io.StringIO(), ("zone", "rank", "station"), rows)
+            return text.getvalue()
         assert self.role
         region, nodes = ground.region, ground.demand.node
         cards = ZoneCards(
@@ -65,4 +68,5 @@ class HypercubePlan(SitePlan):
             "zone_response": self.performance.zone_response.tolist(),
             "exact_check": self.exact_check,
             "present": self.present,
+            "present_exact_check": self.present_exact_check,
         }

@@ -19,8 +19,9 @@ from toneout.search.tabu import tabu_search
 
 _PATIENCE = 20
 _LIST_MOVES = 200
+_JUMBLED_STARTS, _JUMBLED_ZONES = 0.75, 5
 _IMPROVEMENT = 1e-8
-_STAGES = ((1.0, 0.5), (0.5, 0.75), (0.0, 1.0))
+_SITES_FIRST, _LISTS_FIRST = [(1.0, 0.5), (0.5, 0.75), (0.0, 1.0)], [(0.0, 0.5), (0.5, 1.0)]
 """The share of moves that shift a unit, and the share of the work by which the stage ends."""
 
 
@@ -125,18 +126,27 @@ def _promoted(shuffles: Ints, zone: int, to: int, source: int) -> Ints:
 
 
 def by_tabu(space: Space, price: Pricer, starts: Sequence[Layout], rng: Generator) -> Layout:
-    """Sites first, then sites and lists, then lists. Work that is left goes to random starts."""
+    """Sites first, then sites and lists, then lists. Work that is left goes to random starts.
+
+    Most of those begin with the lists, a few of them jumbled: sites that are poor with the nearest
+    station first may be the fairest with other lists.
+    """
     layout = best = min(starts, key=price)
-    lowest = price(best)
+    lowest, stages = price(best), _SITES_FIRST
+    # A walk among few sites and zones soon goes round in circles, and a new start does more.
+    patience = min(_PATIENCE, (len(best.units) + len(best.shuffles)) // 2)
     while not price.has_spent(price.evaluations):
         begun, left = price.spent, price.evaluations - price.spent
-        for site_share, share in _STAGES:
+        for site_share, share in stages:
             walk = _Walk(space, price, layout, site_share, begun + share * left)
-            found = tabu_search(walk, walk.cost, rng, left, _PATIENCE, improvement=_IMPROVEMENT)
+            found = tabu_search(walk, walk.cost, rng, left, patience, improvement=_IMPROVEMENT)
             layout = found.solution
         if found.cost < lowest - _IMPROVEMENT:
             best, lowest = layout, found.cost
-        layout = space.random(rng)
+        layout, stages = space.random(rng), _SITES_FIRST
+        if rng.random() < _JUMBLED_STARTS:
+            zones, stages = rng.permutation(len(layout.shuffles))[:_JUMBLED_ZONES], _LISTS_FIRST
+            layout.shuffles[zones] = rng.permuted(layout.shuffles[zones], axis=1)
     return best
 
 

@@ -25,7 +25,8 @@ from toneout.search.deadline import Deadline, Progress, unwatched
 EVALUATIONS = 20_000
 METHODS = {"tabu": "reactive tabu search", "genetic": "genetic algorithm", "all": "enumeration"}
 _QUICK_TO_ENUMERATE, _MOST_TO_ENUMERATE = 100_000, 5_000_000
-_QUICK_EXACT_WORK, _CHECKED_STATES = 2000, 2**15
+_QUICK_EXACT_WORK, _CHECKED_WORK = 2000, 2**15 * 200
+"""In states times zones."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Solver:
             raise InputError(f"the model is auto, exact or approximate, not {model!r}")
         if method not in ("auto", *METHODS):
             raise InputError(f"the method is auto, tabu, genetic or all, not {method!r}")
-        most_states = states(space.housing.most if queue.lists_only else np.ones(space.count, int))
+        most_states = states(space.housing.spread(space.count))
         if model == "exact" and most_states > MOST_STATES:
             raise InputError(
                 f"the exact queue of {space.count} units can have {most_states:,} states, and the "
@@ -148,8 +149,19 @@ class Solver:
         elif plan.objective == "in_time":
             most = bound.most_in_time(space, self._left_s())
             limit = most if most is None or most > plan.value else None
-        small = not self.exact and states(layout.units) <= _CHECKED_STATES and self._left_s() > 0
-        return replace(plan, bound=limit, exact_check=self._of(layout, True) if small else None)
+        check, present = self._exact_check(layout), self.posed.present
+        today = None if present is None or not check else space.nearest_first(present)
+        return replace(
+            plan,
+            bound=limit,
+            exact_check=check,
+            present_exact_check=self._exact_check(today) if today else None,
+        )
+
+    def _exact_check(self, layout: Layout) -> dict[str, float] | None:
+        small = states(layout.units) * max(len(layout.shuffles), 200) <= _CHECKED_WORK
+        wanted = not self.exact and small and self._left_s() > 0
+        return self._of(layout, exact=True) if wanted else None
 
     def _left_s(self) -> float:
         return min(self.deadline.left_s(), 3600)

@@ -1,29 +1,10 @@
-"""Hypercube plans and trade-off curves, as tables and as a plot."""
+"""Hypercube plans and trade-off curves, in words and rows."""
 
 from collections.abc import Iterator
 
-from toneout.evaluation.report.charts import Line, line_chart
-from toneout.evaluation.report.markup import figure, table, tag
-from toneout.evaluation.report.style import BETTER, LATE
-from toneout.planning.hypercube.performance import MAXIMISED
 from toneout.planning.hypercube.plan import HypercubePlan
 from toneout.planning.hypercube.trade_off import TradeOff
-from toneout.planning.plan_map import html_page
 
-TITLES = {
-    "mean_response": "Mean response",
-    "expected_coverage": "Expected coverage",
-    "in_time": "Calls reached in time",
-    "lost": "Calls that find no unit",
-    "worst_zone": "Mean response in the worst zone",
-    "zone_variance": "Variance of zones' responses",
-    "zone_scv": "Squared CV of zones' responses",
-    "zone_gini": "Gini index of zones' responses",
-    "crew_variance": "Variance of crews' workloads",
-    "crew_scv": "Squared CV of crews' workloads",
-    "crew_gini": "Gini index of crews' workloads",
-}
-_TIMES = ("mean_response", "worst_zone")
 _HEADLINE = ("mean_response", "in_time", "worst_zone", "zone_scv", "crew_scv")
 _LISTED_ZONES = 12
 
@@ -35,7 +16,12 @@ def _number(value: float) -> str:
 
 
 def measure_rows(plan: HypercubePlan) -> Rows:
-    columns = {"Plan": plan.measures, "Exact queue": plan.exact_check, "Today": plan.present}
+    columns = {
+        "Plan": plan.measures,
+        "Today": plan.present,
+        "Plan, exact": plan.exact_check,
+        "Today, exact": plan.present_exact_check,
+    }
     known = {title: measures for title, measures in columns.items() if measures}
     return [
         ["Measure", *known],
@@ -71,34 +57,4 @@ def curve_quality(curve: TradeOff) -> str:
     quality = "Each point is optimal." if curve.proven else "These are the best found: no bound."
     return f"{first.model.capitalize()}, by {first.method}. {quality}" + first.timed_out * (
         " The time limit stopped the search."
-    )
-
-
-def curve_page(curve: TradeOff) -> str:
-    first, across, up = curve.plans[0], curve.objective, curve.against
-    ground = first.problem.ground
-
-    def line(name: str, colour: str, points: list[dict[str, float]]) -> Line:
-        x, y = ([point[measure] for point in points] for measure in (across, up))
-        return Line(name, colour, x, y, dots=True)
-
-    def title(name: str) -> str:
-        better = "higher" if name in MAXIMISED else "lower"
-        return f"{TITLES[name]}{', s' * bool(ground and name in _TIMES)} ({better} is better)"
-
-    lines = [line("Plans, in the table's order", BETTER, [each.measures for each in curve.plans])]
-    if first.present:
-        lines.append(line("Today, with the nearest station first", LATE, [first.present]))
-    chart = line_chart(f"{TITLES[up]} against {TITLES[across]}", lines, title(across), "")
-    return html_page(
-        f"{ground.region.name + ': ' if ground else ''}{across} against {up}",
-        tag("p", "No plan found beats any of these in both measures. ", curve_quality(curve)),
-        tag("div", figure(title(up), chart), style="max-width:720px;margin-top:18px"),
-        table(curve_rows(curve)),
-        tag(
-            "p",
-            "Zones can be made more equal by serving the best of them worse, so read the "
-            "worst zone too.",
-            class_="quiet",
-        ),
     )

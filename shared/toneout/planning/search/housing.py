@@ -33,7 +33,7 @@ class Housing:
         if (self.least > self.most).any():
             raise InputError("cannot keep a site that has no room for a unit")
         if count < (kept := int(self.least.sum())):
-            raise InputError(f"cannot keep {kept} sites open with {count} units")
+            raise InputError(f"the sites that are kept need {kept} units, and the plan has {count}")
 
     def allows(self, units: Ints) -> bool:
         return bool(((self.least <= units) & (units <= self.most)).all())
@@ -52,6 +52,13 @@ class Housing:
             site = rng.choice(room.nonzero()[0])
             units[site] += 1
             room[site] -= 1
+        return units
+
+    def spread(self, count: int) -> Ints:
+        """As evenly as they fit."""
+        units = self.least.copy()
+        for _ in range(count - int(units.sum())):
+            units[np.where(units < self.most, units, count).argmin()] += 1
         return units
 
     def greedy(self, count: int, weight: Floats, busy: float) -> Ints:
