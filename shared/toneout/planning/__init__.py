@@ -28,6 +28,11 @@ if TYPE_CHECKING:
     from toneout.planning.problem import SiteProblem as SiteProblem
     from toneout.planning.problem import matrix_problem as matrix_problem
     from toneout.planning.result import SitePlan as SitePlan
+    from toneout.planning.scenarios.days import day_scenarios as day_scenarios
+    from toneout.planning.scenarios.generated import matrix_scenarios as matrix_scenarios
+    from toneout.planning.scenarios.generated import paper_scenarios as paper_scenarios
+    from toneout.planning.scenarios.model import Scenarios as Scenarios
+    from toneout.planning.scenarios.solve import scenario_plan as scenario_plan
 
 _HOMES = {
     "SitePlan": "result",
@@ -40,6 +45,11 @@ _HOMES = {
     "matrix_problem": "problem",
     "read_destinations": "destinations",
     "region_problem": "candidates",
+    "Scenarios": "scenarios.model",
+    "scenario_plan": "scenarios.solve",
+    "paper_scenarios": "scenarios.generated",
+    "matrix_scenarios": "scenarios.generated",
+    "day_scenarios": "scenarios.days",
     "write_map": "plan_map",
     "write_region": "folder",
     "Queue": "hypercube.request",

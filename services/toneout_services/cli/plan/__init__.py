@@ -11,6 +11,7 @@ from toneout_services.cli.plan import (
     median,
     posts,
     queueing,
+    scenarios,
     set_cover,
 )
 
@@ -21,6 +22,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "max-cover": max_cover.max_cover,
     "expected-cover": expected_cover.expected_cover,
     "posts": posts.posts,
+    "scenarios": scenarios.scenarios,
 }
 
 app = typer.Typer(

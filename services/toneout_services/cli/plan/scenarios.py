@@ -1,0 +1,124 @@
+"""`toneout plan scenarios`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from toneout.errors import InputError
+from toneout_services.cli import options, simulating
+from toneout_services.cli.options import option
+from toneout_services.cli.output import warn
+from toneout_services.cli.plan import frame
+
+if TYPE_CHECKING:
+    from toneout.planning import Scenarios, SiteProblem
+
+_Time = float | None
+_OWN_OPTIONS = {
+    "--case": ("--literal",),
+    "--matrix": ("--matrix", "--mean-calls", "--span", "--service", "--weights", "--keep"),
+    "--region": ("--calls", "--generate", "--sites", "--keep"),
+}
+
+
+def scenarios(
+    units: Annotated[
+        int | None,
+        typer.Option(
+            "--count", "-p", help="Units. Default: as now.", metavar="N", envvar="TONEOUT_COUNT"
+        ),
+    ] = None,
+    region: frame.Region = None,
+    calls: simulating.Calls = None,
+    generate: simulating.Generate = False,
+    matrix: frame.Matrix = None,
+    weights: frame.Weights = None,
+    mean_calls: Annotated[
+        float | None, option("--mean-calls", "On a matrix: in a scenario.", "N")
+    ] = None,
+    span: Annotated[_Time, option("--span", "On a matrix: the time they come in.", "N")] = None,
+    service: Annotated[_Time, option("--service", "On a matrix: its mean time.", "N")] = None,
+    case: Annotated[int | None, option("--case", "Or the paper's case, 1 to 9.", "N")] = None,
+    literal: Annotated[bool, option("--literal", "Convert none of a case's units.")] = False,
+    count: Annotated[int, option("--scenarios", "How many: on a region, days.", "N", min=1)] = 30,
+    threshold: Annotated[
+        _Time, option("--threshold", "The response that costs nothing. Default: the target.", "N")
+    ] = None,
+    trips: Annotated[
+        int | None, option("--trips", "The most for a unit in a scenario.", "N", min=1)
+    ] = None,
+    sites: frame.Sites = None,
+    keep: frame.Keep = None,
+    nodes: frame.Nodes = 200,
+    seed: frame.Seed = 1,
+    time_limit: frame.TimeLimit = 60,
+    json: options.Json = False,
+    map: frame.Map = None,
+    out: frame.Out = None,
+    unit_type: frame.UnitType = None,
+) -> None:
+    """Choose each unit's base by whole days of calls, or by generated scenarios."""
+    from toneout import planning
+    from toneout.planning.folder import planned_units
+    from toneout.planning.scenarios.generated import CASES, case_scenarios
+
+    kind = "--case" if case is not None else "--matrix" if matrix else "--region"
+    given = {"--literal": literal, "--calls": calls, "--generate": generate, "--sites": sites}
+    given |= {"--matrix": matrix, "--mean-calls": mean_calls, "--span": span}
+    for name, value in (
+        given | {"--service": service, "--weights": weights, "--keep": keep}
+    ).items():
+        if value and name not in _OWN_OPTIONS[kind]:
+            raise InputError(f"{name} does not go with {kind}")
+    outputs = frame.Outputs(region if kind == "--region" else None, json, map, out, unit_type)
+    if case is not None:
+        drawn = case_scenarios(case, count=count, threshold=threshold, literal=literal, seed=seed)
+        units, trips = CASES[case].units if units is None else units, trips or CASES[case].trips
+    elif matrix:
+        if units is None or mean_calls is None or span is None or service is None:
+            raise InputError("scenarios on a matrix need -p, --mean-calls, --span and --service")
+        problem = frame.read_problem(region, matrix, weights, keep=keep)
+        drawn = planning.matrix_scenarios(
+            problem, mean_calls, span, service, count=count, threshold=threshold or 0, seed=seed
+        )
+    elif region:
+        problem = frame.read_problem(region, None, None, sites, keep, nodes)
+        drawn = _days(problem, region, calls, generate, count, threshold, unit_type, seed)
+        if units is None and problem.ground:
+            units = len(planned_units(problem.ground.region, unit_type))
+    else:
+        raise InputError("give --region DIR, --matrix FILE or --case N")
+    with frame.searching() as progress:
+        plan = planning.scenario_plan(
+            drawn, units or 0, trips=trips, seed=seed, time_limit_s=time_limit, progress=progress
+        )
+    told = f"The calls are {drawn.source}. Every dispatch was checked against the model's rules."
+    outputs.deliver(plan.sites, plan.to_json() if json else None, ["", told])
+
+
+def _days(
+    problem: "SiteProblem",
+    folder: Path,
+    calls: Path | None,
+    generate: bool,
+    count: int,
+    threshold: float | None,
+    unit_type: str | None,
+    seed: int,
+) -> "Scenarios":
+    from toneout import planning
+    from toneout.evaluation.scenario import Request, read_scenario
+    from toneout.planning.scenarios.model import check_size
+
+    assert problem.ground
+    check_size(count, 0, 0, 0)
+    read = read_scenario(Request(folder, calls, generate, seed=seed), problem.ground.region, warn)
+    found = read.model.generate(count, (seed, 0)) if read.model else read.history
+    source = f"{'generated from' if read.model else 'those of'} {read.source.name}"
+    days = planning.day_scenarios(
+        problem, found, count=count, threshold=threshold, unit_type=unit_type, source=source
+    )
+    if len(days.names) < count:
+        warn(f"{read.source}: there are calls on only {len(days.names)} days")
+    return days

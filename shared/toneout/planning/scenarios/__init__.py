@@ -1,0 +1,1 @@
+"""Location under scenarios, with dispatch decided too: the model of Zhao and Dan."""

@@ -1,0 +1,98 @@
+"""Days of calls on a region's roads, each a scenario."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.geo import Floats, Place
+from toneout.planning.folder import planned_units
+from toneout.planning.problem import SiteProblem
+from toneout.planning.scenarios.model import Scenarios, check_size
+from toneout.region.calls import Call
+from toneout.region.config import ANY_AMBULANCE, tidy_needs, type_key
+from toneout.region.model import Region
+from toneout.routing.tables import TimesBetween
+
+
+def day_scenarios(
+    problem: SiteProblem,
+    calls: Iterable[Call],
+    *,
+    count: int = 30,
+    threshold: float | None = None,
+    unit_type: str | None = None,
+    source: str = "history",
+) -> Scenarios:
+    """The last `count` local days that have calls, with times in seconds from midnight.
+
+    Each call that needs a unit of this type or role takes one. A patient goes to the nearest
+    hospital, and the unit returns from there. The threshold is by default each call's target.
+    """
+    if (ground := problem.ground) is None:
+        raise InputError("a matrix has no roads; days of calls need a region")
+    region, zone = ground.region, ZoneInfo(ground.region.config.timezone)
+    config, by_day = region.config, dict[date, list[Call]]()
+    check_size(count, 0, 0, 0)
+    for call in sorted(_own(region, list(calls), unit_type), key=lambda call: call.time):
+        by_day.setdefault(datetime.fromtimestamp(call.time, zone).date(), []).append(call)
+    days = sorted(by_day)[-count:]
+    used, counts = [call for day in days for call in by_day[day]], [len(by_day[d]) for d in days]
+    check_size(len(days), max(counts), len(used), problem.site_count)
+
+    scenes = [region.network.place(call.lat, call.lon) for call in used]
+    sites = [site.place for site in ground.sites]
+    priorities = [config.priority(call.priority) for call in used]
+    siren = np.array([priority.siren for priority in priorities])
+    travel = np.where(siren, *(_drives_s(region, sites, scenes, each) for each in (True, False)))
+    travel += config.turnout_s * np.array([[site.is_station] for site in ground.sites])
+    back = _drives_s(region, scenes, sites, False).T
+    service = np.array([call.scene_s for call in used], np.float64)
+    if hospitals := [hospital.place for hospital in region.hospitals.values()]:
+        carried = np.array([call.transport for call in used])
+        ride_s = _drives_s(region, scenes, hospitals, False)
+        service += carried * (ride_s.min(axis=1) + [call.handover_s for call in used])
+        from_hospital = _drives_s(region, hospitals, sites, False)[ride_s.argmin(axis=1)].T
+        back = np.where(carried, from_hospital, back)
+    midnights = np.repeat([datetime.combine(day, time(), zone).timestamp() for day in days], counts)
+    return Scenarios(
+        problem,
+        names=tuple(day.isoformat() for day in days),
+        probability=np.full(len(days), 1 / len(days)),
+        first=np.append(0, np.cumsum(counts)),
+        calls=tuple(call.id for call in used),
+        received=np.array([call.time for call in used]) - midnights,
+        service=service,
+        threshold=np.array([p.target_s if threshold is None else threshold for p in priorities]),
+        setup=config.call_handling_s,
+        travel=travel,
+        back=back,
+        source=source,
+        time_unit="seconds",
+    )
+
+
+def _own(region: Region, calls: Sequence[Call], unit_type: str | None) -> list[Call]:
+    """Those inside the region that the planned units can serve."""
+    types = {unit.type for unit in planned_units(region, unit_type)}
+    types = types or set(region.types_of(type_key(unit_type or "ambulance")))
+
+    def is_own(call: Call) -> bool:
+        card = region.config.run_cards.get(type_key(call.call_type or ""))
+        needs = call.needs or tidy_needs(card.needs or {} if card else {}) or [ANY_AMBULANCE]
+        return any(region.serves(kind, need) for kind in types for need in needs)
+
+    if calls := [call for call in calls if is_own(call)]:
+        lat, lon = np.array([(call.lat, call.lon) for call in calls]).T
+        inside = region.network.join(lat, lon)[1] <= region.config.outside_km * 1000
+        if inside.any():
+            return [call for call, keep in zip(calls, inside, strict=True) if keep]
+    raise InputError(f"no call in {region.name} needs a unit of type {', '.join(sorted(types))}")
+
+
+def _drives_s(region: Region, starts: list[Place], ends: list[Place], siren: bool) -> Floats:
+    nodes = (np.array([place.node for place in each], np.int64) for each in (starts, ends))
+    off_road_m = (np.array([place.off_road_m for place in each]) for each in (starts, ends))
+    return region.router().matrix_s(TimesBetween(next(nodes), next(nodes), siren), *off_road_m)

@@ -1,0 +1,73 @@
+"""What a set of bases costs, once each scenario's dispatches are decided."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from toneout.geo import Floats, Ints
+from toneout.planning.scenarios.model import Scenarios, Schedule, Trip
+from toneout.planning.scenarios.sequencing import DICE, first_come, reorder
+from toneout.search.deadline import Deadline
+
+_MOST_DICE = 1 << 17
+
+
+@dataclass(frozen=True, slots=True)
+class Dispatches:
+    bases: Ints
+    routes: Ints
+    """By scenario and unit: how many calls it has, and then those calls."""
+    costs: Floats
+    value: float
+
+
+class Dispatching:
+    def __init__(self, scenarios: Scenarios, units: int, trips: int, seed: int) -> None:
+        self.scenarios, self.trips = scenarios, trips
+        # A unit does not gain by far more than its share, and the routes stay small.
+        longest = min(trips, 16 + 4 * scenarios.most_calls // units)
+        self._shape = (len(scenarios.names), units, longest + 1)
+        self._dice = np.random.default_rng(seed).random((_MOST_DICE, DICE))
+        self._round_work = 60 + 12 * units + 4 * len(scenarios.calls) // len(scenarios.names)
+
+    def first_come(self, bases: Ints) -> Dispatches:
+        routes = np.empty(self._shape, np.int64)
+        costs = first_come(*self.scenarios.times, bases, routes)
+        return Dispatches(bases, routes, costs, float(self.scenarios.probability @ costs))
+
+    def rounds_for(self, work: float) -> float:
+        return work / self._round_work / len(self.scenarios.calls)
+
+    def improved(
+        self, start: Dispatches, rounds: float, heat: float, deadline: Deadline, skip: int = 0
+    ) -> Dispatches:
+        """After so many rounds for each call. Plans that `skip` alike meet the same luck."""
+        first, received, lead, busy = self.scenarios.times
+        routes, costs = start.routes.copy(), start.costs.copy()
+        for at in np.flatnonzero(costs > 0).tolist():
+            if deadline.passed():
+                break
+            low, high = first[at], first[at + 1]
+            count = min(int(rounds * (high - low)) + 1, _MOST_DICE)
+            dice = self._dice[skip * count % (_MOST_DICE - count + 1) :][:count]
+            costs[at] = reorder(
+                received, lead, busy, start.bases, routes[at], low, high, dice, heat
+            )
+        return Dispatches(start.bases, routes, costs, float(self.scenarios.probability @ costs))
+
+    def schedule(self, found: Dispatches) -> Schedule:
+        """With the units in the order of their bases."""
+        order = np.argsort(found.bases, kind="stable")
+        return [
+            [self._trips(found.bases[unit], routes[unit]) for unit in order]
+            for routes in found.routes
+        ]
+
+    def _trips(self, base: int, route: Ints) -> list[Trip]:
+        scenarios, trips, free = self.scenarios, [], 0.0
+        for call in route[1 : route[0] + 1].tolist():
+            dispatched = float(max(free, scenarios.received[call]) + scenarios.setup)
+            arrived = dispatched + float(scenarios.travel[base, call])
+            free = arrived + float(scenarios.service[call] + scenarios.back[base, call])
+            trips.append(Trip(call, dispatched, arrived, free))
+        return trips

@@ -1,0 +1,161 @@
+"""Chooses the bases, decides the dispatches, bounds the result and checks it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.geo import Floats, Ints
+from toneout.planning.result import SitePlan
+from toneout.planning.scenarios.bound import Bound
+from toneout.planning.scenarios.check import BrokenScheduleError, checked_value
+from toneout.planning.scenarios.dispatching import Dispatches, Dispatching
+from toneout.planning.scenarios.model import ScenarioPlan, Scenarios
+from toneout.planning.scenarios.moves import Rebasing
+from toneout.search.deadline import Deadline, Progress, part_of, unwatched
+from toneout.search.tabu import RandomTenure, tabu_search
+
+MAX_UNITS = 300
+_WORK = 4e8
+"""For each stage. A core does so much in about two seconds."""
+_STAGES, _FINALISTS = 5, 3
+_ROUNDING = 1e-6
+
+
+def scenario_plan(
+    scenarios: Scenarios,
+    units: int,
+    *,
+    trips: int | None = None,
+    seed: int = 1,
+    time_limit_s: float | None = 60,
+    progress: Progress = unwatched,
+) -> ScenarioPlan:
+    """A base for each unit, for the least expected response time beyond the thresholds.
+
+    A unit makes at most `trips` in a scenario, each from its base and back. The dispatches are
+    chosen with the whole scenario known, so a call may wait while a later one is served.
+    """
+    problem, busiest = scenarios.problem, scenarios.most_calls
+    if not 1 <= units <= MAX_UNITS:
+        raise InputError(f"a plan under scenarios takes 1 to {MAX_UNITS} units, not {units}")
+    if trips is not None and units * trips < busiest:
+        name = scenarios.names[np.diff(scenarios.first).argmax()]
+        raise InputError(
+            f"scenario {name} has {busiest} calls, and {units} units with {trips} trips each can "
+            f"serve {units * trips}; allow {-(-busiest // units)} trips, or add units"
+        )
+    search = _Search(scenarios, units, min(trips or busiest, busiest), seed, time_limit_s)
+    best, bound = search.run(progress)
+    bases, schedule = np.sort(best.bases), search.dispatching.schedule(best)
+    value = checked_value(scenarios, bases.tolist(), schedule, trips)
+    if max(abs(value - best.value), bound - value) > _ROUNDING * (1 + value):
+        raise BrokenScheduleError(f"it costs {value}, not {best.value}, with a bound of {bound}")
+    progress(1.0)
+    counted = "beyond the threshold" if scenarios.threshold.any() else "of response"
+    sites = SitePlan(
+        problem,
+        "location under scenarios",
+        "tabu search",
+        bases,
+        f"expected {scenarios.time_unit} {counted} in a scenario",
+        value,
+        min(bound, value),
+        search.timed_out,
+        counts_units=True,
+        figures={
+            "scenarios": len(scenarios.names),
+            "calls": len(scenarios.calls),
+            "first_come_cost": search.dispatching.first_come(bases).value,
+        },
+    )
+    return ScenarioPlan(scenarios, sites, schedule)
+
+
+class _Search:
+    def __init__(
+        self, scenarios: Scenarios, units: int, trips: int, seed: int, time_limit_s: float | None
+    ) -> None:
+        problem, self._units, self._rng = scenarios.problem, units, np.random.default_rng(seed)
+        self._limits = np.bincount(problem.kept, minlength=problem.site_count), problem.room(units)
+        self._whole, self._stages = Deadline(time_limit_s), list[Deadline]()
+        self.dispatching = Dispatching(scenarios, units, trips, seed)
+        self._rounds = min(30.0, self.dispatching.rounds_for(_WORK / 30))
+        self._values: dict[bytes, Dispatches] = {}
+
+    @property
+    def timed_out(self) -> bool:
+        return any(stage.hit for stage in self._stages)
+
+    def _stage(self, share: float) -> Deadline:
+        """So much of the time that is left, so that a slow machine starves no later stage."""
+        self._stages.append(Deadline(share * self._whole.left_s()))
+        return self._stages[-1]
+
+    def run(self, progress: Progress) -> tuple[Dispatches, float]:
+        """A quick walk, a bound whose relaxation suggests more bases, and a careful walk."""
+        dispatching = self.dispatching
+        stages = [part_of(progress, at, _STAGES) for at in range(_STAGES)]
+        bases = self._walk(self._covering(), dispatching.first_come, 1, self._stage(0.3), stages[0])
+        deadline = self._stage(0.5)
+        start = self._dispatch(bases)
+        bound = Bound(dispatching.scenarios, *self._limits, dispatching.trips, start)
+        bound.spread(start, 3 * _WORK, deadline, stages[1])
+        deadline = self._stage(0.4)
+        self._dispatch(self._rounded(bound.shares))
+        bound.enumerate(self._dispatch, bound.work + 2 * _WORK, deadline, stages[2])
+        if (best := self._ranked()[0]).value <= bound.value * (1 + 1e-9):
+            return best, bound.value
+        self._walk(best.bases, self._dispatch, 4, self._stage(0.5), stages[3])
+        return self._polished(self._stage(0.9), stages[4]), bound.value
+
+    def _polished(self, deadline: Deadline, progress: Progress) -> Dispatches:
+        """The best few bases have their dispatches searched for longer, and the winner's most."""
+        improved, turns = self.dispatching.improved, 2 * _FINALISTS
+        rounds, finalists = min(600.0, self.dispatching.rounds_for(_WORK / 3)), []
+        for turn, found in enumerate(self._ranked()[:_FINALISTS]):
+            finalists.append(improved(found, rounds, 0.3, deadline, turn))
+            progress((turn + 1) / turns)
+        best = min(finalists, key=lambda found: found.value)
+        for turn in range(_FINALISTS, turns):
+            best = improved(best, rounds, 0.3, deadline, turn)
+            progress((turn + 1) / turns)
+        return best
+
+    def _ranked(self) -> list[Dispatches]:
+        return sorted(self._values.values(), key=lambda found: found.value)
+
+    def _dispatch(self, bases: Ints) -> Dispatches:
+        if (key := bases.tobytes()) not in self._values:
+            start = self.dispatching.first_come(bases)
+            self._values[key] = self.dispatching.improved(
+                start, self._rounds, 0.1, self._stages[-1]
+            )
+        return self._values[key]
+
+    def _walk(
+        self,
+        bases: Ints,
+        price: Callable[[Ints], Dispatches],
+        shortlist: int,
+        deadline: Deadline,
+        progress: Progress,
+    ) -> Ints:
+        moves = 20 if shortlist > 1 else 30 + self._units
+        each = len(self.dispatching.scenarios.calls) * self._units // 2 + 3000
+        sample = max(8, int(_WORK / moves / each))
+        walk = Rebasing(self.dispatching, price, self._limits, bases, sample, shortlist)
+        tenure, value = RandomTenure(2, 5), price(bases).value
+        return tabu_search(walk, value, self._rng, moves, 8, tenure, deadline, progress, 0).solution
+
+    def _covering(self) -> Ints:
+        """Units go to the sites by how many calls are nearest to each."""
+        travel, most = self.dispatching.scenarios.travel, self._limits[1]
+        nearest = np.bincount(travel.argmin(axis=0), minlength=len(most))
+        return self._rounded(self._units * nearest / nearest.sum())
+
+    def _rounded(self, shares: Floats) -> Ints:
+        units, most = self._limits[0].copy(), self._limits[1]
+        for _ in range(self._units - int(units.sum())):
+            units[np.where(units < most, shares - units, -np.inf).argmax()] += 1
+        return np.repeat(np.arange(len(units)), units)
