@@ -22,6 +22,8 @@ from pathlib import Path
 VERSION = "4.1.1"
 JARS = Path(__file__).resolve().parents[1] / ".cache" / f"kafka-{VERSION}"
 
+_BRIEF = ("-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
+
 _POM = f"""\
 <project>
   <modelVersion>4.0.0</modelVersion>
@@ -89,17 +91,21 @@ def fetch_jars() -> None:
 
 @contextlib.contextmanager
 def apache_kafka(
-    port: int = 0, listeners: Sequence[str] = (), more_settings: str = "", scram: Sequence[str] = ()
+    port: int = 0,
+    listeners: Sequence[str] = (),
+    more_settings: str = "",
+    scram: Sequence[str] = (),
+    brief: bool = False,
 ) -> Iterator[str]:
     """Yields `host:port` of an empty broker, and removes its data at the end.
 
     `listeners` are URLs beside the plain one, and `scram` are values for kafka-storage's
-    `--add-scram`.
+    `--add-scram`. A `brief` broker starts sooner, and is slower under load.
     """
     fetch_jars()
     spare, controller = _two_free_ports()
     port = port or spare
-    java = ["java", "-Xms256m", "-Xmx512m", "-cp", f"{JARS}/*"]
+    java = ["java", "-Xms256m", "-Xmx512m", *(_BRIEF if brief else ()), "-cp", f"{JARS}/*"]
     with tempfile.TemporaryDirectory(prefix="toneout-kafka-") as scratch:
         settings, log = Path(scratch, "server.properties"), Path(scratch, "log")
         urls = ",".join([f"PLAINTEXT://127.0.0.1:{port}", *listeners])

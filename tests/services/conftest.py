@@ -1,18 +1,32 @@
 import asyncio
+import shutil
 
 import pytest
 
-from scripts.kafka import apache_kafka, missing_tools
+from scripts.kafka import missing_tools
+from tests.services.servers import secured_kafka, write_certificates
 from tests.town import write_town
 from toneout_services.local.embedded import embedded_broker
 
 
 @pytest.fixture(scope="session")
-def apache():
+def certificates(tmp_path_factory):
+    if not shutil.which("openssl"):
+        pytest.skip("making certificates needs openssl")
+    return write_certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@pytest.fixture(scope="session")
+def ports(certificates):
     if missing := missing_tools():
         pytest.skip(f"Apache Kafka needs {' and '.join(missing)}")
-    with apache_kafka() as address:
-        yield address
+    with secured_kafka(certificates) as ports:
+        yield ports
+
+
+@pytest.fixture(scope="session")
+def apache(ports):
+    return ports.plain
 
 
 @pytest.fixture(scope="session")

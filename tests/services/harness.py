@@ -16,10 +16,14 @@ import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.services.forking import Forked
 from tests.town import event
+from toneout_services.local.child import free_port
 
 TONEOUT = [sys.executable, "-m", "toneout_services"]
-PATIENCE_S = 90
+PATIENCE_S = 180
+ADVISING = ("intake", "dispatch", "relocator")
+"""The services that answer a call and a tick."""
 _TOPIC_OF = {"position": "avl", "traffic": "traffic"}
 _serial = itertools.count()
 _http = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -53,14 +57,13 @@ def get(url):
         return 0, ""
 
 
-def metric(url, name, **labels):
+def samples(url, name):
     families = text_string_to_metric_families(get(f"{url}/metrics")[1])
-    return sum(
-        sample.value
-        for family in families
-        for sample in family.samples
-        if sample.name == name and labels.items() <= sample.labels.items()
-    )
+    return [sample for family in families for sample in family.samples if sample.name == name]
+
+
+def metric(url, name, **labels):
+    return sum(each.value for each in samples(url, name) if labels.items() <= each.labels.items())
 
 
 def still_running(processes):
@@ -74,17 +77,21 @@ def still_running(processes):
 
 
 class Command:
-    """A long-running `toneout` command."""
+    """A `toneout` command that runs beside the test."""
 
-    def __init__(self, folder, arguments):
-        name = f"{arguments[0]}-{next(_serial)}"
+    def __init__(self, folder, arguments, environment=None, fork=False):
+        name, arguments = f"{arguments[0]}-{next(_serial)}", [*map(str, arguments)]
         self.log, self.out = folder / f"{name}.log", folder / f"{name}.out"
         self.ready_file = folder / f"{name}.json"
-        environment = os.environ | {"TONEOUT_READY_FILE": str(self.ready_file)}
+        environment = (
+            os.environ | {"TONEOUT_READY_FILE": str(self.ready_file)} | (environment or {})
+        )
         with self.log.open("w") as log, self.out.open("w") as out:
-            self.process = subprocess.Popen(
-                [*TONEOUT, *map(str, arguments)], stdout=out, stderr=log, env=environment
-            )
+            if fork:
+                self.process = Forked(arguments, self.out, self.log, environment)
+            else:
+                command = [*TONEOUT, *arguments]
+                self.process = subprocess.Popen(command, stdout=out, stderr=log, env=environment)
 
     @property
     def ready(self):
@@ -98,28 +105,84 @@ class Command:
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
-    def kill_service(self, service, number=signal.SIGKILL):
-        """Returns once another process has taken its place."""
-        pid = self.ready["services"][service]["pid"]
-        os.kill(pid, number)
-        wait_for(lambda: self.ready["services"][service]["pid"] != pid)
+    def kill_services(self, *names):
+        """Returns once other processes have taken their places."""
+        pids = {self.ready["services"][name]["pid"] for name in names}
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: pids.isdisjoint(each["pid"] for each in self.ready["services"].values()))
+
+    @contextmanager
+    def paused(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)
         return self.process.wait(PATIENCE_S)
 
 
+class Instance(Command):
+    """`toneout run`."""
+
+    def __init__(self, folder, service, options, environment=None):
+        port = free_port()
+        super().__init__(folder, ["run", service, *options, "--port", port], environment, fork=True)
+        self.address = f"http://127.0.0.1:{port}"
+
+    @property
+    def status(self):
+        assert self.process.poll() is None, self.log.read_text()
+        code, body = get(f"{self.address}/readyz")
+        return json.loads(body)["status"] if code else None
+
+    def serves(self):
+        """The names of its regions."""
+        active = samples(self.address, "toneout_active") if self.status else ()
+        return {each.labels["region"] for each in active if each.value}
+
+
 @contextmanager
-def started(folder, *arguments):
-    command = Command(folder, arguments)
+def ended(*commands):
     try:
-        yield command
+        yield
     finally:
         try:
-            command.stop()
+            for command in commands:
+                command.process.send_signal(signal.SIGTERM)
+            for command in commands:
+                command.process.wait(PATIENCE_S)
         finally:
-            command.process.kill()
-            print(command.log.read_text())
+            for command in commands:
+                command.process.kill()
+                print(command.log.read_text())
+
+
+@contextmanager
+def started(folder, *arguments, environment=None):
+    with ended(command := Command(folder, arguments, environment)):
+        yield command
+
+
+@contextmanager
+def running(folder, services, *options):
+    """An instance of each service, by name, once all are ready."""
+    instances = {service: Instance(folder, service, options) for service in services}
+    with ended(*instances.values()):
+        wait_for(lambda: all(each.status in ("active", "standby") for each in instances.values()))
+        yield instances
+
+
+def finished(folder, *arguments, environment=None):
+    """As `toneout`, but quicker, and with nothing on standard input."""
+    command = Command(folder, arguments, environment, fork=True)
+    with ended(command):
+        code = command.process.wait(PATIENCE_S)
+    said = (path.read_text() for path in (command.out, command.log))
+    return subprocess.CompletedProcess(arguments, code, *said)
 
 
 class Cad:
@@ -147,8 +210,8 @@ class Cad:
     async def latest(self, type, **fields):
         return (await self.until(lambda: self.all(type, **fields)))[-1]
 
-    async def settle(self, after_s=0):
-        tick = event("tick", after_s)
+    async def settle(self, after_s=0, **fields):
+        tick = event("tick", after_s, **fields)
         await self.say(tick)
         await self.until(
             lambda: (
@@ -182,3 +245,12 @@ async def cad_on(kafka, prefix):
 
 def units_of(advice):
     return [each["unit"] for each in advice["units"]]
+
+
+def assert_advice_never_goes_back(cad):
+    by_id, revisions = {}, {}
+    for each in cad.all("dispatch") + cad.all("move"):
+        assert by_id.setdefault(each["id"], each) == each
+    for each in cad.all("dispatch"):
+        assert each["revision"] >= revisions.get(each["incident"], 0)
+        revisions[each["incident"]] = each["revision"]

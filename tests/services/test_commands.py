@@ -7,7 +7,7 @@ import sys
 import pytest
 import typer
 
-from tests.services.harness import TONEOUT, toneout
+from tests.services.harness import TONEOUT, finished, toneout
 from tests.town import BLOCK_S, SIREN_BLOCK_S, at, call, event, status, write_town
 from toneout_services.cli import app
 
@@ -59,7 +59,7 @@ def test_region_check_sums_a_region_up(town):
 )
 def test_a_fault_in_a_region_names_the_file_the_row_and_the_cause(tmp_path, command):
     folder = write_town(tmp_path, units={"A1": ("als", "west"), "A2": ("als", "\x1b[2Jnowhere")})
-    run = toneout(*command, folder, input="")
+    run = finished(tmp_path, *command, folder)
     assert (run.returncode, run.stdout) == (2, "")
     assert all(part in run.stderr for part in ("units.csv", "row 3", "nowhere"))
     assert "\x1b" not in run.stderr
@@ -86,8 +86,8 @@ def test_a_fault_in_a_region_names_the_file_the_row_and_the_cause(tmp_path, comm
         (["run", "paths", "--kafka", "127.0.0.1:1"], "--redis"),
     ],
 )
-def test_bad_input_exits_with_2_and_says_why(town, arguments, cause):
-    run = toneout(*arguments, "--region", town, input="")
+def test_bad_input_exits_with_2_and_says_why(town, tmp_path, arguments, cause):
+    run = finished(tmp_path, *arguments, "--region", town)
     assert (run.returncode, run.stdout) == (2, "")
     assert cause in run.stderr
     assert "Traceback" not in run.stderr

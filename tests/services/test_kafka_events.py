@@ -1,14 +1,26 @@
 """What a broker and its operators can do to the services."""
 
 import json
+import os
+import signal
 import time
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
 
-from tests.services.harness import cad_on, get, metric, new_prefix, started, units_of, wait_for
+from tests.services.harness import (
+    ADVISING,
+    cad_on,
+    get,
+    metric,
+    new_prefix,
+    running,
+    units_of,
+    wait_for,
+)
 from tests.town import START, at, call, event
 from toneout.events.base import parse_time
+from toneout_services.local.embedded import embedded_broker
 from toneout_services.runtime.broker import prepare_broker
 
 
@@ -16,15 +28,15 @@ def encoded(each):
     return json.dumps(each).encode()
 
 
-def up_options(town, kafka, prefix):
-    return ["up", "--region", town, "--kafka", kafka, "--topic-prefix", prefix]
+def options_for(town, kafka, prefix):
+    return ["--region", town, "--kafka", kafka, "--topic-prefix", prefix]
 
 
 async def test_aborted_calls_are_ignored_and_a_new_partition_is_read(apache, town, tmp_path):
     prefix = new_prefix()
     topic = f"{prefix}cad"
-    with started(tmp_path, *up_options(town, apache, prefix)) as up:
-        async with cad_on(up.ready["kafka"], prefix) as cad:
+    with running(tmp_path, ADVISING, *options_for(town, apache, prefix)) as up:
+        async with cad_on(apache, prefix) as cad:
             async with AIOKafkaProducer(bootstrap_servers=apache, transactional_id=prefix) as cad2:
                 for name, end in (("no", cad2.abort_transaction), ("yes", cad2.commit_transaction)):
                     await cad2.begin_transaction()
@@ -32,7 +44,7 @@ async def test_aborted_calls_are_ignored_and_a_new_partition_is_read(apache, tow
                     await end()
             await cad.latest("dispatch", incident="yes")
             assert not cad.all("dispatch", incident="no")
-            wait_for(lambda: metric(up.url("intake"), "toneout_consumer_lag_messages") == 0)
+            wait_for(lambda: metric(up["intake"].address, "toneout_consumer_lag_messages") == 0)
 
             admin = AIOKafkaAdminClient(bootstrap_servers=apache)
             await admin.start()
@@ -47,8 +59,8 @@ async def test_aborted_calls_are_ignored_and_a_new_partition_is_read(apache, tow
 
 async def test_no_call_is_lost_from_a_topic_that_was_made_anew(apache, town, tmp_path):
     prefix = new_prefix()
-    with started(tmp_path, *up_options(town, apache, prefix)) as up:
-        async with cad_on(up.ready["kafka"], prefix) as cad:
+    with running(tmp_path, ADVISING, *options_for(town, apache, prefix)):
+        async with cad_on(apache, prefix) as cad:
             await cad.say(event("tick"), event("tick"))
             await cad.settle()
     admin = AIOKafkaAdminClient(bootstrap_servers=apache)
@@ -60,7 +72,7 @@ async def test_no_call_is_lost_from_a_topic_that_was_made_anew(apache, town, tmp
     await prepare_broker(apache, prefix)
     async with cad_on(apache, prefix) as cad:
         await cad.say(*(call(f"c{n}", n, n, 10) for n in range(6)))
-        with started(tmp_path, *up_options(town, apache, prefix)):
+        with running(tmp_path, ADVISING, *options_for(town, apache, prefix)):
             await cad.settle(11)
     assert len({each["incident"] for each in cad.all("dispatch")}) == 6
 
@@ -69,16 +81,16 @@ async def test_after_an_outage_positions_come_before_calls_and_no_time_is_lost(
     apache, town, tmp_path
 ):
     prefix = new_prefix()
-    options = ["--region", town, "--kafka", apache, "--topic-prefix", prefix]
+    options = options_for(town, apache, prefix)
     await prepare_broker(apache, prefix)
-    with started(tmp_path, "run", "intake", *options), started(tmp_path, "run", "avl", *options):
+    with running(tmp_path, ["intake", "avl"], *options):
         async with cad_on(apache, prefix) as cad:
-            with started(tmp_path, "run", "dispatch", *options):
+            with running(tmp_path, ["dispatch"], *options):
                 await cad.say(call("before", 8, 0))
                 await cad.latest("dispatch", incident="before")
                 opened_at = time.monotonic()
             await cad.say(event("position", 1, unit="A1", speed_kmh=0, **at(8, 0)))
-            with started(tmp_path, "run", "dispatch", *options):
+            with running(tmp_path, ["dispatch"], *options):
                 advice = await cad.latest("dispatch", incident="before", revision=2)
                 down_s = time.monotonic() - opened_at
             assert units_of(advice) == ["A1"]
@@ -92,23 +104,28 @@ async def test_after_an_outage_positions_come_before_calls_and_no_time_is_lost(
             await cad.say(event("position", 71, unit="ghost", **at(1, 1)))
             await cad.latest("dead_letter")
             await cad.say(call("after", 4, 4, 72))
-            with started(tmp_path, "run", "dispatch", *options):
+            with running(tmp_path, ["dispatch"], *options):
                 await cad.latest("dispatch", incident="after")
     assert cad.all("dispatch", incident="after")[0]["units"][0]["eta_s"] < 5
 
 
 async def test_an_absurd_timestamp_is_survived_and_a_frozen_broker_is_noticed(town, tmp_path):
-    with started(tmp_path, "up", "--region", town) as up:
-        pids = up.ready["services"]
-        async with cad_on(up.ready["kafka"], "toneout.") as cad:
-            await cad.say_raw("avl", b"{", timestamp_ms=time.time_ns() // 1000)
-            await cad.latest("dead_letter")
-            assert up.ready["services"] == pids
-        (broker,) = (child for child in up.children() if "broker" in child.cmdline())
-        readyz = f"{up.url('dispatch')}/readyz"
-        broker.suspend()
-        try:
-            wait_for(lambda: get(readyz)[0] == 503)
-        finally:
-            broker.resume()
-        wait_for(lambda: get(readyz)[0] == 200)
+    broker = embedded_broker()
+    await broker.start()
+    try:
+        with running(tmp_path, ["avl"], *options_for(town, broker.address, "t.")) as services:
+            avl = services["avl"]
+            async with cad_on(broker.address, "t.") as cad:
+                await cad.say_raw("avl", b"{", timestamp_ms=time.time_ns() // 1000)
+                await cad.latest("dead_letter")
+            assert metric(avl.address, "toneout_ready") == 1
+            os.kill(broker.child.pid, signal.SIGSTOP)
+            try:
+                wait_for(lambda: avl.status == "disconnected")
+                assert get(f"{avl.address}/readyz")[0] == 503
+                assert metric(avl.address, "toneout_ready") == 0
+            finally:
+                os.kill(broker.child.pid, signal.SIGCONT)
+            wait_for(lambda: avl.status == "active")
+    finally:
+        await broker.stop()

@@ -92,6 +92,7 @@ async def test_unusable_events_are_dead_letters_and_the_stream_goes_on(cad, up, 
         ("cad", encoded(status("ghost", "available", now)), "unknown unit"),
         ("cad", encoded(call("far", 900, 0, now)), "outside the region"),
         ("cad", encoded(call("huge", 1, 1, now, note="x" * 900_000)), "too large"),
+        ("cad", b'{"type": "tick", "note": ' + b"[" * 50_000, "nested too deeply"),
         ("cad", encoded(call("elsewhere", 1, 1, now, region="other")), "region"),
         ("avl", encoded(event("position", now, unit="ghost", **at(1, 1))), "unknown unit"),
         ("avl", b"[]", "message"),
@@ -108,7 +109,7 @@ async def test_unusable_events_are_dead_letters_and_the_stream_goes_on(cad, up, 
 
     await cad.say(call("after", 7, 4, now + 1))
     assert (await cad.latest("dispatch", incident="after"))["units"]
-    assert metric(up.url("intake"), "toneout_errors_total", kind="dead_letter") == 8
+    assert metric(up.url("intake"), "toneout_errors_total", kind="dead_letter") == 9
 
 
 async def test_a_repeat_is_dropped_and_counted(cad, up, now):

@@ -6,9 +6,12 @@ import signal
 import redis
 
 from tests.services.harness import (
+    ADVISING,
+    assert_advice_never_goes_back,
     cad_on,
     get,
     new_prefix,
+    running,
     started,
     toneout,
     units_of,
@@ -17,15 +20,6 @@ from tests.services.harness import (
 from tests.town import SIREN_BLOCK_S, call, event, status
 from toneout_services.local.child import free_port
 from toneout_services.runtime.settings import SERVICES
-
-
-def assert_advice_never_goes_back(cad):
-    by_id, revisions = {}, {}
-    for each in cad.all("dispatch") + cad.all("move"):
-        assert by_id.setdefault(each["id"], each) == each
-    for each in cad.all("dispatch"):
-        assert each["revision"] >= revisions.get(each["incident"], 0)
-        revisions[each["incident"]] = each["revision"]
 
 
 async def test_nothing_is_forgotten_when_every_service_is_killed(kafka, town, tmp_path):
@@ -43,8 +37,7 @@ async def test_nothing_is_forgotten_when_every_service_is_killed(kafka, town, tm
                     for each in cad.all("dispatch", incident="second")
                 )
             )
-            for service in SERVICES:
-                up.kill_service(service)
+            up.kill_services(*SERVICES)
 
             await cad.say(first, call("third", 1, 3, 40), status("A3", "out_of_service", 41))
             await cad.say(event("traffic", 42, roads=[["0_0", "0_1"]], factor=2))
@@ -64,38 +57,39 @@ async def test_nothing_is_forgotten_when_every_service_is_killed(kafka, town, tm
 
 async def test_a_second_start_carries_on_and_repeats_nothing(kafka, town, tmp_path):
     prefix = new_prefix()
-    options = ["up", "--region", town, "--kafka", kafka, "--topic-prefix", prefix]
-    with started(tmp_path, *options) as up:
-        async with cad_on(up.ready["kafka"], prefix) as cad:
+    options = ["--region", town, "--kafka", kafka, "--topic-prefix", prefix]
+    with running(tmp_path, ADVISING, *options) as services:
+        async with cad_on(kafka, prefix) as cad:
             await cad.say(call("kept", 1, 4))
             await cad.settle()
-            assert up.stop() == 0
+            assert [each.stop() for each in services.values()] == [0, 0, 0]
             await cad.say(status("A1", "out_of_service", 5))
-            with started(tmp_path, *options):
+            with running(tmp_path, ADVISING, *options):
                 await cad.settle(6)
     advice = cad.all("dispatch", incident="kept")
     assert [each["revision"] for each in advice] == [1, 2]
     assert "A1" not in units_of(advice[1])
 
 
-async def test_a_standby_stays_silent_until_the_first_instance_stops(kafka, town, tmp_path):
-    prefix, port = new_prefix(), free_port()
+async def test_a_standby_stays_silent_until_the_first_instance_is_killed(kafka, town, tmp_path):
+    prefix = new_prefix()
     options = ["--region", town, "--kafka", kafka, "--topic-prefix", prefix]
-    with started(tmp_path, "up", *options) as up:
-        async with cad_on(up.ready["kafka"], prefix) as cad:
-            with started(tmp_path, "run", "dispatch", *options, "--port", port) as second:
-                readyz = f"http://127.0.0.1:{port}/readyz"
-                wait_for(lambda: get(readyz) == (200, '{"status": "standby"}'))
-                await cad.say(call("shared", 1, 4))
-                await cad.settle()
-                assert len(cad.all("dispatch")) == 1
+    with (
+        running(tmp_path, ADVISING, *options) as first,
+        running(tmp_path, ["dispatch"], *options) as second,
+    ):
+        async with cad_on(kafka, prefix) as cad:
+            assert second["dispatch"].status == "standby"
+            await cad.say(call("shared", 1, 4))
+            await cad.settle()
+            assert len(cad.all("dispatch")) == 1
 
-                up.kill_service("dispatch", signal.SIGKILL)
-                await cad.say(status("A1", "out_of_service", 5))
-                await cad.latest("dispatch", revision=2)
-                wait_for(lambda: get(readyz) == (200, '{"status": "active"}'))
-                assert_advice_never_goes_back(cad)
-                assert second.stop() == 0
+            first["dispatch"].stop(signal.SIGKILL)
+            await cad.say(status("A1", "out_of_service", 5))
+            await cad.latest("dispatch", revision=2)
+            wait_for(lambda: second["dispatch"].status == "active")
+            assert_advice_never_goes_back(cad)
+            assert second["dispatch"].stop() == 0
 
 
 async def test_advice_does_not_wait_for_the_cache(town, tmp_path):

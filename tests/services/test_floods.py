@@ -1,0 +1,80 @@
+"""Positions can come faster than they are handled. Calls must not wait behind them."""
+
+import json
+
+from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
+
+from tests.services.harness import cad_on, metric, new_prefix, running, wait_for
+from tests.town import at, call, event
+from toneout.events.outputs import Dispatch
+from toneout.events.topics import Topic
+from toneout.fleet.intake import Intake
+from toneout.fleet.tracking import Tracking
+from toneout.region.load import load_region
+from toneout_services import dispatch
+from toneout_services.runtime.batches import BatchRunner
+from toneout_services.runtime.broker import prepare_broker
+from toneout_services.runtime.feed import MOST_WAITING_POSITIONS
+from toneout_services.runtime.inbox import Inbox
+from toneout_services.runtime.metrics import Metrics
+from toneout_services.runtime.settings import Settings
+
+
+def first_advice(town, waiting):
+    """For a call behind that many fixes of a unit near it: the advice, and the fixes left."""
+    region = load_region(town)
+    service = dispatch.build(region, Settings("", topic_prefix=""), Metrics("dispatch", "town"))
+    inbox = Inbox("", service.topics, {})
+    for handler, topic, said, count in (
+        (Tracking(region), Topic.AVL, event("position", unit="A2", **at(1, 3)), waiting),
+        (Intake(region), Topic.CAD, call("one", 1, 3, 1), 1),
+    ):
+        parsed, _ = handler.decode(topic, json.dumps(said).encode(), None, None)
+        ((lane, passed),) = handler.handle(parsed)
+        value = passed.to_json()
+        for offset in range(count):
+            record = ConsumerRecord(lane, 0, offset, 0, 0, None, value, None, 0, len(value), ())
+            inbox.lanes[lane].put(TopicPartition(lane, 0), record, None)
+    runner = BatchRunner(service, inbox)
+    runner.holding = False
+    while not (advice := [each for _, each in runner.run()[1] if isinstance(each, Dispatch)]):
+        assert runner.has_urgent_work
+    return advice[0], len(inbox.positions.items)
+
+
+def test_a_few_positions_go_before_a_call_and_inform_it(town):
+    advice, left = first_advice(town, 100)
+    assert (advice.units[0].unit, left) == ("A2", 0)
+
+
+def test_a_call_goes_before_a_flood(town):
+    advice, left = first_advice(town, 20_000)
+    assert (advice.units[0].unit, left) == ("A1", 20_000)
+
+
+async def test_past_the_limit_old_positions_are_skipped_and_counted(apache, town, tmp_path):
+    prefix, count = new_prefix(), 2 * MOST_WAITING_POSITIONS
+    await prepare_broker(apache, prefix)
+    options = ["--region", town, "--kafka", apache, "--topic-prefix", prefix]
+    void = json.dumps(event("position", unit="A1", lat=0, lon=0)).encode()
+    producer = AIOKafkaProducer(
+        bootstrap_servers=apache, compression_type="lz4", max_batch_size=2**18
+    )
+    with running(tmp_path, ["avl"], *options) as services:
+        async with producer, cad_on(apache, prefix) as cad:
+            batches = [producer.create_batch()]
+            for _ in range(count):
+                while batches[-1].append(key=None, value=void, timestamp=None) is None:
+                    batches.append(producer.create_batch())
+            with services["avl"].paused():
+                for batch in batches:
+                    await (await producer.send_batch(batch, f"{prefix}avl", partition=0))
+                await cad.say_raw("avl", b"the newest")
+            assert (await cad.latest("dead_letter"))["payload"] == "the newest"
+        url = services["avl"].address
+
+        def skipped():
+            return metric(url, "toneout_anomalies_total", kind="skipped_position")
+
+        wait_for(lambda: skipped() + metric(url, "toneout_events_total") == count + 1)
+        assert skipped() > MOST_WAITING_POSITIONS / 2
