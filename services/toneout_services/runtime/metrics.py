@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.metrics import MetricWrapperBase
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
-_FAILURES = ("handler_failure", "policy_failure")
+_FAILURES = ("handler_failure", "policy_failure", "refresh_failure")
 
 Kind = TypeVar("Kind", bound=MetricWrapperBase)
 
