@@ -1,0 +1,98 @@
+"""One round of every kind of fault on three brokers, and then the loss of all history."""
+
+import asyncio
+import json
+
+import pytest
+from aiokafka.admin import RecordsToDelete
+
+from tests.faults.rig import missing_tools, rigged
+from tests.faults.rounds import COLD_START, every_fault, play
+from tests.faults.service_faults import DECIDERS
+from tests.faults.waiting import PATIENCE_S
+from tests.services.harness import toneout
+from toneout.events.topics import Topic
+from toneout_services.audit.reading import TopicReader, read_snapshots
+from toneout_services.audit.report import Check
+
+SEED = 1
+BROKERS = 3
+LEFT_TO_THE_LONG_RUN = {
+    "kill": ("intake", "traffic", "relocator"),
+    "kill_with_standby": ("avl", "paths", "dispatch"),
+    "pause": ("intake", "avl", "traffic", "paths", "relocator"),
+    "replace": ("avl", "traffic", "paths", "dispatch"),
+    "solver_overruns": ("dispatch",),
+}
+
+
+@pytest.mark.slow
+async def test_nothing_is_lost_to_faults_or_to_retention(tmp_path):
+    if missing := missing_tools():
+        pytest.skip(f"the fault suite needs {' and '.join(missing)}")
+    every = every_fault(BROKERS)
+    faults = [each for each in every if each.target not in LEFT_TO_THE_LONG_RUN.get(each.kind, ())]
+    async with rigged(tmp_path, SEED, BROKERS, ["--session-timeout-s=4"]) as rig:
+        done, report = await play(rig, faults, SEED)
+        assert report.examples == {}
+        assert not rig.instances.unplanned_exits
+        assert {each.kind for each in done} == {each.kind for each in (COLD_START, *every)}
+        assert all(report.checked[check] for check in Check)
+        assert report.checked[Check.ADVICE] >= rig.cad.world.calls_opened > 0
+
+        await outlives_retention(rig)
+        await the_command_finds_a_planted_fault(rig)
+
+
+async def outlives_retention(rig):
+    before = await pictures(rig)
+    incidents, statuses = before["dispatch"]
+    witness = next(unit for unit, status in statuses.items() if status == "restocking")
+    await delete_all_but_the_saved_state(rig)
+    for service in ("intake", *DECIDERS):
+        rig.instances.start(service)
+
+    # Each would be a dead letter if the incident or the unit had been forgotten.
+    rig.cad.say(rig.cad.event("incident", incident=min(incidents), state="open", priority=3))
+    rig.cad.say(rig.cad.event("unit_status", unit=witness, status="restocking"))
+    await rig.cad.settle()
+    await rig.instances.end_all()
+    assert await pictures(rig) == before
+    assert await messages(rig, Topic.DEAD_LETTERS) == []
+
+
+async def the_command_finds_a_planted_fault(rig):
+    """The services have stopped, so a call goes unanswered."""
+    rig.cad.say(rig.cad.call(incident="unheard"))
+    await rig.cad.sent()
+    options = ["--region", rig.region_folder, "--kafka", rig.settings.kafka, "--grace-s", 0]
+    result = await asyncio.to_thread(toneout, "audit", *options, "--json")
+    assert result.returncode == 1, result.stderr
+    checks = json.loads(result.stdout)["checks"]
+    assert checks["advice"]["failed"] == 1
+    assert all("unheard" in each for check in checks.values() for each in check["examples"])
+
+
+async def pictures(rig):
+    """Each decider's open incidents and unit statuses."""
+    saved = await read_snapshots(rig.settings, [rig.region])
+    boards = {service: json.loads(state)["board"] for (service, _), state in saved.items()}
+    return {
+        service: (set(board["incidents"]), {k: v["status"] for k, v in board["units"].items()})
+        for service, board in boards.items()
+    }
+
+
+async def delete_all_but_the_saved_state(rig):
+    async with TopicReader(rig.settings) as reader, rig.admin() as admin:
+        for topic in Topic:
+            ends = {each: end for each, (_, end) in (await reader.extents(topic)).items()}
+            firsts = await admin.delete_records({k: RecordsToDelete(v) for k, v in ends.items()})
+            assert firsts == ends
+    for topic in Topic:
+        assert await messages(rig, topic) == []
+
+
+async def messages(rig, topic):
+    async with asyncio.timeout(PATIENCE_S), TopicReader(rig.settings) as reader:
+        return [each async for each in reader.messages(topic)]
