@@ -1,0 +1,29 @@
+# One image for every service and command. See docs/deploy.md.
+ARG BASE=python:3.11-slim-bookworm
+
+FROM ${BASE} AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md ./
+COPY shared shared
+COPY services services
+# Wheels only, so no compiler is needed. pip and the libraries' own tests stay out of the image.
+RUN python -m venv --without-pip /opt/toneout \
+    && python -m pip --python /opt/toneout/bin/python install \
+        --no-cache-dir --only-binary :all: --constraint constraints.txt . \
+    && find /opt/toneout -type d -name tests -prune -exec rm -r {} +
+
+FROM ${BASE}
+# A new named volume takes its owner from the folder that it is mounted on.
+RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin toneout \
+    && install -d -o toneout -g toneout /region /etc/toneout /var/cache/toneout
+COPY --from=build /opt/toneout /opt/toneout
+# numba cannot keep its machine code beside the source, which is read-only.
+ENV PATH=/opt/toneout/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/toneout \
+    TONEOUT_REGION=/region \
+    TONEOUT_HOST=0.0.0.0 \
+    TONEOUT_PORT=8000
+USER 10001:10001
+EXPOSE 8000
+ENTRYPOINT ["toneout"]
+CMD ["--help"]

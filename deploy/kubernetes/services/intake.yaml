@@ -1,0 +1,95 @@
+# Written by scripts/write_manifests.py from ../service.template.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: toneout-intake
+  labels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: intake}
+spec:
+  # Instances share out the regions. With one region, the second stands by.
+  replicas: 2
+  minReadySeconds: 10
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+  selector:
+    matchLabels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: intake}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: intake}
+    spec:
+      automountServiceAccountToken: false
+      # The variables for a Service named toneout-… would be read as Toneout's options.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 15
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          matchLabelKeys: [pod-template-hash]
+          labelSelector:
+            matchLabels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: intake}
+      containers:
+        - name: intake
+          image: toneout-region
+          args: [run, intake]
+          envFrom:
+            - configMapRef: {name: toneout}
+            - secretRef: {name: toneout-intake, optional: true}
+          ports:
+            - {name: http, containerPort: 8000}
+          # Nothing listens until the regions are loaded.
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 150
+          # This stays green while Kafka is away, since a restart would not help.
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 10
+            timeoutSeconds: 5
+            failureThreshold: 3
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 5
+            timeoutSeconds: 4
+            failureThreshold: 2
+          # The processor limit is more than one process can use, so a solve is never throttled.
+          resources:
+            requests: {cpu: 100m, memory: 256Mi}
+            limits: {cpu: "2", memory: 1Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: files, mountPath: /etc/toneout, readOnly: true}
+            - {name: compiled, mountPath: /var/cache/toneout}
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - name: files
+          projected:
+            # 0440
+            defaultMode: 288
+            sources:
+              - secret: {name: toneout-files, optional: true}
+              - secret: {name: toneout-intake-files, optional: true}
+        - {name: compiled, emptyDir: {sizeLimit: 128Mi}}
+        - {name: tmp, emptyDir: {sizeLimit: 128Mi}}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: toneout-intake
+  labels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: intake}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: intake}

@@ -1,0 +1,208 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 10s
+
+tests:
+  - name: a service is down when its last instance goes, or when it never had one
+    interval: 1m
+    input_series:
+      - {series: 'up{job="toneout",service="dispatch",instance="a"}', values: 1 0x9}
+      - {series: 'up{job="toneout",service="dispatch",instance="b"}', values: 1x4 stale}
+      - {series: 'up{job="toneout",service="paths",instance="c"}', values: 1x4 0x9}
+      - {series: 'up{job="toneout",service="intake",instance="d"}', values: 1x20}
+      - {series: 'up{job="toneout",service="avl",instance="e"}', values: 1x20}
+      - {series: 'up{job="toneout",service="traffic",instance="f"}', values: 1x20}
+      - {series: 'up{job="toneout",service="relocator",instance="g"}', values: 1x20}
+    alert_rule_test:
+      - eval_time: 5m10s
+        alertname: ToneoutServiceDown
+        exp_alerts:
+          - &no-console
+            exp_labels: {severity: critical, service: console}
+            exp_annotations: {summary: No instance of console answers.}
+      - eval_time: 7m10s
+        alertname: ToneoutServiceDown
+        exp_alerts:
+          - *no-console
+          - exp_labels: {severity: critical, service: dispatch}
+            exp_annotations: {summary: No instance of dispatch answers.}
+          - exp_labels: {severity: warning, service: paths}
+            exp_annotations: {summary: No instance of paths answers.}
+      - {eval_time: 5m, alertname: ToneoutInstanceUnready}
+      - eval_time: 7m
+        alertname: ToneoutInstanceUnready
+        exp_alerts:
+          - exp_labels: {severity: warning, job: toneout, service: dispatch, instance: a}
+            exp_annotations: {summary: a of dispatch is down or not ready.}
+
+  - name: a takeover in ten seconds wakes no one, and a lost broker does
+    interval: 10s
+    input_series:
+      - {series: 'up{job="toneout",service="dispatch",instance="a"}', values: 1x5 0x60}
+      - {series: 'toneout_ready{job="toneout",service="dispatch",instance="a"}', values: 1x5 stale}
+      - series: toneout_active{job="toneout",service="dispatch",instance="a",region="north"}
+        values: 1x5 stale
+      - {series: 'up{job="toneout",service="dispatch",instance="b"}', values: 1x60}
+      - {series: 'toneout_ready{job="toneout",service="dispatch",instance="b"}', values: 1x17 0x40}
+      - series: toneout_active{job="toneout",service="dispatch",instance="b",region="north"}
+        values: 0x6 1x60
+    alert_rule_test:
+      - {eval_time: 1m, alertname: ToneoutRegionUnserved}
+      - {eval_time: 1m30s, alertname: ToneoutRegionUnserved}
+      - eval_time: 3m30s
+        alertname: ToneoutRegionUnserved
+        exp_alerts:
+          - exp_labels: {severity: critical, service: dispatch, region: north}
+            exp_annotations: {summary: No ready instance of dispatch serves north.}
+
+  - name: a region whose only instance has gone is missed, and a whole service is reported once
+    interval: 1m
+    input_series:
+      - {series: 'up{job="toneout",service="avl",instance="a"}', values: 1x9 0x9}
+      - {series: 'toneout_ready{job="toneout",service="avl",instance="a"}', values: 1x9 stale}
+      - series: toneout_active{job="toneout",service="avl",instance="a",region="north"}
+        values: 1x9 stale
+      - series: toneout_active{job="toneout",service="avl",instance="b",region="south"}
+        values: 1 stale
+    alert_rule_test:
+      - eval_time: 9m
+        alertname: ToneoutRegionUnserved
+        exp_alerts:
+          - exp_labels: {severity: warning, service: avl, region: south}
+            exp_annotations: {summary: No ready instance of avl serves south.}
+      - {eval_time: 15m, alertname: ToneoutRegionUnserved}
+
+  - name: the third restart is reported
+    interval: 1m
+    input_series:
+      - series: process_start_time_seconds{job="toneout",service="avl",instance="a"}
+        values: 1 60 120 120 240
+    alert_rule_test:
+      - {eval_time: 3m, alertname: ToneoutRestarting}
+      - eval_time: 4m
+        alertname: ToneoutRestarting
+        exp_alerts:
+          - exp_labels: {severity: warning, job: toneout, service: avl, instance: a}
+            exp_annotations: {summary: a has restarted 3 times in 30 minutes.}
+
+  - name: waiting calls are urgent, waiting positions are not, and a burst is neither
+    interval: 10s
+    input_series:
+      - series: toneout_consumer_lag_messages{service="dispatch",region="north",topic="operations"}
+        values: 0 900 900 0x8 80x40
+      - series: toneout_consumer_lag_messages{service="dispatch",region="north",topic="fixes"}
+        values: 9000x50
+    alert_rule_test:
+      - {eval_time: 20s, alertname: ToneoutCallsBacklog}
+      - {eval_time: 1m, alertname: ToneoutCallsBacklog}
+      - eval_time: 3m
+        alertname: ToneoutCallsBacklog
+        exp_alerts:
+          - exp_labels: {severity: critical, service: dispatch, region: north}
+            exp_annotations: {summary: dispatch is 80 calls and statuses behind in north.}
+      - {eval_time: 4m, alertname: ToneoutBacklog}
+      - eval_time: 6m
+        alertname: ToneoutBacklog
+        exp_alerts:
+          - exp_labels: {severity: warning, service: dispatch, region: north, topic: fixes}
+            exp_annotations: {summary: dispatch is 9000 messages behind on fixes in north.}
+
+  - name: slow advice is reported, but not one slow call or 2% of many
+    interval: 1m
+    input_series:
+      - {series: 'toneout_call_to_advice_seconds_count{region="slow"}', values: 0+1x20}
+      - {series: 'toneout_call_to_advice_seconds_bucket{region="slow",le="1.0"}', values: 0+1x9 9x10}
+      - {series: 'toneout_call_to_advice_seconds_count{region="quiet"}', values: 0x9 1x10}
+      - {series: 'toneout_call_to_advice_seconds_bucket{region="quiet",le="1.0"}', values: 0x20}
+      - {series: 'toneout_call_to_advice_seconds_count{region="busy"}', values: 0+100x20}
+      - {series: 'toneout_call_to_advice_seconds_bucket{region="busy",le="1.0"}', values: 0+98x20}
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: ToneoutAdviceSlow
+        exp_alerts:
+          - exp_labels: {severity: warning, region: slow}
+            exp_annotations: {summary: Calls in slow wait more than a second for advice.}
+
+  - name: a feed is silent when it stops, or when it never began
+    interval: 30s
+    input_series:
+      - {series: 'toneout_active{service="intake",region="north"}', values: 1x40}
+      - {series: 'toneout_active{service="avl",region="north"}', values: 1x40}
+      - {series: 'toneout_active{service="avl",region="south"}', values: 1x40}
+      - series: toneout_events_total{service="intake",region="north",topic="cad"}
+        values: 0+1x20 20x20
+      - series: toneout_published_events_total{service="avl",region="north",type="fix"}
+        values: 0+100x40
+    alert_rule_test:
+      - {eval_time: 14m, alertname: ToneoutCadSilent}
+      - eval_time: 15m
+        alertname: ToneoutCadSilent
+        exp_alerts:
+          - exp_labels: {severity: critical, region: north}
+            exp_annotations:
+              summary: The CAD of north has sent nothing for 5 minutes, not even a tick.
+      - eval_time: 15m
+        alertname: ToneoutPositionsSilent
+        exp_alerts:
+          - exp_labels: {severity: warning, region: south}
+            exp_annotations: {summary: No usable position has come from south for 10 minutes.}
+
+  - name: one error is enough, and its alert ends by itself
+    interval: 1m
+    input_series:
+      - series: toneout_errors_total{service="intake",region="north",kind="dead_letter"}
+        values: 0 0 1x20
+      - series: toneout_errors_total{service="avl",region="north",kind="dead_letter"}
+        values: 0 0 1x20
+      - series: toneout_errors_total{service="dispatch",region="north",kind="handler_failure"}
+        values: 0 0 1x20
+      - series: toneout_errors_total{service="relocator",region="north",kind="policy_failure"}
+        values: 0 0 1x20
+      - series: toneout_anomalies_total{service="dispatch",region="north",kind="solver_deadline"}
+        values: 0 0 1x20
+      - series: toneout_anomalies_total{service="dispatch",region="south",kind="solver_deadline"}
+        values: 0 0 9x20
+      - series: toneout_errors_total{service="dispatch",region="north",kind="recording"}
+        values: 0 0 1x20
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: ToneoutDeadLetters
+        exp_alerts:
+          - exp_labels: {severity: critical, service: intake, region: north}
+            exp_annotations: {summary: intake could not use all of an event in north.}
+          - exp_labels: {severity: warning, service: avl, region: north}
+            exp_annotations: {summary: avl could not use all of an event in north.}
+      - eval_time: 3m
+        alertname: ToneoutHandlerFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, service: dispatch, region: north}
+            exp_annotations: {summary: dispatch failed on a valid event in north.}
+      - eval_time: 3m
+        alertname: ToneoutPolicyFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, service: relocator, region: north}
+            exp_annotations: {summary: relocator has given simpler advice in north.}
+          - exp_labels: {severity: warning, service: dispatch, region: south}
+            exp_annotations: {summary: dispatch has given simpler advice in south.}
+      - {eval_time: 15m, alertname: ToneoutDeadLetters}
+      - {eval_time: 15m, alertname: ToneoutHandlerFailing}
+      - {eval_time: 15m, alertname: ToneoutPolicyFailing}
+      - {eval_time: 1m, alertname: ToneoutRecordingStopped}
+      - eval_time: 15m
+        alertname: ToneoutRecordingStopped
+        exp_alerts:
+          - exp_labels: {severity: warning, service: dispatch, region: north}
+            exp_annotations: {summary: dispatch has stopped recording north.}
+
+  - name: a restart of Redis is not reported, and an outage is
+    interval: 30s
+    input_series:
+      - series: toneout_errors_total{job="toneout",service="paths",region="north",kind="cache"}
+        values: 0 2x18 2+6x20
+    alert_rule_test:
+      - {eval_time: 6m, alertname: ToneoutCacheFailing}
+      - eval_time: 17m
+        alertname: ToneoutCacheFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, job: toneout}
+            exp_annotations: {summary: "Redis cannot be used, so advice takes longer."}

@@ -1,0 +1,72 @@
+"""The manifests fit Kubernetes's schemas, each other, the image and the command."""
+
+import pytest
+import typer
+import yaml
+from kubernetes_validate import ValidationError, validate
+
+from scripts.write_manifests import FOLDER, manifests
+from tests.deploy.containers import image
+from tests.deploy.programs import EVERY_SERVICE
+from toneout_services.cli import app
+
+OLDEST_KUBERNETES = "1.27"
+KUSTOMIZATION = yaml.safe_load((FOLDER / "kustomization.yaml").read_text())
+RESOURCES = [
+    resource
+    for file in KUSTOMIZATION["resources"]
+    for resource in yaml.safe_load_all((FOLDER / file).read_text())
+]
+
+
+def specs(kind):
+    return [each["spec"] for each in RESOURCES if each["kind"] == kind]
+
+
+PODS = {
+    each["template"]["spec"]["containers"][0]["name"]: each["template"]
+    for each in specs("Deployment")
+}
+
+
+def selected(labels):
+    return {
+        name for name, pod in PODS.items() if labels.items() <= pod["metadata"]["labels"].items()
+    }
+
+
+def test_the_manifests_are_current():
+    stored = {path.name: path.read_text() for path in (FOLDER / "services").iterdir()}
+    assert stored == manifests(), "run `python scripts/write_manifests.py`"
+
+
+def test_each_resource_fits_its_schema_and_a_mistyped_field_does_not():
+    for resource in RESOURCES:
+        validate(resource, OLDEST_KUBERNETES, strict=True)
+    wrong = next(yaml.safe_load_all(manifests()["intake.yaml"].replace("httpGet", "httpget")))
+    with pytest.raises(ValidationError, match="httpget"):
+        validate(wrong, OLDEST_KUBERNETES, strict=True)
+
+
+def test_each_service_has_its_own_deployment_and_budget():
+    for kind in ("Deployment", "PodDisruptionBudget"):
+        chosen = [selected(each["selector"]["matchLabels"]) for each in specs(kind)]
+        assert sorted(map(list, chosen)) == sorted([each] for each in EVERY_SERVICE)
+    (service,), (policy,) = specs("Service"), specs("NetworkPolicy")
+    assert selected(service["selector"]) == {"console"}
+    assert selected(policy["podSelector"]["matchLabels"]) == set(EVERY_SERVICE)
+
+
+def test_the_pods_fit_the_image_and_the_command():
+    (settings,), (own_image,) = KUSTOMIZATION["configMapGenerator"], KUSTOMIZATION["images"]
+    known = {each.envvar for each in typer.main.get_command(app).commands["run"].params}
+    assert {"TONEOUT_KAFKA"} <= {each.split("=")[0] for each in settings["literals"]} <= known
+    for pod in (each["spec"] for each in PODS.values()):
+        (container,) = pod["containers"]
+        assert container["image"] == own_image["name"]
+        assert container["envFrom"][0]["configMapRef"]["name"] == settings["name"]
+        assert "{runAsUser}:{runAsGroup}".format(**pod["securityContext"]) == image()["USER"]
+        writable = {e["mountPath"] for e in container["volumeMounts"] if not e.get("readOnly")}
+        assert image()["ENV"]["NUMBA_CACHE_DIR"] in writable
+        assert container["resources"]["limits"].keys() == {"cpu", "memory"}
+        assert not pod["enableServiceLinks"]
