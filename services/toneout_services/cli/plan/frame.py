@@ -134,7 +134,7 @@ def searching() -> Iterator[Callable[[float], None]]:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with closing(ProgressBar()) as bar:
-            yield lambda share: bar.show(100 * share, 100)
+            yield bar.show_share
     except KeyboardInterrupt:
         complain("stopped")
         raise typer.Exit(_INTERRUPTED) from None
