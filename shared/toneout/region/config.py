@@ -37,6 +37,10 @@ ANY_AMBULANCE = "bls"
 
 Entry = TypeVar("Entry")
 
+# Far past any real value. Beyond them the sums overflow, and a region would load but not advise.
+_Delay = Annotated[float, Field(ge=0, le=86_400)]
+_Divisor = Annotated[float, Field(ge=0.001)]
+
 
 def type_key(name: str) -> str:
     """Unit types, needs and call types match in any letter case."""
@@ -57,10 +61,10 @@ def tidy_needs(needs: dict[str, int]) -> dict[str, int]:
 
 
 class Priority(Section):
-    target_s: PositiveFloat
+    target_s: _Divisor
     siren: bool
     share: NonNegativeFloat = 1.0
-    type_targets_s: dict[str, PositiveFloat] = Field(default_factory=dict)
+    type_targets_s: dict[str, _Divisor] = Field(default_factory=dict)
     """A target of its own for the needs of one type."""
 
     @field_validator("type_targets_s")
@@ -100,10 +104,10 @@ class RegionConfig(Section):
     format: Annotated[int, Field(ge=1)] = FORMAT_VERSION
     name: Name
     timezone: str = "UTC"
-    call_handling_s: NonNegativeFloat = 0
-    turnout_s: NonNegativeFloat = 0
-    off_road_kmh: PositiveFloat = 30
-    siren_off_road_kmh: PositiveFloat = 45
+    call_handling_s: _Delay = 0
+    turnout_s: _Delay = 0
+    off_road_kmh: _Divisor = 30
+    siren_off_road_kmh: _Divisor = 45
     outside_km: PositiveFloat = 25
     tracker_quiet_s: PositiveFloat = 45
     max_open_incidents: PositiveInt = 1000

@@ -20,11 +20,11 @@ from toneout.region.demand import read_demand
 from toneout.region.history_file import HISTORY_FILE, read_history
 from toneout.region.model import Hospital, Post, Region, RosteredUnit
 from toneout.region.preferences import PREFERENCES_FILE, read_preferences
+from toneout.region.road_limits import LONGEST_ROAD_M, SLOWEST_ROAD_S
 from toneout.region.standby_sites import standby_sites
 from toneout.routing.network import Network
 
 _FAR_FROM_ROAD_M = 1000
-_SLOWEST_ROAD_S = 6 * 3600
 
 Sites = Callable[[Table], Iterator[tuple[str, str, Place]]]
 
@@ -102,9 +102,9 @@ def _read_network(folder: Path, warn: Warn) -> Network:
         access=nodes.flags("access"),
         tail=np.array(roads.converted("from", known), np.int64),
         head=np.array(roads.converted("to", known), np.int64),
-        length_m=roads.numbers("length_m", 0),
-        time_s=roads.numbers("time_s", 0, _SLOWEST_ROAD_S),
-        siren_time_s=roads.numbers("siren_time_s", 0, _SLOWEST_ROAD_S),
+        length_m=roads.numbers("length_m", 0, LONGEST_ROAD_M),
+        time_s=roads.numbers("time_s", 0, SLOWEST_ROAD_S),
+        siren_time_s=roads.numbers("siren_time_s", 0, SLOWEST_ROAD_S),
         road_class=classes if any(classes) else None,
     )
     if network.connected.sum() < 2:

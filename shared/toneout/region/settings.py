@@ -26,7 +26,7 @@ class DispatchSettings(Section):
 
 
 class MoveUpSettings(Section):
-    moves_per_shift: NonNegativeFloat = 4
+    moves_per_shift: Annotated[float, Field(ge=0, le=1e15)] = 4
     """For each unit, on average over the units of a role, in any 12 hours."""
     unit_moves_per_shift: NonNegativeInt = 8
     """For any one unit."""

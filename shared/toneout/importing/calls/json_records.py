@@ -1,6 +1,7 @@
 """Reads GeoJSON, ArcGIS JSON, Socrata's and CKAN's JSON, and JSON Lines."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from toneout.importing.calls.export import MOST_COLUMNS, Export
 
 GEOMETRY = "geometry"
 _LISTS = ("features", "records", "data", "results", "rows", "value", "items", "incidents", "calls")
+_ESCAPE = re.compile(r"\\(?:\\|u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w|(u[dD][89a-fA-F]\w\w))")
 
 
 def read_json(path: Path, text: str, warn: Warn) -> Export:
     try:
-        values = list(_values(text))
+        values = list(_values(_without_half_letters(text)))
         pages = [value for value in values if _list_in(value) is not None]
         if not pages and len(values) == 1 and "error" in values[0]:
             raise InputError(f"{path}: holds a server's error: {str(values[0]['error'])[:200]}")
@@ -36,6 +38,11 @@ def read_json(path: Path, text: str, warn: Warn) -> Export:
     export.row_word = "record"
     export.crs = _crs(last) or next(filter(None, (_crs(_get(e, GEOMETRY)) for e in entries)), None)
     return export
+
+
+def _without_half_letters(text: str) -> str:
+    """A field cut inside an emoji leaves half a surrogate pair, which UTF-8 cannot hold."""
+    return _ESCAPE.sub(lambda found: "\ufffd" if found[1] else found[0], text)
 
 
 def _values(text: str) -> Iterator[Any]:

@@ -15,6 +15,7 @@ from toneout.formats.text import MAX_FILE_BYTES, Warn, visible
 from toneout.importing.calls import names
 from toneout.importing.calls.export import HEADER_WITHIN, Export, Row, filled, find_header
 
+_MOST_ROWS = 2**20
 _HALF_SECOND = timedelta(seconds=0.5)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, OSError, SyntaxError, TypeError)
 
@@ -100,6 +101,9 @@ def _joined(path: Path, sheets: list[_Sheet]) -> Export:
 
 def _rows(cells: Any) -> Iterator[Row]:
     for number, values in enumerate(cells.iter_rows(values_only=True), 1):
+        # openpyxl makes up every row that a sheet skips, however far it jumps.
+        if number > _MOST_ROWS:
+            raise ValueError(f"a row is past the {_MOST_ROWS:,} that a sheet can have")
         yield number, list(map(_text, values))
 
 

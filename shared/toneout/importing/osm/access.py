@@ -103,7 +103,7 @@ def too_low(tags: Tags) -> bool:
     if found := _METRES.fullmatch(height):
         return 0 < float(found[1].replace(",", ".")) < VEHICLE_HEIGHT_M
     if found := _FEET.fullmatch(height):
-        return 0 < (float(found[1]) + int(found[2] or 0) / 12) * 0.3048 < VEHICLE_HEIGHT_M
+        return 0 < (float(found[1]) + float(found[2] or 0) / 12) * 0.3048 < VEHICLE_HEIGHT_M
     return False
 
 

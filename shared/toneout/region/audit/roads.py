@@ -8,9 +8,9 @@ import numpy as np
 from toneout.geo import Flags, Floats, Ints, arc_m, cartesian_m
 from toneout.region.audit.findings import AuditedTable, Findings
 from toneout.region.audit.positions import SWAPPED, Whereabouts, by_cause, on_globe, range_fault
+from toneout.region.road_limits import LONGEST_ROAD_M, SLOWEST_ROAD_S
 from toneout.routing.network import Network
 
-_SLOWEST_ROAD_S = 6 * 3600
 _STRAY_M = 25_000
 
 
@@ -80,9 +80,9 @@ def _read(folder: Path, findings: Findings) -> Geometry | None:
     with findings.noting():
         columns = ("from", "to", "length_m", "time_s", "siren_time_s")
         table = AuditedTable(folder / "roads.csv", columns, findings)
-        length_m = table.audit_numbers("length_m", 0, np.inf)
+        length_m = table.audit_numbers("length_m", 0, LONGEST_ROAD_M)
         for column in ("time_s", "siren_time_s"):
-            table.audit_numbers(column, 0, _SLOWEST_ROAD_S)
+            table.audit_numbers(column, 0, SLOWEST_ROAD_S)
         if roads is not None:
             fix = "add the node, or delete the road"
             ends = [

@@ -4,15 +4,20 @@ import contextlib
 import json
 import zlib
 
-TARGETS = ("checkpoint", "state", "recording")
+from tests.events.feeding import SOURCE, operation, timer
+from tests.town import at, call, event, status
+from toneout.errors import InputError
+from toneout.events.topics import INPUT_TOPIC_OF
+from toneout.pipeline import Pipeline
+from toneout.policies import Policy
+from toneout.replay.player import replay
+from toneout.replay.recording import consumed_line, start_line
+from toneout_services.paths.wants import Wants
+from toneout_services.runtime.checkpoints import Checkpoint
 
 
 class Stored:
     def __init__(self, town):
-        from toneout.pipeline import Pipeline
-        from toneout.policies import Policy
-        from toneout_services.paths.wants import Wants
-
         self._town, self._pipeline = town, Pipeline(town, Policy())
         handlers = [*vars(self._pipeline).values(), Wants(town)]
         self._handlers = {each.name.encode(): each for each in handlers}
@@ -21,11 +26,6 @@ class Stored:
         self.seeds = self._seeds()
 
     def _seeds(self):
-        from tests.events.feeding import SOURCE, operation, timer
-        from tests.town import at, call, event, status
-        from toneout.events.topics import INPUT_TOPIC_OF
-        from toneout.replay.recording import consumed_line, start_line
-
         for each in (
             call("c", 1, 1),
             status("A1", "en_route", incident="c"),
@@ -47,8 +47,6 @@ class Stored:
 
     def checkpoint(self, content):
         """Compressed too, so that a change gets past the checksum."""
-        from toneout_services.runtime.checkpoints import Checkpoint
-
         for message in (content, b"\x01" + content, b"\x01" + zlib.compress(content)):
             try:
                 saved = Checkpoint.decode(message)
@@ -69,9 +67,6 @@ class Stored:
             handler.restore(handler.snapshot())
 
     def recording(self, content):
-        from toneout.errors import InputError
-        from toneout.replay.player import replay
-
         with contextlib.suppress(InputError):
             for each in replay(self._town, content.splitlines()):
                 each.to_json()

@@ -1,0 +1,1 @@
+"""Fuzzing of the parsers that the project wrote. See docs/faults.md."""
