@@ -5,14 +5,14 @@ python -m benchmarks.positions REGION HOST:PORT TOPIC RATE
 
 import asyncio
 import itertools
-import json
 import random
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
+from pydantic_core import to_json
 
 from toneout.events.base import format_time
 from toneout.region.load import load_region
@@ -37,19 +37,33 @@ def _drives(region: Region, unit: RosteredUnit, chance: random.Random) -> Iterat
         yield {"time": format_time(now), **position_of(crew, now)}
 
 
-async def main(folder: str, kafka: str, topic: str, rate: str) -> None:
-    region, chance = load_region(folder), random.Random(1)
-    trackers = [_drives(region, unit, chance) for unit in region.units.values()]
-    for tracker in trackers:
-        next(tracker)
-    async with AIOKafkaProducer(bootstrap_servers=kafka) as producer:
-        began = time.monotonic()
-        for count, tracker in enumerate(itertools.cycle(trackers)):
-            if count / float(rate) > time.monotonic() - began:
+class Trackers:
+    def __init__(self, region: Region, regions: Sequence[str]) -> None:
+        self.regions = regions
+        """Copies of the region, which each get the same positions."""
+        self.sent, chance = 0, random.Random(1)
+        self._drives = [_drives(region, unit, chance) for unit in region.units.values()]
+        for drive in self._drives:
+            next(drive)
+
+    async def send(self, kafka: str, topic: str, rate: float) -> None:
+        """`rate` a second to each region, in a batch every 10 ms as a gateway would."""
+        drives, count = itertools.cycle(self._drives), 0
+        async with AIOKafkaProducer(bootstrap_servers=kafka) as producer:
+            began = time.monotonic()
+            while True:
                 await asyncio.sleep(_BURST_S)
-            fix = {"type": "position", "id": f"p{count}", "region": region.name, **next(tracker)}
-            await producer.send(topic, json.dumps(fix).encode(), fix["unit"].encode())
+                due = int((time.monotonic() - began) * rate)
+                for number, drive in zip(range(count, due), drives, strict=False):
+                    fields = next(drive) if self.regions else {}
+                    for name in self.regions:
+                        fix = {"type": "position", "id": f"p{number}", "region": name, **fields}
+                        await producer.send(topic, to_json(fix), fix["unit"].encode(), partition=0)
+                        self.sent += 1
+                count = due
 
 
 if __name__ == "__main__":
-    asyncio.run(main(*sys.argv[1:]))
+    folder, address, topic_name, a_second = sys.argv[1:]
+    loaded = load_region(folder)
+    asyncio.run(Trackers(loaded, [loaded.name]).send(address, topic_name, float(a_second)))

@@ -1,9 +1,12 @@
 """Starts and stops what a benchmark measures."""
 
+import asyncio
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from toneout_services.runtime.broker import prepare_broker
 
 
 @contextmanager
@@ -14,3 +17,15 @@ def python_module(*arguments: object) -> Iterator[subprocess.Popen[bytes]]:
     finally:
         process.terminate()
         process.wait()
+
+
+@contextmanager
+def empty_relay(kafka: str) -> Iterator[None]:
+    """Copies `relay.cad` to `relay.dispatches`, over as many hops as a call takes."""
+    asyncio.run(prepare_broker(kafka, "relay."))
+    hop = ("benchmarks.relay", "aiokafka", kafka)
+    with (
+        python_module(*hop, "relay.cad", "relay.operations"),
+        python_module(*hop, "relay.operations", "relay.dispatches"),
+    ):
+        yield
