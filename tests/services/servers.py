@@ -83,7 +83,7 @@ def secured_kafka(certificates):
 
 @contextmanager
 def secured_redis(certificates):
-    """Yields its URL."""
+    """Yields its URL. The users `paths` and `reader` have the least rights."""
     port = free_port()
     options = {
         "bind": "127.0.0.1",
@@ -97,6 +97,8 @@ def secured_redis(certificates):
         "save": "",
     }
     flags = [str(part) for name, value in options.items() for part in (f"--{name}", value)]
+    for user, commands in (("paths", ["+get", "+set", "+expire"]), ("reader", ["+get"])):
+        flags += ["--user", user, "on", f">{password_of('redis')}", "~*.tables:*", *commands]
 
     def listens():
         with socket.socket() as probe:

@@ -4,7 +4,9 @@ import json
 import logging
 import re
 import shutil
+from contextlib import aclosing
 
+import numpy as np
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import TopicAuthorizationFailedError
@@ -26,6 +28,7 @@ from tests.town import at, call, event, status
 from toneout.errors import InputError
 from toneout_services.runtime.access import Access, read_secret
 from toneout_services.runtime.broker import administering, prepare_broker
+from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
 from toneout_services.runtime.connections import kafka_options
 from toneout_services.runtime.logs import JsonFormatter
 from toneout_services.runtime.settings import Settings
@@ -168,17 +171,27 @@ def test_redis_refuses_wrong_credentials(cache, cache_login, certificates, apach
         assert_refused(run, cause)
 
 
+async def test_an_error_from_redis_does_not_name_the_table(cache, certificates):
+    access = Access(redis_ca_file=certificates / "ca.crt", redis_password=password_of("redis"))
+    async with aclosing(TableCache(cache.replace("//", "//reader@"), "t.", "town", access)) as ours:
+        for use in (ours.renew(["to-1234"]), ours.put("to-1234", np.zeros(1))):
+            with pytest.raises(CACHE_ERRORS, match="permissions") as refusal:
+                await use
+            assert "1234" not in str(refusal.value)
+
+
 async def test_each_service_works_with_its_least_rights_and_keeps_secrets_and_patients_unsaid(
-    login, cache_login, certificates, apache, town, tmp_path
+    login, cache, cache_login, certificates, apache, town, tmp_path
 ):
     prefix, where = new_prefix(), at(1.2345, 4.321)
     await prepare_broker(apache, prefix)
     await grant(apache, rights := printed_rights(tmp_path, prefix))
     options = ["--region", town, "--topic-prefix", prefix, "--log-level", "debug"]
     cache_login |= variables(**client_certificate("redis", certificates))
-    services = {
-        name: Instance(tmp_path, name, options, login(name) | cache_login) for name in rights
-    }
+    services = {}
+    for name in rights:
+        user = variables(redis=cache.replace("//", "//paths@" if name == "paths" else "//reader@"))
+        services[name] = Instance(tmp_path, name, options, login(name) | cache_login | user)
     with ended(*services.values()):
         async with cad_on(apache, prefix) as cad:
             private = {"note": PATIENT, "call_type": PATIENT, **where}

@@ -38,7 +38,12 @@ class TableCache:
         async with self._redis.pipeline(transaction=False) as pipeline:
             for key in keys:
                 pipeline.expire(self._namespace + key, EXPIRY_S)
-            return {key for key, there in zip(keys, await pipeline.execute(), strict=True) if there}
+            # redis-py would put the key in an error's text, and a key can say where a call is.
+            answers = await pipeline.execute(raise_on_error=False)
+        for answer in answers:
+            if isinstance(answer, RedisError):
+                raise answer
+        return {key for key, there in zip(keys, answers, strict=True) if there}
 
     async def aclose(self) -> None:
         await self._redis.aclose()
