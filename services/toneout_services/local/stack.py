@@ -24,6 +24,7 @@ from toneout_services.runtime.signals import first_of
 
 _KAFKA_PATIENCE_S = 30.0
 _START_S = 180.0
+_START_A_REGION_S = 30.0
 _PROBE_S = 5.0
 _BAD_INPUT = 2
 
@@ -117,7 +118,8 @@ class Stack:
         await patiently(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
 
     async def _until_ready(self) -> None:
-        waiting, deadline = list(self.services), asyncio.get_running_loop().time() + _START_S
+        patience_s = _START_S + _START_A_REGION_S * len(self._plan.more_regions)
+        waiting, deadline = list(self.services), asyncio.get_running_loop().time() + patience_s
         async with ClientSession(timeout=ClientTimeout(2)) as http:
             while waiting:
                 for service in self.services:
@@ -127,7 +129,7 @@ class Stack:
                 if await waiting[0].is_ready(http):
                     del waiting[0]
                 elif asyncio.get_running_loop().time() > deadline:
-                    raise StackError(f"{waiting[0].name} is not ready after {_START_S:.0f} s")
+                    raise StackError(f"{waiting[0].name} is not ready after {patience_s:.0f} s")
                 else:
                     await asyncio.sleep(0.1)
 
