@@ -8,7 +8,7 @@ from aiokafka import AIOKafkaConsumer
 
 from tests.formats.eidos import INCIDENT, eido, location, point
 from tests.formats.trackers import rmc
-from tests.services.harness import cad_on, new_prefix, started
+from tests.services.harness import cad_on, new_prefix, running
 from tests.town import at, write_town
 from toneout.events.base import parse_time
 from toneout_services.runtime.broker import prepare_broker
@@ -42,7 +42,7 @@ async def test_the_samples_through_the_services(embedded, test_data, tmp_path):
     town = town_with_outposts(tmp_path / "town")
     options = ["--region", town, "--kafka", embedded, "--topic-prefix", prefix]
     await prepare_broker(embedded, prefix)
-    with started(tmp_path, "run", "intake", *options), started(tmp_path, "run", "avl", *options):
+    with running(tmp_path, ["intake", "avl"], *options):
         async with cad_on(embedded, prefix) as cad:
             for line in (samples / "avl/garmin_gp_midnight.nmea").read_bytes().split():
                 if line[3:6] in (b"RMC", b"GGA") or line.startswith(b"$PGRMZ"):

@@ -70,12 +70,12 @@ def test_two_regions_of_one_name_are_refused(regions, town, tmp_path):
 
 
 async def test_a_second_instance_takes_its_share_with_the_state_and_gives_it_back(
-    kafka, regions, tmp_path
+    apache, regions, tmp_path
 ):
     prefix = new_prefix()
-    options = [*regions, "--kafka", kafka, "--topic-prefix", prefix]
+    options = [*regions, "--kafka", apache, "--topic-prefix", prefix]
     with running(tmp_path, ADVISING, *options) as first:
-        async with cad_on(kafka, prefix) as cad:
+        async with cad_on(apache, prefix) as cad:
 
             async def stand_down(unit, after_s):
                 await cad.say(*(status(unit, "out_of_service", after_s, region=n) for n in NAMES))

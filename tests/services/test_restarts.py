@@ -9,11 +9,11 @@ from tests.services.harness import (
     ADVISING,
     assert_advice_never_goes_back,
     cad_on,
+    finished,
     get,
     new_prefix,
     running,
     started,
-    toneout,
     units_of,
     wait_for,
 )
@@ -22,9 +22,10 @@ from toneout_services.local.child import free_port
 from toneout_services.runtime.settings import SERVICES
 
 
-async def test_nothing_is_forgotten_when_every_service_is_killed(kafka, town, tmp_path):
+async def test_nothing_is_forgotten_when_every_service_is_killed(embedded, town, tmp_path):
+    """Under `up`. The fault suite does the same on Apache Kafka."""
     prefix, record = new_prefix(), tmp_path / "run.jsonl"
-    options = ["--region", town, "--kafka", kafka, "--topic-prefix", prefix, "--record", record]
+    options = ["--region", town, "--kafka", embedded, "--topic-prefix", prefix, "--record", record]
     with started(tmp_path, "up", *options) as up:
         async with cad_on(up.ready["kafka"], prefix) as cad:
             first = call("first", 1, 4)
@@ -51,7 +52,7 @@ async def test_nothing_is_forgotten_when_every_service_is_killed(kafka, town, tm
             assert_advice_never_goes_back(cad)
             live = cad.all("dispatch") + cad.all("move")
 
-    replayed = toneout("replay", "--region", town, record).stdout.splitlines()
+    replayed = finished(tmp_path, "replay", "--region", town, record).stdout.splitlines()
     assert all(each in map(json.loads, replayed) for each in live)
 
 
