@@ -20,6 +20,10 @@ def run(*command, **more):
     return done.stdout
 
 
+def names_in(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*")}
+
+
 @pytest.mark.slow
 def test_an_install_from_a_git_url_runs_the_demo_anywhere(tmp_path):
     """pip builds the wheel from the clone, so this covers the wheel too."""
@@ -45,6 +49,9 @@ def test_an_install_from_a_git_url_runs_the_demo_anywhere(tmp_path):
     summary = json.loads(run(*demo, cwd=elsewhere, env=environment))
     assert summary["served"] == summary["calls"] > 0
     assert not list(elsewhere.iterdir())
+    page = Path("toneout_services", "console", "static")
+    (installed,) = venv.glob(f"lib/*/site-packages/{page}")
+    assert names_in(installed) == names_in(ROOT / "services" / page)
 
 
 def test_every_public_name_is_there():

@@ -2,9 +2,11 @@ import json
 import signal
 import subprocess
 
+import aiohttp
 import psutil
 import pytest
 
+from tests.console.room import eventually
 from tests.services.harness import (
     TONEOUT,
     cad_on,
@@ -14,6 +16,7 @@ from tests.services.harness import (
     toneout,
     wait_for,
 )
+from tests.town import at
 
 ADVICE = ("dispatch", "destination", "move")
 
@@ -45,14 +48,57 @@ def test_edmontons_calls_are_all_served_and_no_process_is_left(test_data, tmp_pa
     options = ["--region", test_data / "regions" / "edmonton", "--hours", 3, "--speed", 5000]
     with started(tmp_path, "demo", *options) as demo:
         assert len(demo.ready["services"]) == 7
-        children = demo.children()
+        children, console = demo.children(), demo.ready["console"]
+        assert console == demo.url("console")
         assert demo.process.wait(300) == 0
     assert len(children) == 9
     assert not still_running(children)
+    assert f"open the console at {console} " in demo.log.read_text()
     shown = demo.out.read_text()
     calls = shown.count("  CALL  ")
     assert calls > 10
     assert f"{calls} of {calls}" in shown
+
+
+async def test_crews_wait_for_the_dispatcher_until_the_switch_is_thrown(town, tmp_path):
+    rows = [
+        "{},2026-04-13T08:{:02}:00Z,{lat},{lon},3,60,0,0".format(name, minute, **at(x, 5))
+        for name, minute, x in (("one", 0, 1), ("two", 30, 7))
+    ]
+    calls = tmp_path / "calls.csv"
+    calls.write_text("\n".join(["id,time,lat,lon,priority,scene_s,transport,handover_s", *rows]))
+    with started(tmp_path, "up", "--region", town) as up:
+        options = ["--region", town, "--calls", calls, "--kafka", up.ready["kafka"], "--json"]
+        with started(
+            tmp_path, "demo", *options, "--cad-only", "--crews", "wait", "--speed", 5000
+        ) as demo:
+            async with aiohttp.ClientSession(up.ready["console"]) as http:
+
+                async def view():
+                    return await (await http.get("/api/regions/town/view")).json()
+
+                async def advice_on(call):
+                    return (await view())["advice"].get(f"dispatch:{call}")
+
+                async def write(route, **order):
+                    return (await http.post(f"/api/regions/town/{route}", json=order)).ok
+
+                advice = await eventually(lambda: advice_on("one"))
+                assert advice["advised"][0]["id"] == "A1"
+                instead = {"advice": advice["id"], "accepted": True, "unit": "A3"}
+                await eventually(lambda: write("decisions", **instead))
+                await eventually(lambda: advice_on("two"))
+                waiting = await view()
+                assert {each["status"] for each in waiting["units"].values()} == {"available"}
+                await eventually(lambda: write("demo", crews="follow"))
+            assert demo.process.wait(300) == 0
+    assert "ON SCENE one     A3" in demo.log.read_text()
+    assert json.loads(demo.out.read_text())["served"] == 2
+
+
+def test_the_cad_alone_needs_running_services():
+    run = toneout("demo", "--cad-only")
+    assert (run.returncode, "--kafka" in run.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Who is asking."""
 
 import asyncio
+import base64
 import hashlib
 import hmac
 import ipaddress
@@ -11,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Literal
 
-from aiohttp import BasicAuth, web
+from aiohttp import web
 
 from toneout_services.console import passwords
 from toneout_services.console.config import ConsoleConfig, Role
@@ -49,11 +50,13 @@ class Doorkeeper:
             return Identity("console", "dispatcher", "loopback")
         if who := self._from_proxy(request) or self._from_cookie(request.cookies.get(COOKIE, "")):
             return who
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         try:
-            given = BasicAuth.decode(request.headers.get("Authorization", ""), "utf-8")
+            pair = base64.b64decode(given, validate=True) if scheme.lower() == "basic" else b""
+            name, password = pair.decode().split(":", 1)
         except ValueError:
             raise RefusedError(401, "Sign in first.") from None
-        return await self.sign_in(given.login, given.password, request.remote)
+        return await self.sign_in(name, password, request.remote)
 
     async def sign_in(self, name: str, password: str, address: str | None) -> Identity:
         user = self._config.users.get(name)
