@@ -109,6 +109,20 @@ async def test_diversions_closures_holes_and_stale_trackers_are_shown(room):
     assert metric(room.url, "toneout_events_total", region="no-cad", topic="fixes") == 0
 
 
+async def test_a_refresh_that_fails_leaves_the_route_and_the_timeline(room):
+    desk, call = await room.desk(), await room.call(1, 5)
+    await desk.select(call)
+    await expect(desk.timeline).to_contain_text("Send A1")
+    for _ in range(2):
+        await desk.page.wait_for_event("response", lambda each: "/details" in each.url)
+    lost = []
+    await desk.page.route("**/details?*", lambda route: lost.append(route) or route.abort())
+    # The second is asked only once the page has dealt with the loss of the first.
+    await room.cad.until(lambda: len(lost) > 1)
+    assert "Send A1" in await desk.timeline.text_content()
+    assert await desk.page.locator("#map .route.scene").count() == 1
+
+
 async def test_a_missed_heartbeat_raises_a_banner_and_the_next_one_clears_it(room):
     desk = await room.desk(region="ticking")
     banner = desk.banners.get_by_text("The CAD has missed its heartbeat")

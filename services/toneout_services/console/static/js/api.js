@@ -35,9 +35,10 @@ export const write = (name, body) => request("POST", regionPath(name), body);
 /**
  * Gives a function that keeps one resource current. Call it with what is wanted and a version.
  * It asks again when either changes or `everyMs` has passed, and never twice at once.
+ * `use` gets the answer, or null for none, and whether that version has been answered before.
  */
 export function keepReading(name, everyMs, use) {
-  let [asked, askedAt, isBusy, latest] = [null, 0, false, null];
+  let [asked, answered, askedAt, isBusy, latest] = [null, null, 0, false, null];
   return async function want(query, version) {
     latest = [query, version];
     const key = JSON.stringify(latest);
@@ -45,7 +46,8 @@ export function keepReading(name, everyMs, use) {
     if (key === asked && performance.now() - askedAt < everyMs) return;
     [asked, askedAt, isBusy] = [key, performance.now(), true];
     const answer = await read(name, query).catch(() => null);
-    if (JSON.stringify(latest[0]) === JSON.stringify(query)) use(answer);
+    if (JSON.stringify(latest[0]) === JSON.stringify(query)) use(answer, key === answered);
+    if (answer) answered = key;
     await new Promise((resolve) => setTimeout(resolve, answer ? 100 : 2000));
     [asked, isBusy] = [answer ? asked : null, false];
     want(...latest);

@@ -46,12 +46,17 @@ function reveal() {
   }
 }
 
+function drawTimes() {
+  updateTimers();
+  drawClock();
+}
+
 function draw(map) {
   try {
     drawBanners();
     if (!state.summary) return;
     followSelection();
-    for (const part of [drawBar, drawQueue, drawSelection, drawUnits, drawHospitals, drawLog, drawTimeline]) part();
+    for (const part of [drawBar, drawQueue, drawSelection, drawUnits, drawHospitals, drawLog, drawTimeline, drawTimes]) part();
     map.draw();
     reveal();
     soundNews();
@@ -71,9 +76,4 @@ connect(renew);
 changed();
 $("queue").focus();
 setInterval(() => state.connected && renew(), RENEW_MS);
-setInterval(() => {
-  // With no word from the service, nothing may look as if it were running.
-  if (!state.connected) return;
-  updateTimers();
-  drawClock();
-}, 250);
+setInterval(() => state.connected && drawTimes(), 250);

@@ -111,7 +111,9 @@ function noteReplacement() {
   [shown, state.instead] = [names, choice.instead];
 }
 
-const wantDetails = keepReading("details", 2000, (details) => {
+const wantDetails = keepReading("details", 2000, (details, isRepeat) => {
+  // One lost answer must not wipe a route and a timeline that nothing has changed.
+  if (!details && isRepeat) return;
   state.details = details && { ...details, kind: adviceFor(state.selected)?.kind };
   changed();
 });

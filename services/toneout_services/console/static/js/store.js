@@ -53,8 +53,8 @@ export function take({ whole, changes }) {
   changed();
 }
 
-/** On the CAD's clock. */
-export const now = () => (state.summary?.now ?? 0) + (performance.now() - state.heardAt) / 1000;
+/** On the CAD's clock. With no word from the service, nothing may look as if it were running. */
+export const now = () => (state.summary?.now ?? 0) + (state.connected ? (performance.now() - state.heardAt) / 1000 : 0);
 
 export const hasBanner = (...codes) => state.summary?.banners.some(({ code }) => codes.includes(code));
 export const isLive = () => state.connected && !hasBanner("broker", "catching_up");

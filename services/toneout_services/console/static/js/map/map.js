@@ -13,6 +13,8 @@ import { siteLayer } from "./sites.js";
 import { unitLayer } from "./units.js";
 
 const STILL = { animate: false };
+/** Room around a route for the names at its ends. */
+const LABEL_REMS = 6;
 
 function selectedPoint() {
   const { kind, id } = state.selected ?? {};
@@ -39,8 +41,8 @@ export function createMap() {
     maxZoom: 18,
     trackResize: false,
   });
-  const margin = () => Array(2).fill(2.2 * parseFloat(getComputedStyle(document.documentElement).fontSize));
-  const frame = (points, more) => map.fitBounds(points, { padding: margin(), maxZoom: 16, ...STILL, ...more });
+  const margin = (rems) => Array(2).fill(rems * parseFloat(getComputedStyle(document.documentElement).fontSize));
+  const frame = (points, rems = 2.2) => map.fitBounds(points, { padding: margin(rems), maxZoom: 16, ...STILL });
   let [isWhole, isPlacing, followed] = [true, false, null];
 
   function showRegion() {
@@ -88,7 +90,7 @@ export function createMap() {
   return {
     repaint,
     showRegion,
-    showSelection: () => selectedPoint() && frame([selectedPoint(), ...routes.points()]),
+    showSelection: () => selectedPoint() && frame([selectedPoint(), ...routes.points()], LABEL_REMS),
     zoomBy: (levels) => map.setZoom(map.getZoom() + levels),
     startPlacing: () => setPlacing(!isPlacing),
     stopPlacing: () => setPlacing(false),

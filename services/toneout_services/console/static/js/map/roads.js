@@ -6,6 +6,7 @@ import { strokes } from "./geometry.js";
 import { Sheet } from "./sheet.js";
 
 const KINDS = [["street", 1], ["main-road", 1.3], ["fast-road", 1.9]];
+const LAPTOP_REM = 13;
 
 export function roadLayer(map, onClosures) {
   const roads = state.session.tiles ? [] : state.basemap.roads.map(strokes);
@@ -13,7 +14,7 @@ export function roadLayer(map, onClosures) {
 
   const sheet = new Sheet(map, { name: "roads", zIndex: 250, margin: 0.25 }, (context) => {
     const metresAPixel = (4e7 * Math.cos((map.getCenter().lat * Math.PI) / 180)) / sheet.scale;
-    const weight = Math.min(3, Math.max(0.8, Math.sqrt(22 / metresAPixel)));
+    const weight = Math.min(3, Math.max(0.8, Math.sqrt(22 / metresAPixel))) * Math.sqrt(sheet.rem / LAPTOP_REM);
     roads.forEach((lines, at) => sheet.stroke(lines, KINDS[at][0], KINDS[at][1] * weight));
     context.globalAlpha = 0.6;
     sheet.stroke(traffic.slow, "warning", 1.5 * weight);

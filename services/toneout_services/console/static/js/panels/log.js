@@ -22,7 +22,7 @@ function build(row) {
     row,
     h("th", { scope: "row", title: row.id }, priorityBadge(row.priority), row.id),
     h("td", null, clockTime(row.received).slice(0, 5)),
-    h("td", null, row.units),
+    h("td", { title: row.units }, row.units),
     h(`td.${row.tone}`, null, row.stage),
     h(`td.number.${row.isLate ? "danger" : ""}`, null, row.responseS === null ? "" : `${row.isLate ? "late " : ""}${span(row.responseS)}`),
   );
