@@ -1,5 +1,6 @@
 """Reads the compose file with no Docker. check_tools.py compares the result with Compose's own."""
 
+import json
 import re
 import shlex
 
@@ -12,12 +13,12 @@ COMPOSE_FILE = ROOT / "docker-compose.yml"
 
 def compose_model(*profiles, **variables):
     """The services of these profiles, or with `*` of all, in the file format's long forms."""
-    text = re.sub(
-        r"\$\{(\w+):-(.*?)\}", lambda at: variables.get(at[1], at[2]), COMPOSE_FILE.read_text()
-    )
+    # Variables are filled in after parsing, so that a number in one stays text.
+    text = json.dumps(yaml.safe_load(COMPOSE_FILE.read_text()))
+    text = re.sub(r"\$\{(\w+):-(.*?)\}", lambda at: variables.get(at[1], at[2]), text)
     return {
         name: _in_long_form(service)
-        for name, service in yaml.safe_load(text)["services"].items()
+        for name, service in json.loads(text)["services"].items()
         if "profiles" not in service or {"*", *service["profiles"]} & set(profiles)
     }
 
