@@ -168,8 +168,11 @@ def _print_summary(summary: dict[str, Any], city: str) -> None:
     if not summary["finished"]:
         facts[0] = ("Summary", f"{facts[0][1]}, stopped early")
     if summary["served"]:
+        in_time = f"{100 - summary['late_pct']:.0f}%"
+        if summary["unserved"]:
+            in_time += f", counting {summary['unserved']} not yet reached as late"
         facts += [
-            ("Reached in time", f"{100 - summary['late_pct']:.0f}%"),
+            ("Reached in time", in_time),
             ("Mean response", minutes(summary["mean_s"])),
             ("Call to advice", f"{summary['answer_median_ms']:.0f} ms (median, with move-up)"),
         ]
