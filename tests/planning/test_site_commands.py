@@ -1,6 +1,7 @@
 """The commands that choose sites, and their plans run by `simulate`."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from tests.dispatch.desk import MIXED
 from tests.planning.logs import drive, write_log
 from tests.town import SIREN_BLOCK_S, at, write_town
-from toneout import load_region
+from toneout import load_region, planning
 from toneout.planning.scenarios import solve
 
 ON_TOWN = "--region town --time-limit 600"
@@ -80,6 +81,17 @@ def test_other_units_keep_their_stations(toneout):
     homes = {unit.id: unit.station for unit in region.units.values()}
     assert homes == dict.fromkeys(MIXED, "lot") | {"E1": "north"}
     assert region.posts["lot"].capacity == 4
+
+
+def test_the_new_region_keeps_all_else_but_not_tables_for_the_old_sites(toneout):
+    region = load_region(Path("town"))
+    for name in ("travel_times.npz", "demand_hours.csv", "preferences.csv"):
+        Path("town", name).write_text(name)
+    plan = planning.median(planning.region_problem(region), 2)
+    [warning] = planning.write_region(plan, "town", "new")
+    assert "preferences.csv is for the old sites" in warning
+    assert set(os.listdir("town")) - set(os.listdir("new")) == {"preferences.csv"}
+    assert Path("new/travel_times.npz").read_text() == "travel_times.npz"
 
 
 @pytest.mark.parametrize(("objective", "x"), [("median", 0), ("centre", 4)])

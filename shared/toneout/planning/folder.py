@@ -19,6 +19,7 @@ from toneout.region.compliance import COMPLIANCE_FILE
 from toneout.region.model import AMBULANCE, Post, Region, RosteredUnit
 
 _NAMING_SITES = (COMPLIANCE_FILE, "preferences.csv")
+_COPIED = (".csv", ".toml", ".npz")
 
 
 def check_out(out: Path) -> None:
@@ -148,7 +149,7 @@ def write_folder(
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=out.parent) as scratch:
         (draft := Path(scratch) / "region").mkdir()
         for path in source.iterdir():
-            if path.suffix in (".csv", ".toml") and path.is_file() and path.name not in left_out:
+            if path.suffix in _COPIED and path.is_file() and path.name not in left_out:
                 shutil.copyfile(path, draft / path.name)
         for name, content in written.items():
             (draft / name).write_text(content, encoding="utf-8", newline="")
