@@ -67,7 +67,8 @@ class _PlanMap(RoadsMap):
     def _demand(self) -> Iterator[Markup]:
         plan, weight, colours = self._plan, self._plan.problem.weight, self._colours()
         late = plan.point_cost > (plan.problem.standard or math.inf)
-        shown = np.argsort(-weight, kind="stable")[:_MOST_SPOTS]
+        # Ties fall at random: in a file's order, those left out could be one whole district.
+        shown = np.lexsort((np.random.default_rng(0).random(len(weight)), -weight))[:_MOST_SPOTS]
         usual = min(7.0, 260 / math.sqrt(len(shown)))
         radius = (usual * np.sqrt(weight / weight[shown].mean())).clip(1.2, 3 * usual)
         spots: dict[str, list[Markup]] = {}

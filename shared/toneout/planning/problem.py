@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 from toneout.errors import InputError
 from toneout.formats.matrix import read_matrix
 from toneout.geo import Floats, Ints
-from toneout.region.model import Demand, Post, Region
-from toneout.routing.tables import TimesBetween
+
+if TYPE_CHECKING:
+    # A plan on a matrix does not wait for the roads' libraries to load.
+    from toneout.region.model import Demand, Post, Region
 
 MAX_UNITS = 5000
 
@@ -20,15 +23,17 @@ MAX_UNITS = 5000
 class Ground:
     """Where a problem lies, if it was made from a region."""
 
-    region: Region
-    sites: tuple[Post, ...]
-    demand: Demand
+    region: "Region"
+    sites: tuple["Post", ...]
+    demand: "Demand"
     priority: int
     as_posts: bool = False
     """The plan is for street posts, and leaves the stations and the roster as they are."""
 
     def response_s(self, priority: int) -> Floats:
         """By demand point and site: call handling, turnout and the drive on free-flow times."""
+        from toneout.routing.tables import TimesBetween
+
         config, places = self.region.config, [site.place for site in self.sites]
         nodes = np.array([place.node for place in places], np.int64)
         drive_s = self.region.router().matrix_s(
