@@ -1,14 +1,13 @@
 """The p-median on the OR-Library's problems, beside PySAL's spopt with CBC.
 
-python -m benchmarks.median PMED_DIR [--problems N ...] [--spopt-nodes N] [--spopt-s N]
+python -m benchmarks.median PMED_DIR [--problems N ...] [--spopt-total-s N] [--spopt-s N]
 python -m benchmarks.median --generated [--seeds N]
 
-By default spopt is tried on problems of up to 200 nodes. `--spopt-nodes 900` tries it on all,
-for two minutes of CPU each, which takes up to 40 minutes.
+spopt takes the problems from the smallest up, for two minutes of CPU each, and starts no more once
+it has used `--spopt-total-s`. 0 leaves it out, and 2400 tries it on all 20.
 """
 
 import argparse
-import itertools
 import json
 import os
 import subprocess
@@ -43,9 +42,7 @@ def run_command(cost: np.ndarray, count: int, folder: Path) -> tuple[float, floa
     return json.loads(output)["cost"], sum(os.times()[2:4]) - before, time.perf_counter() - began
 
 
-def compare(
-    folder: Path, picked: list[int], spopt_nodes: int, spopt_s: float, scratch: Path
-) -> bool:
+def compare(folder: Path, picked: list[int], left_s: float, each_s: float, scratch: Path) -> bool:
     problems = [
         (name, optimum, *read_problem(folder / f"{name}.txt"))
         for name, optimum in read_optima(folder).items()
@@ -60,30 +57,24 @@ def compare(
     print("|---" * 9 + "|")
     solve(*problems[0][2:])
     right, shared = 0, []
-    for nodes, group in itertools.groupby(problems, lambda each: len(each[2])):
-        answers = []
-        for name, optimum, cost, count in group:
-            plan, solve_s = solve(cost, count)
-            printed, cpu_s, wall_s = run_command(cost, count, scratch)
-            right += (proven := plan.optimal and plan.value == printed == optimum)
-            answer, peer = None, "not tried"
-            if spopt_s and nodes <= spopt_nodes:
-                weights = np.ones(nodes)
-                answer = ask_spopt(
-                    "PMedian", spopt_s, cost_matrix=cost, weights=weights, p_facilities=count
-                )
-                peer = f"{answer.cpu_s:.1f}" if answer else f"over {spopt_s:g}"
+    for name, optimum, cost, count in problems:
+        plan, solve_s = solve(cost, count)
+        printed, cpu_s, wall_s = run_command(cost, count, scratch)
+        right += (proven := plan.optimal and plan.value == printed == optimum)
+        peer = "not tried"
+        if left_s > 0:
+            asked = {"cost_matrix": cost, "weights": np.ones(len(cost)), "p_facilities": count}
+            answer, peer = ask_spopt("PMedian", each_s, **asked), f"over {each_s:g}"
+            left_s -= answer.cpu_s if answer else each_s
             if answer:
-                peer += f" (found {answer.value:g})" * (answer.value != optimum)
+                wrong = f" (found {answer.value:g})" * (round(answer.value) != optimum)
+                peer = f"{answer.cpu_s:.1f}{wrong}"
                 shared.append((solve_s, cpu_s, answer.cpu_s))
-            answers.append(answer)
-            print(
-                f"| {name} | {nodes} | {count} | {optimum} | {'yes' if proven else 'NO'} | "
-                f"{solve_s:.2f} | {cpu_s:.1f} | {wall_s:.1f} | {peer} |",
-                flush=True,
-            )
-        # Once it has timed out on every problem of a size, it is not tried on larger ones.
-        spopt_s *= any(answers)
+        print(
+            f"| {name} | {len(cost)} | {count} | {optimum} | {'yes' if proven else 'NO'} | "
+            f"{solve_s:.2f} | {cpu_s:.1f} | {wall_s:.1f} | {peer} |",
+            flush=True,
+        )
     print(f"\n{right} of {len(problems)} proven optimal.")
     if shared:
         solve_s, command_s, peer_s = np.sum(shared, axis=0)
@@ -117,7 +108,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, nargs="?", metavar="PMED_DIR", help="with optima.csv")
     parser.add_argument("--problems", type=int, nargs="+", default=[], metavar="N")
-    parser.add_argument("--spopt-nodes", type=int, default=200, metavar="N")
+    parser.add_argument("--spopt-total-s", type=float, default=360, metavar="N", help="of CPU")
     parser.add_argument("--spopt-s", type=float, default=120, metavar="N", help="of CPU, for each")
     parser.add_argument("--generated", action="store_true", help="solve generated problems")
     parser.add_argument("--seeds", type=int, default=3, metavar="N")
@@ -127,6 +118,6 @@ if __name__ == "__main__":
     passed = not options.generated or generated(options.seeds)
     if options.folder:
         with tempfile.TemporaryDirectory() as scratch:
-            peer = (options.spopt_nodes, options.spopt_s)
+            peer = (options.spopt_total_s, options.spopt_s)
             passed &= compare(options.folder, options.problems, *peer, Path(scratch))
     sys.exit(not passed)

@@ -1,6 +1,6 @@
 """The scenario model on the nine cases of Zhao and Dan, beside their integer program on SCIP.
 
-python -m benchmarks.scenarios [--cases N ...] [--seed N] [--literal] [--mip-s N]
+python -m benchmarks.scenarios [--cases N ...] [--seed N] [--literal] [--mip-s N] [--time-limit N]
 """
 
 import argparse
@@ -13,10 +13,12 @@ from toneout.planning.scenarios.check import checked_value
 from toneout.planning.scenarios.generated import CASES, case_scenarios
 
 
-def run(number: int, seed: int, literal: bool, mip_s: float) -> bool:
+def run(number: int, seed: int, literal: bool, mip_s: float, limit_s: float) -> bool:
     case, scenarios = CASES[number], case_scenarios(number, literal=literal, seed=seed)
     cpu_s, began = time.process_time(), time.perf_counter()
-    plan = planning.scenario_plan(scenarios, case.units, trips=case.trips, seed=seed)
+    plan = planning.scenario_plan(
+        scenarios, case.units, trips=case.trips, seed=seed, time_limit_s=limit_s
+    )
     cpu_s, wall_s, found = time.process_time() - cpu_s, time.perf_counter() - began, plan.sites
     value = checked_value(scenarios, found.chosen.tolist(), plan.schedule, case.trips)
     peer = "not tried"
@@ -38,11 +40,13 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--literal", action="store_true", help="convert none of the paper's units")
     parser.add_argument("--mip-s", type=float, default=10, help="for each of Cases 1 to 6")
+    parser.add_argument("--time-limit", type=float, default=60, help="for each plan")
     options = parser.parse_args()
     began = time.process_time()
     planning.scenario_plan(planning.paper_scenarios(2, 4, count=1), 2)
     print(f"Loading, or compiling, the inner loops: {time.process_time() - began:.1f} s of CPU\n")
     heading = "Case | Bases | Units | Calls | b | Checked cost | Bound | Gap | CPU s | Wall s"
     print(f"| {heading} | SCIP cost / bound |\n" + "|---" * 11 + "|")
-    results = [run(case, options.seed, options.literal, options.mip_s) for case in options.cases]
+    settings = (options.seed, options.literal, options.mip_s, options.time_limit)
+    results = [run(case, *settings) for case in options.cases]
     sys.exit(not all(results))
