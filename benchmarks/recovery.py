@@ -25,7 +25,7 @@ from tests.faults.service_faults import kill_with_standby
 from tests.faults.town import UNITS
 from tests.faults.waiting import until
 from tests.town import at
-from toneout_services.runtime.settings import SERVICES
+from toneout_services.runtime.settings import SERVICES, SESSION_TIMEOUT_S
 
 ON_THE_WAY = ("intake", "dispatch", "relocator")
 """The services without which a call or a tick gets no answer."""
@@ -116,7 +116,7 @@ async def _pour(rig: Rig, count: int, make: Callable[[int], dict[str, Any]]) -> 
 
 
 async def run(folder: Path, arguments: argparse.Namespace) -> None:
-    async with rigged(folder, seed=1, brokers=1) as rig:
+    async with rigged(folder, seed=1, brokers=1, session_timeout_s=SESSION_TIMEOUT_S) as rig:
         await rig.cluster.start()
         for service in SERVICES:
             rig.instances.start(service)

@@ -48,6 +48,7 @@ class Cad:
         """Each incident's first `dispatch`."""
         self.heard_at = {}
         """When an incident's first advice, or a tick's echo on a topic, was read."""
+        self.witnesses = set()
         self._settings, self._serial = settings, itertools.count()
         self._queue, self._inbox, self._heard = deque(), [], set()
         self._wake = asyncio.Event()
@@ -74,6 +75,7 @@ class Cad:
     def leave_witness(self):
         """A unit's only status. Were it lost, no later one would mend the final state."""
         unit = f"W{next(self._serial)}"
+        self.witnesses.add(unit)
         self.say(self.event("unit_status", unit=unit, status="restocking", unit_type="als"))
 
     def prompt_solve(self):

@@ -68,7 +68,7 @@ def _become_toneout(arguments, log, tie_to_parent):
 def _serve():
     from toneout_services.runtime.settings import SERVICES
 
-    for name in ("cli", "cli.regions", "runtime.process", *SERVICES):
+    for name in ("cli", "cli.regions", "runtime.process", "console.process", *SERVICES):
         importlib.import_module(f"toneout_services.{name}")
     _load_compiled_loops()
     logs, tie_to_parent = {}, _die_with_parent()

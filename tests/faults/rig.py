@@ -1,6 +1,7 @@
 """Apache Kafka, Redis, the services and a CAD, all on loopback, with every part in reach."""
 
 import asyncio
+import json
 import logging
 import random
 import shutil
@@ -15,12 +16,15 @@ from scripts.kafka_cluster import Cluster
 from tests.faults.cad import Cad
 from tests.faults.instances import Instances
 from tests.faults.town import draw_calls, write_busy_town
+from tests.faults.waiting import until
 from toneout.region.load import load_region
 from toneout_services.audit.reading import audit_topics
 from toneout_services.local.embedded import Server
-from toneout_services.runtime.settings import LOOPBACK, SERVICES, Settings
+from toneout_services.runtime.settings import CONSOLE, LOOPBACK, SERVICES, Settings
 
-STUCK_S = 15
+STUCK_S = 10
+SESSION_TIMEOUT_S = 4
+"""Both are below their defaults, so that a fault takes less time."""
 
 
 def missing_tools():
@@ -33,7 +37,7 @@ def _redis(folder):
 
 
 class Rig:
-    def __init__(self, folder, seed, brokers, options, http):
+    def __init__(self, folder, seed, brokers, session_timeout_s, http):
         self.region_folder = write_busy_town(folder / "town")
         self.region = load_region(self.region_folder)
         self.orders = folder / "orders"
@@ -46,7 +50,7 @@ class Rig:
             f"--redis={self.settings.redis}",
             "--policy=tests.faults.policy:policy",
             f"--stuck-s={STUCK_S}",
-            *options,
+            f"--session-timeout-s={session_timeout_s}",
         ]
         self.instances = Instances(folder, options, self.orders, http)
         self.cad = Cad(self.region, draw_calls(random.Random(seed), hours=48), self.settings)
@@ -55,12 +59,23 @@ class Rig:
         for service in SERVICES:
             await self.instances.active(service)
 
+    async def console_shows_every_witness(self):
+        owed = set(self.cad.witnesses)
+
+        async def shown():
+            console = await self.instances.active(CONSOLE)
+            code, view = await console.get(f"/api/regions/{self.region.name}/view")
+            return code == 200 and owed <= json.loads(view)["units"].keys()
+
+        await until("the console shows every unit", shown, 0.5)
+
     async def audit(self):
         """Stop the world with calls open and crews out, let the services save, and check."""
         self.cad.flowing = False
         await self.all_active()
         await self.cad.settle()
         await self.cad.sent()
+        await self.console_shows_every_witness()
         await self.instances.end_all()
         return await audit_topics(self.settings, [self.region], grace_s=0)
 
@@ -77,14 +92,14 @@ class Rig:
 
 
 @asynccontextmanager
-async def rigged(folder, seed, brokers, options=()):
+async def rigged(folder, seed, brokers, session_timeout_s=SESSION_TIMEOUT_S):
     """Only the cache has been started. Whatever is running at the end is killed."""
     # The CAD's own clients would report each outage many times a second.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     kafka.fetch_jars()
     async with AsyncExitStack() as stack:
         http = await stack.enter_async_context(ClientSession(timeout=ClientTimeout(5)))
-        rig = Rig(folder, seed, brokers, options, http)
+        rig = Rig(folder, seed, brokers, session_timeout_s, http)
         stack.callback(rig.instances.forker.close)
         stack.push_async_callback(rig.cluster.kill)
         stack.push_async_callback(rig.cache.stop)

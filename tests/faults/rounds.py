@@ -3,13 +3,14 @@
 import asyncio
 import random
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 from tests.faults import feed_faults, server_faults, service_faults
-from toneout_services.runtime.settings import SERVICES
+from toneout_services.runtime.settings import CONSOLE, SERVICES
 
-AT_ONCE = 4
+AT_ONCE = 6
 
 
 class Fault(NamedTuple):
@@ -41,10 +42,27 @@ def every_fault(brokers):
         *(Fault(each, service) for each in of_processes for service in SERVICES),
         *(Fault(each, service) for each in of_solvers for service in service_faults.DECIDERS),
         Fault(service_faults.solver_hangs, "dispatch"),
+        Fault(service_faults.kill_console, CONSOLE),
         *(Fault(each, "kafka") for each in of_kafka),
         *(Fault(each, "redis") for each in of_redis),
         *(Fault(each, "feed") for each in of_feed),
     ]
+
+
+def deal(brokers, count, rng):
+    """Every fault once, and more up to `count`.
+
+    Each more goes to the target that has fewest. One of Kafka counts threefold, as it stops all.
+    """
+    every = every_fault(brokers)
+    dealt = list(every)
+    while len(dealt) < count:
+        loads = Counter(each.target for each in dealt)
+        loads["kafka"] *= 3
+        target = min(loads, key=loads.get)
+        choices = [each for each in every if each.target == target]
+        dealt.append(min(rng.sample(choices, len(choices)), key=dealt.count))
+    return dealt
 
 
 async def play(rig, faults, seed, tell=print):

@@ -12,13 +12,13 @@ from redis.exceptions import RedisError
 
 from tests.faults.rig import STUCK_S
 from tests.faults.waiting import until
-from toneout_services.runtime.settings import SERVICES
+from toneout_services.runtime.settings import CONSOLE, SERVICES
 
 _ON_THE_WAY = ("cad", "operations", "dispatches", "state.dispatch")
 
 
 async def start_before_broker(rig, rng, _):
-    for instance in [rig.instances.start(service) for service in SERVICES]:
+    for instance in [rig.instances.start(service) for service in (*SERVICES, CONSOLE)]:
 
         async def waits(instance=instance):
             return await instance.status() == "starting"

@@ -4,11 +4,11 @@ import asyncio
 import signal
 from contextlib import asynccontextmanager
 
+from tests.faults.rig import SESSION_TIMEOUT_S
 from tests.faults.waiting import until
 
 DECIDERS = ("dispatch", "relocator")
-OVERRUN_S = 8
-"""Longer than the session timeout."""
+OVERRUN_S = SESSION_TIMEOUT_S + 2
 
 
 async def kill(rig, rng, service):
@@ -16,6 +16,12 @@ async def kill(rig, rng, service):
     await asyncio.sleep(rng.uniform(0, 1))
     rig.instances.start(service, afresh=True)
     await rig.instances.active(service)
+
+
+async def kill_console(rig, rng, service):
+    await _kill(rig, await rig.instances.active(service))
+    rig.instances.start(service)
+    await rig.console_shows_every_witness()
 
 
 async def kill_with_standby(rig, rng, service, *, afresh=False):

@@ -32,7 +32,7 @@ async def test_nothing_is_lost_to_faults_or_to_retention(tmp_path):
         pytest.skip(f"the fault suite needs {' and '.join(missing)}")
     every = every_fault(BROKERS)
     faults = [each for each in every if each.target not in LEFT_TO_THE_LONG_RUN.get(each.kind, ())]
-    async with rigged(tmp_path, SEED, BROKERS, ["--session-timeout-s=4"]) as rig:
+    async with rigged(tmp_path, SEED, BROKERS) as rig:
         done, report = await play(rig, faults, SEED)
         assert report.examples == {}
         assert not rig.instances.unplanned_exits
