@@ -4,10 +4,10 @@
 
 The generated calls come with positions, traffic reports, hospital statuses, dispatchers'
 decisions and ticks. Every id is new, so anything that is kept for each event would show.
+Garbage is left to be collected as in a service.
 """
 
 import argparse
-import gc
 import itertools
 import random
 import tempfile
@@ -111,7 +111,6 @@ def main() -> None:
     for day in itertools.islice(play(world, pipeline, counts), days):
         if day in (1, days) or day % 5 == 0:
             sizes = " | ".join(f"{len(each.snapshot()) / 1e3:.1f}" for each in handlers)
-            gc.collect()
             megabytes = psutil.Process().memory_info().rss / 1e6
             print(f"| {day} | {counts.total():,} | {sizes} | {megabytes:.1f} |", flush=True)
     print(f"\n{dict(counts)}\n{time.process_time():.0f} s of CPU")

@@ -46,10 +46,15 @@ class Survey:
                 planned = self._index.get(state.planned.get(unit.id, ""))
                 units.append(IdleUnit(unit.id, unit.type, role, post, home, movable, planned))
         self._room = np.array(room, np.float64)
-        self.problem = MoveUpProblem(
-            region,
-            coverage,
-            units,
+        self._coverage, self._units = coverage, units
+
+    @property
+    def problem(self) -> MoveUpProblem:
+        """Not kept: as a cycle it would hold an old forecast's tables until a full collection."""
+        return MoveUpProblem(
+            self._board.region,
+            self._coverage,
+            self._units,
             self.open_posts,
             self.drive_s,
             self._room.copy,

@@ -60,7 +60,7 @@ class ZoneTimes:
         self.zones = zones_of(region)
         self._region, self._router = region, router
         self._times_s: dict[bool, Floats] = {}
-        self.hit = cache(self._hit)
+        self._hits: dict[str, Floats] = {}
         # With many posts, working the paths out again would stall each forecast.
         self.paths: Callable[[int], Ints] = usual.paths if usual else cache(self._paths)
         # Equally likely moments, if what matters next comes after an exponential wait.
@@ -78,8 +78,13 @@ class ZoneTimes:
             self._times_s[siren] = np.minimum(times_s, _FURTHEST_S)
         return self._times_s[siren]
 
-    def _hit(self, role: str) -> Floats:
+    def hit(self, role: str) -> Floats:
         """By zone and cell: the chance that a unit now idle there reaches a call in time."""
+        if role not in self._hits:
+            self._hits[role] = self._hit(role)
+        return self._hits[role]
+
+    def _hit(self, role: str) -> Floats:
         config, zones = self._region.config, self.zones
         lead_s = np.full(len(zones.node), config.call_handling_s)
         for at, post in enumerate(self._region.posts.values()):

@@ -1,7 +1,8 @@
 """Builds the dispatch problem from the board."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -127,7 +128,7 @@ class Situation:
         places, posts = [each.place for each in self.incidents], [unit.post for unit in self.units]
         region = self.board.region
         return DispatchProblem(
-            region, candidates, self.calls, needs, *arrays, self._coverage_loss, places, posts
+            region, candidates, self.calls, needs, *arrays, self._losses.in_calls, places, posts
         )
 
     def _able(self, needs: list[Need]) -> Flags:
@@ -229,19 +230,33 @@ class Situation:
     @property
     def coverage_given_up(self) -> dict[str, float]:
         """By unit: the fall in the share of calls reached in time, if it is sent."""
-        shares = self._losses[0].tolist()
+        shares = self._losses.shares_and_calls[0].tolist()
         return {unit.id: share for unit, share in zip(self.units, shares, strict=True)}
 
-    def _coverage_loss(self) -> Floats:
-        shares, calls = self._losses
+    @cached_property
+    def _losses(self) -> "_Losses":
+        return _Losses(self.board, self.coverage, self.units, self.state.holds)
+
+
+@dataclass
+class _Losses:
+    """Apart from the situation, since a cycle through its problem would pin an old forecast."""
+
+    board: Board
+    coverage: Coverage
+    units: list[Unit]
+    held: Container[str]
+
+    def in_calls(self) -> Floats:
+        shares, calls = self.shares_and_calls
         return calls * shares
 
     @cached_property
-    def _losses(self) -> tuple[Floats, Floats]:
+    def shares_and_calls(self) -> tuple[Floats, Floats]:
         board, times = self.board, self.coverage.zone_times()
         by_role: dict[str, dict[int, Unit]] = defaultdict(dict)
         for at, unit in enumerate(self.units):
-            if unit.status == "available" and unit.id not in self.state.holds:
+            if unit.status == "available" and unit.id not in self.held:
                 by_role[board.region.role(unit.type)][at] = unit
         shares, calls = np.zeros((2, len(self.units)))
         for role, units in by_role.items():

@@ -1,8 +1,9 @@
 """Each road's travel time under one forecast."""
 
 import hashlib
+import weakref
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import routingkit_cch
@@ -39,7 +40,8 @@ class Conditions:
         self._road_ms: dict[bool, Ints] = {}
         self._metrics: dict[tuple[bool, bool], routingkit_cch.CCHMetric] = {}
         self._graphs: dict[tuple[bool, bool], csr_array] = {}
-        self.path = lru_cache(maxsize=256)(self._path)
+        # A bound method would make a cycle, and the arrays would wait for a full collection.
+        self._paths = lru_cache(maxsize=256)(partial(Conditions._path, weakref.proxy(self)))
 
     @cached_property
     def digest(self) -> str:
@@ -70,8 +72,11 @@ class Conditions:
             self._metrics[key] = routingkit_cch.CCHMetric(self.network.hierarchy, times.tolist())
         return self._metrics[key]
 
-    def _path(self, start: int, end: int, siren: bool) -> tuple[Ints, Floats, bool]:
+    def path(self, start: int, end: int, siren: bool) -> tuple[Ints, Floats, bool]:
         """The roads from one node to another, the seconds to each node, and if it is blocked."""
+        return self._paths(start, end, siren)
+
+    def _path(self, start: int, end: int, siren: bool) -> tuple[Ints, Floats, bool]:
         found = routingkit_cch.CCHQuery(self.metric(siren)).run(start, end)
         if blocked := found.distance is None:
             metric = self.metric(siren, through_closures=True)

@@ -73,10 +73,12 @@ class Prediction:
         ahead = [until for until in endings if until > self._start]
         times = np.union1d(grid, ahead[:_MOST_ENDINGS])
         middles = (times[:-1] // PERIOD_S + 0.5) * PERIOD_S
+        # If the timetable held this one, its arrays would wait for a full collection.
+        twin = Prediction(self._network, self._region, self._start, speeds=self._speeds)
         return Timetable(
             links_of(self._network),
             times,
-            lambda siren: self._factors(siren, middles),
+            lambda siren: twin._factors(siren, middles),
             self._hindrances(times[:-1], middles) if self._reports else None,
         )
 
