@@ -1,7 +1,6 @@
 """The commands that choose sites, and their plans run by `simulate`."""
 
 import json
-import os
 from pathlib import Path
 
 import pytest
@@ -90,7 +89,8 @@ def test_the_new_region_keeps_all_else_but_not_tables_for_the_old_sites(toneout)
     plan = planning.median(planning.region_problem(region), 2)
     [warning] = planning.write_region(plan, "town", "new")
     assert "preferences.csv is for the old sites" in warning
-    assert set(os.listdir("town")) - set(os.listdir("new")) == {"preferences.csv"}
+    before, after = ({path.name for path in Path(each).iterdir()} for each in ("town", "new"))
+    assert before - after == {"preferences.csv"}
     assert Path("new/travel_times.npz").read_text() == "travel_times.npz"
 
 

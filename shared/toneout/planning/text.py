@@ -36,7 +36,10 @@ def facts(plan: SitePlan) -> list[tuple[str, str]]:
         ("Problem", size + f", {len(problem.kept)} kept" * bool(len(problem.kept))),
         ("Objective", f"{amount(plan.value)} ({plan.objective})"),
         ("Quality", quality(plan)),
-        *((name.replace("_", " ").capitalize(), amount(value)) for name, value in plan.figures.items()),
+        *(
+            (name.replace("_", " ").capitalize(), amount(value))
+            for name, value in plan.figures.items()
+        ),
         ("All units free", service),
     ]
 
