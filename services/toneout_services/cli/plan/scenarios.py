@@ -64,11 +64,10 @@ def scenarios(
     from toneout.planning.scenarios.generated import CASES, case_scenarios
 
     kind = "--case" if case is not None else "--matrix" if matrix else "--region"
-    given = {"--literal": literal, "--calls": calls, "--generate": generate, "--sites": sites}
-    given |= {"--matrix": matrix, "--mean-calls": mean_calls, "--span": span}
-    for name, value in (
-        given | {"--service": service, "--weights": weights, "--keep": keep}
-    ).items():
+    given: dict[str, object] = {"--literal": literal, "--calls": calls, "--generate": generate}
+    given |= {"--matrix": matrix, "--mean-calls": mean_calls, "--span": span, "--service": service}
+    given |= {"--weights": weights, "--sites": sites, "--keep": keep}
+    for name, value in given.items():
         if value and name not in _OWN_OPTIONS[kind]:
             raise InputError(f"{name} does not go with {kind}")
     outputs = frame.Outputs(region if kind == "--region" else None, json, map, out, unit_type)

@@ -108,7 +108,7 @@ def matrix_scenarios(
     """
     if not (0 < span < math.inf and 0 <= service < math.inf):
         raise InputError("the span must be above 0, and the service time 0 or more")
-    for point in np.flatnonzero(np.isinf(problem.cost).any(axis=1) & (problem.weight > 0)):
+    for point in np.flatnonzero(np.isinf(problem.cost).any(axis=1) & (problem.weight > 0)).tolist():
         raise InputError(f"{problem.point_name(point)} has a cost of inf; scenarios need times")
     rng = np.random.default_rng(seed)
     first, received = _arrivals(rng, count, calls, span, problem.site_count, None)
