@@ -95,6 +95,7 @@ def test_a_station_with_units_that_is_on_no_card_is_named(tmp_path):
         ([f"{HEADER},format", f"{EAST},1,east,2"], "row 2: this release reads up to format 1"),
         ([f"{HEADER},role", f"{EAST},1,east,als"], "row 2: role 'als' is not one of ambulance"),
         ([f"{HEADER},role", f"{EAST},1,east,engine", f"{EAST},2,west,"], "row 3: role is empty"),
+        ([*CARDS, f"e{EAST[1:]},2,west"], "row 5: zone 'e' has the same lat and lon as zone 'E'"),
     ],
 )
 def test_a_wrong_file_is_refused_with_its_row(tmp_path, rows, cause):

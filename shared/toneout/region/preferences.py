@@ -33,6 +33,7 @@ def read_preferences(path: Path, region: Region, warn: Warn) -> dict[str, ZoneCa
     ranks, stations = table.whole_numbers("rank", 1), table.texts("station")
 
     rows_of: dict[str, dict[str, list[int]]] = {}
+    zone_at: dict[tuple[str, float, float], str] = {}
     for row, (role, zone) in enumerate(
         zip(_roles(table, region), table.texts("zone"), strict=True)
     ):
@@ -41,6 +42,9 @@ def read_preferences(path: Path, region: Region, warn: Warn) -> dict[str, ZoneCa
         rows = rows_of.setdefault(role, {}).setdefault(zone, [])
         if rows and (lat[row], lon[row]) != (lat[rows[0]], lon[rows[0]]):
             table.fail(row, f"zone {zone!r} has another lat and lon in an earlier row")
+        # A slip in a zone's name would otherwise split its card, and hide one part.
+        if (other := zone_at.setdefault((role, lat[row], lon[row]), zone)) != zone:
+            table.fail(row, f"zone {zone!r} has the same lat and lon as zone {other!r}")
         rows.append(row)
 
     def card(zone: str, rows: list[int]) -> tuple[str, ...]:
