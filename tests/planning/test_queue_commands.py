@@ -1,45 +1,15 @@
 """The commands that plan with busy units, and their plans run by `simulate`."""
 
 import csv
-import json
-import signal
-import sys
 
 import numpy as np
 import pytest
 
-from benchmarks.queues import toy_case
 from tests.dispatch import desk
-from tests.evaluation.history import write_town_with_calls
-from tests.town import STATIONS
 from toneout.region.load import load_region
-from toneout_services.cli import main
 
 QUICKLY = "--zones 9 --evaluations 400 --time-limit 600"
 BRIEFLY = "--searched-calls 500 --checked-calls 30 --time-limit 600"
-
-
-@pytest.fixture
-def toneout(monkeypatch, capsys, tmp_path):
-    """Runs a command line in this process, in a folder with a region `town` and a matrix."""
-    stations = STATIONS | {"<b>": (4, 0, 2)}
-    write_town_with_calls(tmp_path / "town", 60, stations=stations, top="call_handling_s = 20")
-    np.savetxt(tmp_path / "costs.csv", toy_case().cost, "%d", ",")
-    np.savetxt(tmp_path / "weights.csv", toy_case().weight, "%d")
-    monkeypatch.chdir(tmp_path)
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT)}
-
-    def run(line, code=0):
-        monkeypatch.setattr(sys, "argv", ["toneout", *line.split()])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        assert (ended.value.code or 0) == code, err
-        return err if code else json.loads(out) if "--json" in line else out
-
-    yield run
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
 
 
 def test_a_matrix_gives_sites_lists_and_run_cards(toneout, tmp_path):
