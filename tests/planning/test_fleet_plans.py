@@ -165,6 +165,13 @@ def test_the_fleet_is_the_smallest_that_reaches_the_share(bunched, in_time_pct):
     assert not any(map(reaches, every_placing([len(plan.sites) - 1] if plan.sites[1:] else [])))
 
 
+def test_a_fleet_that_needs_new_stations_says_so(tmp_path):
+    plan = planning.fleet_for(study_of(tmp_path, BUNCHED, sites="nodes"), 90, **UNHURRIED)
+    new = len(set(plan.sites) - set(STATIONS))
+    assert plan.facts["new_stations"] == new > 0
+    assert f"needs {new} new station" in plan.answer
+
+
 def test_a_share_that_no_fleet_reaches_is_refused_with_the_most_there_is(tmp_path):
     study = study_of(tmp_path, BUNCHED, top="call_handling_s = 200")
     with pytest.raises(InputError, match=r"no fleet reaches 99%.* too far .*--sites nodes"):

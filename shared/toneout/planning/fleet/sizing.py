@@ -63,11 +63,15 @@ def fleet_for(
     size, sizes = len(plan.chosen), sorted(by_size)
     shown = {*sizes[:: -(-len(sizes) // _SHOWN)], size - 1, size} & {*sizes}
     held_out_pct = round(100 - (plan.verdict.figures(True)["late_pct"] or 0), 2)
+    built = study.ground.region.posts
+    new = sum(study.ground.sites[site].id not in built for site in units.nonzero()[0].tolist())
     return replace(
         plan,
         answer=f"{size} units reach {in_time_pct:g}% in time on the planning calls, and "
-        f"{held_out_pct:.1f}% on the held-out ones. There are {inquiry.present.sum()} today.",
-        facts={"target_pct": in_time_pct, "in_time_pct": held_out_pct},
+        f"{held_out_pct:.1f}% on the held-out ones. There are {inquiry.present.sum()} today."
+        + f" The plan needs {new} new station{'s' * (new > 1)}."
+        * bool(new),
+        facts={"target_pct": in_time_pct, "in_time_pct": held_out_pct, "new_stations": new},
         options=[row(each) for each in sorted(shown)],
     )
 

@@ -68,7 +68,9 @@ def _chart(curve: TradeOff, x_title: str) -> Markup:
     marks = [(str(number), BETTER, point) for number, point in enumerate(points, 1)]
     for name, colour, (x, y) in marks + ([("Today", LATE, place(today))] if today else []):
         parts.append(tag("circle", cx=x, cy=y, r=5, fill=colour, stroke="#fff"))
-        parts.append(tag("text", name, x=x + 8, y=y - 6, style=f"fill:{colour};font-weight:600"))
+        # Today is often next to the first point, so its name goes below.
+        label_y, style = y + 14 if colour == LATE else y - 6, f"fill:{colour};font-weight:600"
+        parts.append(tag("text", name, x=x + 8, y=label_y, style=style))
     return svg(_WIDTH, _HEIGHT, f"{curve.against} against {curve.objective}", *parts)
 
 
