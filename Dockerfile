@@ -13,6 +13,10 @@ RUN python -m venv --without-pip /opt/toneout \
     && find /opt/toneout -type d -name tests -prune -exec rm -r {} +
 
 FROM ${BASE}
+# osmium's wheel links to expat, which the slim image lacks.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends libexpat1 \
+    && rm -r /var/lib/apt/lists/*
 # A new named volume takes its owner from the folder that it is mounted on.
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin toneout \
     && install -d -o toneout -g toneout /region /etc/toneout /var/cache/toneout
