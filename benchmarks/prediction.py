@@ -175,8 +175,8 @@ def report(judge, responses):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("region", type=Path)
-    parser.add_argument("--learn-days", type=int, default=21)
-    parser.add_argument("--test-days", type=int, default=7)
+    parser.add_argument("--learn-days", type=int, default=14)
+    parser.add_argument("--test-days", type=int, default=5)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     region = load_region(options.region, with_history=False)
