@@ -44,7 +44,7 @@ class Waypoints:
             part = slice(first, first + _TARGETS_AT_ONCE)
             spec = TimesBetween(zones.node, nodes[part], siren)
             parts.append(self._router.matrix_s(spec, leaving_m, off_road_m[part]).T.astype("f4"))
-        return np.concatenate(parts)  # type: ignore[return-value]
+        return np.concatenate(parts)
 
     def to_hospital(self, nodes: Ints, off_road_m: Floats) -> tuple[Floats, Ints]:
         """The drive to the nearest, and its waypoint."""

@@ -70,15 +70,16 @@ class Searcher:
 
     def additions(self, units: Ints) -> list[Ints]:
         roomy = (units < self.housing.most).nonzero()[0] if units.sum() < MOST_UNITS else ()
-        return [moved(units, None, site) for site in roomy]
+        return [moved(units, None, int(site)) for site in roomy]
 
     def removals(self, units: Ints) -> list[Ints]:
         may_shrink = units.sum() > self.screen.most_needed
         spare = (units > self.housing.least).nonzero()[0] if may_shrink else ()
-        return [moved(units, site, None) for site in spare]
+        return [moved(units, int(site), None) for site in spare]
 
     def by_tabu(self, start: Ints, moves: int, progress: Progress = unwatched) -> Ints:
-        tenure = ReactiveTenure(2, max(2, min(30, np.count_nonzero(self.housing.most) // 3)))
+        sites = int(np.count_nonzero(self.housing.most))
+        tenure = ReactiveTenure(2, max(2, min(30, sites // 3)))
         walk, cost = _Walk(self, start), self.cost(start)
         found = tabu_search(walk, cost, self.rng, moves, _PATIENCE, tenure, self.deadline, progress)
         return found.solution

@@ -1,6 +1,7 @@
 """Larson's hypercube queue, solved exactly. A state is the number of busy units at each station."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from toneout.compiled import compiled
 from toneout.geo import Floats, Ints
@@ -73,7 +74,7 @@ def solve_exact(
 @compiled
 def _balance(
     chance: Floats,
-    busy: Ints,
+    busy: NDArray[np.int16],
     arrivals: Floats,
     ends: Floats,
     stride: Ints,

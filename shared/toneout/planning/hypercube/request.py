@@ -76,7 +76,8 @@ def pose(problem: SiteProblem, queue: Queue) -> Posed:
     if count > MOST_UNITS:
         raise InputError(f"{count} units is over the limit of {MOST_UNITS}")
 
-    in_time = (problem.cost <= (math.inf if problem.standard is None else problem.standard)) * 1.0
+    standard = math.inf if problem.standard is None else problem.standard
+    in_time = (problem.cost <= standard).astype(np.float64)
     if ground:
         problem, in_time = _zoned(problem, ground, in_time, queue.zones)
     housing = Housing(least, most, problem.cost)
@@ -88,8 +89,8 @@ def pose(problem: SiteProblem, queue: Queue) -> Posed:
         assert problem.ground
         rate, service = _workload(problem.ground, rate, queue)
     system = System(rate, problem.cost, service, in_time, queue.backup)
-    shuffled = min(queue.reorder, count, np.count_nonzero(most))
-    return Posed(problem, Space(system, housing, count, int(shuffled)), present)
+    shuffled = min(queue.reorder, count, int(np.count_nonzero(most)))
+    return Posed(problem, Space(system, housing, count, shuffled), present)
 
 
 def _check(problem: SiteProblem, queue: Queue) -> None:
@@ -124,7 +125,7 @@ def _zoned(
     centres = np.unique(gather_demand(network, ground.demand, most).node)
     nearest = KDTree(network.points_m[centres]).query(network.points_m[ground.demand.node])[1]
     used, zone = np.unique(nearest, return_inverse=True)
-    calls = np.bincount(zone, weight)
+    calls = np.bincount(zone, weight).astype(np.float64)
 
     def means(values: Floats) -> Floats:
         return np.array([np.bincount(zone, weight * column) / calls for column in values.T]).T
@@ -151,8 +152,8 @@ def _workload(ground: Ground, rate: Floats, queue: Queue) -> tuple[Floats, Float
         firsts = [call for call in queue.calls if call.transport and roster.units_needed(call)]
         carried = len(firsts) / len(jobs)
         handover_s = sum(call.handover_s for call in firsts) / len(jobs)
-    service_s = sum(share * ground.response_s(level) for level, share in shares.items() if share)
-    service_s = service_s / sum(shares.values()) - config.call_handling_s + scene_s
+    weighted_s = sum(share * ground.response_s(level) for level, share in shares.items() if share)
+    service_s = np.asarray(weighted_s) / sum(shares.values()) - config.call_handling_s + scene_s
     if roster.role == AMBULANCE and region.hospitals:
         places = [hospital.place for hospital in region.hospitals.values()]
         spec = TimesBetween(demand.node, np.array([place.node for place in places]), False)
