@@ -20,7 +20,7 @@ from toneout.events.topics import Topic
 from toneout_services.console.desk import Desk, Taken
 from toneout_services.console.notes import NOTE, NOTES
 from toneout_services.console.vitals import Link
-from toneout_services.runtime.broker import state_topic
+from toneout_services.runtime.broker import lacks_right, state_topic
 from toneout_services.runtime.checkpoints import Bookmark, Checkpoint, CheckpointStore
 from toneout_services.runtime.health import Health
 from toneout_services.runtime.layout import FLOWS
@@ -31,6 +31,7 @@ from toneout_services.runtime.settings import CONSOLE, Settings
 
 SAVE_EVERY_S = 30.0
 _BATCH = 500
+_RETRY_S = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ class Feed:
             for name in self._desks
         }
         self._health.phase = "joining"
-        ends = await self._resume(topic)
+        ends = await self._resume_patiently(topic)
         saving = asyncio.create_task(self._keep_saving())
         try:
             while not stop.is_set():
@@ -76,6 +77,18 @@ class Feed:
         finally:
             saving.cancel()
         await self._save()
+
+    async def _resume_patiently(self, topic: str) -> dict[TopicPartition, int]:
+        """A broker may go, or a partition lose its leader, just as the console starts."""
+        while True:
+            try:
+                return await self._resume(topic)
+            except KafkaError as error:
+                if lacks_right(error):
+                    raise
+                log.warning("waiting for Kafka", extra={"error": repr(error)})
+            self._health.progress()
+            await asyncio.sleep(_RETRY_S)
 
     async def _resume(self, topic: str) -> dict[TopicPartition, int]:
         """Returns how far each partition had been written."""
