@@ -9,15 +9,13 @@ needs `pip install atheris`.
 import argparse
 import contextlib
 import logging
+import os
 import random
 import sys
 import tempfile
 import time
 import traceback
 from pathlib import Path
-
-# The compiled loops must keep their own bytecode, so not all can be instrumented.
-_PARSERS = [f"toneout.{each}" for each in ("formats", "events", "fleet", "importing", "replay")]
 
 
 class Search:
@@ -74,7 +72,10 @@ def main():
             if arguments.guided:
                 import atheris
 
-                importing.enter_context(atheris.instrument_imports(include=_PARSERS))
+                # numba cannot compile instrumented bytecode.
+                os.environ["NUMBA_DISABLE_JIT"] = "1"
+                own = ["toneout", "toneout_services"]
+                importing.enter_context(atheris.instrument_imports(include=own))
             from tests.fuzzing.targets import Targets
 
             search = Search(Targets(Path(scratch)))
