@@ -1,6 +1,6 @@
 """Plays a month through the handlers in one process, and weighs their state as it goes.
 
-    python -m benchmarks.memory [--days 30]
+    python -m benchmarks.memory [--days 30] [--city]
 
 The generated calls come with positions, traffic reports, hospital statuses, dispatchers'
 decisions and ticks. Every id is new, so anything that is kept for each event would show.
@@ -9,16 +9,18 @@ Garbage is left to be collected as in a service.
 
 import argparse
 import itertools
+import multiprocessing
 import random
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Iterator
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from tests.faults.town import draw_calls, write_busy_town
 from toneout.events.base import Event
 from toneout.events.inputs import Area, Decision, HospitalStatus, TrafficReport
 from toneout.events.topics import Topic
@@ -26,6 +28,7 @@ from toneout.pipeline import Pipeline
 from toneout.policies import Policy
 from toneout.region.calls import read_calls
 from toneout.region.load import load_region
+from toneout.region.model import Region
 from toneout.simulation.city import write_generated_city
 from toneout.simulation.run import converse
 from toneout.simulation.world import World
@@ -33,6 +36,7 @@ from toneout_services.paths.wants import Wants
 
 _DAY_S = 86_400
 _NEWS_EVERY_S = 2 * 3600
+_TOWN_CALL_EVERY_S = 900
 _DECLINED_SHARE = 0.1
 
 
@@ -75,12 +79,27 @@ class ControlRoom:
         return {"id": f"room-{next(self._serial)}", "time": world.now, "region": world.region.name}
 
 
-def play(world: World, pipeline: Pipeline, counts: Counter[str]) -> Iterator[int]:
+def handle(region: Region, pipe: Connection) -> None:
+    """Answers events with the advice, and None with each state's size and the process's."""
+    pipeline = WithPaths(region, Policy())
+    handlers = [each for each in vars(pipeline).values() if hasattr(each, "snapshot")]
+    while True:
+        if (events := pipe.recv()) is None:
+            sizes = {f"`{each.name}`, kB": len(each.snapshot()) / 1e3 for each in handlers}
+            pipe.send(sizes | {"Process, MB": psutil.Process().memory_info().rss / 1e6})
+        else:
+            pipe.send([output for each in events for output in pipeline.send(each)])
+
+
+def play(world: World, pipe: Connection, counts: Counter[str]) -> Iterator[int]:
     """Yields each day's number at its end."""
 
     def send(events: list[Event]) -> list[Event]:
+        if not events:
+            return []
         counts.update(each.type for each in events)
-        outputs = [output for each in events for output in pipeline.send(each)]
+        pipe.send(events)
+        outputs = pipe.recv()
         assert all(topic is not Topic.DEAD_LETTERS for topic, _ in outputs)
         return [event for _, event in outputs]
 
@@ -98,22 +117,34 @@ def play(world: World, pipeline: Pipeline, counts: Counter[str]) -> Iterator[int
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=int, default=30)
-    days = parser.parse_args().days
+    parser.add_argument("--city", action="store_true", help="the generated city, not the town")
+    arguments = parser.parse_args()
+    days = arguments.days
     with tempfile.TemporaryDirectory() as scratch:
-        write_generated_city(Path(scratch), days=days + 1)
-        region = load_region(scratch)
-        calls = read_calls(Path(scratch, "calls.csv"), region.config.timezone, print)
-    world, pipeline = World(region, calls, fix_every_s=60), WithPaths(region, Policy())
-    handlers = [each for each in vars(pipeline).values() if hasattr(each, "snapshot")]
-    names = [f"`{each.name}`, kB" for each in handlers]
-    print("| Day | Events |", " | ".join(names), "| Process, MB |\n" + "|---" * 9 + "|")
-    counts = Counter[str]()
-    for day in itertools.islice(play(world, pipeline, counts), days):
+        if arguments.city:
+            write_generated_city(Path(scratch), days=days + 1)
+            region = load_region(scratch)
+            calls = read_calls(Path(scratch, "calls.csv"), region.config.timezone, print)
+        else:
+            region = load_region(write_busy_town(Path(scratch)))
+            calls = draw_calls(random.Random(1), 24 * (days + 1), _TOWN_CALL_EVERY_S)
+    # The simulated world keeps a record of every call, so it is not weighed with the handlers.
+    pipe, theirs = multiprocessing.Pipe()
+    fork = multiprocessing.get_context("fork")
+    fork.Process(target=handle, args=(region, theirs), daemon=True).start()
+    theirs.close()
+    world, counts = World(region, calls, fix_every_s=60), Counter[str]()
+    for day in itertools.islice(play(world, pipe, counts), days):
         if day in (1, days) or day % 5 == 0:
-            sizes = " | ".join(f"{len(each.snapshot()) / 1e3:.1f}" for each in handlers)
-            megabytes = psutil.Process().memory_info().rss / 1e6
-            print(f"| {day} | {counts.total():,} | {sizes} | {megabytes:.1f} |", flush=True)
-    print(f"\n{dict(counts)}\n{time.process_time():.0f} s of CPU")
+            pipe.send(None)
+            sizes = pipe.recv()
+            if day == 1:
+                print(
+                    "| Day | Events |", " | ".join(sizes), "|\n" + "|---" * (len(sizes) + 2) + "|"
+                )
+            cells = " | ".join(f"{each:.1f}" for each in sizes.values())
+            print(f"| {day} | {counts.total():,} | {cells} |", flush=True)
+    print(f"\n{dict(counts)}")
 
 
 if __name__ == "__main__":

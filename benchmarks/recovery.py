@@ -1,6 +1,6 @@
 """How soon advice comes: after a kill, after a restart with a long history, and in a flood.
 
-    python -m benchmarks.recovery [--kills 3] [--history 100000] [--flood 200000]
+    python -m benchmarks.recovery [--kills 2] [--history 50000] [--flood 100000]
 
 One Apache Kafka broker and the fault suite's town, with one fault at a time.
 """
@@ -32,15 +32,15 @@ ON_THE_WAY = ("intake", "dispatch", "relocator")
 
 
 async def failovers(rig: Rig, kills: int) -> None:
-    print("\n| Killed | With a standby: median, s | Longest, s | Restarted at once: median, s |")
+    print("\n| Killed | With a standby: median, s | Longest, s | Restarted at once, s |")
     print("|---|---|---|---|")
     rig.cad.flowing, chance = True, random.Random(1)
     for service in ON_THE_WAY:
         with_standby = [
             await kill_with_standby(rig, chance, service, afresh=True) for _ in range(kills)
         ]
-        alone = [await _restarted(rig, service, signal.SIGKILL) for _ in range(kills)]
-        figures = (statistics.median(with_standby), max(with_standby), statistics.median(alone))
+        alone_s = await _restarted(rig, service, signal.SIGKILL)
+        figures = (statistics.median(with_standby), max(with_standby), alone_s)
         print(f"| `{service}` |", " | ".join(f"{each:.1f}" for each in figures), "|", flush=True)
     rig.cad.flowing = False
 
@@ -133,9 +133,9 @@ async def run(folder: Path, arguments: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=3, help="of each service, each way")
-    parser.add_argument("--history", type=int, default=100_000, help="CAD events")
-    parser.add_argument("--flood", type=int, default=200_000, help="positions")
+    parser.add_argument("--kills", type=int, default=2, help="of each service with a standby")
+    parser.add_argument("--history", type=int, default=50_000, help="CAD events")
+    parser.add_argument("--flood", type=int, default=100_000, help="positions")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="toneout-recovery-") as scratch:
         asyncio.run(run(Path(scratch), arguments))

@@ -5,14 +5,13 @@ from toneout.region.calls import Call
 
 STATIONS = {"west": (0, 4, 6), "east": (8, 4, 6), "north": (4, 8, 6), "south": (4, 0, 6)}
 UNITS = {f"A{number}": ("als", home) for number, home in enumerate([*STATIONS] * 4, 1)}
-CALL_EVERY_S = 90
 
 
 def write_busy_town(folder):
     return write_town(folder, units=UNITS, stations=STATIONS)
 
 
-def draw_calls(rng, hours):
+def draw_calls(rng, hours, every_s=90):
     calls, time = [], START
     while time < START + 3600 * hours:
         call = Call(
@@ -26,5 +25,5 @@ def draw_calls(rng, hours):
             needs={"als": 2} if rng.random() < 0.1 else None,
         )
         calls.append(call)
-        time += rng.expovariate(1 / CALL_EVERY_S)
+        time += rng.expovariate(1 / every_s)
     return calls
