@@ -1,6 +1,7 @@
 """The page shows the truth or says that it cannot, and keeps each person to their role."""
 
 import os
+import re
 import signal
 from contextlib import contextmanager
 
@@ -107,6 +108,15 @@ async def test_diversions_closures_holes_and_stale_trackers_are_shown(room):
     await expect(desk.page.get_by_role("img", name="Road closed")).to_have_count(0)
     assert metric(room.url, "toneout_events_total", region="town", topic="fixes") == 1
     assert metric(room.url, "toneout_events_total", region="no-cad", topic="fixes") == 0
+
+
+async def test_the_menu_of_regions_shows_each_with_its_own_calls_only(room):
+    call, desk = await room.call(1, 5), await room.desk()
+    await expect(desk.queued(call)).to_be_visible()
+    await desk.page.get_by_label("Region", exact=True).select_option("ticking")
+    await expect(desk.page).to_have_title(re.compile("ticking"))
+    await expect(desk.unit("A1")).to_be_visible()
+    await expect(desk.logged(call)).to_have_count(0)
 
 
 async def test_a_refresh_that_fails_leaves_the_route_and_the_timeline(room):
