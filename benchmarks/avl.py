@@ -35,7 +35,7 @@ from toneout.simulation.trackers import position_of
 from toneout_services.runtime.broker import prepare_broker
 
 UNITS, EVERY_S, NOISE_M, STANDING = 1000, 5, 8, 0.25
-ROUND, PATIENCE_S = 20_000, 120
+ROUND, PATIENCE_S = 20_000, 300
 
 Messages = list[tuple[bytes, bytes]]
 Rates = tuple[float, float]
@@ -158,7 +158,7 @@ def main(source: Path, count: int, handler_only: bool) -> None:
                 prefix = f"{name.lower()}."
                 asyncio.run(prepare_broker(kafka, prefix))
                 where = ("--region", folder, "--kafka", kafka, "--topic-prefix", prefix)
-                quiet = ("--port", 0, "--log-level", "warning")
+                quiet = ("--log-level", "warning", "--session-timeout-s", 60)
                 with python_module("toneout_services", "run", "avl", *where, *quiet) as avl:
                     rates = asyncio.run(through(kafka, prefix, avl.pid, messages, fixes[name]))
                 show(f"`avl`, {name}", rates)

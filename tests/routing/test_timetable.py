@@ -111,6 +111,24 @@ def test_every_search_finds_the_earliest_arrival(seed, time):
             assert took_s == pytest.approx(expected[end, start], abs=1e-4)
 
 
+@given(SEEDS, st.integers(-100, 3000))
+def test_a_shortlist_and_all_who_beat_it_are_timed_in_full(seed, time):
+    case = Case(seed)
+    router, origins = Router(case.network, 30, 45), [Place(0, 0, n, n * 9.0) for n in case.nodes]
+    router.timetable, router.now = case.timetable, START + time
+    targets = [origins[at] for at in case.rng.choice(case.nodes, 2)]
+    wanted = case.rng.random((2, len(origins))) < 0.2
+    full = router.drives(origins, targets, False)
+    drives, rough = router.shortlisted_drives(origins, targets, False, lambda _: wanted)
+    assert not (rough & wanted).any()
+    assert drives.seconds[~rough] == pytest.approx(full.seconds[~rough])
+    assert (drives.blocked == full.blocked)[~rough].all()
+    for row, is_open in enumerate(~full.blocked):
+        slowest_s = full.seconds[row, wanted[row] & is_open].max(initial=0)
+        assert (full.seconds[row, rough[row] & is_open] >= slowest_s).all()
+        assert (drives.seconds[row, rough[row] & ~drives.blocked[row]] >= slowest_s).all()
+
+
 @given(SEEDS)
 def test_leaving_later_never_arrives_earlier(seed):
     case = Case(seed)

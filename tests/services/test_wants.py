@@ -13,6 +13,7 @@ from toneout.events.topics import Topic
 from toneout.fleet.intake import Intake
 from toneout.policies import find_policy
 from toneout.region.load import load_region
+from toneout.routing.router import LARGE_FLEET
 from toneout_services.paths.wants import Wants
 
 
@@ -75,3 +76,19 @@ def test_the_tables_wanted_are_those_that_the_deciders_read(tmp_path, policy, ki
     }
     places = wanted.tables.keys() - coverage
     assert bool(places) == bool(places & cache.keys_asked) == (kind == "report")
+
+
+def test_a_large_fleet_is_shortlisted_from_a_cached_table(tmp_path):
+    units = {f"U{n}": ("als", "west") for n in range(LARGE_FLEET + 1)}
+    region = load_region(write_town(tmp_path, units=units, stations={"west": (0, 4, len(units))}))
+    dispatcher, wants = Dispatcher(region, find_policy("default").dispatch), Wants(region)
+    ((_, opened),) = Intake(region).handle(parsed(Topic.CAD, call("one", 1, 4)))
+    for each in (events := [forecast(region, "speeds"), opened]):
+        wants.handle(each)
+    wanted = wants.wanted()
+    cache = Asked({key: spec.compute(wanted.conditions) for key, spec in wanted.tables.items()})
+    dispatcher.router.tables = cache
+    for each in events:
+        dispatcher.handle(each)
+    (place,) = (key for key in wanted.tables if "coverage" not in key)
+    assert place in cache.keys_asked

@@ -14,6 +14,7 @@ from toneout.events.topics import Output, Topic
 from toneout.handler import Handler
 from toneout.region.model import Region
 from toneout.routing.conditions import Conditions
+from toneout.routing.router import LARGE_FLEET
 from toneout.routing.tables import TableSpec, TimesBetween, TimesTo
 from toneout.traffic.effects import Effects
 
@@ -84,9 +85,7 @@ class Wants(Handler[WantsState]):
 
     def wanted(self) -> Wanted:
         conditions = self._router.conditions
-        # With a timetable a drive depends on when it starts, and the router reads no such table.
-        targets = [] if self._router.timetable else self._targets()
-        specs: list[TableSpec] = [*self._coverage, *targets]
+        specs: list[TableSpec] = [*self._coverage, *self._targets()]
         tables = {spec.key(conditions): spec for spec in specs}
         return Wanted(self.state.forecast_version, self.now, conditions, tables)
 
@@ -103,6 +102,11 @@ class Wants(Handler[WantsState]):
         region = self.region
         sites = [hospital.place for hospital in region.hospitals.values()]
         sites += [post.place for post in region.posts.values()]
+        # With a timetable a drive depends on when it starts, and tables serve only for shortlists.
+        if self._router.timetable:
+            if len(region.units) <= LARGE_FLEET:
+                return []
+            sites = []
         targets = [TimesTo(place.node, False) for place in sites] + [
             TimesTo(
                 region.network.adopt(incident.place, incident.network).node,

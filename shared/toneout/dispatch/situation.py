@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from toneout.fleet.incident import Incident, match_needs
 from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Flags, Floats
+from toneout.routing.router import LARGE_FLEET
+
+_SPARES = 4
+"""Free units that are timed in full for each type of need, beyond those to send and to offer."""
 
 
 class Situation:
@@ -54,7 +58,12 @@ class Situation:
 
     def advised(self, call: int, at: int) -> AdvisedUnit:
         unit, incident = self.units[at], self.incidents[call].id
-        eta_s = float(self.eta_s[call, at])
+        eta_s, blocked = float(self.eta_s[call, at]), bool(self._blocked[call, at])
+        if self._rough[call, at]:
+            where, place = self._where[at], self.incidents[call].place
+            drive = self.board.router.drives([where.place], [place], self.calls[call].siren)
+            eta_s = float(drive.seconds[0, 0]) + self.board.turnout_s(unit, where)
+            blocked = bool(drive.blocked[0, 0])
         diverted = unit.incident in self.board.incidents and unit.incident != incident
         return AdvisedUnit(
             unit=unit.id,
@@ -63,7 +72,7 @@ class Situation:
             diverted_from=unit.incident if diverted else None,
             committed=unit.incident == incident or at in self.held.get(incident, ()),
             estimated=self._where[at].estimated,
-            blocked=bool(self._blocked[call, at]),
+            blocked=blocked,
         )
 
     def on_scene(self, incident: Incident) -> list[AdvisedUnit]:
@@ -95,15 +104,18 @@ class Situation:
 
     def suits(self, need: Need) -> Flags:
         """The units that could meet a need, whatever a dispatcher has declined."""
-        if need.type not in self._by_type:
-            serves, holds = self.board.region.serves, self.state.holds
-            fits = [serves(unit.type, need.type) and unit.id not in holds for unit in self.units]
-            self._by_type[need.type] = np.array(fits, bool)
         if reached := self.incidents[need.call].reached:
             # Each unit meets one need, so going back would meet no other.
             been = np.array([unit.id in reached for unit in self.units], bool)
-            return np.asarray(self._by_type[need.type] & ~been)
-        return self._by_type[need.type]
+            return np.asarray(self._of_type(need.type) & ~been)
+        return self._of_type(need.type)
+
+    def _of_type(self, need: str) -> Flags:
+        if need not in self._by_type:
+            serves, holds = self.board.region.serves, self.state.holds
+            fits = [serves(unit.type, need) and unit.id not in holds for unit in self.units]
+            self._by_type[need] = np.array(fits, bool)
+        return self._by_type[need]
 
     @cached_property
     def problem(self) -> DispatchProblem:
@@ -210,6 +222,7 @@ class Situation:
     def _time_drives(self) -> None:
         board, shape = self.board, (len(self.calls), len(self.units))
         self.eta_s, self._blocked = np.zeros(shape), np.zeros(shape, bool)
+        self._rough = np.zeros(shape, bool)
         if not self.calls:
             return
         self._where = [board.locate(unit) for unit in self.units]
@@ -217,7 +230,12 @@ class Situation:
         for siren in (True, False):
             if rows := [at for at, call in enumerate(self.calls) if call.siren == siren]:
                 targets = [self.incidents[at].place for at in rows]
-                drives = board.router.drives(origins, targets, siren)
+                if len(origins) > LARGE_FLEET:
+                    drives, self._rough[rows] = board.router.shortlisted_drives(
+                        origins, targets, siren, partial(self._shortlist, rows)
+                    )
+                else:
+                    drives = board.router.drives(origins, targets, siren)
                 if len(rows) == len(self.calls):
                     self.eta_s, self._blocked = drives
                 else:
@@ -226,6 +244,19 @@ class Situation:
             self.eta_s += [
                 board.turnout_s(*pair) for pair in zip(self.units, self._where, strict=True)
             ]
+
+    def _shortlist(self, calls: list[int], rough_s: Floats) -> Flags:
+        """Each call's own units, and the nearest free ones of each type that it needs."""
+        wanted = np.zeros(rough_s.shape, bool)
+        free = np.array([unit.status == "available" for unit in self.units])
+        more = self.board.region.config.dispatch.alternates + _SPARES
+        for row, call in enumerate(calls):
+            incident, order = self.incidents[call], rough_s[row].argsort(kind="stable")
+            wanted[row, self.held.get(incident.id, []) + self.rolling.get(incident.id, [])] = True
+            for need in set(incident.unmet):
+                fitting = order[(self._of_type(need) & free)[order]]
+                wanted[row, fitting[: len(incident.unmet) + more]] = True
+        return wanted
 
     @property
     def coverage_given_up(self) -> dict[str, float]:

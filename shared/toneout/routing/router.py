@@ -1,6 +1,6 @@
 """Fastest paths between places."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from toneout.routing.timetable import Timetable
 
 if TYPE_CHECKING:
     from toneout.routing.timed import TimedRoutes
+
+LARGE_FLEET = 48
+"""With more units than this, `shortlisted_drives` is worth its rough times for the far ones."""
 
 
 class Drives(NamedTuple):
@@ -59,16 +62,48 @@ class Router:
     def drives(self, origins: Sequence[Place], targets: Sequence[Place], siren: bool) -> Drives:
         if not (self.timetable and origins and targets):
             return self._steady_drives(origins, targets, siren)
-        routes, mps = _timed_routes(self.timetable, siren, self.now), self._off_road_mps[siren]
-        starts, ends = [each.node for each in origins], [each.node for each in targets]
-        seconds = routes.arrivals_s(starts, routes.leads_s(origins, mps), ends)
-        seconds += np.array([target.off_road_m / mps for target in targets])[:, None]
+        seconds = self._timed_s(origins, targets, siren)
         if not self.conditions.has_closures and seconds.max() < np.inf:
             return Drives(seconds, np.zeros(seconds.shape, bool))
-        # With no way round a closure, a crew does not wait long for it to end.
-        crawl = self._steady_drives(origins, targets, siren)
-        blocked = (crawl.blocked & (crawl.seconds < seconds)) | (seconds == np.inf)
-        return Drives(np.where(blocked, crawl.seconds, seconds), blocked)
+        return _or_crawl(seconds, self._steady_drives(origins, targets, siren))
+
+    def shortlisted_drives(
+        self,
+        origins: Sequence[Place],
+        targets: Sequence[Place],
+        siren: bool,
+        shortlist: Callable[[Floats], Flags],
+    ) -> tuple[Drives, Flags]:
+        """As `drives`, and far quicker for many origins. The flags mark the rough ones.
+
+        `shortlist` picks from the present hour's times. Its picks are timed in full, and so is
+        every drive that is quicker than one of them. The others keep the present hour's time.
+        """
+        steady = self._steady_drives(origins, targets, siren)
+        if not (self.timetable and origins and targets):
+            return steady, np.zeros(steady.blocked.shape, bool)
+        wanted = shortlist(steady.seconds)
+        seconds = self._timed_s(origins, targets, siren, wanted)
+        timed, missing = _or_crawl(seconds, steady), seconds == np.inf
+        # The search for a pick that has no way has found all who have one.
+        rough = missing & ~(missing & wanted).any(axis=1, keepdims=True)
+        slowest_s = seconds.max(axis=1, keepdims=True, where=~missing, initial=0)
+        rough_s = np.where(steady.blocked, steady.seconds, np.maximum(steady.seconds, slowest_s))
+        blocked = np.where(rough, steady.blocked, timed.blocked)
+        return Drives(np.where(rough, rough_s, timed.seconds), blocked), rough
+
+    def _timed_s(
+        self,
+        origins: Sequence[Place],
+        targets: Sequence[Place],
+        siren: bool,
+        wanted: Flags | None = None,
+    ) -> Floats:
+        assert self.timetable
+        routes, mps = _timed_routes(self.timetable, siren, self.now), self._off_road_mps[siren]
+        starts, ends = [each.node for each in origins], [each.node for each in targets]
+        seconds = routes.arrivals_s(starts, routes.leads_s(origins, mps), ends, wanted)
+        return seconds + np.array([target.off_road_m / mps for target in targets])[:, None]
 
     def journey(
         self, origin: Place, destination: Place, siren: bool, departs: float | None = None
@@ -155,6 +190,12 @@ class Router:
             else (1 - each.along) * ms_of(each.road) / 1000
             for each in origins
         ]
+
+
+def _or_crawl(seconds: Floats, crawl: Drives) -> Drives:
+    """With no way round a closure, a crew does not wait long for it to end."""
+    blocked = (crawl.blocked & (crawl.seconds < seconds)) | (seconds == np.inf)
+    return Drives(np.where(blocked, crawl.seconds, seconds), blocked)
 
 
 def _timed_routes(timetable: Timetable, siren: bool, departs: float) -> "TimedRoutes":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from toneout.geo import Floats, Ints, Place
+from toneout.geo import Flags, Floats, Ints, Place
 from toneout.routing import timed_search
 from toneout.routing.conditions import CLOSURE_FACTOR
 from toneout.routing.timetable import Timetable
@@ -29,10 +29,21 @@ class TimedRoutes:
             lead_s[on_road] = cleared_s - self._departs_s
         return lead_s
 
-    def arrivals_s(self, starts: Sequence[int], lead_s: Floats, ends: Sequence[int]) -> Floats:
-        """By end and start, and infinite where closures leave no way."""
+    def arrivals_s(
+        self,
+        starts: Sequence[int],
+        lead_s: Floats,
+        ends: Sequence[int],
+        wanted: Flags | None = None,
+    ) -> Floats:
+        """By end and start, and infinite where closures leave no way.
+
+        Those that are later than all that are `wanted` at their end may be left infinite too.
+        """
         origins, targets = np.array(starts, np.int64), np.array(ends, np.int64)
-        found = timed_search.arrivals(*self._roads, origins, self._departs_s + lead_s, targets)
+        wanted = np.ones((len(ends), len(starts)), bool) if wanted is None else wanted
+        leave = self._departs_s + lead_s
+        found = timed_search.arrivals(*self._roads, origins, leave, targets, wanted)
         return found - self._departs_s
 
     def path(self, start: int, lead_s: float, end: int) -> Ints | None:

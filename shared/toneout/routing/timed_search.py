@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from toneout.compiled import compiled
-from toneout.geo import Floats, Ints
+from toneout.geo import Flags, Floats, Ints
 from toneout.routing.timetable import Layout, Paces
 
-_WINDOWS_S = (900.0, 2400.0, np.inf)
+_WINDOWS_S = (240.0, 480.0, 900.0, 2400.0, np.inf)
+_FIRST_WINDOW_FOR_ALL_S = 900.0
 
 
 class _Scratch(NamedTuple):
@@ -224,8 +225,20 @@ def _least_to(
 
 
 @compiled
-def arrivals(layout: Layout, paces: Paces, origins: Ints, leave: Floats, targets: Ints) -> Floats:
-    """By target and origin.
+def _is_within(layout: Layout, least_s: Floats, node: int, furthest_s: float) -> bool:
+    """False if no road from a node touches a junction that `_least_to` has reached."""
+    for out in range(layout.first_leaving[node], layout.first_leaving[node + 1]):
+        link = layout.link_of_step[layout.steps_leaving[out]]
+        if min(least_s[layout.start[link]], least_s[layout.end[link]]) < furthest_s:
+            return True
+    return False
+
+
+@compiled
+def arrivals(
+    layout: Layout, paces: Paces, origins: Ints, leave: Floats, targets: Ints, wanted: Flags
+) -> Floats:
+    """By target and origin. It may leave as infinite those that come after all that are `wanted`.
 
     With few targets each origin has an A* search. Its bounds hold for a window of time, so they
     are tight, and an arrival within the window is exact. The rest try a longer window.
@@ -239,21 +252,25 @@ def arrivals(layout: Layout, paces: Paces, origins: Ints, leave: Floats, targets
                 way = _finish(layout, paces, scratch.arrival, origin, leave[at], target)
                 found[row, at] = way[0]
         return found
-    since = leave.min()
+    since, waiting = leave.min(), wanted.copy()
     for window_s in _WINDOWS_S:
+        if not waiting.any() or (window_s < _FIRST_WINDOW_FOR_ALL_S and wanted.all()):
+            continue
         limit = since + window_s
         quickest_s = _quickest_s(paces, since, limit)
         _mend_hindered(layout, paces, quickest_s)
         for row, target in enumerate(targets):
-            if found[row].max() == np.inf:
-                least_s = _least_to(layout, scratch, quickest_s, target, window_s)
-                for at, origin in enumerate(origins):
-                    if found[row, at] == np.inf:
-                        found[row, at] = _search(
-                            layout, paces, scratch, origin, leave[at], target, least_s, limit
-                        )
-        if found.max() < np.inf:
-            break
+            if not waiting[row].any():
+                continue
+            least_s = _least_to(layout, scratch, quickest_s, target, window_s)
+            for at, origin in enumerate(origins):
+                if found[row, at] < np.inf:
+                    continue
+                if origin == target or _is_within(layout, least_s, origin, window_s):
+                    found[row, at] = _search(
+                        layout, paces, scratch, origin, leave[at], target, least_s, limit
+                    )
+                    waiting[row, at] &= found[row, at] == np.inf
     return found
 
 
