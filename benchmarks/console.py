@@ -166,7 +166,7 @@ class Run:
 
 async def _banner_at_ms(page: Page, words: str) -> float:
     shown = page.evaluate("(words) => shown('#banners', words)", words)
-    return await asyncio.wait_for(shown, _PATIENCE_S)
+    return float(await asyncio.wait_for(shown, _PATIENCE_S))
 
 
 async def measure(
