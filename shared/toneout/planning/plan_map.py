@@ -26,6 +26,7 @@ _MOST_SPOTS = 6000
 _CSS = """
 .map{margin-top:10px}.map text{font-size:15px}.spots{fill-opacity:.55}
 .map .number{font-size:12px;font-weight:700;fill:#fff;text-anchor:middle;pointer-events:none}
+.map .closed{stroke:#1c2430;stroke-width:4}
 """
 
 
@@ -88,6 +89,10 @@ class _PlanMap(RoadsMap):
                 yield tag(
                     "path", tag("title", station.name), d=outline, fill=_UNUSED, stroke="#fff"
                 )
+            if station.id in self._plan.closed:
+                x, y = self._at(station).tolist()
+                cross = f"M{x:.0f} {y:.0f}m-11-11l22 22m0-22l-22 22"
+                yield tag("path", tag("title", f"{station.name}: closed"), d=cross, class_="closed")
         for number, site in enumerate(self._opened, 1):
             x, y = self._at(sites[site]).tolist()
             fill = _KEPT if site in self._plan.problem.kept else BETTER
@@ -113,13 +118,15 @@ def map_page(plan: SitePlan, more: Sequence[Markup] = ()) -> str:
         raise InputError("a matrix has no places to draw; a map needs a region")
     drawing, (heading, *rows) = _PlanMap(plan, ground), text.site_rows(plan)
     keys = [("Chosen site", BETTER), ("Kept site", _KEPT), ("Station not chosen", _UNUSED)]
+    note = "Other demand has a colour for each site. Area shows calls."
     return html_page(
         f"{ground.region.name}: {len(rows)} site{'s' * (len(rows) != 1)} by {plan.model}",
+        *([tag("h2", plan.answer)] if plan.answer else []),
         *(tag("p", tag("b", f"{name}: "), fact) for name, fact in text.facts(plan)),
         drawing.roads(),
         drawing.picture(),
         legend([*keys, ("Demand beyond the standard", LATE)]),
-        tag("p", "Other demand has a colour for each site. Area shows calls.", class_="legend"),
+        tag("p", note + " A cross marks a closed station." * bool(plan.closed), class_="legend"),
         table([["", *heading], *([str(at), *row] for at, row in enumerate(rows, 1))], (0, 1, 2)),
         *more,
     )

@@ -33,6 +33,9 @@ class SitePlan:
     """Whatever else the model measures, by its name in JSON."""
     standing: tuple[str, ...] = ()
     """The ids of the region's posts that stay open even with no unit."""
+    closed: tuple[str, ...] = ()
+    answer: str = ""
+    """In a sentence, where the plan answers a question."""
 
     @property
     def sites(self) -> list[str | int]:

@@ -62,8 +62,6 @@ class FleetPlan(SitePlan):
     verdict: Verdict
     changes: dict[str, int]
     """The units that each site gains or loses."""
-    closed: tuple[str, ...] = ()
-    answer: str = ""
     facts: Row = field(default_factory=dict)
     """The answer's own numbers."""
     options: list[Row] = field(default_factory=list)

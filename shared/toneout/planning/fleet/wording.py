@@ -28,9 +28,9 @@ def fleet_lines(plan: FleetPlan) -> Iterator[str]:
 
 
 def fleet_markup(plan: FleetPlan) -> list[Markup]:
-    *details, (answer, _) = sections(plan)
-    parts = [tag("h2", answer)]
-    for sentence, rows in details:
+    """Without the answer, which stands above the map."""
+    parts: list[Markup] = []
+    for sentence, rows in list(sections(plan))[:-1]:
         parts += [tag("p", sentence), *([table(rows, _words(rows))] if rows else [])]
     return parts
 
