@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from http import HTTPStatus
 from pathlib import Path
+from typing import Any
 
 from aiohttp import ClientError, ClientSession
 
@@ -33,7 +34,7 @@ class ServiceProcess:
         self._host = _REACHED_AT.get(settings.host, settings.host)
         self._regions = [f"--region={folder}" for folder in (region, *more_regions)]
         # By the environment, since a command line shows a password to every user of the machine.
-        values = asdict(settings) | {"log_level": log_level}
+        values: dict[str, Any] = asdict(settings) | {"log_level": log_level}
         values |= values.pop("access") | {f"{secret}_file": None for secret in SECRETS}
         self._environment = os.environ | {
             f"TONEOUT_{key.upper()}": "" if value is None else str(value)

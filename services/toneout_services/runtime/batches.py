@@ -13,6 +13,7 @@ from toneout.events.base import Event, Source
 from toneout.events.internal import Timer
 from toneout.events.outputs import DeadLetter, Dispatch
 from toneout.events.topics import Output
+from toneout.handler import Handler
 from toneout_services.runtime.checkpoints import Bookmark, Checkpoint
 from toneout_services.runtime.inbox import Inbox, Lane
 from toneout_services.runtime.service import Service
@@ -32,7 +33,8 @@ class BatchRunner:
     """Synchronous, and kept off the event loop: a solve never delays a heartbeat."""
 
     def __init__(self, service: Service[Any], inbox: Inbox) -> None:
-        self._service, self._handler, self._inbox = service, service.handler, inbox
+        self._service, self._inbox = service, inbox
+        self._handler: Handler[Any] = service.handler
         self._topics = {service.settings.topic_prefix + each: each for each in service.topics}
         self.bookmarks = dict(inbox.fetched)
         self.catching_up = True

@@ -162,7 +162,7 @@ def redis_client(url: str, access: Access) -> Redis:
     pool = ConnectionPool(retry=Retry(NoBackoff(), 1), **options)
     try:
         # Only a connection checks the options' names. This opens no socket.
-        pool.make_connection()
+        pool.make_connection()  # type: ignore[no-untyped-call]
     except (TypeError, RedisError):
         raise InputError(_BAD_OPTION) from None
     return Redis.from_pool(pool)

@@ -88,7 +88,7 @@ def _state(eido: Eido) -> IncidentState:
 
 def _priority(eido: Eido, config: RegionConfig, has_card: bool) -> int | None:
     levels = sorted(config.priorities)
-    if eido.internal_priority in map(str, levels):
+    if eido.internal_priority in [str(level) for level in levels]:
         return int(eido.internal_priority or 0)
     if eido.common_priority is not None:
         return levels[(10 - eido.common_priority) * len(levels) // 11]

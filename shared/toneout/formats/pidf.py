@@ -56,7 +56,7 @@ def _points(shape: Element) -> list[LatLon]:
     system = shape.get("srsName", "4326").strip().rpartition(":")[2]
     if system not in _DIMENSIONS:
         raise NoPointError("is not in WGS-84 (EPSG 4326 or 4979)")
-    points = []
+    points: list[LatLon] = []
     for element in shape.iter():
         if _name(element) in ("pos", "posList", "coordinates"):
             numbers = [_degrees(each) for each in (element.text or "").replace(",", " ").split()]

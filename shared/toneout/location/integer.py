@@ -3,6 +3,7 @@
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ortools.linear_solver.python import model_builder_helper as builder
@@ -48,7 +49,9 @@ def solve_program(
     model, least = builder.ModelBuilderHelper(), program.least
     lowest, highest = np.zeros(len(program.cost)), np.full(len(least), np.inf)
     rows = csr_matrix(program.rows, dtype=np.float64)
-    model.fill_model_from_sparse_data(lowest, program.most, program.cost, least, highest, rows)
+    # OR-Tools' stubs give the arrays' type parameters in the wrong order.
+    arrays: tuple[Any, Any, Any, Any, Any] = (lowest, program.most, program.cost, least, highest)
+    model.fill_model_from_sparse_data(*arrays, rows)
     for variable in range(program.whole):
         model.set_var_integrality(variable, True)
     for variable, value in enumerate([] if start is None else start.tolist()):

@@ -81,7 +81,7 @@ def substitute(
                     most, added, dropped = profit, other, chosen[own]
         work += points + count * sites
         if added < 0:
-            return work
+            return int(work)
 
 
 @compiled

@@ -140,7 +140,9 @@ class _Tree:
             # Aiming past the best plan keeps the steps from dwindling just short of it.
             target = swaps.value + (0 if is_root else max(swaps.value - bound, 0))
             aim = (target, self._enough, pace, effort.patience, effort.steps)
-            reached, pace, work = ascend(*ranking, swaps.by_site, free, wanted, points, sites, *aim)
+            reached, pace, work = ascend(
+                ranking.site, ranking.cost, swaps.by_site, free, wanted, points, sites, *aim
+            )
             self._bounding_work += work + _WORK_PER_ROUND
             before, bound = bound, max(bound, reached)
             free = free[np.argsort(-worth[free], kind="stable")]

@@ -108,8 +108,9 @@ def _why_not(problem: SiteProblem, beyond: Flags) -> str:
     most = math.floor(1000 * problem.weight[~beyond].sum() / problem.weight.sum()) / 1000
     unit, worst = " s" if problem.ground else "", int(nearest.argmax())
     away = f"{math.ceil(nearest[worst] * 1000) / 1000:.10g}" if nearest[worst] < math.inf else "inf"
+    smaller = f", or ask for a share of at most {most:g}" if most > 0 else ""
     return (
         f"no candidate is within {problem.standard:g}{unit} of {beyond.sum():,} of the demand "
         f"points; {problem.point_name(worst)} is {away}{unit} from its nearest. Raise the "
-        "standard, add sites" + f", or ask for a share of at most {most:g}" * (most > 0)
+        f"standard, add sites{smaller}"
     )

@@ -60,7 +60,8 @@ class SitePlan:
         if self.first_due is not None:
             return self.first_due
         opened = np.unique(self.chosen)
-        return opened[self.problem.cost[:, opened].argmin(axis=1)]
+        nearest: Ints = self.problem.cost[:, opened].argmin(axis=1)
+        return opened[nearest]
 
     @cached_property
     def point_cost(self) -> Floats:

@@ -39,7 +39,7 @@ class Links:
 
     def total(self, by_road: Floats | Ints) -> Floats:
         """A quantity summed over each link's roads."""
-        return np.bincount(self.of_road, by_road, len(self))
+        return np.asarray(np.bincount(self.of_road, by_road, len(self)), np.float64)
 
     @cached_property
     def _ends_m(self) -> tuple[Floats, Floats]:

@@ -103,7 +103,7 @@ class Router:
         routes, mps = _timed_routes(self.timetable, siren, self.now), self._off_road_mps[siren]
         starts, ends = [each.node for each in origins], [each.node for each in targets]
         seconds = routes.arrivals_s(starts, routes.leads_s(origins, mps), ends, wanted)
-        return seconds + np.array([target.off_road_m / mps for target in targets])[:, None]
+        return seconds + np.array([each.off_road_m / mps for each in targets], np.float64)[:, None]
 
     def journey(
         self, origin: Place, destination: Place, siren: bool, departs: float | None = None

@@ -4,7 +4,7 @@ Times are seconds from the timetable's start, and infinite where there is no way
 start or end at a bend, part of the way along a link.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -173,7 +173,7 @@ def _quickest_s(paces: Paces, since: float, until: float) -> Floats:
     """By link: a time that nobody beats within a window."""
     first, last = _period(paces.ends_s, since), _period(paces.ends_s, until)
     link_s = paces.link_s
-    quickest_s = link_s[first].copy()
+    quickest_s: Floats = link_s[first].copy()
     for period in range(first + 1, last + 1):
         for link in range(len(quickest_s)):
             quickest_s[link] = min(quickest_s[link], link_s[period, link])
@@ -246,8 +246,9 @@ def arrivals(
     found, scratch = np.full((len(targets), len(origins)), np.inf), _scratch(layout)
     if len(origins) <= len(targets):
         none = np.zeros(len(scratch.arrival))
+        everywhere: Any = np.int64(-1)  # A literal would compile the search a second time.
         for at, origin in enumerate(origins):
-            _search(layout, paces, scratch, origin, leave[at], np.int64(-1), none, np.inf)
+            _search(layout, paces, scratch, origin, leave[at], everywhere, none, np.inf)
             for row, target in enumerate(targets):
                 way = _finish(layout, paces, scratch.arrival, origin, leave[at], target)
                 found[row, at] = way[0]

@@ -80,7 +80,9 @@ class Odometer:
         start, seconds = self.start, time - self.started
         if start is not None and distance_m(start, place) < _LEAST_M:
             return None
-        passage = start and _passage(network, start, place, self.started, seconds, self.siren)
+        passage = (
+            _passage(network, start, place, self.started, seconds, self.siren) if start else None
+        )
         if start is not None and passage is None and self.misfits < _MOST_MISFITS:
             self.misfits += 1
             return None

@@ -92,7 +92,8 @@ class Probes:
     def _count(self, unit: str, passage: Passage, siren: bool) -> None:
         state, history, links = self._state, self._region.history, links_of(self._region.network)
         driven, which = np.unique(links.of_road[passage.roads], return_inverse=True)
-        expected_s, time = np.bincount(which, passage.free_s), passage.time + passage.seconds
+        expected_s = np.asarray(np.bincount(which, passage.free_s), np.float64)
+        time = passage.time + passage.seconds
         if history:
             expected_s = expected_s * history.factors(siren, driven, np.full(len(driven), time))
         evidence, total_s = state.siren if siren else state.ordinary, float(expected_s.sum())

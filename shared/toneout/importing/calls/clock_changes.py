@@ -44,7 +44,7 @@ def localise(wall_s: Floats, offset_s: Floats, zone: ZoneInfo) -> Instants:
 def _offsets_s(wall_s: Floats, zone: ZoneInfo, fold: int) -> Floats:
     walls = (datetime.fromtimestamp(each, UTC) for each in wall_s.tolist())
     instants = [wall.replace(tzinfo=zone, fold=fold).timestamp() for wall in walls]
-    return wall_s - np.array(instants)
+    return wall_s - np.array(instants, np.float64)
 
 
 def settle(received: Instants, stages: Sequence[Instants], incident: Ints) -> tuple[Floats, Ints]:

@@ -42,7 +42,8 @@ def read_angles(cells: Sequence[str]) -> Floats:
 
 def read_pairs(cells: Sequence[str]) -> tuple[Floats, Floats]:
     """Latitude and longitude, or y and x. A bare pair has its latitude first."""
-    pairs = np.fromiter(map(_pair, cells), np.dtype((np.float64, 2)), len(cells))
+    read = np.fromiter(map(_pair, cells), np.dtype((np.float64, 2)), len(cells))
+    pairs = np.asarray(read, np.float64)
     pairs[~np.isfinite(pairs)] = np.nan
     return pairs[:, 0], pairs[:, 1]
 

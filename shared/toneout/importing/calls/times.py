@@ -133,7 +133,7 @@ def _cells(export: Export, column: TimeColumns) -> list[str]:
 
 def _midnights_s(dates: Stamps, order: int, zone: ZoneInfo | None) -> Floats:
     """By the wall clock. A local midnight that was moved into UTC is moved back."""
-    wall_s = dates.days[order].astype(np.float64) * DAY_S
+    wall_s: Floats = dates.days[order].astype(np.float64) * DAY_S
     moved = (dates.offset_s == 0) & (dates.second > 0) & ~np.isnan(wall_s)
     utc_s = (wall_s + dates.second)[moved]
     offset_s = utc_s - localise(utc_s, utc_s * np.nan, zone or _UTC).early

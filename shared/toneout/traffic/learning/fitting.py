@@ -95,7 +95,7 @@ class Fitter:
         data.fit(terms, 4)
 
         def over_week() -> Floats:
-            return np.sum([t.values[g.of] for t, g in zip(by_time, _TIMES, strict=True)], axis=0)
+            return _added(by_time, _TIMES)
 
         peaks = ordinary.peaks if ordinary and ordinary.peaks.any() else _peaks(over_week(), slot)
         by_peak = [
@@ -105,8 +105,8 @@ class Fitter:
         data.fit([*(each for row in by_peak for each in row), *terms], 4)
         profile = over_week()[:, None] + everywhere.values + by_class.values
         profile += by_both.values.reshape(-1, classes)[part_of_day]
-        level = _by_link(by_place, self._levels)
-        peak_share = np.array([_by_link(row, self._peak_shares) for row in by_peak])
+        level = _added(by_place, self._levels)
+        peak_share = np.array([_added(row, self._peak_shares) for row in by_peak])
         if ordinary:
             in_time, in_place, at_peaks = (float(each.values[0]) for each in follows)
             profile += in_time * ordinary.profile
@@ -123,8 +123,9 @@ def _hints(ordinary: Pattern, slot: Ints, link: Ints, kind: Ints) -> list[Floats
     return [ordinary.profile[slot, kind], ordinary.level[link], at_peaks]
 
 
-def _by_link(terms: list[Term], groupings: list[_Grouping]) -> Floats:
-    return np.sum([t.values[g.of] for t, g in zip(terms, groupings, strict=True)], axis=0)
+def _added(terms: Sequence[Term], groupings: Sequence[_Grouping]) -> Floats:
+    values = [term.values[each.of] for term, each in zip(terms, groupings, strict=True)]
+    return np.asarray(np.sum(values, axis=0), np.float64)
 
 
 def _peaks(over_week: Floats, seen: Ints) -> Floats:

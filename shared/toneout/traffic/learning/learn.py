@@ -93,8 +93,8 @@ def _folds(trips: Sequence[Trip]) -> Ints:
 
 
 def _split(trips: Sequence[Trip], fold_of: Ints, fold: int) -> tuple[list[Trip], list[Trip]]:
-    known = [trips[at] for at in np.flatnonzero(fold_of != fold)]
-    return known, [trips[at] for at in np.flatnonzero(fold_of == fold)]
+    known = [trips[at] for at in np.flatnonzero(fold_of != fold).tolist()]
+    return known, [trips[at] for at in np.flatnonzero(fold_of == fold).tolist()]
 
 
 def _best_caution(fitter: Fitter, known: list[Trip], unseen: list[Trip]) -> float:

@@ -66,4 +66,4 @@ class Regression:
         return float(np.abs(self._by_passage(self._fitted_s * factors) - self._taken_s).sum())
 
     def _by_passage(self, by_piece: Floats) -> Floats:
-        return np.bincount(self._passage, by_piece, len(self._taken_s))
+        return np.asarray(np.bincount(self._passage, by_piece, len(self._taken_s)), np.float64)

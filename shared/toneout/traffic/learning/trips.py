@@ -103,5 +103,5 @@ def _trip(links: Links, siren: bool, passages: list[Passage]) -> Trip:
         passages[0].time,
         np.array([each.seconds for each in passages]),
         *np.divmod(pieces, len(links)),
-        np.bincount(which, np.concatenate([each.free_s for each in passages])),
+        np.asarray(np.bincount(which, np.concatenate([each.free_s for each in passages])), float),
     )
