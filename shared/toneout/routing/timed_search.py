@@ -44,17 +44,22 @@ def _push(keys: Floats, queued: Ints, size: int, key: float, junction: int) -> i
 
 
 @compiled
-def _drop_first(keys: Floats, queued: Ints, size: int) -> int:
-    last, at = size - 1, 0
-    while 2 * at + 1 < last:
+def _replace_first(keys: Floats, queued: Ints, size: int, key: float, junction: int) -> None:
+    at = 0
+    while 2 * at + 1 < size:
         left = 2 * at + 1
-        child = left + (keys[left + 1] < keys[left])
-        if keys[child] >= keys[last]:
+        child = left + ((left + 1 < size) & (keys[left + 1] < keys[left]))
+        if keys[child] >= key:
             break
         keys[at], queued[at] = keys[child], queued[child]
         at = child
-    keys[at], queued[at] = keys[last], queued[last]
-    return last
+    keys[at], queued[at] = key, junction
+
+
+@compiled
+def _drop_first(keys: Floats, queued: Ints, size: int) -> int:
+    _replace_first(keys, queued, size - 1, keys[size - 1], queued[size - 1])
+    return size - 1
 
 
 @compiled
@@ -127,7 +132,7 @@ def _search(
     """A* towards `target`, or with -1 to every junction. It gives up on arrivals past `limit`."""
     arrival, came_by, keys, queued = scratch
     first_step, end, first_out = layout.first_step, layout.end, layout.first_out
-    ends_s, link_s = paces.ends_s, paces.link_s
+    ends_s, link_s, is_hindered = paces.ends_s, paces.link_s, paces.effect.shape[1] > 1
     arrival[:] = np.inf
     size, best, entry_a, entry_b = 0, np.inf, -1, -1
     if target >= 0:
@@ -148,9 +153,9 @@ def _search(
             size = _push(keys, queued, size, time + least_s[end[link]], end[link])
     while size and keys[0] < best and keys[0] <= limit:
         key, junction = keys[0], queued[0]
-        size = _drop_first(keys, queued, size)
-        now = arrival[junction]
+        now, is_spent = arrival[junction], True
         if key > now + least_s[junction]:
+            size = _drop_first(keys, queued, size)
             continue
         if junction == entry_a or junction == entry_b:  # noqa: SIM109
             best = min(best, _finish(layout, paces, arrival, origin, leaves, target)[0])
@@ -160,11 +165,23 @@ def _search(
             if arrival[ahead] <= now:
                 continue
             if time > ends_s[period]:
-                time = _drive(paces, link, first_step[link], first_step[link + 1], now, 1.0, np.inf)
+                # Unhindered, a link's steps all change pace alike, so it is driven as one.
+                left = (time - ends_s[period]) / link_s[period, link]
+                time = ends_s[period] + left * link_s[period + 1, link]
+                if is_hindered or time > ends_s[period + 1]:
+                    stop = first_step[link + 1]
+                    time = _drive(paces, link, first_step[link], stop, now, 1.0, np.inf)
             # The margin keeps rounding from queueing a junction over and over.
             if time < arrival[ahead] - 1e-9 and size < len(keys):
                 arrival[ahead], came_by[ahead] = time, first_step[link]
-                size = _push(keys, queued, size, time + least_s[ahead], ahead)
+                if is_spent:
+                    # The next junction's key is nearly as low, so it seldom has far to sink.
+                    _replace_first(keys, queued, size, time + least_s[ahead], ahead)
+                    is_spent = False
+                else:
+                    size = _push(keys, queued, size, time + least_s[ahead], ahead)
+        if is_spent:
+            size = _drop_first(keys, queued, size)
     return best if best <= limit else np.inf
 
 
