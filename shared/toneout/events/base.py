@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import (
@@ -18,8 +19,11 @@ from pydantic import (
 SCHEMA_VERSION = 1
 _LAST_TIME = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 _LEAP_SECOND = re.compile(r"(?<=\d\d:\d\d):60")
+_RECENT_TIMES = 64
+"""GPS fixes fall on whole seconds, so a fleet's positions share a few times."""
 
 
+@lru_cache(maxsize=_RECENT_TIMES)
 def parse_time(text: str) -> float:
     """RFC 3339 text as seconds since the epoch, kept within what can be written out again."""
     try:
@@ -31,6 +35,7 @@ def parse_time(text: str) -> float:
     return min(max(moment.timestamp(), 0.0), _LAST_TIME)
 
 
+@lru_cache(maxsize=_RECENT_TIMES)
 def format_time(time: float) -> str:
     return (
         datetime.fromtimestamp(min(max(time, 0.0), _LAST_TIME), UTC)

@@ -1,5 +1,6 @@
 """The avl service's logic."""
 
+import math
 from dataclasses import dataclass, field
 
 from toneout.clock import SKEW_S, Clock
@@ -12,13 +13,14 @@ from toneout.fleet.motion import GPS_WANDER_M, Motion, heading_of, speed_of
 from toneout.fleet.raw_fixes import RawReport, Receiver, raw_report
 from toneout.formats.reading import Reading
 from toneout.formats.sentences import is_raw
-from toneout.geo import Place, distance_m
+from toneout.geo import EARTH_RADIUS_M, Place, distance_m
 from toneout.handler import Handler
 from toneout.region.model import Region
 from toneout.routing.matcher import Matcher
 
 _FASTEST_MPS = 70.0
 _JUMP_SLACK_M = 1000.0
+_JUMP_SLACK_DEG = math.degrees(_JUMP_SLACK_M / EARTH_RADIUS_M)
 _MAX_STRANGERS = 1000
 
 
@@ -223,8 +225,11 @@ class Tracking(Handler[TrackingState]):
 
     def _is_jump(self, position: Position, track: Track) -> bool:
         """Too far from the last fix, unless it bears out the last doubted one."""
+        last = track.place
+        if abs(position.lat - last.lat) + abs(position.lon - last.lon) <= _JUMP_SLACK_DEG:
+            return False
         reach_m = _JUMP_SLACK_M + _FASTEST_MPS * abs(position.time - track.clock.latest)
-        if distance_m(position, track.place) <= reach_m:
+        if distance_m(position, last) <= reach_m:
             return False
         doubted = track.doubted
         if doubted is None or doubted.id == position.id:
