@@ -151,12 +151,16 @@ async def _decide(asked: Asked) -> web.Response:
 
 
 @cache
-def _packed_basemap(region: Region) -> bytes:
+def _pack_basemap(region: Region) -> bytes:
     return gzip.compress(to_json(basemap_of(region)), 3)
 
 
+async def packed_basemap(region: Region) -> bytes:
+    return await asyncio.to_thread(_pack_basemap, region)
+
+
 async def _basemap(asked: Asked) -> web.Response:
-    packed = await asyncio.to_thread(_packed_basemap, asked.desk.region)
+    packed = await packed_basemap(asked.desk.region)
     if "gzip" not in asked.request.headers.get("Accept-Encoding", ""):
         return web.Response(body=gzip.decompress(packed), content_type="application/json")
     headers = {"Content-Encoding": "gzip"}

@@ -1,7 +1,7 @@
 """Puts the routes together, behind their checks."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from functools import cache, partial
 
 from aiohttp import web
@@ -48,6 +48,17 @@ def application(
         response.headers.update(headers)
         response.headers.setdefault("Cache-Control", "no-store")
 
+    async def pack_maps() -> None:
+        for desk in desks.values():
+            await api.packed_basemap(desk.region)
+
+    async def packing_maps(_: web.Application) -> AsyncIterator[None]:
+        """So that the first page does not wait for its map."""
+        task = asyncio.create_task(pack_maps())
+        yield
+        task.cancel()
+
+    app.cleanup_ctx.append(packing_maps)
     app.router.add_get("/openapi.json", openapi)
     files.add_to(app)
     app.on_response_prepare.append(add_headers)

@@ -67,12 +67,13 @@ function draw(map) {
 }
 
 await load();
+const renew = () => renewSession().catch(() => {});
+// First, so that the service makes the picture while the roads are drawn.
+connect(renew);
 $("desk").hidden = false;
 const map = createMap();
-const renew = () => renewSession().catch(() => {});
 onChange(() => draw(map));
 listen(map);
-connect(renew);
 changed();
 $("queue").focus();
 setInterval(() => state.connected && renew(), RENEW_MS);

@@ -10,10 +10,10 @@ export const since = (time) => update(h("time", { "data-since": time }));
 export const countdown = (time) => update(h("time", { "data-due": time }));
 export const remaining = (time) => update(h("time", { "data-until": time }));
 
-function update(element) {
-  const { since, due, until } = element.dataset;
-  const left = (due ?? until) - now();
-  let text = span(since ? now() - since : left);
+function update(element, time = now()) {
+  const [since, due, until] = ["data-since", "data-due", "data-until"].map((name) => element.getAttribute(name));
+  const left = (due ?? until) - time;
+  let text = span(since ? time - since : left);
   if (due) {
     if (left < 0) text = `${span(-left)} late`;
     element.classList.toggle("over", left < 0);
@@ -24,5 +24,6 @@ function update(element) {
 }
 
 export function updateTimers() {
-  document.querySelectorAll("time[data-since], time[data-due], time[data-until]").forEach(update);
+  const time = now();
+  for (const element of document.querySelectorAll("time[data-since], time[data-due], time[data-until]")) update(element, time);
 }
