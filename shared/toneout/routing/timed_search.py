@@ -12,8 +12,9 @@ from toneout.compiled import compiled
 from toneout.geo import Flags, Floats, Ints
 from toneout.routing.timetable import Layout, Paces
 
-_WINDOWS_S = (240.0, 480.0, 900.0, 2400.0, np.inf)
+_WINDOWS_S = (240.0, 420.0, 640.0, 900.0, 2400.0, np.inf)
 _FIRST_WINDOW_FOR_ALL_S = 900.0
+_TIE_S = 1e-6
 
 
 class _Scratch(NamedTuple):
@@ -281,14 +282,20 @@ def arrivals(
             if not waiting[row].any():
                 continue
             least_s = _least_to(layout, scratch, quickest_s, target, window_s)
-            for at, origin in enumerate(origins):
-                if found[row, at] < np.inf:
-                    continue
-                if origin == target or _is_within(layout, least_s, origin, window_s):
-                    found[row, at] = _search(
-                        layout, paces, scratch, origin, leave[at], target, least_s, limit
-                    )
-                    waiting[row, at] &= found[row, at] == np.inf
+            until = limit
+            for picks in (True, False):
+                for at, origin in enumerate(origins):
+                    if wanted[row, at] != picks or found[row, at] < np.inf:
+                        continue
+                    if origin == target or _is_within(layout, least_s, origin, until - since):
+                        found[row, at] = _search(
+                            layout, paces, scratch, origin, leave[at], target, least_s, until
+                        )
+                        waiting[row, at] &= found[row, at] == np.inf
+                if waiting[row].any() and limit < np.inf:
+                    break
+                # The others matter only if they are quicker than one of these.
+                until = min(limit, found[row][wanted[row]].max() + _TIE_S)
     return found
 
 
