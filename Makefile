@@ -10,7 +10,7 @@ demo: .venv/has-embedded
 	@$(BIN)/toneout demo $(ARGS)
 
 test: .venv/has-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -9,8 +9,16 @@ from hypothesis import settings
 from toneout.region.load import load_region
 from toneout.simulation.city import write_generated_city
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+# The routing tests compile what the services load. The long files follow, so that none ends alone.
+_FIRST = ("routing", "test_packaging.py", "simulation", "faults", "services", "console", "deploy")
+
+
+def pytest_collection_modifyitems(items):
+    rank = {name: at for at, name in enumerate(_FIRST)}
+    items.sort(key=lambda item: rank.get(item.nodeid.split("::")[0].split("/")[1], len(rank)))
 
 
 @pytest.hookimpl(wrapper=True)

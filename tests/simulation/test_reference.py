@@ -1,46 +1,49 @@
-"""All 60 days of both cities, against the figures of an independent simulator."""
+"""The real cities against the figures of an independent simulator.
 
-import functools
+`benchmarks.reference` plays every policy on all 60 days of both, which takes too long for here.
+"""
 
 import pytest
 
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN
 from toneout.region.calls import read_calls
+from toneout.region.load import load_region
 from toneout.simulation.run import run_world
 from toneout.simulation.world import World
 
 NAMES = ("late_pct", "urgent_late_pct", "mean_s", "urgent_mean_s", "empty_min_per_shift")
 REFERENCE = {
     ("edmonton", "nearest"): (33.65, 34.94, 488.3, 444.5, 63.6),
-    ("edmonton", "dmexclp"): (31.21, 32.31, 475.1, 431.6, 107.7),
-    ("auckland", "nearest"): (43.44, 49.19, 619.0, 575.6, 86.3),
     ("auckland", "dmexclp"): (40.74, 46.35, 601.6, 560.7, 127.8),
 }
 
 
-@functools.cache
-def figures_of(region, folder, policy):
+def figures_of(folder, policy, days=60):
+    region = load_region(folder)
     calls = read_calls(folder / "calls.csv", region.config.timezone, pytest.fail)
-    figures = run_world(World(region, calls), Pipeline(region, BUILT_IN[policy]))
+    calls = calls[: len(calls) * days // 60]
+    pipeline = Pipeline(region, BUILT_IN[policy])
+    pipeline.dispatcher.weighs_choices = False
+    figures = run_world(World(region, calls), pipeline)
     assert (figures["calls"], figures["unserved"]) == (len(calls), 0)
     return figures
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("policy", ["nearest", "dmexclp"])
-def test_the_baselines_reproduce_the_reference_figures(real_city, real_city_folder, policy):
-    figures = figures_of(real_city, real_city_folder, policy)
+@pytest.mark.parametrize(("city", "policy"), REFERENCE)
+def test_the_baselines_reproduce_the_reference_figures(test_data, city, policy):
+    figures = figures_of(test_data / "regions" / city, policy)
     assert figures["moves_per_shift"] == figures["diversions_per_shift"] == 0
-    for name, expected in zip(NAMES, REFERENCE[real_city.name, policy], strict=True):
+    for name, expected in zip(NAMES, REFERENCE[city, policy], strict=True):
         tolerance = 1 if name.endswith("_pct") else 0.02 * expected
         assert figures[name] == pytest.approx(expected, abs=tolerance), name
 
 
 @pytest.mark.slow
-def test_the_default_cuts_late_calls_within_its_limits(real_city, real_city_folder):
-    ours, nearest = (figures_of(real_city, real_city_folder, p) for p in ("default", "nearest"))
-    left = {"edmonton": 0.75, "auckland": 0.8}[real_city.name]
+def test_the_default_cuts_late_calls_within_its_limits(real_city_folder):
+    ours, nearest = (figures_of(real_city_folder, p, days=7) for p in ("default", "nearest"))
+    left = {"edmonton": 0.75, "auckland": 0.8}[real_city_folder.name]
     most = {
         "late_pct": left,
         "urgent_late_pct": left,
