@@ -129,3 +129,20 @@ def test_another_program_can_drive_replay_through_a_pipe(town):
         replay.stdin.close()
         assert replay.stdout.read() == ""
     assert replay.returncode == 0
+
+
+STOPPED_WHILE_LOADING = """
+import signal
+try:
+    signal.raise_signal(signal.SIGTERM)
+except BaseException as error:  # As an extension module's loader does.
+    raise ImportError("initialization failed") from error
+"""
+
+
+@pytest.mark.parametrize("service", ["dispatch", "relocator"])
+def test_a_service_that_is_stopped_while_a_library_loads_ends_quietly(town, tmp_path, service):
+    (tmp_path / "loading.py").write_text(STOPPED_WHILE_LOADING)
+    options = ["--region", town, "--kafka", "127.0.0.1:1", "--policy", "loading:policy"]
+    run = toneout("run", service, *options, env={**os.environ, "PYTHONPATH": str(tmp_path)})
+    assert (run.returncode, "error" in run.stderr.lower()) == (0, False)

@@ -3,8 +3,8 @@
 import asyncio
 import importlib
 import logging
+import os
 import signal
-import sys
 from dataclasses import replace
 from typing import Annotated
 
@@ -56,8 +56,9 @@ def run(
     """Run one service."""
     if service not in (known := (*SERVICES, CONSOLE)):
         raise InputError(f"SERVICE: {service!r} is not one of {', '.join(known)}")
-    # Until it is consuming there is nothing to save.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # Until it is consuming there is nothing to save. A library that is loading would turn
+    # `SystemExit` into an error of its own.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     set_up_logs(service, log_level)
 
     from toneout_services.cli.regions import load_regions, recording_of
