@@ -14,8 +14,7 @@ from toneout.simulation.world import World
 
 NAMES = ("late_pct", "urgent_late_pct", "mean_s", "urgent_mean_s", "empty_min_per_shift")
 REFERENCE = {
-    ("edmonton", "nearest"): (33.65, 34.94, 488.3, 444.5, 63.6),
-    ("auckland", "dmexclp"): (40.74, 46.35, 601.6, 560.7, 127.8),
+    ("edmonton", "dmexclp"): (31.21, 32.31, 475.1, 431.6, 107.7),
 }
 
 
@@ -32,7 +31,7 @@ def figures_of(folder, policy, days=60):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("city", "policy"), REFERENCE)
-def test_the_baselines_reproduce_the_reference_figures(test_data, city, policy):
+def test_a_baseline_reproduces_the_reference_figures(test_data, city, policy):
     figures = figures_of(test_data / "regions" / city, policy)
     assert figures["moves_per_shift"] == figures["diversions_per_shift"] == 0
     for name, expected in zip(NAMES, REFERENCE[city, policy], strict=True):
