@@ -18,8 +18,7 @@ REFERENCE = {
 }
 
 
-def figures_of(folder, policy, days=60):
-    region = load_region(folder)
+def figures_of(region, folder, policy, days=60):
     calls = read_calls(folder / "calls.csv", region.config.timezone, pytest.fail)
     calls = calls[: len(calls) * days // 60]
     pipeline = Pipeline(region, BUILT_IN[policy])
@@ -32,7 +31,8 @@ def figures_of(folder, policy, days=60):
 @pytest.mark.slow
 @pytest.mark.parametrize(("city", "policy"), REFERENCE)
 def test_a_baseline_reproduces_the_reference_figures(test_data, city, policy):
-    figures = figures_of(test_data / "regions" / city, policy)
+    folder = test_data / "regions" / city
+    figures = figures_of(load_region(folder), folder, policy)
     assert figures["moves_per_shift"] == figures["diversions_per_shift"] == 0
     for name, expected in zip(NAMES, REFERENCE[city, policy], strict=True):
         tolerance = 1 if name.endswith("_pct") else 0.02 * expected
@@ -40,9 +40,11 @@ def test_a_baseline_reproduces_the_reference_figures(test_data, city, policy):
 
 
 @pytest.mark.slow
-def test_the_default_cuts_late_calls_within_its_limits(real_city_folder):
-    ours, nearest = (figures_of(real_city_folder, p, days=7) for p in ("default", "nearest"))
-    left = {"edmonton": 0.75, "auckland": 0.8}[real_city_folder.name]
+def test_the_default_cuts_late_calls_within_its_limits(real_city, real_city_folder):
+    ours, nearest = (
+        figures_of(real_city, real_city_folder, policy, days=7) for policy in ("default", "nearest")
+    )
+    left = {"edmonton": 0.75, "auckland": 0.8}[real_city.name]
     most = {
         "late_pct": left,
         "urgent_late_pct": left,
