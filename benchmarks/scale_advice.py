@@ -7,6 +7,7 @@ traffic report with an end makes routing time-dependent.
 import argparse
 import json
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,15 +57,11 @@ def advise(folder, policy="default", timed=False):
         raise RuntimeError(f"only {len(advised)} of {CALLS} calls got advice")
 
 
-def advise_nearest(folder):
-    advise(folder, "nearest")
-
-
-def advise_timed(folder):
-    advise(folder, timed=True)
-
-
-STEPS = {"nearest": advise_nearest, "default": advise, "default, time-dependent": advise_timed}
+STEPS = {
+    "nearest": partial(advise, policy="nearest"),
+    "default": advise,
+    "default, time-dependent": partial(advise, timed=True),
+}
 
 
 def measure_size(nodes):
