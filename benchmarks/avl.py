@@ -27,11 +27,11 @@ from scripts.kafka import apache_kafka
 from tests.formats.trackers import rmc
 from toneout.events.base import Source, format_time
 from toneout.events.topics import Topic
-from toneout.fleet.tracking import Tracking
 from toneout.region.load import load_region
 from toneout.region.model import Region
 from toneout.simulation.crew import Crew
 from toneout.simulation.trackers import position_of
+from toneout.tracking.handler import Tracking
 from toneout_services.runtime.broker import prepare_broker
 
 UNITS, EVERY_S, NOISE_M, STANDING = 1000, 5, 8, 0.25

@@ -21,7 +21,7 @@ from osmium.osm.mutable import Node, Way
 from toneout.evaluation.report.coverage_map import coverage_page
 from toneout.formats.writing import write_csv
 from toneout.importing.osm.region import import_region
-from toneout.region.check import load_checked
+from toneout.region.checks.report import load_checked
 from toneout.region.load import load_region
 
 MOST_RATIO = 15

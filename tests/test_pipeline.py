@@ -6,13 +6,21 @@ from collections import Counter
 import pytest
 from hypothesis import given, settings
 
-from tests.dispatch.desk import ALONE, Desk, closure, decision, ending, names, of_type
+from tests.dispatch.control_room import (
+    ALONE,
+    ControlRoom,
+    closure,
+    decision,
+    ending,
+    names,
+    of_type,
+)
 from tests.dispatch.streams import LAYOUT, ROLLING, Shift, forget_followed, seeds
 from tests.town import START, STATIONS, call, event, status
-from toneout.coverage.expected import coverage_tables
 from toneout.events.base import Source, format_time
 from toneout.events.inputs import IncidentReport
 from toneout.events.topics import Topic
+from toneout.relocation.coverage.expected import coverage_tables
 from toneout.routing.tables import TimesTo
 
 STEPS = 60
@@ -20,14 +28,14 @@ POLICIES = ["nearest", "dmexclp", "default", "joint", "double", "compliance"]
 
 
 def test_a_tick_is_echoed_on_each_topic_after_the_advice_owed():
-    desk = Desk(units=ALONE)
-    desk.send(decision(desk.call("I", 1, 4, priority=3), True), call("J", 2, 4))
-    desk.send(status("E1", "available", unit_type="engine"))
+    room = ControlRoom(units=ALONE)
+    room.send(decision(room.call("I", 1, 4, priority=3), True), call("J", 2, 4))
+    room.send(status("E1", "available", unit_type="engine"))
     for _ in STATIONS:
-        desk.send(decision(desk.moves["E1"], False))
+        room.send(decision(room.moves["E1"], False))
     # By this tick the hold and the declines have run out.
     tick = event("tick", 400)
-    outputs = desk.publish(tick)
+    outputs = room.publish(tick)
     for topic, advice in ((Topic.DISPATCHES, "dispatch"), (Topic.MOVES, "move")):
         *owed, echo = [out for where, out in outputs if where is topic]
         assert {each.type for each in owed} == {advice}
@@ -35,14 +43,14 @@ def test_a_tick_is_echoed_on_each_topic_after_the_advice_owed():
 
 
 def test_a_closure_that_has_ended_does_not_slow_the_call_that_shows_the_time():
-    desk = Desk(units=ALONE)
-    desk.send(closure(1, 4, closed=True, until=format_time(START + 100)))
-    (advice,) = of_type(desk.send(call("I", 2, 4, 200)), "dispatch")
+    room = ControlRoom(units=ALONE)
+    room.send(closure(1, 4, closed=True, until=format_time(START + 100)))
+    (advice,) = of_type(room.send(call("I", 2, 4, 200)), "dispatch")
     assert advice.units[0].eta_s == 60
 
 
 def test_operations_delivered_again_change_nothing():
-    pipeline = Desk().pipeline
+    pipeline = ControlRoom().pipeline
     source = Source(topic="cad", partition=0, offset=7)
     ((_, operation),) = pipeline.intake.take(IncidentReport(**call("I", 1, 4)), source)
     (_, advice), (_, plan) = pipeline.dispatcher.take(operation)
@@ -57,13 +65,13 @@ class Auditor:
     """Checks the rules after each event, from what went in and came out."""
 
     def __init__(self, policy, seed):
-        self.desk = Desk(policy, **LAYOUT)
+        self.room = ControlRoom(policy, **LAYOUT)
         self.shift = Shift(random.Random(seed), self._send)
         self._revisions, self._ids, self._solve = Counter(), set(), 0
 
     def _send(self, message):
-        forget_followed(self.desk, self.shift)
-        outputs = self.desk.send(message)
+        forget_followed(self.room, self.shift)
+        outputs = self.room.send(message)
         for out in outputs:
             if out.type in ("dispatch", "move", "destination"):
                 assert out.id not in self._ids
@@ -81,11 +89,11 @@ class Auditor:
         assert not dispatches or dispatches[-1].final
 
     def _check_incidents(self):
-        desk, shift = self.desk, self.shift
-        assert shift.open.keys() <= desk.advice.keys()
-        advised = [unit for incident in desk.advice for unit in desk.units(incident)]
+        room, shift = self.room, self.shift
+        assert shift.open.keys() <= room.advice.keys()
+        advised = [unit for incident in room.advice for unit in room.units(incident)]
         assert len(advised) == len(set(advised))
-        for incident, advice in desk.advice.items():
+        for incident, advice in room.advice.items():
             assert (advice.state == "open") == (incident in shift.open)
             assert incident in shift.open or not (advice.units or advice.unfilled)
             for unit in names(advice.units):
@@ -93,14 +101,14 @@ class Auditor:
                 assert serving == incident or doing in ("available", *ROLLING)
 
     def _check_posts(self):
-        desk, units = self.desk, self.shift.units
-        advised = {unit for incident in desk.advice for unit in desk.units(incident)}
-        moves = {unit: move.post for unit, move in desk.moves.items() if move.post}
+        room, units = self.room, self.shift.units
+        advised = {unit for incident in room.advice for unit in room.units(incident)}
+        moves = {unit: move.post for unit, move in room.moves.items() if move.post}
         for unit, (doing, _, post) in units.items():
             if doing != "available" or unit in advised:
                 assert unit not in moves
             else:
-                assert post or unit in moves or "No post has room" in desk.moves[unit].reason
+                assert post or unit in moves or "No post has room" in room.moves[unit].reason
         taken = Counter([*moves.values(), *(post for _, _, post in units.values())])
         assert all(taken[post] <= STATIONS[post][2] for post in moves.values())
 
@@ -110,9 +118,9 @@ class Auditor:
 def test_the_rules_hold_whatever_the_cad_says_and_the_advice_settles(policy, seed):
     auditor = Auditor(policy, seed)
     for step in range(STEPS):
-        auditor.shift.step(auditor.desk)
+        auditor.shift.step(auditor.room)
         if step % 15 == 14:
-            assert not all(auditor.shift.follow(auditor.desk) for _ in range(4))
+            assert not all(auditor.shift.follow(auditor.room) for _ in range(4))
 
 
 def restart(pipeline):
@@ -133,7 +141,7 @@ def cache_some_tables(pipeline, rng):
 
 def play_twins(seed, disturb, steps):
     """Give two pipelines the same shift, and require the same bytes of both."""
-    rng, calm, disturbed = random.Random(seed), Desk(**LAYOUT), Desk(**LAYOUT)
+    rng, calm, disturbed = random.Random(seed), ControlRoom(**LAYOUT), ControlRoom(**LAYOUT)
 
     def send(message):
         disturb(disturbed.pipeline, rng)
@@ -161,14 +169,14 @@ def test_advice_does_not_depend_on_which_tables_are_cached(seed):
 
 @given(seed=seeds)
 def test_a_new_urgent_call_gets_a_unit_within_the_guard_of_the_nearest_idle_one(seed):
-    rng, desk = random.Random(seed), Desk(**LAYOUT)
+    rng, room = random.Random(seed), ControlRoom(**LAYOUT)
     # Told the same history, this one names the nearest idle unit.
-    baseline = Desk("nearest", **LAYOUT)
+    baseline = ControlRoom("nearest", **LAYOUT)
 
     def send(message):
-        desk.send(message)
+        room.send(message)
         baseline.send(message)
-        forget_followed(desk, shift)
+        forget_followed(room, shift)
 
     shift = Shift(rng, send)
     for incident in map(str, range(20)):
@@ -176,10 +184,10 @@ def test_a_new_urgent_call_gets_a_unit_within_the_guard_of_the_nearest_idle_one(
         priority = rng.choice([1, 3])
         shift.say(call(incident, rng.randrange(9), rng.randrange(9), shift.now, priority=priority))
         if priority == 1 and (nearest := baseline.advice[incident].units):
-            assert desk.advice[incident].units[0].eta_s <= nearest[0].eta_s + 60.1
-        assert not all(shift.follow(desk) for _ in range(4))
+            assert room.advice[incident].units[0].eta_s <= nearest[0].eta_s + 60.1
+        assert not all(shift.follow(room) for _ in range(4))
         if len(shift.open) > 2:
             shift.say(ending(done := rng.choice(list(shift.open)), shift.now))
             for unit in [unit for unit, (_, to, _) in shift.units.items() if to == done]:
                 shift.say(status(unit, "available", shift.now))
-            assert not all(shift.follow(desk) for _ in range(4))
+            assert not all(shift.follow(room) for _ in range(4))

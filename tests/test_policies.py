@@ -2,7 +2,7 @@ import dataclasses
 
 import pytest
 
-from tests.dispatch.desk import Desk, names
+from tests.dispatch.control_room import ControlRoom, names
 from tests.town import status
 from toneout.errors import InputError
 from toneout.policies import BUILT_IN, Policy, find_policy
@@ -29,9 +29,11 @@ class ScriptedMoveUp(Scripted):
 
 
 def test_a_custom_policy_decides():
-    desk = Desk(Policy(dispatch=Scripted(lambda problem: [1]), move_up=Scripted(lambda problem: 2)))
-    assert names(desk.call("I", 1, 4).units) == ["A2"]
-    assert desk.send(status("A1", "available"))[0].post == "north"
+    room = ControlRoom(
+        Policy(dispatch=Scripted(lambda problem: [1]), move_up=Scripted(lambda problem: 2))
+    )
+    assert names(room.call("I", 1, 4).units) == ["A2"]
+    assert room.send(status("A1", "available"))[0].post == "north"
 
 
 @pytest.mark.parametrize(
@@ -48,17 +50,19 @@ def test_a_custom_policy_decides():
     ],
 )
 def test_a_failing_dispatch_policy_falls_back_on_the_nearest_units(answer):
-    desk = Desk(Policy(dispatch=Scripted(answer)), faulty=True)
-    assert names(desk.call("I", 1, 5, needs={"als": 2}).units) == ["A1", "A3"]
-    assert desk.pipeline.dispatcher.anomalies == {"policy_failure": 1}
+    room = ControlRoom(Policy(dispatch=Scripted(answer)), faulty=True)
+    assert names(room.call("I", 1, 5, needs={"als": 2}).units) == ["A1", "A3"]
+    assert room.pipeline.dispatcher.anomalies == {"policy_failure": 1}
 
 
 @pytest.mark.parametrize("post", [None, -3, 1, 9, 0.0, "west"])
 def test_a_failing_move_up_policy_falls_back_on_the_home_station(post):
     stations = {"west": (0, 4, 1), "east": (8, 4, 1), "north": (4, 8, 1)}
-    desk = Desk(Policy(move_up=Scripted(lambda problem: post)), faulty=True, stations=stations)
-    assert desk.send(status("A1", "available"))[0].post == "west"
-    assert desk.pipeline.relocator.anomalies == {"policy_failure": 1}
+    room = ControlRoom(
+        Policy(move_up=Scripted(lambda problem: post)), faulty=True, stations=stations
+    )
+    assert room.send(status("A1", "available"))[0].post == "west"
+    assert room.pipeline.relocator.anomalies == {"policy_failure": 1}
 
 
 @pytest.mark.parametrize(
@@ -73,9 +77,9 @@ def test_a_failing_move_up_policy_falls_back_on_the_home_station(post):
 )
 def test_a_move_up_that_breaks_the_rules_is_dropped(answer, moves_per_shift):
     tables = f"[move_up]\nmoves_per_shift = {moves_per_shift}"
-    desk = Desk(Policy(move_up=ScriptedMoveUp(answer)), faulty=True, tables=tables)
-    assert desk.send(status("A3", "out_of_service")) == []
-    assert desk.pipeline.relocator.anomalies == {"policy_failure": 1}
+    room = ControlRoom(Policy(move_up=ScriptedMoveUp(answer)), faulty=True, tables=tables)
+    assert room.send(status("A3", "out_of_service")) == []
+    assert room.pipeline.relocator.anomalies == {"policy_failure": 1}
 
 
 @pytest.fixture

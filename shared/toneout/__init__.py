@@ -4,12 +4,12 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from toneout.coverage.problem import IdleUnit, MoveUp, MoveUpPolicy, MoveUpProblem
     from toneout.dispatch.problem import DispatchPolicy, DispatchProblem
     from toneout.errors import InputError
     from toneout.policies import Policy
     from toneout.region.load import load_region
     from toneout.region.model import Region
+    from toneout.relocation.problem import IdleUnit, MoveUp, MoveUpPolicy, MoveUpProblem
 
 __all__ = [
     "DispatchPolicy",
@@ -27,11 +27,11 @@ __all__ = [
 _HOMES = {
     "DispatchPolicy": "dispatch.problem",
     "DispatchProblem": "dispatch.problem",
-    "IdleUnit": "coverage.problem",
+    "IdleUnit": "relocation.problem",
     "InputError": "errors",
-    "MoveUp": "coverage.problem",
-    "MoveUpPolicy": "coverage.problem",
-    "MoveUpProblem": "coverage.problem",
+    "MoveUp": "relocation.problem",
+    "MoveUpPolicy": "relocation.problem",
+    "MoveUpProblem": "relocation.problem",
     "Policy": "policies",
     "Region": "region.model",
     "load_region": "region.load",

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from toneout.coverage.relocator import Relocator
-from toneout.dispatch.dispatcher import Dispatcher
+from toneout.dispatch.handler import Dispatcher
 from toneout.events.base import Event, Source
 from toneout.events.topics import INPUT_TOPIC_OF, OUTPUT_TOPICS, Output, Topic
-from toneout.fleet.intake import Intake
-from toneout.fleet.tracking import Tracking
 from toneout.handler import Handler
+from toneout.intake.handler import Intake
 from toneout.policies import Policy
 from toneout.region.model import Region
-from toneout.traffic.forecaster import Forecaster
+from toneout.relocation.handler import Relocator
+from toneout.tracking.handler import Tracking
+from toneout.traffic.handler import Forecaster
 
 
 class Pipeline:

@@ -4,21 +4,21 @@ import pkgutil
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 
-from toneout.coverage.compliance import ComplianceTable
-from toneout.coverage.dmexclp import Dmexclp
-from toneout.coverage.double import DoubleCoverage
-from toneout.coverage.home import ReturnHome
-from toneout.coverage.look_ahead import LookAhead
-from toneout.coverage.planned import FollowPlan
-from toneout.coverage.problem import MoveUpPolicy
-from toneout.dispatch.assignment import OptimalAssignment
-from toneout.dispatch.first_come import FirstComeFirstServed
-from toneout.dispatch.first_due import FirstDue
-from toneout.dispatch.joint_policy import JointPlanner
-from toneout.dispatch.nearest import NearestUnit
 from toneout.dispatch.planning import Planner
+from toneout.dispatch.policies.assignment.policy import OptimalAssignment
+from toneout.dispatch.policies.first_come import FirstComeFirstServed
+from toneout.dispatch.policies.first_due import FirstDue
+from toneout.dispatch.policies.joint.policy import JointPlanner
+from toneout.dispatch.policies.nearest import NearestUnit
 from toneout.dispatch.problem import DispatchPolicy
 from toneout.errors import InputError
+from toneout.relocation.policies.compliance import ComplianceTable
+from toneout.relocation.policies.dmexclp import Dmexclp
+from toneout.relocation.policies.double_coverage import DoubleCoverage
+from toneout.relocation.policies.follow_plan import FollowPlan
+from toneout.relocation.policies.look_ahead import LookAhead
+from toneout.relocation.policies.return_home import ReturnHome
+from toneout.relocation.problem import MoveUpPolicy
 
 ENTRY_POINT_GROUP = "toneout.policies"
 

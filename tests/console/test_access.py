@@ -13,7 +13,7 @@ from aiohttp import WSServerHandshakeError
 from aiohttp.test_utils import TestClient, TestServer
 
 from tests.console.room import PASSWORD
-from tests.dispatch.desk import town
+from tests.dispatch.control_room import town
 from tests.town import at
 from toneout.errors import InputError
 from toneout_services.console import process

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.dispatch.desk import Desk, decision, ending, town
+from tests.dispatch.control_room import ControlRoom, decision, ending, town
 from tests.town import START, at, call, event, status
 from toneout.events.topics import Topic
 from toneout_services.console import vitals
@@ -26,7 +26,7 @@ from toneout_services.runtime.pulse import PULSE_S, PULSING, Pulse
 FRAME_S = 0.5
 
 
-class Watched(Desk):
+class Watched(ControlRoom):
     """Keeps all that a console would read."""
 
     def __init__(self, **layout):
@@ -51,14 +51,14 @@ def seen(picture, after_s):
 
 
 def busy_morning():
-    desk = Watched()
-    desk.send(decision(desk.call("one", 1, 4), True, 5))
-    desk.roll("A1", "one", 10)
-    stale = desk.call("two", 4, 7, 20)
-    desk.send(decision(stale, False, 25), decision(stale, True, 26))
-    desk.send(status("A1", "on_scene", 40, incident="one"), call("far", 900, 900, 45))
-    desk.send(call("three", 8, 8, 50), ending("three", 55, "cancelled"))
-    return desk
+    room = Watched()
+    room.send(decision(room.call("one", 1, 4), True, 5))
+    room.roll("A1", "one", 10)
+    stale = room.call("two", 4, 7, 20)
+    room.send(decision(stale, False, 25), decision(stale, True, 26))
+    room.send(status("A1", "on_scene", 40, incident="one"), call("far", 900, 900, 45))
+    room.send(call("three", 8, 8, 50), ending("three", 55, "cancelled"))
+    return room
 
 
 MORNING = busy_morning()
@@ -88,26 +88,26 @@ def test_a_saved_picture_carries_on_as_if_there_had_been_no_restart():
 
 
 def test_the_chance_falls_while_advice_waits_and_its_words_keep_up():
-    desk = Watched()
-    desk.call("I", 3, 4)
-    fresh, old = (desk.view(after_s).advice["dispatch:I"] for after_s in (0, 200))
+    room = Watched()
+    room.call("I", 3, 4)
+    fresh, old = (room.view(after_s).advice["dispatch:I"] for after_s in (0, 200))
     assert fresh.advised[0].chance > 0.9 > 0.1 > old.advised[0].chance
     assert "in time" in fresh.reason and not fresh.advised[0].late
     assert "in time" not in old.reason and old.advised[0].late
 
 
 def test_the_days_share_counts_a_call_that_is_overdue_and_starts_again_at_midnight():
-    desk = Watched()
-    desk.send(call("quick", 1, 4), call("slow", 7, 4), call("unserved", 4, 7))
-    desk.send(call("cancelled", 4, 4), ending("cancelled", 10, "cancelled"))
-    desk.send(status("A1", "on_scene", 100, incident="quick"))
+    room = Watched()
+    room.send(call("quick", 1, 4), call("slow", 7, 4), call("unserved", 4, 7))
+    room.send(call("cancelled", 4, 4), ending("cancelled", 10, "cancelled"))
+    room.send(status("A1", "on_scene", 100, incident="quick"))
 
     def share(after_s):
-        summary = desk.view(after_s).summary
+        summary = room.view(after_s).summary
         return summary.on_time_today, summary.counted_today
 
     assert share(200) == (1, 1)
-    desk.send(status("A2", "on_scene", 300, incident="slow"))
+    room.send(status("A2", "on_scene", 300, incident="slow"))
     # It starts at 10:00 in the town's own time.
     assert [share(each) for each in (300, 14 * 3600 - 1, 14 * 3600 + 1)] == [(1, 3), (1, 3), (0, 0)]
 
@@ -123,23 +123,23 @@ def test_the_days_share_counts_a_call_that_is_overdue_and_starts_again_at_midnig
     ],
 )
 def test_only_a_calls_dead_letter_is_an_alarm(message, alarms):
-    desk = Watched()
-    assert "dead_letter" in [each.type for each in desk.send(message)]
-    assert [(each.incident, each.lost) for each in desk.view(1).alarms.values()] == alarms
+    room = Watched()
+    assert "dead_letter" in [each.type for each in room.send(message)]
+    assert [(each.incident, each.lost) for each in room.view(1).alarms.values()] == alarms
 
 
 def test_the_holes_are_where_no_free_unit_is_within_the_target():
-    desk = Watched(units={"A1": ("als", "west")}, top="call_handling_s = 145")
+    room = Watched(units={"A1": ("als", "west")}, top="call_handling_s = 145")
     # The 95 s that are left reach three blocks: 16 of the 81 junctions.
-    assert holes_of(desk.picture().board, "ambulance").covered == pytest.approx(16 / 81, abs=1e-3)
-    desk.send(status("A1", "restocking"))
-    assert holes_of(desk.picture().board, "ambulance").covered == 0
+    assert holes_of(room.picture().board, "ambulance").covered == pytest.approx(16 / 81, abs=1e-3)
+    room.send(status("A1", "restocking"))
+    assert holes_of(room.picture().board, "ambulance").covered == 0
 
 
 def test_routes_run_from_the_unit_to_the_scene_and_on_to_a_hospital_that_accepts():
-    desk = Watched()
-    desk.send(event("hospital_status", hospital="general", accepting=False), call("I", 2, 4))
-    routes = Detailer(desk.picture()).of_incident("I", None).routes
+    room = Watched()
+    room.send(event("hospital_status", hospital="general", accepting=False), call("I", 2, 4))
+    routes = Detailer(room.picture()).of_incident("I", None).routes
     for choice, ends in (("A1", [(0, 4), (2, 4)]), (None, [(2, 4), (8, 0)])):
         points = points_of(next(each.line for each in routes if each.choice == choice)) / 1e5
         assert np.allclose(points[[0, -1]], [list(at(*each).values()) for each in ends], 0, 1e-4)

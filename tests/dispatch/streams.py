@@ -4,7 +4,7 @@ from typing import get_args
 
 from hypothesis import strategies as st
 
-from tests.dispatch.desk import MIXED, closure, decision, ending, position
+from tests.dispatch.control_room import MIXED, closure, decision, ending, position
 from tests.town import HOSPITALS, STATIONS, call, event, status
 from toneout.events.base import Status
 
@@ -54,22 +54,22 @@ class Shift:
             self.open.pop(message["incident"], None)
         self._send(message)
 
-    def step(self, desk):
+    def step(self, room):
         rng = self.rng
         self.now += rng.choice([0, 1, 15, 70, 400])
         (kind,) = rng.choices(list(STEPS), list(STEPS.values()))
         if kind == "follow":
-            self.follow(desk)
+            self.follow(room)
         else:
             error_s = rng.choice([-1e7, -30, 900, 1e7]) if rng.random() < 0.05 else 0
-            self.say(self._message(kind, self.now + error_s, desk))
+            self.say(self._message(kind, self.now + error_s, room))
 
-    def follow(self, desk):
+    def follow(self, room):
         """Do all that the standing advice says. False if it is all done already."""
         orders = []
-        advised = {u.unit: each for each in self.open for u in desk.advice[each].units}
+        advised = {u.unit: each for each in self.open for u in room.advice[each].units}
         for unit, (doing, incident, post) in self.units.items():
-            move = desk.moves.get(unit)
+            move = room.moves.get(unit)
             if unit in advised and advised[unit] != incident:
                 orders.append(status(unit, "en_route", self.now, incident=advised[unit]))
             elif unit not in advised and doing in ROLLING and incident in self.open:
@@ -80,7 +80,7 @@ class Shift:
             self.say(order)
         return bool(orders)
 
-    def _message(self, kind, time, desk):
+    def _message(self, kind, time, room):
         pick = self.rng.choice
         unit, incident, x, y = pick(UNITS), pick(INCIDENTS), pick(range(9)), pick(range(9))
         hospital = pick([None, *HOSPITALS])
@@ -119,14 +119,14 @@ class Shift:
         if kind == "hospital":
             room = {"accepting": pick([True, False]), "beds": pick([None, 0, 1])}
             return event("hospital_status", time, hospital=pick(list(HOSPITALS)), **room)
-        advice = [*desk.advice.values(), *desk.moves.values(), *desk.destinations.values()]
+        advice = [*room.advice.values(), *room.moves.values(), *room.destinations.values()]
         if kind == "decision" and advice:
             return decision(pick(advice), pick([True, False]), time, unit=pick([None, None, unit]))
         return event("timer", self.now) if kind == "timer" else event("tick", time)
 
 
-def forget_followed(desk, shift):
+def forget_followed(room, shift):
     """A move is done with once the CAD has the unit at that post."""
-    for unit, move in list(desk.moves.items()):
+    for unit, move in list(room.moves.items()):
         if move.post and move.post == shift.units[unit][2]:
-            del desk.moves[unit]
+            del room.moves[unit]

@@ -2,24 +2,24 @@
 
 import pytest
 
-from tests.dispatch.desk import ALONE, PAIR, Desk, closure, names
+from tests.dispatch.control_room import ALONE, PAIR, ControlRoom, closure, names
 from tests.town import START, status
 from toneout.events.base import format_time
 
 
 def with_a2_idle_longest(units=PAIR):
-    desk = Desk("fcfs", units=units)
-    desk.send(status("A1", "out_of_service"), status("A1", "available", 10, post="west"))
-    return desk
+    room = ControlRoom("fcfs", units=units)
+    room.send(status("A1", "out_of_service"), status("A1", "available", 10, post="west"))
+    return room
 
 
 def test_calls_go_in_order_of_receipt_whatever_their_priority():
-    desk = Desk("fcfs", units=ALONE)
-    desk.send(status("A1", "out_of_service"))
-    desk.call("urgent", 0, 4, 20)
-    desk.call("older", 8, 8, 30, priority=3, received_at=format_time(START))
-    desk.send(status("A1", "available", 40))
-    assert (desk.units("older"), desk.units("urgent")) == (["A1"], [])
+    room = ControlRoom("fcfs", units=ALONE)
+    room.send(status("A1", "out_of_service"))
+    room.call("urgent", 0, 4, 20)
+    room.call("older", 8, 8, 30, priority=3, received_at=format_time(START))
+    room.send(status("A1", "available", 40))
+    assert (room.units("older"), room.units("urgent")) == (["A1"], [])
 
 
 @pytest.mark.parametrize("far_type", ["als", "bls"])
@@ -31,12 +31,12 @@ def test_the_unit_idle_longest_goes_and_the_reason_says_so(far_type):
 
 
 def test_a_new_post_does_not_send_a_unit_to_the_back_of_the_queue():
-    desk = with_a2_idle_longest()
-    desk.send(status("A2", "available", 15, post="north"))
-    assert names(desk.call("I", 1, 4, 20).units) == ["A2"]
+    room = with_a2_idle_longest()
+    room.send(status("A2", "available", 15, post="north"))
+    assert names(room.call("I", 1, 4, 20).units) == ["A2"]
 
 
 def test_a_unit_behind_a_closure_is_the_last_resort():
-    desk = with_a2_idle_longest()
-    desk.send(closure(8, 4, 15))
-    assert names(desk.call("I", 1, 4, 20).units) == ["A1"]
+    room = with_a2_idle_longest()
+    room.send(closure(8, 4, 15))
+    assert names(room.call("I", 1, 4, 20).units) == ["A1"]

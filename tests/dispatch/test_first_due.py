@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from tests.dispatch import desk as desks
-from tests.dispatch.desk import MIXED, Desk, closure, names, town
+from tests.dispatch import control_room
+from tests.dispatch.control_room import MIXED, ControlRoom, closure, names, town
 from tests.town import at, status, write_town
 from toneout.errors import InputError
 from toneout.region.load import load_region
@@ -25,44 +25,44 @@ def read(tmp_path, rows, region=None):
 def desk_with(tmp_path, monkeypatch):
     def make(**layout):
         region = replace(town(**layout), preferences=read(tmp_path, CARDS))
-        monkeypatch.setattr(desks, "town", lambda: region)
-        return Desk("first-due")
+        monkeypatch.setattr(control_room, "town", lambda: region)
+        return ControlRoom("first-due")
 
     return make
 
 
 def test_the_card_goes_before_the_drive_and_then_the_nearest_goes(desk_with):
-    desk = desk_with()
-    advice = desk.call("I", 1, 4)
+    room = desk_with()
+    advice = room.call("I", 1, 4)
     assert advice.reason == (
         "Send A3: 3:30, in time. A1 is 3:00 closer but is later on the zone's run card."
     )
-    desk.roll("A3", "I")
-    assert names(desk.call("J", 3, 4).units) == ["A1"]
-    desk.roll("A1", "J")
-    assert names(desk.call("K", 0, 0).units) == ["A2"]
+    room.roll("A3", "I")
+    assert names(room.call("J", 3, 4).units) == ["A1"]
+    room.roll("A1", "J")
+    assert names(room.call("K", 0, 0).units) == ["A2"]
 
 
 def test_a_unit_belongs_to_the_station_that_it_is_posted_to(desk_with):
-    desk = desk_with()
-    desk.send(status("A3", "available", post="east"), status("A2", "available", post="north"))
-    assert names(desk.call("I", 1, 4, 900).units) == ["A2"]
+    room = desk_with()
+    room.send(status("A3", "available", post="east"), status("A2", "available", post="north"))
+    assert names(room.call("I", 1, 4, 900).units) == ["A2"]
 
 
 def test_a_unit_behind_a_closure_is_passed_over(desk_with):
-    desk = desk_with()
-    desk.send(closure(4, 8))
-    assert names(desk.call("I", 1, 4, 20).units) == ["A1"]
+    room = desk_with()
+    room.send(closure(4, 8))
+    assert names(room.call("I", 1, 4, 20).units) == ["A1"]
 
 
 def test_a_role_with_no_cards_sends_its_nearest(desk_with):
-    desk = desk_with(units=MIXED | {"E2": ("engine", "west")})
-    assert names(desk.call("I", 1, 4, needs={"engine": 1}).units) == ["E2"]
+    room = desk_with(units=MIXED | {"E2": ("engine", "west")})
+    assert names(room.call("I", 1, 4, needs={"engine": 1}).units) == ["E2"]
 
 
 def test_with_no_cards_the_nearest_goes_and_the_log_says_why(caplog):
-    desk = Desk("first-due", top="# no cards")
-    assert [names(desk.call(name, x, 4).units) for name, x in [("I", 1), ("J", 7)]] == [
+    room = ControlRoom("first-due", top="# no cards")
+    assert [names(room.call(name, x, 4).units) for name, x in [("I", 1), ("J", 7)]] == [
         ["A1"],
         ["A2"],
     ]

@@ -9,7 +9,7 @@ from itertools import permutations
 import pytest
 from hypothesis import example, given, settings
 
-from tests.dispatch.desk import MIXED, SHORT_REACH, Desk, ending
+from tests.dispatch.control_room import MIXED, SHORT_REACH, ControlRoom, ending
 from tests.dispatch.streams import seeds
 from tests.town import BLOCK_S, SIREN_BLOCK_S, START, STATIONS, call, event, status
 from toneout.events.base import format_time
@@ -43,7 +43,7 @@ class Cad:
     def __init__(self, seed, check, most_open):
         stations = {name: (x, y, 4) for name, (x, y, _) in STATIONS.items()}
         tables = TABLES + DEAR_COVERAGE
-        self.desk = Desk(units=FLEET, stations=stations, top=SHORT_REACH, tables=tables)
+        self.room = ControlRoom(units=FLEET, stations=stations, top=SHORT_REACH, tables=tables)
         self.rng, self._check, self._most_open = random.Random(seed), check, most_open
         self.now, self.calls, self.sent, self.on_scene = 0, {}, {}, set()
         self.place = {unit: STATIONS[home][:2] for unit, (_, home) in FLEET.items()}
@@ -75,10 +75,10 @@ class Cad:
         return block_s * (abs(x - to_x) + abs(y - to_y))
 
     def advised_to(self, unit):
-        return next((each for each in self.calls if unit in self.desk.units(each)), None)
+        return next((each for each in self.calls if unit in self.room.units(each)), None)
 
     def newcomers(self, incident):
-        return [unit for unit in self.desk.units(incident) if self.sent.get(unit) != incident]
+        return [unit for unit in self.room.units(incident) if self.sent.get(unit) != incident]
 
     def idle_for(self, incident):
         """The available units that no call as urgent as this one is to get."""
@@ -93,7 +93,7 @@ class Cad:
         """Another urgent call is to get it, and would wait if given the other unit instead."""
         if (incident := self.advised_to(unit)) is None or self.priority(incident) not in URGENT:
             return False
-        units = self.desk.units(incident)
+        units = self.room.units(incident)
         instead = [by if each == unit else each for each in units]
         return self.needs_met(incident, instead) < self.needs_met(incident, units)
 
@@ -108,7 +108,7 @@ class Cad:
         )
 
     def _say(self, message):
-        self.desk.send(message)
+        self.room.send(message)
 
     def _solve_and_check(self):
         self._say(event("tick", self.now))
@@ -171,7 +171,7 @@ def holds(guard, most_open):
 def test_an_urgent_call_gets_no_unit_much_slower_than_the_nearest_available():
     def guard(cad):
         for incident in [each for each in cad.calls if cad.priority(each) in URGENT]:
-            units = cad.desk.units(incident)
+            units = cad.room.units(incident)
             met = cad.needs_met(incident, units)
             for unit in cad.newcomers(incident):
                 for idle in cad.idle_for(incident):
@@ -192,16 +192,16 @@ def test_an_urgent_call_gets_no_unit_much_slower_than_the_nearest_available():
 
 @pytest.mark.parametrize(("priority", "sent"), [(3, "A1"), (2, "B2")])
 def test_the_only_als_unit_is_kept_from_a_nearby_urgent_call_only_for_another(priority, sent):
-    desk = Desk(units={unit: FLEET[unit] for unit in ("A1", "B2")}, tables=TABLES)
-    desk.call("other", 1, 4, priority=priority, needs={"als": 1})
-    desk.call("urgent", 0, 4)
-    assert desk.units("urgent") == [sent]
+    room = ControlRoom(units={unit: FLEET[unit] for unit in ("A1", "B2")}, tables=TABLES)
+    room.call("other", 1, 4, priority=priority, needs={"als": 1})
+    room.call("urgent", 0, 4)
+    assert room.units("urgent") == [sent]
 
 
 def test_an_urgent_call_never_waits_while_a_unit_stands_idle():
     def guard(cad):
         for incident in [each for each in cad.calls if cad.priority(each) in URGENT]:
-            for need in cad.desk.advice[incident].unfilled:
+            for need in cad.room.advice[incident].unfilled:
                 assert not any(serves(unit, need) for unit in cad.idle_for(incident))
                 yield
 
@@ -224,7 +224,7 @@ def test_a_unit_leaves_for_a_lower_priority_only_if_its_call_gets_a_faster_one()
 def test_a_late_call_is_not_abandoned_and_its_claim_grows():
     def guard(cad):
         for late in cad.calls:
-            advice, priority = cad.desk.advice[late], cad.priority(late)
+            advice, priority = cad.room.advice[late], cad.priority(late)
             if cad.waited_s(late) <= TARGET_S[priority] or advice.units or len(advice.unfilled) > 1:
                 continue
             (need,) = advice.unfilled
@@ -246,9 +246,9 @@ def test_a_late_call_is_not_abandoned_and_its_claim_grows():
 @pytest.mark.parametrize("rolling", [False, True])
 def test_a_late_call_keeps_its_near_unit_though_another_call_could_be_saved(waited_s, rolling):
     stations = {"near": (1, 0, 1), "far": (8, 8, 1)}
-    desk = Desk(units={"A1": ("als", "near"), "A2": ("als", "far")}, stations=stations)
-    desk.call("old", 0, 0, received_at=format_time(START - waited_s - 120))
+    room = ControlRoom(units={"A1": ("als", "near"), "A2": ("als", "far")}, stations=stations)
+    room.call("old", 0, 0, received_at=format_time(START - waited_s - 120))
     if rolling:
-        desk.send(status("A1", "en_route", incident="old"))
-    desk.call("new", 4, 3)
-    assert (desk.units("old"), desk.units("new")) == (["A1"], ["A2"])
+        room.send(status("A1", "en_route", incident="old"))
+    room.call("new", 4, 3)
+    assert (room.units("old"), room.units("new")) == (["A1"], ["A2"])

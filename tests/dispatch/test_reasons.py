@@ -1,65 +1,69 @@
 import pytest
 
-from tests.dispatch.desk import ALONE, PAIR, SHORT_REACH, Desk, closure, decision
+from tests.dispatch.control_room import ALONE, PAIR, SHORT_REACH, ControlRoom, closure, decision
 from tests.town import status
 
 
 def test_the_plain_case():
-    assert Desk().call("I", 1, 4).reason == "Send A1: 0:30, in time. Nearest free unit."
+    assert ControlRoom().call("I", 1, 4).reason == "Send A1: 0:30, in time. Nearest free unit."
 
 
 def test_several_units():
-    reason = Desk(units=PAIR).call("I", 0, 3, needs={"als": 2}).reason
+    reason = ControlRoom(units=PAIR).call("I", 0, 3, needs={"als": 2}).reason
     assert reason == "Send A1, A2: all within 4:30, late."
 
 
 def test_a_diversion_is_told_to_both_calls():
-    desk = Desk(units=ALONE)
-    desk.call("I", 3, 4, priority=3)
-    desk.roll("A1", "I")
-    assert desk.call("J", 1, 4).reason == "Divert A1 from I: 0:30, in time."
-    assert desk.advice["I"].reason == "A1 goes to J. Waiting for 1 ambulance: none free."
+    room = ControlRoom(units=ALONE)
+    room.call("I", 3, 4, priority=3)
+    room.roll("A1", "I")
+    assert room.call("J", 1, 4).reason == "Divert A1 from I: 0:30, in time."
+    assert room.advice["I"].reason == "A1 goes to J. Waiting for 1 ambulance: none free."
 
 
 def test_a_need_that_the_fleet_cannot_meet():
-    assert Desk().call("I", 1, 4, needs={"boat": 1}).reason.endswith("1 boat: none in the fleet.")
+    assert (
+        ControlRoom()
+        .call("I", 1, 4, needs={"boat": 1})
+        .reason.endswith("1 boat: none in the fleet.")
+    )
 
 
 @pytest.mark.parametrize("priority", [None, 7, "high"])
 def test_an_assumed_priority_is_urgent_and_declared(priority):
-    advice = Desk().call("I", 1, 4, priority=priority)
+    advice = ControlRoom().call("I", 1, 4, priority=priority)
     assert advice.units[0].eta_s == 30
     assert advice.reason.endswith("Priority missing or unlisted: assumed 1.")
 
 
 def test_a_closure_on_the_way():
-    desk = Desk(units=ALONE)
-    desk.send(closure(1, 4))
-    assert "A1 must pass a road closure." in desk.call("I", 1, 4).reason
+    room = ControlRoom(units=ALONE)
+    room.send(closure(1, 4))
+    assert "A1 must pass a road closure." in room.call("I", 1, 4).reason
 
 
 class TestACloserUnitIsAccountedFor:
     def test_sent_elsewhere(self):
-        desk = Desk(units=PAIR)
-        desk.call("I", 0, 4)
-        assert desk.call("J", 3, 4).reason.endswith("A1 is 1:00 closer but goes to I.")
+        room = ControlRoom(units=PAIR)
+        room.call("I", 0, 4)
+        assert room.call("J", 3, 4).reason.endswith("A1 is 1:00 closer but goes to I.")
 
     def test_declined(self):
-        desk = Desk(units=PAIR)
-        desk.send(decision(desk.call("I", 3, 4), False))
-        assert desk.advice["I"].reason.endswith("A1 is 1:00 closer but was declined.")
+        room = ControlRoom(units=PAIR)
+        room.send(decision(room.call("I", 3, 4), False))
+        assert room.advice["I"].reason.endswith("A1 is 1:00 closer but was declined.")
 
     @pytest.mark.parametrize(("kind", "kept_for"), [("als", "cover"), ("bls", "ALS calls")])
     def test_kept_back_even_with_no_alternates(self, kind, kept_for):
-        desk = Desk(
+        room = ControlRoom(
             units=ALONE | dict.fromkeys(["U2", "U3", "U4"], (kind, "east")),
             stations={"west": (0, 4, 2), "east": (7, 4, 3)},
             top=SHORT_REACH,
             tables="[dispatch]\nalternates = 0\ncoverage_s = 5000",
         )
-        assert desk.call("I", 3, 4).reason.endswith(f"0:30 closer but is kept for {kept_for}.")
+        assert room.call("I", 3, 4).reason.endswith(f"0:30 closer but is kept for {kept_for}.")
 
     def test_but_not_one_whose_position_is_unknown(self):
-        desk = Desk(units={"A2": ("als", "east")})
-        desk.send(status("X1", "available", unit_type="als"))
-        assert desk.call("I", 1, 4).reason == "Send A2: 3:30, in time. Nearest free unit."
+        room = ControlRoom(units={"A2": ("als", "east")})
+        room.send(status("X1", "available", unit_type="als"))
+        assert room.call("I", 1, 4).reason == "Send A2: 3:30, in time. Nearest free unit."

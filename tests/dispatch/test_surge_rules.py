@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.dispatch.desk import MIXED, Desk, decision, ending
+from tests.dispatch.control_room import MIXED, ControlRoom, decision, ending
 from tests.dispatch.streams import Shift, forget_followed, seeds
 from tests.dispatch.test_destinations import hospital
 from tests.town import HOSPITALS, call, event, status
@@ -18,14 +18,14 @@ policies = st.sampled_from(["default", "nearest"])
 
 
 def surge_desk(policy, model, units=FLEET):
-    return Desk(policy, units=units, tables=f"[surge]\nenabled = true\nmodel = '{model}'")
+    return ControlRoom(policy, units=units, tables=f"[surge]\nenabled = true\nmodel = '{model}'")
 
 
 class Overload:
     """A CAD that follows advice, and keeps its own record of who is in each ambulance."""
 
-    def __init__(self, seed, desk, check):
-        self.rng, self.desk, self._check = random.Random(seed), desk, check
+    def __init__(self, seed, room, check):
+        self.rng, self.room, self._check = random.Random(seed), room, check
         self.now, self.priority, self.open = 0.0, {}, []
         self.doing = dict.fromkeys(FLEET, ("available", None))
         self.aboard = {unit: [] for unit in FLEET}
@@ -45,12 +45,12 @@ class Overload:
         return [
             (each, incident)
             for incident in self.open
-            for each in self.desk.advice[incident].units
+            for each in self.room.advice[incident].units
             if self.doing[each.unit][1] != incident and incident not in self.aboard[each.unit]
         ]
 
     def _say(self, message):
-        self._check(self, message, self.desk.send(message))
+        self._check(self, message, self.room.send(message))
 
     def _report(self, unit, doing, incident):
         self.doing[unit] = (doing, incident)
@@ -101,7 +101,7 @@ class Overload:
         messages = [event("tick", self.now)]
         messages.append(hospital(pick(list(HOSPITALS)), self.now, beds=pick([None, 1, 3])))
         for _, incident in self.new_orders():
-            messages.append(decision(self.desk.advice[incident], pick([True, False]), self.now))
+            messages.append(decision(self.room.advice[incident], pick([True, False]), self.now))
         self._say(pick(messages))
 
     def _follow(self):
@@ -109,16 +109,16 @@ class Overload:
         for advised, incident in self.new_orders():
             unit = advised.unit
             # A dispatcher reads each piece of advice again before acting on it.
-            if unit in self.desk.units(incident):
+            if unit in self.room.units(incident):
                 doing, before = self.doing[unit]
                 self.reroutes[unit] += doing == "transporting" or before in self.open
                 self.shared_rides += bool(self.aboard[unit])
                 self._report(unit, "en_route", incident)
                 followed = True
         for unit, (doing, incident) in self.doing.items():
-            if doing == "en_route" and unit not in self.desk.units(incident):
+            if doing == "en_route" and unit not in self.room.units(incident):
                 if self.aboard[unit]:
-                    assert self.desk.destinations[unit].incident == self.aboard[unit][0]
+                    assert self.room.destinations[unit].incident == self.aboard[unit][0]
                     self._report(unit, "transporting", self.aboard[unit][0])
                 else:
                     self._report(unit, "available", None)
@@ -133,9 +133,9 @@ def no_high_priority_patient_is_delayed(cad, message, outputs):
         if not high:
             continue
         assert unit not in [advised.unit for advised, _ in cad.new_orders()]
-        assert doing != "en_route" or unit not in cad.desk.units(second)
+        assert doing != "en_route" or unit not in cad.room.units(second)
         if doing == "transporting":
-            advice = cad.desk.destinations[unit]
+            advice = cad.room.destinations[unit]
             assert advice.incident in high or "Both patients" in advice.reason
 
 
@@ -154,7 +154,7 @@ def every_patient_aboard_is_declared(cad, message, outputs):
         assert [advised.shared_with] == (aboard or [None])
         assert doing in (("transporting",) if aboard else ("available", "en_route"))
     for unit, aboard in cad.aboard.items():
-        assert all(unit in cad.desk.units(each) for each in aboard if each in cad.open)
+        assert all(unit in cad.room.units(each) for each in aboard if each in cad.open)
 
 
 @pytest.mark.parametrize(
@@ -194,15 +194,15 @@ def test_a_restart_at_any_point_changes_no_later_advice(model):
 @settings(max_examples=15)
 @given(seed=seeds, policy=policies, model=models)
 def test_whatever_the_cad_says_a_unit_in_two_incidents_is_a_declared_ride(seed, policy, model):
-    desk = surge_desk(policy, model, MIXED)
+    room = surge_desk(policy, model, MIXED)
 
     def send(message):
-        forget_followed(desk, shift)
-        desk.send(message)
-        entries = [each for advice in desk.advice.values() for each in advice.units]
+        forget_followed(room, shift)
+        room.send(message)
+        entries = [each for advice in room.advice.values() for each in advice.units]
         undeclared = [each.unit for each in entries if not each.shared_with]
         assert len(undeclared) == len(set(undeclared))
 
     shift = Shift(random.Random(seed), send)
     for _ in range(80):
-        shift.step(desk)
+        shift.step(room)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.dispatch.desk import MIXED, PAIR, Desk, decision, names
+from tests.dispatch.control_room import MIXED, PAIR, ControlRoom, decision, names
 from tests.town import START, status
-from toneout.dispatch.nearest import NearestUnit
+from toneout.dispatch.policies.nearest import NearestUnit
 from toneout.events.base import format_time
 from toneout.policies import Policy
 
@@ -20,17 +20,17 @@ def test_each_need_has_the_time_that_is_left_for_its_type():
             return super().assign(problem)
 
     tables = PRIORITY_2 + "type_targets_s = { Engine = 90, als = 600 }"
-    desk = Desk(Policy(Watcher()), units=MIXED, tables=tables)
+    room = ControlRoom(Policy(Watcher()), units=MIXED, tables=tables)
     needs = {"als": 1, "bls": 1, "engine": 1}
-    desk.call("I", 1, 4, priority=2, needs=needs, received_at=format_time(START - 100))
+    room.call("I", 1, 4, priority=2, needs=needs, received_at=format_time(START - 100))
     assert left_s == {"als": 500, "bls": 300, "engine": -10}
 
 
 @pytest.mark.parametrize(("limits", "sent"), [("", "A2"), ("type_targets_s = { als = 100 }", "A1")])
 def test_a_types_limit_decides_which_call_gets_the_nearer_unit(limits, sent):
-    desk = Desk(units=PAIR, tables=PRIORITY_2 + limits)
-    desk.call("other", 0, 3, priority=2)
-    assert names(desk.call("I", 3, 4, priority=2, needs={"als": 1}).units) == [sent]
+    room = ControlRoom(units=PAIR, tables=PRIORITY_2 + limits)
+    room.call("other", 0, 3, priority=2)
+    assert names(room.call("I", 3, 4, priority=2, needs={"als": 1}).units) == [sent]
 
 
 @pytest.mark.parametrize("policy", ["default", "nearest", "fcfs"])
@@ -39,12 +39,12 @@ def test_a_types_limit_decides_which_call_gets_the_nearer_unit(limits, sent):
     [("E1", "restocking"), ("A1", "on_scene"), ("A1", "transporting"), ("A1", "at_hospital")],
 )
 def test_a_restocking_engine_or_a_unit_with_a_patient_is_not_sent(policy, unit, doing):
-    desk, needs = Desk(policy, units={unit: MIXED[unit]}), {MIXED[unit][0]: 1}
-    desk.call("routine", 1, 4, priority=3, needs=needs)
-    desk.send(status(unit, "on_scene", incident="routine"), status(unit, doing))
-    advice = desk.call("urgent", 1, 4, needs=needs)
+    room, needs = ControlRoom(policy, units={unit: MIXED[unit]}), {MIXED[unit][0]: 1}
+    room.call("routine", 1, 4, priority=3, needs=needs)
+    room.send(status(unit, "on_scene", incident="routine"), status(unit, doing))
+    advice = room.call("urgent", 1, 4, needs=needs)
     assert (advice.units, advice.alternates, advice.unfilled) == ([], [], needs)
-    (refusal,) = desk.send(decision(advice, True, unit=unit))
+    (refusal,) = room.send(decision(advice, True, unit=unit))
     assert refusal.type == "decision_refused"
-    desk.send(status(unit, "available"))
-    assert desk.units("urgent") == [unit]
+    room.send(status(unit, "available"))
+    assert room.units("urgent") == [unit]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.dispatch.desk import town
+from tests.dispatch.control_room import town
 from tests.town import START
 from toneout.evaluation.arrivals import fit_arrivals, hours_of_week
 from toneout.evaluation.call_model import Assumptions, fit_history, from_demand

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from tests.dispatch.desk import MIXED, PAIR, town
+from tests.dispatch.control_room import MIXED, PAIR, town
 from tests.evaluation.history import write_town_with_calls
 from toneout.errors import InputError
 from toneout.evaluation.flat import flat_findings

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.dispatch.desk import town
+from tests.dispatch.control_room import town
 from tests.evaluation.history import write_town_with_calls
 from toneout.evaluation.limits import limits
 from toneout.evaluation.runner import Runner
@@ -14,8 +14,8 @@ from toneout.evaluation.summary import Summary
 from toneout.evaluation.trial import Trial
 from toneout.evaluation.tuning import Tuning, tune
 from toneout.evaluation.tuning_text import as_toml, verdict
-from toneout.region.config import RegionConfig
 from toneout.region.load import load_region
+from toneout.region.settings.config import RegionConfig
 
 BASELINE = {
     "late_pct": 30,

@@ -12,7 +12,7 @@ from toneout.errors import UnusableEventError
 from toneout.events.parsing import parse
 from toneout.events.schemas import public_schemas
 from toneout.events.topics import INPUT_TOPIC_OF, INPUT_TOPICS, Topic
-from toneout.fleet.intake import Intake
+from toneout.intake.handler import Intake
 from toneout.region.load import load_region
 
 CALL = call("I1", 1, 1, needs={"als": 1}, received_at="2026-04-13T01:59:00-06:00", hospital="H")

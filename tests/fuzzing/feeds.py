@@ -13,10 +13,10 @@ from tests.town import START, at, call, event, status
 from toneout.errors import InputError
 from toneout.events.parsing import parse
 from toneout.events.topics import EVENT_TYPES
-from toneout.fleet.intake import Intake
-from toneout.fleet.tracking import Tracking
 from toneout.formats.tracker_log import read_tracker_log
-from toneout.traffic.forecaster import Forecaster
+from toneout.intake.handler import Intake
+from toneout.tracking.handler import Tracking
+from toneout.traffic.handler import Forecaster
 from toneout_services.runtime.routing import HEADER, Router
 
 

@@ -16,9 +16,9 @@ from toneout.errors import InputError
 from toneout.formats.matrix import read_matrix
 from toneout.importing.osm.region import import_region
 from toneout.region.calls import read_calls
-from toneout.region.check import check_region
-from toneout.region.config import RegionConfig
+from toneout.region.checks.report import check_region
 from toneout.region.load import load_region
+from toneout.region.settings.config import RegionConfig
 from toneout.region.week import DAYS
 from toneout.replay.player import replay
 from toneout.simulation.shifts import duty_spans, read_shifts

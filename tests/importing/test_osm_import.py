@@ -20,8 +20,8 @@ from tests.town import at
 from toneout.errors import InputError
 from toneout.importing.osm.graph import Box
 from toneout.importing.osm.region import import_region
+from toneout.region.checks.reach import Reach
 from toneout.region.load import load_region
-from toneout.region.reach import Reach
 from toneout_services.cli import app
 
 

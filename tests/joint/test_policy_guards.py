@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from tests.dispatch.desk import MIXED, SHORT_REACH, Desk
+from tests.dispatch.control_room import MIXED, SHORT_REACH, ControlRoom
 from tests.dispatch.streams import Shift, forget_followed
 from tests.test_pipeline import restart
-from toneout.coverage.planned import FollowPlan
-from toneout.dispatch.costs import ranked_drives_s
-from toneout.dispatch.joint_needs import indexes
-from toneout.dispatch.joint_policy import JointPlanner
-from toneout.dispatch.joint_problem import joint_problem
 from toneout.dispatch.planning import Planned
+from toneout.dispatch.policies.assignment.costs import ranked_drives_s
+from toneout.dispatch.policies.joint.needs import indexes
+from toneout.dispatch.policies.joint.policy import JointPlanner
+from toneout.dispatch.policies.joint.problem import joint_problem
 from toneout.dispatch.problem import DispatchProblem
 from toneout.joint.budget import Budget
 from toneout.joint.evaluate import evaluate
@@ -23,6 +22,7 @@ from toneout.joint.plan import Plan
 from toneout.joint.problem import NONE, JointProblem
 from toneout.joint.solve import solve
 from toneout.policies import Policy
+from toneout.relocation.policies.follow_plan import FollowPlan
 
 GUARD_S = GAIN_S = 60
 SEEDS, STEPS = 16, 70
@@ -81,21 +81,21 @@ class Recording(JointPlanner):
 
 def eager_desk(planner, tables=""):
     policy = Policy(planner, FollowPlan())
-    return Desk(policy, units=MIXED, top=SHORT_REACH, tables=EAGER + tables)
+    return ControlRoom(policy, units=MIXED, top=SHORT_REACH, tables=EAGER + tables)
 
 
-def play(desk, seed):
+def play(room, seed):
     """A shift, at points of which the CAD does all that it is told until nothing is left."""
 
     def send(message):
-        forget_followed(desk, shift)
-        desk.send(message)
+        forget_followed(room, shift)
+        room.send(message)
 
     shift = Shift(random.Random(seed), send)
     for step in range(STEPS):
-        shift.step(desk)
+        shift.step(room)
         if step % 10 == 9:
-            assert not all(shift.follow(desk) for _ in range(4))
+            assert not all(shift.follow(room) for _ in range(4))
     return shift
 
 
@@ -206,13 +206,13 @@ def test_the_gap_covers_all_that_the_best_plan_saves_on_the_published_one():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_solving_again_once_the_advice_is_followed_soon_changes_nothing(seed):
-    desk = eager_desk(JointPlanner())
-    shift, dispatcher = play(desk, seed), desk.pipeline.dispatcher
+    room = eager_desk(JointPlanner())
+    shift, dispatcher = play(room, seed), room.pipeline.dispatcher
 
     def solves_anew():
         dispatcher.state.moved = True
-        desk.tick(shift.now)
-        return shift.follow(desk)
+        room.tick(shift.now)
+        return shift.follow(room)
 
     assert not all(solves_anew() for _ in range(3))
 

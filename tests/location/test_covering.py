@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.dispatch.desk import town
+from tests.dispatch.control_room import town
 from tests.location.cases import choices, problems
 from toneout import InputError, planning
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.dispatch.desk import MIXED, town
+from tests.dispatch.control_room import MIXED, town
 from tests.formats.trackers import rmc
 from tests.planning.logs import DAY_S, drive, write_log
 from tests.town import HOSPITALS, START, at

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 
-from tests.dispatch import desk
+from tests.dispatch import control_room
 from toneout.region.load import load_region
 
 QUICKLY = "--zones 9 --evaluations 400 --time-limit 600"
@@ -32,9 +32,11 @@ def test_run_cards_are_run_as_a_policy(toneout, tmp_path, monkeypatch):
     assert sorted(unit.station for unit in region.units.values()) == sorted(plan["sites"])
     assert "<b><" not in (tmp_path / "fair.html").read_text()
 
-    monkeypatch.setattr(desk, "town", lambda: region)
+    monkeypatch.setattr(control_room, "town", lambda: region)
     for lat, lon, card in zip(cards.lat, cards.lon, plan["lists"], strict=True):
-        (sent,) = desk.names(desk.Desk("first-due").call("I", 0, 0, lat=lat, lon=lon).units)
+        (sent,) = control_room.names(
+            control_room.ControlRoom("first-due").call("I", 0, 0, lat=lat, lon=lon).units
+        )
         assert region.units[sent].station == card[0]
 
     def mean_s(policy):

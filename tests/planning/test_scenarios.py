@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scenario_mip import solve_mip
-from tests.dispatch.desk import MIXED, town
+from tests.dispatch.control_room import MIXED, town
 from tests.town import BLOCK_S, SIREN_BLOCK_S, START, at
 from toneout import InputError, planning
 from toneout.planning.scenarios import solve

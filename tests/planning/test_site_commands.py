@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.dispatch.desk import MIXED
+from tests.dispatch.control_room import MIXED
 from tests.planning.logs import drive, write_log
 from tests.town import SIREN_BLOCK_S, at, write_town
 from toneout import load_region, planning

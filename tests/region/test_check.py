@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.town import SIREN_BLOCK_S, SIZE, STATIONS, at, write_town
-from toneout.region.audit.findings import RegionFaultsError
-from toneout.region.check import check_region
+from toneout.region.checks.findings import RegionFaultsError
+from toneout.region.checks.report import check_region
 from toneout_services.cli import app
 
 CALL = "C{},2026-04-17T08:00:00Z,{lat},{lon},1,600,1,900\n"

@@ -3,12 +3,12 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from tests.dispatch.desk import MIXED
+from tests.dispatch.control_room import MIXED
 from tests.town import write_town
-from toneout.coverage.compliance_tables import computed_tables
 from toneout.errors import InputError
-from toneout.region.check import check_region
+from toneout.region.checks.report import check_region
 from toneout.region.load import load_region
+from toneout.relocation.coverage.compliance_tables import computed_tables
 from toneout_services.cli.region import app
 
 NESTED = {1: ("east",), 2: ("east", "west"), 3: ("east", "west", "west")}

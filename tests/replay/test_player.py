@@ -6,7 +6,7 @@ import pytest
 from tests.formats.eidos import eido, location, point
 from tests.formats.trackers import pv, rmc
 from tests.town import START, at, call, event, status, write_town
-from toneout.dispatch.dispatcher import Dispatcher
+from toneout.dispatch.handler import Dispatcher
 from toneout.errors import InputError
 from toneout.policies import BUILT_IN
 from toneout.region.load import load_region

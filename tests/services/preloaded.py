@@ -10,8 +10,8 @@ from tests.town import write_town
 
 def _load():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from toneout.fleet.tracking import Tracking
     from toneout.region.load import load_region
+    from toneout.tracking.handler import Tracking
     from toneout_services.runtime.settings import SERVICES
 
     for name in ("cli", "cli.regions", "runtime.process", "local.stack", *SERVICES):

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from textwrap import dedent
 
-from tests.dispatch.desk import Desk, names
+from tests.dispatch.control_room import ControlRoom, names
 from tests.services.harness import cad_on, metric, new_prefix, running, started
 from tests.town import event
 from toneout_services.local.child import free_port
@@ -27,11 +27,11 @@ def test_the_files_that_it_says_to_edit_exist():
 def test_the_policy_decides():
     module = {}
     exec(FILES["careful.py"], module)
-    desk = Desk(module["POLICY"])
-    assert names(desk.call("urgent", 1, 4).units) == ["A1"]
-    (other,) = names(desk.call("routine", 1, 4, priority=2).units)
+    room = ControlRoom(module["POLICY"])
+    assert names(room.call("urgent", 1, 4).units) == ["A1"]
+    (other,) = names(room.call("routine", 1, 4, priority=2).units)
     assert other != "A1"
-    assert not desk.pipeline.dispatcher.anomalies
+    assert not room.pipeline.dispatcher.anomalies
 
 
 async def test_the_service_runs_and_keeps_its_state(embedded, town, tmp_path):

@@ -8,9 +8,9 @@ from tests.services.harness import cad_on, metric, new_prefix, running, wait_for
 from tests.town import at, call, event
 from toneout.events.outputs import Dispatch
 from toneout.events.topics import Topic
-from toneout.fleet.intake import Intake
-from toneout.fleet.tracking import Tracking
+from toneout.intake.handler import Intake
 from toneout.region.load import load_region
+from toneout.tracking.handler import Tracking
 from toneout_services import dispatch
 from toneout_services.runtime.batches import BatchRunner
 from toneout_services.runtime.broker import prepare_broker

@@ -5,14 +5,14 @@ import json
 import pytest
 
 from tests.town import START, call, event, status, write_town
-from toneout.coverage.relocator import Relocator
-from toneout.dispatch.dispatcher import Dispatcher
+from toneout.dispatch.handler import Dispatcher
 from toneout.events.internal import Deviations, FleetSpeeds, Forecast
 from toneout.events.parsing import parse
 from toneout.events.topics import Topic
-from toneout.fleet.intake import Intake
+from toneout.intake.handler import Intake
 from toneout.policies import find_policy
 from toneout.region.load import load_region
+from toneout.relocation.handler import Relocator
 from toneout.routing.router import LARGE_FLEET
 from toneout_services.paths.wants import Wants
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.dispatch.desk import ALONE, town
+from tests.dispatch.control_room import ALONE, town
 from tests.simulation.playing import a_call
 from tests.town import START
 from toneout.events.outputs import AdvisedUnit, Destination, Dispatch

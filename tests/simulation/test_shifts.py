@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.dispatch.desk import ALONE, MIXED, PAIR, town
+from tests.dispatch.control_room import ALONE, MIXED, PAIR, town
 from tests.simulation.playing import a_call, advice_of, play, responses_s, spent_s, statuses
 from tests.town import START
 from toneout.errors import InputError

@@ -7,7 +7,7 @@ from tests.town import START, at, event, write_town
 from toneout.events.base import format_time
 from toneout.region.load import load_region
 from toneout.traffic.effects import Effects
-from toneout.traffic.forecaster import Forecaster
+from toneout.traffic.handler import Forecaster
 
 ROAD, OTHER = ["0_0", "1_0"], ["5_5", "5_6"]
 AREA = {**at(0, 0), "radius_m": 900}

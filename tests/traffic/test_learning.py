@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from tests.dispatch import desk as desks
-from tests.dispatch.desk import Desk, closure
+from tests.dispatch import control_room
+from tests.dispatch.control_room import ControlRoom, closure
 from tests.services.harness import toneout
 from tests.town import START, at, write_town
 from tests.traffic.drives import DAY, HOUR, MIDNIGHT, moment, weeks_of_driving
@@ -56,9 +56,9 @@ def copy(learned, tmp_path):
 
 
 @pytest.fixture
-def desk(region, monkeypatch):
-    monkeypatch.setattr(desks, "town", lambda: region)
-    return Desk("nearest")
+def room(region, monkeypatch):
+    monkeypatch.setattr(control_room, "town", lambda: region)
+    return ControlRoom("nearest")
 
 
 def seconds(region, time, start, end, siren=False):
@@ -116,25 +116,27 @@ def test_the_route_command_takes_the_time(learned, region):
     assert json.loads(done.stdout)["seconds"] == pytest.approx(expected_s, abs=0.01)
 
 
-def test_advice_follows_history_with_no_forecast_and_its_chance_falls(desk):
-    night = desk.call("I", 3, 4, MIDNIGHT + DAY + 3 * HOUR).units[0]
-    desk.send(desks.ending("I", MIDNIGHT + DAY + 4 * HOUR))
+def test_advice_follows_history_with_no_forecast_and_its_chance_falls(room):
+    night = room.call("I", 3, 4, MIDNIGHT + DAY + 3 * HOUR).units[0]
+    room.send(control_room.ending("I", MIDNIGHT + DAY + 4 * HOUR))
     after_s = MIDNIGHT + DAY + 8.3 * HOUR
-    rush = desk.call("J", 3, 4, after_s, received_at=format_time(START + after_s - 90)).units[0]
+    rush = room.call("J", 3, 4, after_s, received_at=format_time(START + after_s - 90)).units[0]
     assert night.eta_s < 100 < 130 < rush.eta_s
     assert night.chance > 0.99
     assert 0.1 < rush.chance < 0.9
 
 
-def test_a_report_with_no_end_fades_back_to_history_but_a_closure_stays(desk):
+def test_a_report_with_no_end_fades_back_to_history_but_a_closure_stays(room):
     def eta_s(name, after_s):
-        found = desk.call(name, 2, 4, after_s, needs={"als": 3})
-        desk.send(desks.ending(name, after_s))
+        found = room.call(name, 2, 4, after_s, needs={"als": 3})
+        room.send(control_room.ending(name, after_s))
         return {each.unit: each for each in found.units}
 
     usual_s = eta_s("I", 2 * HOUR)["A1"].eta_s
     everywhere = {**at(4, 4), "radius_m": 9000}
-    desk.send(desks.event("traffic", 2 * HOUR, area=everywhere, factor=3), closure(8, 4, 2 * HOUR))
+    room.send(
+        control_room.event("traffic", 2 * HOUR, area=everywhere, factor=3), closure(8, 4, 2 * HOUR)
+    )
     etas = [eta_s(f"J{minutes}", 2 * HOUR + 60 * minutes) for minutes in (1, 50, 180)]
     assert [each["A1"].eta_s / usual_s for each in etas] == pytest.approx([3, 1.7, 1], rel=0.12)
     assert etas[-1]["A2"].blocked

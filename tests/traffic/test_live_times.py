@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.dispatch.desk import PAIR, Desk, closure, ending, of_type, position
+from tests.dispatch.control_room import PAIR, ControlRoom, closure, ending, of_type, position
 from tests.town import BLOCK_S, SIREN_BLOCK_S, START, at, call, event, status
 from tests.traffic.drives import along, drive
 from toneout.events.base import format_time
@@ -12,11 +12,11 @@ from toneout.policies import Policy
 PROBES = {"A1": ("als", "west"), **{f"P{n}": ("police", "north") for n in range(4)}}
 
 
-def eta_s(desk, after_s, priority=3):
+def eta_s(room, after_s, priority=3):
     """Of A1, from the west station along row 4."""
     name = f"probe{after_s}/{priority}"
-    found = desk.call(name, 2, 4, after_s, priority=priority).units[0].eta_s
-    desk.send(ending(name, after_s))
+    found = room.call(name, 2, 4, after_s, priority=priority).units[0].eta_s
+    room.send(ending(name, after_s))
     return found
 
 
@@ -26,17 +26,17 @@ def crawl(units, y=4, block_s=3 * BLOCK_S):
 
 
 def test_a_jam_that_units_meet_slows_the_advice_and_fades():
-    desk = Desk(units=PROBES)
-    desk.send(event("tick"), *crawl(["P0", "P1"]))
-    soon, with_siren = eta_s(desk, 400), eta_s(desk, 400, priority=1)
+    room = ControlRoom(units=PROBES)
+    room.send(event("tick"), *crawl(["P0", "P1"]))
+    soon, with_siren = eta_s(room, 400), eta_s(room, 400, priority=1)
     assert 2 * 120 <= soon < 3 * 120
     assert 1.2 < with_siren / 60 < soon / 120
-    assert 120 < eta_s(desk, 2800) < soon - 30
-    assert eta_s(desk, 7200) == 120
+    assert 120 < eta_s(room, 2800) < soon - 30
+    assert eta_s(room, 7200) == 120
 
 
 def test_one_slow_unit_does_not_slow_the_far_side_of_town_but_the_whole_fleet_does():
-    lone, fleet = Desk(units=PROBES), Desk(units=PROBES)
+    lone, fleet = ControlRoom(units=PROBES), ControlRoom(units=PROBES)
     lone.send(*crawl(["P0"], y=8))
     fleet.send(*(fix for n, y in enumerate((0, 1, 7, 8)) for fix in crawl([f"P{n}"], y)))
     assert eta_s(lone, 400) == 120
@@ -46,96 +46,96 @@ def test_one_slow_unit_does_not_slow_the_far_side_of_town_but_the_whole_fleet_do
 @pytest.mark.parametrize("every_s", [1, 10, 60])
 @pytest.mark.parametrize("stay_s", [200, 3000])
 def test_a_parked_unit_is_no_jam(every_s, stay_s):
-    desk = Desk(units=PROBES)
+    room = ControlRoom(units=PROBES)
     for unit in ("P0", "P1", "P2"):
-        desk.send(*drive(unit, along(4, 0, 1), 0, lambda *_: BLOCK_S, every_s))
+        room.send(*drive(unit, along(4, 0, 1), 0, lambda *_: BLOCK_S, every_s))
         wander = [
             (after_s, 0.01 * (after_s % 3 - 1)) for after_s in range(62, stay_s, max(every_s, 7))
         ]
-        desk.send(*(position(unit, 1 + off, 4, after_s, heading=90) for after_s, off in wander))
-        desk.send(*drive(unit, along(4, 1, 3), stay_s, lambda *_: BLOCK_S, every_s))
-    assert eta_s(desk, stay_s + 130) == 120
+        room.send(*(position(unit, 1 + off, 4, after_s, heading=90) for after_s, off in wander))
+        room.send(*drive(unit, along(4, 1, 3), stay_s, lambda *_: BLOCK_S, every_s))
+    assert eta_s(room, stay_s + 130) == 120
 
 
 def test_a_slow_tracker_with_no_speed_does_not_count_the_wait_after_arriving():
-    desk = Desk(units=PROBES)
+    room = ControlRoom(units=PROBES)
     for unit in ("P0", "P1", "P2"):
         fixes = [(0.1, 0), (1.1, 120), (1.1, 240), (1.1, 360)]
-        desk.send(*(position(unit, x, 4, after_s, heading=90) for x, after_s in fixes))
-    assert eta_s(desk, 400) == 120
+        room.send(*(position(unit, x, 4, after_s, heading=90) for x, after_s in fixes))
+    assert eta_s(room, 400) == 120
 
 
 def test_a_siren_run_does_not_quicken_ordinary_driving():
-    desk = Desk(units=PROBES)
-    desk.send(call("I", 8, 4, needs={"police": 3}))
+    room = ControlRoom(units=PROBES)
+    room.send(call("I", 8, 4, needs={"police": 3}))
     for unit in ("P0", "P1", "P2"):
-        desk.send(status(unit, "en_route", incident="I"))
-    desk.send(*crawl(["P0", "P1", "P2"], block_s=SIREN_BLOCK_S))
-    assert eta_s(desk, 100) == 120
+        room.send(status(unit, "en_route", incident="I"))
+    room.send(*crawl(["P0", "P1", "P2"], block_s=SIREN_BLOCK_S))
+    assert eta_s(room, 100) == 120
 
 
 def test_a_reported_jam_does_not_count_twice():
-    desk = Desk(units=PROBES)
-    desk.send(event("traffic", area={**at(4, 4), "radius_m": 9000}, factor=3))
-    desk.send(*crawl(["P0", "P1", "P2"]))
-    assert eta_s(desk, 400) == 360
+    room = ControlRoom(units=PROBES)
+    room.send(event("traffic", area={**at(4, 4), "radius_m": 9000}, factor=3))
+    room.send(*crawl(["P0", "P1", "P2"]))
+    assert eta_s(room, 400) == 360
 
 
 def test_fleet_speeds_can_be_turned_off():
-    desk = Desk(units=PROBES, tables="[traffic]\nfleet_speeds = false")
-    desk.send(*crawl(["P0", "P1", "P2"]))
-    assert eta_s(desk, 400) == 120
+    room = ControlRoom(units=PROBES, tables="[traffic]\nfleet_speeds = false")
+    room.send(*crawl(["P0", "P1", "P2"]))
+    assert eta_s(room, 400) == 120
 
 
 def test_fleet_speeds_outlive_a_restart():
-    desks, fixes = [Desk(units=PROBES), Desk(units=PROBES)], crawl(["P0", "P1"])
+    desks, fixes = [ControlRoom(units=PROBES), ControlRoom(units=PROBES)], crawl(["P0", "P1"])
     for part in (fixes[:31], [*fixes[31:], event("tick", 370)]):
-        for desk in desks:
-            desk.send(*part)
-        old, desk.pipeline = desk.pipeline, Pipeline(desk.region, Policy())
+        for room in desks:
+            room.send(*part)
+        old, room.pipeline = room.pipeline, Pipeline(room.region, Policy())
         for name in ("intake", "tracking", "forecaster", "dispatcher", "relocator"):
-            getattr(desk.pipeline, name).restore(getattr(old, name).snapshot())
+            getattr(room.pipeline, name).restore(getattr(old, name).snapshot())
     assert eta_s(desks[0], 400) == eta_s(desks[1], 400) > 200
 
 
 def test_a_jam_that_ends_on_the_way_counts_only_until_then():
-    desk = Desk(units=PROBES)
+    room = ControlRoom(units=PROBES)
     everywhere, until = {**at(4, 4), "radius_m": 9000}, format_time(START + 100)
-    desk.send(event("traffic", area=everywhere, factor=4, until=until))
-    assert eta_s(desk, 0) == 100 + 120 - 100 / 4
+    room.send(event("traffic", area=everywhere, factor=4, until=until))
+    assert eta_s(room, 0) == 100 + 120 - 100 / 4
 
 
 @pytest.mark.parametrize(("lasts_s", "expected_s"), [(20, 120), (100, 150 + 10), (900, 180)])
 def test_a_closure_is_waited_for_only_if_that_is_quicker(lasts_s, expected_s):
-    desk = Desk(units=PROBES)
+    room = ControlRoom(units=PROBES)
     until = format_time(START + lasts_s)
-    desk.send(event("traffic", roads=[["2_4", "3_4"]], closed=True, until=until))
-    advised = desk.call("I", 4, 4).units[0]
+    room.send(event("traffic", roads=[["2_4", "3_4"]], closed=True, until=until))
+    advised = room.call("I", 4, 4).units[0]
     assert (advised.eta_s, advised.blocked) == (expected_s, False)
 
 
 def test_a_long_closure_with_no_way_round_is_not_waited_for():
-    desk = Desk(units=PROBES)
-    desk.send(closure(2, 4, closed=True, until=format_time(START + 3000)))
-    advised = desk.call("I", 2, 4).units[0]
+    room = ControlRoom(units=PROBES)
+    room.send(closure(2, 4, closed=True, until=format_time(START + 3000)))
+    advised = room.call("I", 2, 4).units[0]
     assert (advised.eta_s, advised.blocked) == (30 + 5 * 30, True)
 
 
 @pytest.mark.parametrize("until", [None, format_time(START + 1800)])
 def test_a_closure_ahead_changes_the_advice_for_a_unit_on_its_way(until):
-    desk = Desk(units=PAIR)
-    desk.call("I", 3, 4)
-    desk.roll("A1", "I")
+    room = ControlRoom(units=PAIR)
+    room.call("I", 3, 4)
+    room.roll("A1", "I")
     street = {"roads": [["2_4", "3_4"]], "closed": True, "until": until}
-    (advice,) = of_type(desk.send(event("traffic", 30, **street)), "dispatch")
+    (advice,) = of_type(room.send(event("traffic", 30, **street)), "dispatch")
     assert [(each.unit, each.eta_s) for each in advice.units] == [("A1", 120)]
     wall = [[f"2_{y}", f"3_{y}"] for y in range(8)]
-    desk.send(event("traffic", 31, roads=wall, closed=True, until=until))
-    assert desk.units("I") == ["A2"]
+    room.send(event("traffic", 31, roads=wall, closed=True, until=until))
+    assert room.units("I") == ["A2"]
 
 
 def test_each_choice_has_its_chance_its_price_and_its_reason():
-    advice = Desk(top="call_handling_s = 150").call("I", 1, 4)
+    advice = ControlRoom(top="call_handling_s = 150").call("I", 1, 4)
     (sent,), (second, third) = advice.units, advice.alternates
     assert sent.chance > second.chance == third.chance > 0.5
     assert sent.reason == "Nearest on offer."

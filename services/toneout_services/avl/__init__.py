@@ -2,8 +2,8 @@
 
 import gc
 
-from toneout.fleet.tracking import Tracking
 from toneout.region.model import Region
+from toneout.tracking.handler import Tracking
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.service import Service
 from toneout_services.runtime.settings import Settings

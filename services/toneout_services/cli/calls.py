@@ -14,7 +14,7 @@ from toneout_services.cli.output import print_facts, print_json, warn
 
 if TYPE_CHECKING:
     from toneout.importing.calls.importer import Summary
-    from toneout.region.config import RegionConfig
+    from toneout.region.settings.config import RegionConfig
 
 app = typer.Typer(help="Work with an agency's calls.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -154,7 +154,7 @@ def demand(
 
 
 def _config(folder: Path) -> "RegionConfig | None":
-    from toneout.region.config import read_config
+    from toneout.region.settings.config import read_config
 
     path = folder / "region.toml"
     return read_config(path, lambda _: None) if path.is_file() else None

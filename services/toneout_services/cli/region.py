@@ -14,7 +14,7 @@ from toneout_services.local.terminal import printable
 
 if TYPE_CHECKING:
     from toneout.importing.osm.region import ImportReport
-    from toneout.region.check import RegionReport
+    from toneout.region.checks.report import RegionReport
     from toneout.region.model import Region
 
 app = typer.Typer(help="Work with a region's folder.", no_args_is_help=True, rich_markup_mode=None)
@@ -98,8 +98,8 @@ def check(
     ] = None,
 ) -> None:
     """Read every file of a region, and report faults, what looks wrong, and the coverage."""
-    from toneout.region.audit.findings import RegionFaultsError
-    from toneout.region.check import load_checked
+    from toneout.region.checks.findings import RegionFaultsError
+    from toneout.region.checks.report import load_checked
 
     if map_file and map_file.suffix.lower() not in (".html", ".htm"):
         raise typer.BadParameter("the map is a page, so name an .html file", param_hint="--map")
@@ -175,10 +175,10 @@ def compliance(
     json: options.Json = False,
 ) -> None:
     """Compute a nested compliance table for each role, and print it as compliance.csv."""
-    from toneout.coverage.compliance_tables import computed_tables
     from toneout.errors import InputError
     from toneout.region.compliance import write_compliance
     from toneout.region.load import load_region
+    from toneout.relocation.coverage.compliance_tables import computed_tables
 
     if in_force and ranks:
         raise typer.BadParameter("--ranks is for computed tables; leave it or --in-force out")

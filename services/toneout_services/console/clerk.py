@@ -12,7 +12,7 @@ from toneout.events.inputs import Decision, IncidentReport, Tick, UnitStatus
 from toneout.events.topics import Topic
 from toneout.fleet.decider import MOVE_ID_PREFIX
 from toneout.fleet.status import ATTENDING, ROLLING
-from toneout.region.config import tidy_needs
+from toneout.region.settings.config import tidy_needs
 from toneout_services.console import orders
 from toneout_services.console.desk import Desk
 from toneout_services.console.notes import NOTES, OWN_PREFIX, Acknowledgement, DemoSwitch, echo_id

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from toneout.dispatch.dispatcher import Dispatcher
+from toneout.dispatch.handler import Dispatcher
 from toneout.events.base import Event
 from toneout.events.internal import Operation, PlacedIncident
 from toneout.events.outputs import Dispatch

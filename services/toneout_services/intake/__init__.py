@@ -1,6 +1,6 @@
 """Validates the CAD's events, and passes them on in order as operations."""
 
-from toneout.fleet.intake import Intake
+from toneout.intake.handler import Intake
 from toneout.region.model import Region
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.service import Service

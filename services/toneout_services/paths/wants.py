@@ -5,14 +5,14 @@ from functools import cached_property
 from itertools import islice
 
 from toneout.clock import Clock
-from toneout.coverage.expected import coverage_tables
-from toneout.coverage.zones import zones_of
 from toneout.events.base import Event, Source
 from toneout.events.inputs import TrafficReport
 from toneout.events.internal import FleetSpeeds, Forecast, Operation, PlacedIncident, Timer
 from toneout.events.topics import Output, Topic
 from toneout.handler import Handler
 from toneout.region.model import Region
+from toneout.relocation.coverage.expected import coverage_tables
+from toneout.relocation.coverage.zones import zones_of
 from toneout.routing.conditions import Conditions
 from toneout.routing.router import LARGE_FLEET
 from toneout.routing.tables import TableSpec, TimesBetween, TimesTo

@@ -1,8 +1,8 @@
 """Advises where idle units should stand."""
 
-from toneout.coverage.relocator import Relocator
 from toneout.policies import find_policy
 from toneout.region.model import Region
+from toneout.relocation.handler import Relocator
 from toneout_services.runtime.deciding import DecidingService
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.settings import Settings

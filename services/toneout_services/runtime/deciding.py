@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from contextlib import aclosing
 from typing import TypeVar, get_args
 
-from toneout.coverage.relocator import Relocator
-from toneout.dispatch.dispatcher import Dispatcher
+from toneout.dispatch.handler import Dispatcher
 from toneout.events.base import Event, Status
 from toneout.events.internal import TablesReady
 from toneout.events.topics import Output, Topic
 from toneout.region.model import AMBULANCE
+from toneout.relocation.handler import Relocator
 from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
 from toneout_services.runtime.latest import Latest
 from toneout_services.runtime.metrics import Metrics

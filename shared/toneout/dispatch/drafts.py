@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toneout.dispatch.grounds import Grounds
-from toneout.dispatch.nearest import DOUBTFUL_S
+from toneout.dispatch.policies.nearest import DOUBTFUL_S
 from toneout.dispatch.situation import Situation
 from toneout.events.outputs import AdvisedUnit
 from toneout.fleet.incident import Incident

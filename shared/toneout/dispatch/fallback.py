@@ -4,8 +4,8 @@ import logging
 import operator
 from collections import Counter
 
-from toneout.dispatch.nearest import NearestUnit
 from toneout.dispatch.planning import Planned, Planner
+from toneout.dispatch.policies.nearest import NearestUnit
 from toneout.dispatch.problem import DispatchPolicy, DispatchProblem
 from toneout.dispatch.situation import Situation
 

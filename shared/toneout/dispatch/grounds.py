@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from toneout.dispatch.assignment import OptimalAssignment
-from toneout.dispatch.first_come import FirstComeFirstServed
-from toneout.dispatch.first_due import FirstDue
 from toneout.dispatch.planning import Planner
+from toneout.dispatch.policies.assignment.policy import OptimalAssignment
+from toneout.dispatch.policies.first_come import FirstComeFirstServed
+from toneout.dispatch.policies.first_due import FirstDue
 from toneout.dispatch.problem import DispatchPolicy
 
 _UNSTATED = "is not the policy's choice"

@@ -7,7 +7,7 @@ from toneout.events.outputs import AdvisedUnit
 from toneout.events.wording import few, minutes
 from toneout.fleet.board import Board
 from toneout.fleet.incident import Incident
-from toneout.region.config import ANY_AMBULANCE
+from toneout.region.settings.config import ANY_AMBULANCE
 
 
 def explain(board: Board, incident: Incident, draft: Draft, rival: Rival | None) -> str:

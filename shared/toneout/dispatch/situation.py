@@ -7,8 +7,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from toneout.coverage.expected import Coverage
-from toneout.coverage.outlook import Outlook
 from toneout.dispatch.problem import Candidate, DispatchProblem, Need, OpenCall
 from toneout.dispatch.state import DispatcherState
 from toneout.events.outputs import AdvisedUnit
@@ -17,6 +15,8 @@ from toneout.fleet.incident import Incident, match_needs
 from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Flags, Floats
+from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.outlook import Outlook
 from toneout.routing.router import LARGE_FLEET
 
 _SPARES = 4

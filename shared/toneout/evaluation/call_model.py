@@ -14,7 +14,7 @@ from toneout.evaluation.durations import Durations, fit_durations, lognormal
 from toneout.evaluation.goodness import SIGNIFICANCE, Fit
 from toneout.geo import Floats, cartesian_m
 from toneout.region.calls import Call
-from toneout.region.config import RegionConfig
+from toneout.region.settings.config import RegionConfig
 from toneout.region.week import PERIOD_OF_HOUR, PERIODS
 
 _FIRST_MONDAY = (2026, 1, 5)

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from toneout.coverage.in_time import share_in_time
 from toneout.errors import InputError
 from toneout.geo import Floats, Place
 from toneout.region.model import Region, RosteredUnit
+from toneout.relocation.coverage.in_time import share_in_time
 
 _BUSY_FRACTION = 0.4
 _SOFTNESS = 0.1

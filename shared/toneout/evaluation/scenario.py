@@ -12,8 +12,8 @@ from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats
 from toneout.region.calls import Call, read_calls, read_coordinates
-from toneout.region.config import ANY_AMBULANCE, tidy_needs, type_key
 from toneout.region.model import Region
+from toneout.region.settings.config import ANY_AMBULANCE, tidy_needs, type_key
 from toneout.region.week import read_hours, read_period_factors
 from toneout.simulation.shifts import Shifts, read_shifts
 

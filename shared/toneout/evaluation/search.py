@@ -7,7 +7,7 @@ import numpy as np
 
 from toneout.evaluation.trial import Settings
 from toneout.geo import Floats
-from toneout.region.config import RegionConfig
+from toneout.region.settings.config import RegionConfig
 
 
 class Parameter(NamedTuple):

@@ -1,1 +1,1 @@
-"""Units and incidents: taking in what the CAD and the trackers say, and the picture it gives."""
+"""The picture of units and incidents that dispatch and relocation share."""

@@ -5,7 +5,7 @@ from toneout.events.inputs import UnitStatus
 from toneout.fleet.incident import Incident
 from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Duty, Patient, Unit
-from toneout.region.config import RegionConfig
+from toneout.region.settings.config import RegionConfig
 
 
 def shared_duty(unit: Unit, duty: Duty, event: UnitStatus) -> Duty:

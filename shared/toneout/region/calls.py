@@ -14,7 +14,7 @@ from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.formats.tracker_times import day_comes_first, time_reader
 from toneout.geo import Floats
-from toneout.region.config import tidy_needs
+from toneout.region.settings.config import tidy_needs
 
 _NEED = re.compile(r"([^=:,;]+?)\s*[=:]\s*([0-9]+)(?:[\s,;]+|$)")
 _MOST_OF_A_TYPE, _MOST_TYPES, _LONGEST_NAME = 50, 10, 200

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from toneout.errors import InputError
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
-from toneout.region.config import type_key
 from toneout.region.model import AMBULANCE, Levels, Region
+from toneout.region.settings.config import type_key
 
 COMPLIANCE_FILE = "compliance.csv"
 _MOST_UNITS = 1000

@@ -9,8 +9,8 @@ from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Floats, cartesian_m
 from toneout.region.calls import read_call_times, read_coordinates
-from toneout.region.config import RegionConfig
 from toneout.region.model import Demand
+from toneout.region.settings.config import RegionConfig
 from toneout.region.week import read_hours, read_period_factors
 from toneout.routing.network import Network
 

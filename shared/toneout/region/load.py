@@ -15,12 +15,12 @@ from toneout.geo import Place
 from toneout.region.calls import read_coordinates
 from toneout.region.cells import node_posts
 from toneout.region.compliance import COMPLIANCE_FILE, read_compliance
-from toneout.region.config import RegionConfig, read_config, type_key
 from toneout.region.demand import read_demand
 from toneout.region.history_file import HISTORY_FILE, read_history
 from toneout.region.model import Hospital, Post, Region, RosteredUnit
 from toneout.region.preferences import PREFERENCES_FILE, read_preferences
 from toneout.region.road_limits import LONGEST_ROAD_M, SLOWEST_ROAD_S
+from toneout.region.settings.config import RegionConfig, read_config, type_key
 from toneout.region.standby_sites import standby_sites
 from toneout.routing.network import Network
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from toneout.errors import UnusableEventError
 from toneout.geo import Flags, Floats, Ints, Place
-from toneout.region.config import ANY_AMBULANCE, RegionConfig, need_key
+from toneout.region.settings.config import ANY_AMBULANCE, RegionConfig, need_key
 from toneout.region.week import PERIOD_OF_HOUR, hour_of_week
 from toneout.region.zone_cards import ZoneCards
 from toneout.routing.history import History

@@ -6,8 +6,7 @@ from itertools import chain
 from pydantic import ValidationError
 from pydantic_core import from_json, to_json
 
-from toneout.coverage.relocator import Relocator
-from toneout.dispatch.dispatcher import Dispatcher
+from toneout.dispatch.handler import Dispatcher
 from toneout.errors import InputError
 from toneout.events.base import Event, Source
 from toneout.events.inputs import Tick
@@ -16,6 +15,7 @@ from toneout.formats.sentences import is_raw, split_logged
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN, Policy, find_policy
 from toneout.region.model import Region
+from toneout.relocation.handler import Relocator
 from toneout.replay.lines import messages
 from toneout.replay.recording import LINE, Start
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from toneout.coverage.state import SHIFT_S
 from toneout.geo import Floats
+from toneout.relocation.state import SHIFT_S
 from toneout.simulation.records import Activity, Order, Records
 
 Figures = dict[str, float | None]

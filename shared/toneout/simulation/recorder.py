@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from toneout.events.inputs import IncidentReport
-from toneout.fleet.run_cards import IncidentRecord
 from toneout.geo import Place
+from toneout.intake.run_cards import IncidentRecord
 from toneout.region.calls import Call
 from toneout.region.model import Region
 from toneout.simulation.agenda import Agenda

@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from toneout.coverage.expected import Coverage
-from toneout.coverage.state import RelocatorState
-from toneout.coverage.survey import Survey
 from toneout.fleet.incident import Incident
 from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Place
 from toneout.region.model import AMBULANCE
+from toneout.relocation.builder import MoveUpProblemBuilder
+from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.state import RelocatorState
 from toneout_services.console.picture.advice import hospital_choice, prospects
 from toneout_services.console.picture.cases import Entry
 from toneout_services.console.picture.lines import Line, line_through
@@ -162,7 +162,7 @@ class Detailer:
 
     def _posts(self, unit: Unit, advised: str) -> list[Choice]:
         """The next best by the relocator's own measure of gain."""
-        survey = Survey(self._board, self._coverage, RelocatorState(), advised={})
+        survey = MoveUpProblemBuilder(self._board, self._coverage, RelocatorState(), advised={})
         idle = next(each for each in survey.problem.units if each.id == unit.id)
         worth, eta_s = survey.outlook(idle.role).worth([unit.id])[0], survey.drive_s(idle)
         gains = worth - (0 if idle.post is None else worth[idle.post])

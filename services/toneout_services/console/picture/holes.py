@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from toneout.fleet.board import Board
 from toneout.geo import EARTH_RADIUS_M, Floats
-from toneout.region.config import need_key
+from toneout.region.settings.config import need_key
 from toneout_services.console.picture.basemap import east_of
 
 _CELLS_ACROSS = 80

@@ -10,9 +10,9 @@ from toneout.evaluation.report.roads_map import RoadsMap
 from toneout.evaluation.report.strokes import road_strokes
 from toneout.evaluation.report.style import BETTER, LATE
 from toneout.events.wording import minutes
-from toneout.region.check import RegionReport
+from toneout.region.checks.reach import HOLE_RADIUS_M, Coverage, Hole, Reach
+from toneout.region.checks.report import RegionReport
 from toneout.region.model import Region
-from toneout.region.reach import HOLE_RADIUS_M, Coverage, Hole, Reach
 
 _BANDS = ((0.75, BETTER), (1.0, "#86b8e3"), (1.25, "#f0a63c"), (np.inf, LATE))
 """Up to each share of the target."""

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from toneout.coverage.state import SHIFT_S
 from toneout.evaluation import prose
 from toneout.evaluation.fleet_size import added_type
 from toneout.evaluation.report.charts import Line, line_chart, stacked_bars, ticks
@@ -14,6 +13,7 @@ from toneout.evaluation.report.style import policy_colours
 from toneout.evaluation.study import Findings
 from toneout.evaluation.summary import Summary
 from toneout.evaluation.text import sweep_rows
+from toneout.relocation.state import SHIFT_S
 from toneout.simulation.records import Activity, Order
 
 _WORK = {

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from toneout.coverage.zones import ZoneTimes
 from toneout.geo import Floats, Ints, Place
 from toneout.planning.fleet import kernel
 from toneout.planning.search.roster import Roster
 from toneout.region.calls import Call
 from toneout.region.model import AMBULANCE, Post, Region
+from toneout.relocation.coverage.zones import ZoneTimes
 from toneout.routing.tables import TimesBetween
 
 _STEPS = 9

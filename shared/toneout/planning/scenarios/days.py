@@ -12,8 +12,8 @@ from toneout.planning.folder import planned_units
 from toneout.planning.problem import SiteProblem
 from toneout.planning.scenarios.model import Scenarios, check_size
 from toneout.region.calls import Call
-from toneout.region.config import ANY_AMBULANCE, tidy_needs, type_key
 from toneout.region.model import Region
+from toneout.region.settings.config import ANY_AMBULANCE, tidy_needs, type_key
 from toneout.routing.tables import TimesBetween
 
 

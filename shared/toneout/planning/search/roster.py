@@ -10,8 +10,8 @@ from toneout.errors import InputError
 from toneout.geo import Ints
 from toneout.planning.folder import planned_units
 from toneout.region.calls import Call
-from toneout.region.config import ANY_AMBULANCE, tidy_needs, type_key
 from toneout.region.model import AMBULANCE, Post, Region
+from toneout.region.settings.config import ANY_AMBULANCE, tidy_needs, type_key
 
 
 def fixed_posts(region: Region) -> tuple[str, ...]:

@@ -1,1 +1,0 @@
-"""Expected coverage, and the move-up advice that rests on it."""

@@ -1,0 +1,1 @@
+"""Which hospital each ambulance should take its patient to."""

@@ -1,0 +1,94 @@
+"""Keeps each ambulance's hospital advice current."""
+
+from collections.abc import Iterable
+
+from toneout.dispatch.hospitals.beds import counts_beds, turn_of
+from toneout.dispatch.hospitals.choice import Choice, choose_hospital
+from toneout.dispatch.hospitals.two_patients import choose_hospitals
+from toneout.dispatch.state import DispatcherState, StandingDestination
+from toneout.events.outputs import Destination
+from toneout.fleet.board import Board
+from toneout.fleet.status import ROLLING
+from toneout.fleet.unit import Unit
+from toneout.region.model import AMBULANCE
+
+_DRIFT_S = 30.0
+
+
+def advise_destinations(
+    board: Board, state: DispatcherState, units: Iterable[Unit]
+) -> list[Destination]:
+    """Advice on reaching the scene, again on leaving it, and whenever the best hospital changes."""
+    region, news = board.region, []
+    if units and board.state.hospitals and counts_beds(board):
+        # Each patient takes up a bed that those behind may have been counting on.
+        units = sorted(board.units.values(), key=lambda unit: turn_of(unit, *unit.aboard[:1]))
+    for unit in units:
+        if not (_is_bound(unit) and region.hospitals and region.role(unit.type) == AMBULANCE):
+            state.destinations.pop(unit.id, None)
+        elif advice := _advise(board, state, unit):
+            news.append(advice)
+    return news
+
+
+def _is_bound(unit: Unit) -> bool:
+    """Its next drive is to a hospital."""
+    if unit.patients and unit.status in ROLLING:
+        return bool(unit.aboard) and not unit.fetches_second
+    return unit.status in ("on_scene", "transporting")
+
+
+def _advise(board: Board, state: DispatcherState, unit: Unit) -> Destination | None:
+    standing, wanted = state.destinations.get(unit.id), None
+    if unit.in_care:
+        choice, incident = _for_patients(board, state, unit)
+    else:
+        incident = unit.incident
+        if known := board.incidents.get(incident or ""):
+            wanted = known.hospital
+        elif standing and standing.advice.incident == incident:
+            wanted = standing.patients_choice
+        choice = choose_hospital(board, unit, wanted, state.declined_for(unit.id), turn_of(unit))
+    board.expect_at(unit, choice.hospital)
+    transporting = unit.status == "transporting"
+    if (
+        standing
+        and (standing.advice.incident, standing.transporting) == (incident, transporting)
+        and (standing.advice.hospital, standing.onward) == (choice.hospital, choice.onward)
+        and standing.call_ahead == choice.call_ahead
+        and choice.eta_s <= standing.advice.eta_s + _DRIFT_S
+    ):
+        standing.patients_choice = wanted
+        return None
+    state.destinations_published += 1
+    advice = Destination(
+        id=f"destination:{board.region.name}:{state.destinations_published}",
+        time=board.now,
+        region=board.region.name,
+        unit=unit.id,
+        incident=incident,
+        hospital=choice.hospital,
+        eta_s=round(choice.eta_s, 1),
+        reason=choice.reason,
+    )
+    state.destinations[unit.id] = StandingDestination(
+        advice, transporting, wanted, choice.call_ahead, choice.onward
+    )
+    return advice
+
+
+def _for_patients(board: Board, state: DispatcherState, unit: Unit) -> tuple[Choice, str | None]:
+    """In surge mode: the next hospital, and the incident of a patient who gets out there."""
+    declined = state.declined_for(unit.id)
+    # Only a CAD's own doing puts three aboard. The third is seen to once another is out.
+    patients = sorted(unit.in_care, key=lambda each: not each.high_priority)[:2]
+    if len(patients) == 1:
+        (patient,) = patients
+        choice = choose_hospital(board, unit, patient.wish, declined, turn_of(unit, patient))
+        patient.bound_for = choice.hospital
+        return choice, patient.incident
+    choice, trip = choose_hospitals(board, unit, patients, declined)
+    for stop in trip:
+        stop.patient.bound_for = stop.hospital
+    together = choice.onward == choice.hospital
+    return choice, (unit.in_care[-1] if together else trip[0].patient).incident

@@ -1,0 +1,1 @@
+"""The built-in dispatch policies, a file or a folder each."""

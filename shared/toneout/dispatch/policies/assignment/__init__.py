@@ -1,0 +1,1 @@
+"""The default dispatch policy: all units to all needs at once, at least cost."""

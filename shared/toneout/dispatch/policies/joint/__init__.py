@@ -1,0 +1,1 @@
+"""The policy `joint`: puts dispatches and posts to the solver in `toneout.joint`."""

@@ -1,0 +1,1 @@
+"""Surge mode: ambulances that fetch a second patient."""

@@ -1,0 +1,274 @@
+"""The intake service's logic."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+from toneout.clock import Clock
+from toneout.errors import UnusableEventError
+from toneout.events.base import Event, Source, Status
+from toneout.events.inputs import Decision, HospitalStatus, IncidentReport, Tick, UnitStatus
+from toneout.events.internal import Operation, OperationBody, PlacedIncident
+from toneout.events.recent import RecentIds
+from toneout.events.topics import Output, Topic
+from toneout.fleet.status import is_expected
+from toneout.formats.eido import is_eido
+from toneout.handler import Handler
+from toneout.intake import eido_reports
+from toneout.intake.eido_reports import EidoReport
+from toneout.intake.run_cards import IncidentRecord
+from toneout.region.model import Region
+from toneout.region.settings.config import type_key
+
+REMEMBERED_EVENTS = 20_000
+REMEMBERED_CLOSED = 1000
+MAX_UNITS = 5000
+_OLDEST_CALL_S = 86_400.0
+
+
+@dataclass
+class IntakeState:
+    network: str
+    clock: Clock = field(default_factory=Clock)
+    seen: RecentIds = field(default_factory=lambda: RecentIds(REMEMBERED_EVENTS))
+    seen_ticks: RecentIds = field(default_factory=RecentIds)
+    """Apart, so that heartbeats do not push calls out of memory."""
+    open: dict[str, IncidentRecord] = field(default_factory=dict)
+    closed: dict[str, IncidentRecord] = field(default_factory=dict)
+    statuses: dict[str, Status] = field(default_factory=dict)
+    unit_types: dict[str, str] = field(default_factory=dict)
+    """As the CAD gave them, for units that it brought on duty or changed."""
+    eido_times: dict[str, float] = field(default_factory=dict)
+    """By incident, its latest EIDO's."""
+    status_times: dict[str, float] = field(default_factory=dict)
+    """By unit, its latest status's. An EIDO repeats the statuses of units that have moved on."""
+
+
+class Intake(Handler[IntakeState]):
+    """Checks the CAD's events against the region, and passes them on in order as operations."""
+
+    name = "intake"
+    topics = (Topic.CAD,)
+
+    def __init__(self, region: Region) -> None:
+        super().__init__(region, IntakeState(region.network.fingerprint))
+
+    @property
+    def now(self) -> float:
+        return self.state.clock.now
+
+    def restore(self, snapshot: bytes) -> None:
+        super().restore(snapshot)
+        state, network = self.state, self.region.network
+        for record in (*state.open.values(), *state.closed.values()):
+            record.place = network.adopt(record.place, state.network)
+        state.network = network.fingerprint
+
+    def decode(
+        self, topic: Topic, message: bytes, source: Source, key: bytes | None
+    ) -> tuple[Event | None, str | None]:
+        if is_eido(message):
+            return eido_reports.eido_report(message, self.region.name), None
+        return super().decode(topic, message, source, key)
+
+    def handle(self, event: Event, source: Source | None = None) -> list[Output]:
+        if isinstance(event, EidoReport):
+            return self._eido(event, source)
+        if not isinstance(event, IncidentReport | UnitStatus | HospitalStatus | Decision | Tick):
+            return []
+        seen = self.state.seen_ticks if isinstance(event, Tick) else self.state.seen
+        if event.id in seen:
+            self.anomalies["repeat"] += 1
+            return []
+        body: OperationBody | None
+        if isinstance(event, IncidentReport):
+            body = self._open(event) if event.state == "open" else self._end(event)
+        elif isinstance(event, UnitStatus):
+            body = self._status(event)
+            self.state.status_times[event.unit] = _credible(event.time, source)
+        elif isinstance(event, HospitalStatus) and event.hospital not in self.region.hospitals:
+            raise UnusableEventError(f"hospital: unknown hospital {event.hospital!r}")
+        else:
+            body = event
+        seen.add(event.id)
+        self.state.clock.observe(event.time)
+        if body is None:
+            return []
+        return [*self._make_room(event, source), _operation(body, source)]
+
+    def _eido(self, report: EidoReport, source: Source | None) -> list[Output]:
+        state, eido = self.state, report.eido
+        if report.id in state.seen or _is_outdated(report, state.eido_times.get(eido.incident)):
+            self.anomalies["repeat" if report.id in state.seen else "outdated_eido"] += 1
+            return []
+        known = eido.incident in state.open or eido.incident in state.closed
+        incident = eido_reports.incident_report(report, self.region.config, known)
+        if any(name in state.open for name in eido.replaced_by if name != eido.incident):
+            incident = incident.model_copy(update={"state": "cancelled"})
+        fault = eido_reports.location_fault(eido, known) if incident.state == "open" else None
+        events: list[Event] = list(self._resources(report))
+        if incident.state != "open":
+            events.append(incident)
+        elif eido.incident in state.closed and not eido.statuses:
+            # Only a status reopens an incident. A late note does not.
+            fault = None
+        elif known or eido.point:
+            events.insert(0, incident)
+        # The units of an incident that cannot be placed are busy all the same.
+        outputs = [self.dead_letter(fault, report.start, source)] if fault else []
+        for event in events:
+            outputs += self.take(event, source, report.start)
+        if eido.incident in state.open:
+            for name in eido.replaces:
+                if name in state.open and name != eido.incident:
+                    outputs += self.take(eido_reports.cancellation(report, name), source)
+        state.eido_times.pop(eido.incident, None)
+        if known or eido.point or incident.state != "open":
+            state.eido_times[eido.incident] = _credible(report.time, source)
+        if len(state.eido_times) > self.region.config.max_open_incidents + REMEMBERED_CLOSED:
+            del state.eido_times[next(iter(state.eido_times))]
+        return _in_parts(outputs)
+
+    def _resources(self, report: EidoReport) -> Iterator[UnitStatus]:
+        state = self.state
+        units = chain(self.region.units, state.unit_types)
+        for status in eido_reports.unit_statuses(report, units, self.anomalies):
+            outdated = _is_outdated(status, state.status_times.get(status.unit))
+            if not outdated and status.id not in state.seen:
+                yield status
+
+    def _open(self, report: IncidentReport) -> PlacedIncident:
+        state = self.state
+        reopened = report.incident in state.closed
+        record = state.open.get(report.incident) or state.closed.get(report.incident)
+        if record is None:
+            if report.lat is None or report.lon is None:
+                missing = [name for name in ("lat", "lon") if getattr(report, name) is None]
+                raise UnusableEventError(
+                    f"{', '.join(missing)}: required on an incident's first open"
+                )
+            record = IncidentRecord(self.region.place(report.lat, report.lon), report.time)
+        elif report.lat is not None or report.lon is not None:
+            record.place = self.region.place(
+                record.place.lat if report.lat is None else report.lat,
+                record.place.lon if report.lon is None else report.lon,
+            )
+        if report.received_at is not None:
+            record.received_at = report.received_at
+        elif reopened or report.incident not in state.open:
+            # Judged by the stamp before the latest, which may itself be the wrong one.
+            stale = report.time < state.clock.previous - _OLDEST_CALL_S
+            record.received_at = self.now if stale else report.time
+        record.revise(report, self.region.config)
+        record.hospital = (
+            self._known(report.hospital, self.region.hospitals, "hospital") or record.hospital
+        )
+        state.closed.pop(report.incident, None)
+        state.open[report.incident] = record
+        return self._placed(report, record, reopened)
+
+    def _end(self, report: IncidentReport) -> PlacedIncident | None:
+        state = self.state
+        record = state.open.pop(report.incident, None)
+        if record is None:
+            self.anomalies["end_of_unknown_incident"] += 1
+            return None
+        state.closed[report.incident] = record
+        if len(state.closed) > REMEMBERED_CLOSED:
+            del state.closed[next(iter(state.closed))]
+        return self._placed(report, record, reopened=False)
+
+    def _make_room(self, event: Event, source: Source | None) -> list[Output]:
+        """A CAD that never closes incidents loses advice on its oldest, not on its newest."""
+        limit = self.region.config.max_open_incidents
+        if len(self.state.open) <= limit:
+            return []
+        oldest = next(iter(self.state.open))
+        report = IncidentReport(
+            id=event.id, time=event.time, region=event.region, incident=oldest, state="cancelled"
+        )
+        ended = self._end(report)
+        assert ended is not None
+        cause = f"incident: more than {limit} are open, so advice for the oldest, {oldest!r}, ends"
+        # With no source, so that it does not look like a repeat of the event that caused it.
+        return [_operation(ended, None), self.dead_letter(cause, event.to_json(), source)]
+
+    def _placed(
+        self, report: IncidentReport, record: IncidentRecord, reopened: bool
+    ) -> PlacedIncident:
+        config = self.region.config
+        listed = record.priority if record.priority in config.priorities else None
+        return PlacedIncident(
+            id=report.id,
+            time=report.time,
+            region=report.region,
+            incident=report.incident,
+            state=report.state,
+            place=record.place,
+            network=self.state.network,
+            priority=config.most_urgent if listed is None else listed,
+            priority_assumed=listed is None,
+            received_at=record.received_at,
+            needs=record.needs,
+            call_type=record.call_type,
+            hospital=record.hospital,
+            reopened=reopened,
+        )
+
+    def _status(self, event: UnitStatus) -> UnitStatus:
+        state, region = self.state, self.region
+        rostered = region.units.get(event.unit)
+        stated = event.unit_type and type_key(event.unit_type)
+        if rostered is None and event.unit not in state.unit_types:
+            self._admit(event.unit, stated)
+        if stated := self._known(stated, region.config.unit_types, "unit_type"):
+            state.unit_types[event.unit] = stated
+        before = state.statuses.get(event.unit, "available" if rostered else "out_of_service")
+        if not is_expected(before, event.status, region.config.surge.enabled):
+            self.anomalies["unexpected_status"] += 1
+        state.statuses[event.unit] = event.status
+        return event.model_copy(
+            update={
+                "unit_type": state.unit_types.get(event.unit),
+                "post": self._known(event.post, region.posts, "post"),
+                "hospital": self._known(event.hospital, region.hospitals, "hospital"),
+            }
+        )
+
+    def _admit(self, unit: str, unit_type: str | None) -> None:
+        if unit_type is None:
+            raise UnusableEventError(f"unit: unknown unit {unit!r}; unit_type brings one on duty")
+        if unit_type not in self.region.config.unit_types:
+            known = ", ".join(self.region.config.unit_types)
+            raise UnusableEventError(f"unit_type: {unit_type!r} is not one of {known}")
+        if len(self.state.unit_types) >= MAX_UNITS:
+            raise UnusableEventError(f"unit: the region already has the limit of {MAX_UNITS} units")
+
+    def _known(self, name: str | None, known: Container[str], field_name: str) -> str | None:
+        if name is None or name in known:
+            return name
+        self.anomalies[f"unknown_{field_name}"] += 1
+        return None
+
+
+def _operation(body: OperationBody, source: Source | None) -> Output:
+    operation = Operation(id=body.id, time=body.time, region=body.region, body=body, source=source)
+    return Topic.OPERATIONS, operation
+
+
+def _in_parts(outputs: list[Output]) -> list[Output]:
+    """Numbered, so that the operations of one message do not look like repeats of each other."""
+    return [
+        (topic, event.model_copy(update={"part": part}) if isinstance(event, Operation) else event)
+        for part, (topic, event) in enumerate(outputs)
+    ]
+
+
+def _credible(time: float, source: Source | None) -> float:
+    """A stamp in the future must not make all that follows it look outdated."""
+    return min(time, source.timestamp_ms / 1000) if source and source.timestamp_ms else time
+
+
+def _is_outdated(event: Event, latest: float | None) -> bool:
+    """More than a day apart, one of the two stamps is wrong, and the topic's order holds."""
+    return latest is not None and 0 < latest - event.time < _OLDEST_CALL_S

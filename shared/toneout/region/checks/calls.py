@@ -1,0 +1,111 @@
+"""`calls.csv` and `demand.csv`."""
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.geo import Floats
+from toneout.region.calls import read_call_times, read_calls
+from toneout.region.checks.findings import AuditedTable
+from toneout.region.checks.positions import PlacesAudit, by_cause, range_fault
+from toneout.region.settings.config import RegionConfig
+from toneout.region.week import read_hours, read_period_factors
+
+_COLUMNS = ("id", "time", "lat", "lon", "priority", "scene_s", "transport", "handover_s")
+_DAY_S = 86_400
+_ENOUGH_CALLS, _SHARE_GAP = 200, 0.2
+
+
+class CallsAudit(PlacesAudit):
+    def run(self, config: RegionConfig | None) -> int:
+        """Gives the number of calls."""
+        demand, calls = self._folder / "demand.csv", self._folder / "calls.csv"
+        if demand.exists():
+            with self._findings.noting():
+                table = AuditedTable(demand, ("lat", "lon", "calls_per_day"), self._findings)
+                table.audit_numbers("calls_per_day", 0, 1e6)
+                self._positions(table, *table.audit_points())
+                read_period_factors(table)
+            with self._findings.noting():
+                read_hours(self._folder, self._findings.warnings.append)
+        if calls.exists():
+            with self._findings.noting():
+                return self._calls(calls, config)
+        elif not demand.exists():
+            self._findings.warnings.append(
+                f"{self._folder}: no demand.csv and no calls, so calls are taken to be spread like "
+                f"the roads; add yours with: toneout calls import FILE --out {calls}"
+            )
+        return 0
+
+    def _calls(self, path: Path, config: RegionConfig | None) -> int:
+        timezone, warn = config.timezone if config else "UTC", self._findings.warnings.append
+        try:
+            calls = read_calls(path, timezone, warn)
+        except InputError as error:
+            self._cells(AuditedTable(path, _COLUMNS, self._findings), timezone)
+            self._findings.add_refusal(error, self._folder)
+            return 0
+        if config:
+            self._priorities(path, Counter(call.priority for call in calls), config)
+        lat, lon = np.array([call.lat for call in calls]), np.array([call.lon for call in calls])
+        if self._roads and np.isinf(self._roads.off_road_m(lat, lon, self._outside_m)).any():
+            table = AuditedTable(path, _COLUMNS, self._findings)
+            self._positions(table, *table.audit_points(), table.texts("id"))
+        return len(calls)
+
+    def _priorities(self, path: Path, counts: Counter[int], config: RegionConfig) -> None:
+        warn = self._findings.warnings.append
+        for level in sorted(counts.keys() - config.priorities.keys()):
+            warn(
+                f"{path}: priority {level} is unlisted, and counts as the most urgent; "
+                f"add [priorities.{level}] to region.toml for its {counts[level]:,} calls"
+            )
+        if counts.total() < _ENOUGH_CALLS or counts.keys() - config.priorities.keys():
+            return
+        total = sum(priority.share for priority in config.priorities.values())
+        seen = {level: counts[level] / counts.total() for level in sorted(config.priorities)}
+        if any(
+            abs(seen[n] - each.share / total) > _SHARE_GAP for n, each in config.priorities.items()
+        ):
+            shares = ", ".join(f"{share:.2f} for priority {level}" for level, share in seen.items())
+            cause = "the priorities' shares are far from those of calls.csv"
+            warn(f"{self._folder / 'region.toml'}: {cause}; set share to {shares}")
+
+    def _cells(self, table: AuditedTable, timezone: str) -> None:
+        ids = table.audit_ids()
+        fix = "toneout calls import reads other forms"
+        table.audit("time", lambda _: read_call_times(table, timezone), "2000-01-01T00:00Z", fix)
+        table.audit("priority", partial(table.whole_numbers, low=0), fix=fix)
+        table.audit("transport", table.flags)
+        table.audit_numbers("scene_s", 0, _DAY_S)
+        table.audit_numbers("handover_s", 0, _DAY_S, default="0")
+        self._positions(table, *table.audit_points(), ids)
+
+    def _positions(
+        self, table: AuditedTable, lat: Floats, lon: Floats, ids: list[str] | None = None
+    ) -> None:
+        """A few points outside are left out with a warning. Most, by one slip, are a fault."""
+        if self._roads is None:
+            return
+        outside = np.isinf(self._roads.off_road_m(lat, lon, self._outside_m))
+        if not len(rows := np.flatnonzero(outside & ~np.isnan(lat + lon))):
+            return
+        impossible = (abs(lat[rows]) > 90) | (abs(lon[rows]) > 180)
+        for own in (rows[impossible], rows[~impossible]):
+            diagnoses = self._roads.diagnose(lat[own], lon[own], self._outside_m)
+            mendable = sum(each.mended is not None for each in diagnoses) > len(own) / 2
+            most = len(own) == len(table) or (len(own) > len(table) / 2 and mendable)
+            for at, (row, advice) in enumerate(by_cause(own, diagnoses)):
+                what = range_fault(lat[row], lon[row])
+                is_fault = most or what is not None
+                if what is None and at:
+                    what = f"{ids[row] if ids else 'this point'} is outside the region"
+                elif what is None:
+                    kind = f"calls, first {ids[row]}," if ids else "demand points"
+                    what = f"{len(own)} {kind} are outside the region"
+                found = self._findings.faults if is_fault else self._findings.warnings
+                found.append(f"{table.where(row)}: {what}; {advice}")

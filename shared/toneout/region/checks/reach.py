@@ -1,0 +1,132 @@
+"""How much of the demand the stations reach in time with every unit at home, and the holes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from toneout.geo import Flags, Floats, Ints
+from toneout.region.model import Post, Region
+from toneout.region.settings.config import need_key
+from toneout.routing.conditions import free_flow
+
+HOLE_RADIUS_M = 2000.0
+_MOST_HOLES, _MOST_CENTRES = 5, 2000
+_LEAST_HOLE_SHARE = 0.001
+
+
+@dataclass(frozen=True)
+class Hole:
+    """The demand within `HOLE_RADIUS_M` of a point that no station reaches in time."""
+
+    lat: float
+    lon: float
+    calls_pct: float
+    response_s: float
+    """The mean of those calls."""
+    station: str
+    """The id of the quickest."""
+
+
+@dataclass(frozen=True)
+class Coverage:
+    priority: int
+    target_s: float
+    stations_pct: float
+    """Of demand, the share in reach if every station has a unit."""
+    roles_pct: dict[str, float]
+    """The same from where the units of each role start."""
+    holes: list[Hole]
+
+
+class Reach:
+    """Responses to the most urgent priority, from call received to on scene, on empty roads."""
+
+    def __init__(self, region: Region) -> None:
+        self._region, config = region, region.config
+        self.priority = config.priority(config.most_urgent)
+        kmh = config.siren_off_road_kmh if self.priority.siren else config.off_road_kmh
+        self._off_road_mps = kmh / 3.6
+        self.stations = [post for post in region.posts.values() if post.is_station]
+        self.node_s, self._quickest = self._from(self.stations)
+        self.demand_s = self._at_demand(self.node_s)
+
+    def coverage(self) -> Coverage:
+        region = self._region
+        homes: dict[str, dict[str, Post]] = {}
+        for unit in region.units.values():
+            homes.setdefault(region.role(unit.type), {})[unit.station] = region.posts[unit.station]
+        roles_pct = {}
+        for role, posts in homes.items():
+            response_s = self._at_demand(self._from(list(posts.values()))[0])
+            roles_pct[role] = self._pct(response_s <= self.priority.target_for_s(need_key(role)))
+        target_s = self.priority.target_s
+        covered_pct = self._pct(self.demand_s <= target_s)
+        return Coverage(region.config.most_urgent, target_s, covered_pct, roles_pct, self._holes())
+
+    def _from(self, posts: Sequence[Post]) -> tuple[Floats, Ints]:
+        """At each node, the best response and which post gives it."""
+        config, network = self._region.config, self._region.network
+        graph, size = free_flow(network).graph(self.priority.siren, reverse=False), len(network.lat)
+        # Each post is a node of its own, joined by a road that takes its time to get rolling.
+        lead_s = [
+            config.turnout_s * post.is_station + post.place.off_road_m / self._off_road_mps
+            for post in posts
+        ]
+        added = np.arange(len(posts), dtype=np.int32)
+        joined = csr_array(
+            (
+                np.append(graph.data / 1000, lead_s),
+                np.append(graph.indices, [post.place.node for post in posts]).astype(np.int32),
+                np.append(graph.indptr, graph.indptr[-1] + 1 + added),
+            ),
+            shape=(size + len(posts),) * 2,
+        )
+        seconds, _, source = dijkstra(
+            joined, indices=size + added, min_only=True, return_predecessors=True
+        )
+        return seconds[:size] + config.call_handling_s, source[:size] - size
+
+    def _at_demand(self, node_s: Floats) -> Floats:
+        demand = self._region.demand
+        return node_s[demand.node] + demand.off_road_m / self._off_road_mps
+
+    def _pct(self, chosen: Flags | Ints) -> float:
+        rate = self._region.demand.calls_per_day
+        return round(float(100 * rate[chosen].sum() / rate.sum()), 1)
+
+    def _holes(self) -> list[Hole]:
+        """The circle with the most late calls, then the next among the calls that are left."""
+        network, demand = self._region.network, self._region.demand
+        late = np.flatnonzero((self.demand_s > self.priority.target_s) & (demand.calls_per_day > 0))
+        if not len(late):
+            return []
+        nodes, rate = demand.node[late], demand.calls_per_day[late]
+        centres = nodes[:: 1 + len(late) // _MOST_CENTRES]
+        tree = KDTree(network.points_m[nodes])
+        near = [
+            np.array(tree.query_ball_point(at, HOLE_RADIUS_M)) for at in network.points_m[centres]
+        ]
+        holes: list[Hole] = []
+        while len(holes) < _MOST_HOLES:
+            members = max(near, key=lambda each: round(float(rate[each].sum()), 9))
+            members = members[rate[members] > 0]
+            if (weights := rate[members]).sum() < _LEAST_HOLE_SHARE * demand.calls_per_day.sum():
+                break
+            points_m = network.points_m[nodes[members]]
+            offsets_m = points_m - np.average(points_m, axis=0, weights=weights)
+            middle = nodes[members[np.linalg.norm(offsets_m, axis=1).argmin()]]
+            holes.append(
+                Hole(
+                    lat=round(float(network.lat[middle]), 5),
+                    lon=round(float(network.lon[middle]), 5),
+                    calls_pct=self._pct(late[members]),
+                    response_s=round(np.average(self.demand_s[late[members]], weights=weights)),
+                    station=self.stations[self._quickest[middle]].id,
+                )
+            )
+            rate[members] = 0
+        return holes

@@ -1,0 +1,143 @@
+"""What `toneout region check` reports."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import networkx
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.region.checks.findings import Findings, RegionFaultsError
+from toneout.region.checks.folder import audit_folder
+from toneout.region.checks.reach import Coverage, Reach
+from toneout.region.compliance import COMPLIANCE_FILE
+from toneout.region.load import load_region
+from toneout.region.model import Region
+from toneout.region.settings.config import tidy_needs
+
+_FASTEST_KMH = 200
+
+
+@dataclass(frozen=True)
+class RegionReport:
+    name: str
+    network: str
+    """The fingerprint of the roads."""
+    nodes: int
+    roads: int
+    stations: int
+    street_posts: int
+    hospitals: int
+    units: dict[str, int]
+    demand_points: int
+    calls_per_day: float
+    calls: int
+    compliance: dict[str, int]
+    """The highest level of each of the agency's own tables."""
+    warnings: list[str]
+    coverage: Coverage | None = None
+
+
+def check_region(folder: Path) -> RegionReport:
+    """Read every file, raising `InputError` for faults and noting what merely looks wrong."""
+    return load_checked(folder)[1]
+
+
+def load_checked(folder: Path) -> tuple[Region, RegionReport]:
+    """Raises `RegionFaultsError` with all the faults that can be found."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such region folder")
+    findings = Findings()
+    try:
+        region = load_region(folder)
+    except InputError as refusal:
+        audit_folder(folder, None, findings)
+        # Against misplaced nodes, the loader blames whatever it tries to place next.
+        if not any(fault.startswith(str(folder / "nodes.csv")) for fault in findings.faults):
+            findings.add_refusal(refusal, folder)
+        raise RegionFaultsError(findings.faults, _fullest(findings.warnings)) from None
+    calls = audit_folder(folder, region.network, findings)
+    # The audit tells of these too, with the row and the fix.
+    retold = ("demand points are outside", "hospitals.csv: missing or without rows")
+    told = retold if (folder / "hospitals.csv").exists() else retold[:1]
+    warnings = [each for each in region.warnings if not any(words in each for words in told)]
+    warnings += [*findings.warnings, *_road_warnings(region, folder)]
+    warnings += _fleet_warnings(region, folder)
+    warnings += _compliance_warnings(region, folder / COMPLIANCE_FILE)
+    if findings.faults:
+        raise RegionFaultsError(findings.faults, _fullest(warnings))
+    stations = sum(post.is_station for post in region.posts.values())
+    return region, RegionReport(
+        name=region.name,
+        network=region.network.fingerprint,
+        nodes=len(region.network.node_ids),
+        roads=len(region.network.tail),
+        stations=stations,
+        street_posts=len(region.posts) - stations,
+        hospitals=len(region.hospitals),
+        units=dict(Counter(unit.type for unit in region.units.values())),
+        demand_points=len(region.demand.node),
+        calls_per_day=round(float(region.demand.calls_per_day.sum()), 1),
+        calls=calls,
+        compliance={group: max(levels) for group, levels in region.compliance.items()},
+        warnings=_fullest(warnings),
+        coverage=Reach(region).coverage(),
+    )
+
+
+def _fullest(warnings: list[str]) -> list[str]:
+    """Each once, and with its fix where one of the readers gave it."""
+    with_fix = {warning.partition("; ")[0] for warning in warnings if "; " in warning}
+    return [warning for warning in dict.fromkeys(warnings) if warning not in with_fix]
+
+
+def _compliance_warnings(region: Region, path: Path) -> list[str]:
+    fleet = Counter(region.compliance_group(unit.type) for unit in region.units.values())
+    warnings = []
+    for group, levels in region.compliance.items():
+        if not fleet[group]:
+            warnings.append(f"{path}: no unit in units.csv follows the {group} table")
+        elif max(levels) < fleet[group]:
+            warnings.append(
+                f"{path}: the {group} table ends at {max(levels)} of {fleet[group]} units; "
+                "the others return to their stations"
+            )
+    return warnings
+
+
+def _road_warnings(region: Region, folder: Path) -> list[str]:
+    network, path = region.network, folder / "roads.csv"
+    ordinary_ms, siren_ms = network.free_flow_ms[False], network.free_flow_ms[True]
+    too_fast = (network.length_m > 20) & (network.length_m * 3600 > _FASTEST_KMH * ordinary_ms)
+    warnings = []
+    for odd, cause in (
+        (too_fast, f"are faster than {_FASTEST_KMH} km/h; time_s is in seconds"),
+        (siren_ms > ordinary_ms, "are slower with a siren than without"),
+    ):
+        if odd.any():
+            first = int(np.argmax(odd))
+            start, end = (
+                network.node_ids[network.tail[first]],
+                network.node_ids[network.head[first]],
+            )
+            warnings.append(f"{path}: {odd.sum()} roads, first {start} to {end}, {cause}")
+    if not network.connected.all():
+        graph = networkx.Graph(zip(network.tail.tolist(), network.head.tolist(), strict=True))
+        if (islands := networkx.number_connected_components(graph)) > 1:
+            warnings.append(f"{path}: the roads form {islands} islands with no road between them")
+    return warnings
+
+
+def _fleet_warnings(region: Region, folder: Path) -> list[str]:
+    path = folder / "units.csv"
+    if not region.units:
+        return []
+    types = {unit.type for unit in region.units.values()}
+    return [
+        f"{path}: no unit can meet run card {name}'s need for {need}"
+        for name, card in region.config.run_cards.items()
+        for need in tidy_needs(card.needs or {})
+        if not any(region.serves(unit_type, need) for unit_type in types)
+    ]

@@ -1,0 +1,1 @@
+"""The relocator service's logic: where idle units should stand."""

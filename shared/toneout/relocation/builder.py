@@ -1,0 +1,117 @@
+"""Builds the move-up problem from the board."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from toneout.events.outputs import Move
+from toneout.fleet.board import Board
+from toneout.geo import Flags, Floats
+from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.outlook import Outlook
+from toneout.relocation.problem import Budget, IdleUnit, MoveUpProblem
+from toneout.relocation.standby.choice import posts_in_use
+from toneout.relocation.state import RelocatorState
+from toneout.routing.router import Drives
+
+
+class MoveUpProblemBuilder:
+    """The idle units and the room at each post, at one moment."""
+
+    def __init__(
+        self, board: Board, coverage: Coverage, state: RelocatorState, advised: Mapping[str, Move]
+    ) -> None:
+        """Units count at their `advised` posts, and otherwise where the CAD has them."""
+        region = board.region
+        self._board, self._state = board, state
+        self.posts = list(region.posts.values())
+        self._index = {post.id: at for at, post in enumerate(self.posts)}
+        self._drives: dict[str, Drives] = {}
+        self._outlooks: dict[str, Outlook] = {}
+        self._budgets: dict[str, Budget] = {}
+        room, units = [post.capacity for post in self.posts], []
+        for unit in board.units.values():
+            if unit.status != "available":
+                continue
+            move = advised.get(unit.id)
+            post = self._index.get((move.post if move else unit.post) or "")
+            # Advice may be ignored, so a unit takes up room at its old post until it leaves.
+            for taken in {post, self._index.get(unit.post or "")}:
+                if taken is not None:
+                    room[taken] -= 1
+            if unit.id not in state.claimed:
+                rostered, role = region.units.get(unit.id), region.role(unit.type)
+                home = self._index[rostered.station] if rostered else None
+                movable = move is None and post is not None and self._has_moves(unit.id, role)
+                planned = self._index.get(state.planned.get(unit.id, ""))
+                units.append(IdleUnit(unit.id, unit.type, role, post, home, movable, planned))
+        self._room = np.array(room, np.float64)
+        self._coverage, self._units = coverage, units
+
+    @property
+    def problem(self) -> MoveUpProblem:
+        """Not kept: as a cycle it would hold an old forecast's tables until a full collection."""
+        return MoveUpProblem(
+            self._board.region,
+            self._coverage,
+            self._units,
+            self.open_posts,
+            self.drive_s,
+            self._room.copy,
+            self.budget,
+            self.outlook,
+        )
+
+    def budget(self, role: str) -> Budget:
+        if role not in self._budgets:
+            board, state = self._board, self._state
+            fleet = [unit for unit in board.units.values() if board.region.role(unit.type) == role]
+            on_duty = sum(unit.status != "out_of_service" for unit in fleet)
+            whole = int(board.region.config.move_up.moves_per_shift * on_duty)
+            left = max(0, whole - sum(len(state.recent_moves(unit.id, board)) for unit in fleet))
+            self._budgets[role] = Budget(left, left / max(whole, 1), state.mileage.surcharge(role))
+        return self._budgets[role]
+
+    def outlook(self, role: str) -> Outlook:
+        if role not in self._outlooks:
+            idle = {unit.id: unit.post for unit in self.problem.units if unit.role == role}
+            times = self.problem.coverage.zone_times()
+            self._outlooks[role] = Outlook(self._board, times, role, idle)
+        return self._outlooks[role]
+
+    def _has_moves(self, unit: str, role: str) -> bool:
+        most = self._board.region.config.move_up.unit_moves_per_shift
+        moves = self._state.recent_moves(unit, self._board)
+        return len(moves) < most and self.budget(role).moves_left > 0
+
+    def open_posts(self, unit: IdleUnit) -> Flags:
+        region, unit_type = self._board.region, self._board.units[unit.id].type
+        is_open = (self._room > 0) & posts_in_use(region, self._state.standby.posts, unit_type)
+        if not is_open.any():
+            is_open = (self._room > 0) & region.posts_for(unit_type)
+        for post in self._state.declined_for(unit.id) & self._index.keys():
+            is_open[self._index[post]] = False
+        if self._board.router.conditions.has_closures:
+            reachable = is_open & ~self._drives_of(unit).blocked[:, 0]
+            return reachable if reachable.any() else is_open
+        return is_open
+
+    def gain(self, unit: IdleUnit, post: int, instead_of: str | None) -> float:
+        """What the unit adds to expected coverage at one post, less what it adds at another."""
+        gains = self.outlook(unit.role).worth([unit.id])[0]
+        return float(gains[post] - (gains[self._index[instead_of]] if instead_of else 0))
+
+    def drive_s(self, unit: IdleUnit) -> Floats:
+        return self._drives_of(unit).seconds[:, 0]
+
+    def send(self, unit: IdleUnit, post: int) -> None:
+        unit.post, unit.movable = post, False
+        self._room[post] -= 1
+        self._outlooks.pop(unit.role, None)
+
+    def _drives_of(self, unit: IdleUnit) -> Drives:
+        if unit.id not in self._drives:
+            where = self._board.locate(self._board.units[unit.id])
+            places = [post.place for post in self.posts]
+            self._drives[unit.id] = self._board.router.drives([where.place], places, False)
+        return self._drives[unit.id]

@@ -1,0 +1,1 @@
+"""Models of how many calls the idle units would reach in time."""

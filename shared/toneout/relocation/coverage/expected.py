@@ -1,0 +1,103 @@
+"""Expected coverage, after Daskin's maximum expected covering model (1983)."""
+
+from functools import cached_property
+
+import numpy as np
+
+from toneout.geo import Flags, Floats
+from toneout.region.model import Region
+from toneout.relocation.coverage.zones import ZoneTimes
+from toneout.routing.conditions import free_flow
+from toneout.routing.router import Router
+from toneout.routing.tables import TimesBetween
+
+
+class ExpectedCoverage:
+    """The share of calls that a free unit reaches in time, given how many stand at each post.
+
+    `reach[post, point]` is the chance that a unit from the post gets there in time. Units are
+    busy independently of each other.
+    """
+
+    def __init__(self, reach: Floats, demand: Floats, busy_fraction: float) -> None:
+        self._hit = (1 - busy_fraction) * reach
+        self._log_miss = np.log1p(-self._hit)
+        self._share = demand / demand.sum()
+
+    def _missed(self, counts: Floats) -> Floats:
+        """Each point's share of all calls that is not reached in time."""
+        return np.asarray(self._share * np.exp(counts @ self._log_miss))
+
+    def total(self, counts: Floats) -> float:
+        return float(1 - self._missed(counts).sum())
+
+    def gains(self, counts: Floats) -> Floats:
+        """What one more unit at each post would add."""
+        return _tidy(self._hit @ self._missed(counts))
+
+
+def _tidy(values: Floats) -> Floats:
+    # The last digits depend on the processor, and must not break ties.
+    return values.round(10)
+
+
+def coverage_tables(region: Region) -> dict[bool, TimesBetween]:
+    """From posts to demand, for each way of driving that the region's priorities use."""
+    posts = np.array([post.place.node for post in region.posts.values()], np.int64)
+    sirens = {priority.siren for priority in region.config.priorities.values()}
+    return {siren: TimesBetween(posts, region.demand.node, siren) for siren in sorted(sirens)}
+
+
+class Coverage:
+    """A region's coverage models, kept up with the router's forecast."""
+
+    def __init__(self, region: Region, router: Router) -> None:
+        self._region, self._router = region, router
+        self._tables = coverage_tables(region)
+        self._digest = ""
+        self._models: dict[tuple[float, int | None], ExpectedCoverage] = {}
+        self._reach: Flags | None = None
+        self._zone_times: ZoneTimes | None = None
+
+    @cached_property
+    def _free_flow(self) -> ZoneTimes:
+        return ZoneTimes(self._region, self._region.router())
+
+    def zone_times(self) -> ZoneTimes:
+        self._keep_up()
+        if self._zone_times is None:
+            self._zone_times = usual = self._free_flow
+            if self._router.conditions.digest != free_flow(self._region.network).digest:
+                self._zone_times = ZoneTimes(self._region, self._router, usual)
+        return self._zone_times
+
+    def reach(self) -> Flags:
+        """By post and demand point: the most urgent priority is reached in time.
+
+        It is the same array until travel times change.
+        """
+        self._keep_up()
+        if self._reach is None:
+            priority = self._region.config.priority(self._region.config.most_urgent)
+            self._reach = self._spare_s(priority.target_s, priority.siren) >= 0
+        return self._reach
+
+    def sharp(self, busy_fraction: float, period: int | None = None) -> ExpectedCoverage:
+        """The textbook model, on `reach`."""
+        reach = self.reach()
+        if (key := (busy_fraction, period)) not in self._models:
+            demand = self._region.demand.in_period(period)
+            self._models[key] = ExpectedCoverage(reach.astype(np.float64), demand, busy_fraction)
+        return self._models[key]
+
+    def _keep_up(self) -> None:
+        if self._digest != self._router.conditions.digest:
+            self._digest, self._models = self._router.conditions.digest, {}
+            self._reach = self._zone_times = None
+
+    def _spare_s(self, target_s: float, siren: bool) -> Floats:
+        region, posts = self._region, self._region.posts.values()
+        off_road_m = np.array([post.place.off_road_m for post in posts])
+        drive_s = self._router.matrix_s(self._tables[siren], off_road_m, region.demand.off_road_m)
+        turnout_s = np.array([region.config.turnout_s * post.is_station for post in posts])
+        return np.asarray(target_s - region.config.call_handling_s - drive_s - turnout_s[:, None])

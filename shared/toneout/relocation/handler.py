@@ -1,0 +1,229 @@
+"""The relocator service's logic: what each event calls for."""
+
+import logging
+
+from toneout.events.base import Event, Source
+from toneout.events.inputs import Decision, Tick, UnitStatus
+from toneout.events.internal import Fix, Forecast, Operation, Plan, Timer
+from toneout.events.outputs import Move
+from toneout.events.topics import Output, Topic
+from toneout.fleet.decider import MOVE_ID_PREFIX, STALE, Decider, Declined
+from toneout.region.model import Region
+from toneout.relocation.builder import MoveUpProblemBuilder
+from toneout.relocation.chains import split
+from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.fallback import CheckedPolicy
+from toneout.relocation.moves import Moves
+from toneout.relocation.problem import MoveUp, MoveUpPolicy
+from toneout.relocation.standby.refresh import Standby
+from toneout.relocation.state import RelocatorState
+from toneout.relocation.withdrawals import needless_moves, why_void
+
+_SPEEDS_REVIEW_S = 900.0
+
+log = logging.getLogger(__name__)
+
+
+class Relocator(Decider[RelocatorState]):
+    """Posts each freed unit, and weighs move-ups whenever the idle units change.
+
+    Following a move does not change which units are idle, so the advice settles at once.
+    """
+
+    name = "relocator"
+    topics = (Topic.FORECASTS, Topic.FIXES, Topic.PLANS)
+
+    def __init__(self, region: Region, policy: MoveUpPolicy) -> None:
+        super().__init__(region, RelocatorState())
+        self.policy = policy
+        self.coverage = Coverage(region, self.router)
+        self.state.idle = self._idle()
+        self._leaving: set[str] = set()
+        self._standby = Standby(region) if region.config.standby.refresh else None
+
+    def handle(self, event: Event, source: Source | None = None) -> list[Output]:
+        if isinstance(event, Fix):
+            self.board.apply_fix(event)
+            if self._standby:
+                self._standby.note_fix(self.state.standby, self.board, event)
+            return []
+        moves = Moves(self.board, self.state)
+        if isinstance(event, Plan):
+            return self._plan(event, moves)
+        if isinstance(event, Forecast):
+            return self._forecast(event, moves)
+        if isinstance(event, Timer) and self.now:
+            self.board.set_time(event.time, cad_spoke=False)
+            return self._review(moves)
+        return []
+
+    def expected_coverage(self) -> dict[str, float]:
+        """By role, with each idle unit going where the CAD has it going."""
+        survey = MoveUpProblemBuilder(self.board, self.coverage, self.state, advised={})
+        roles = {self.region.role(unit.type) for unit in self.board.units.values() if unit.type}
+        return {role: survey.outlook(role).total() for role in sorted(roles)}
+
+    def _forecast(self, forecast: Forecast, moves: Moves) -> list[Output]:
+        """The fleet's speeds come often, change little and close no road."""
+        board, state = self.board, self.state
+        has_news = forecast.reports != board.state.reports
+        if not board.apply_forecast(forecast):
+            return []
+        if has_news or abs(self.now - state.roads_reviewed_at) >= _SPEEDS_REVIEW_S:
+            state.roads_reviewed_at = self.now
+            return self._review(moves, roads_changed=True)
+        return self._review(moves)
+
+    def _plan(self, plan: Plan, moves: Moves) -> list[Output]:
+        state, operation = self.state, plan.operation
+        is_new = operation is not None and self.board.is_new(operation)
+        if is_new or plan.solve >= state.solve:
+            for unit, post in plan.posts.items():
+                if state.planned.get(unit) != post:
+                    # It then counts as newly idle, which calls for a review.
+                    state.idle.pop(unit, None)
+            state.solve, state.claimed, state.planned = plan.solve, plan.claimed, plan.posts
+        if operation is None or not is_new:
+            return self._review(moves)
+        body, refusals = operation.body, []
+        if isinstance(body, UnitStatus):
+            self._status(operation, body, moves)
+        else:
+            self.board.apply(operation)
+        if isinstance(body, Decision) and body.advice.startswith(MOVE_ID_PREFIX):
+            refusals = self._decision(body, moves)
+        for unit, hospital in plan.hospitals.items():
+            if unit in self.board.units and hospital in self.region.hospitals:
+                self.board.expect_at(self.board.units[unit], hospital)
+        outputs = refusals + self._review(moves)
+        return [*outputs, (Topic.MOVES, body)] if isinstance(body, Tick) else outputs
+
+    def _status(self, operation: Operation, status: UnitStatus, moves: Moves) -> None:
+        board, move = self.board, self.state.advised.get(status.unit)
+        known = board.units.get(status.unit)
+        was_idle, before = (known.status == "available", known.post) if known else (False, None)
+        scene = (known.status, known.incident) if known else None
+        board.apply(operation)
+        unit = board.units[status.unit]
+        if self._standby and unit.status == "on_scene" and scene != (unit.status, unit.incident):
+            self._standby.note_scene(self.state.standby, board, unit)
+        post = unit.post
+        if (was_idle, before) != (unit.status == "available", post):
+            self.state.mileage.note(unit, was_idle, board, self.coverage.zone_times())
+        if move is None or post is None:
+            return
+        if post == move.post:
+            del self.state.advised[move.unit]
+        elif post != before:
+            self._decline(move, f"The CAD has posted {move.unit} elsewhere.", moves)
+
+    def _decision(self, decision: Decision, moves: Moves) -> list[Output]:
+        for move in self.state.advised.values():
+            if move.id == decision.advice:
+                if not decision.accepted:
+                    self._decline(move, "Declined.", moves)
+                return []
+        return [self.refuse(decision, STALE)]
+
+    def _decline(self, move: Move, reason: str, moves: Moves) -> None:
+        self.state.declined.append(Declined(move.unit, move.post or "", self.now))
+        moves.withdraw(move.unit, reason)
+
+    def _idle(self) -> dict[str, str]:
+        role, claimed = self.region.role, self.state.claimed
+        return {
+            unit.id: role(unit.type)
+            for unit in self.board.units.values()
+            if unit.status == "available" and unit.id not in claimed
+        }
+
+    def _review(self, moves: Moves, *, roads_changed: bool = False) -> list[Output]:
+        board, state, idle = self.board, self.state, self._idle()
+        self.forget_declined()
+        for move in list(state.advised.values()):
+            if reason := why_void(move, board, state, roads_changed):
+                moves.withdraw(move.unit, reason)
+        posts_changed = self._refresh_posts(idle, moves)
+        roles = set(idle.values()) if roads_changed or posts_changed else set()
+        if idle != state.idle:
+            roles |= {role for _, role in idle.items() ^ state.idle.items()}
+        state.idle = idle
+        unposted = [
+            unit for unit in idle if not board.units[unit].post and unit not in state.advised
+        ]
+        state.homeless = [unit for unit in state.homeless if unit in unposted]
+        if roles or unposted:
+            with self.solving():
+                self._solve(sorted(roles), moves)
+        return [(Topic.MOVES, move) for move in moves.latest.values()]
+
+    def _refresh_posts(self, idle: dict[str, str], moves: Moves) -> bool:
+        """True if the posts in use have changed, which they do at most once a day."""
+        standby, state, units = self._standby, self.state, self.board.units
+        if standby is None or not standby.is_due(state.standby, self.now):
+            return False
+        try:
+            gone = standby.refresh(state.standby, self.board)
+        except Exception:
+            log.exception("the posts could not be refreshed, and stay as they are")
+            self.anomalies["refresh_failure"] += 1
+            return False
+        if gone is None:
+            return False
+        for move in list(state.advised.values()):
+            if move.post in gone and standby.applies_to(units[move.unit]):
+                moves.withdraw(move.unit, "That post is no longer in use.")
+        self._leaving = {
+            unit
+            for unit in idle.keys() - state.advised.keys()
+            if units[unit].post in gone and standby.applies_to(units[unit])
+        }
+        return True
+
+    def _solve(self, roles: list[str], moves: Moves) -> None:
+        board, state = self.board, self.state
+        survey = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
+        if state.advised and (needless := list(needless_moves(roles, survey, board, state))):
+            for name in needless:
+                moves.withdraw(name, "The move is no longer needed.")
+            survey = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
+        policy = CheckedPolicy(self.policy, self.anomalies)
+        if self._leaving:
+            survey = self._survey_without(self._leaving)
+            self._leaving = set()
+        for unit in survey.problem.units:
+            if unit.post is not None:
+                continue
+            if survey.open_posts(unit).any():
+                post = policy.post_for(unit, survey.problem)
+                moves.send(unit, post, survey, survey.gain(unit, post, None))
+            elif unit.id not in state.homeless:
+                state.homeless.append(unit.id)
+                moves.withdraw(unit.id, "No post has room. Stay in place.")
+        for role in roles:
+            self._move_up(policy.move_ups(role, survey.problem), survey, moves)
+
+    def _survey_without(self, leaving: set[str]) -> MoveUpProblemBuilder:
+        """Units whose post has gone out of use are posted afresh, once and outside the budget."""
+        survey = MoveUpProblemBuilder(self.board, self.coverage, self.state, self.state.advised)
+        for unit in survey.problem.units:
+            if unit.id in leaving and survey.open_posts(unit).any():
+                unit.post, unit.movable = None, False
+        return survey
+
+    def _move_up(self, wanted: list[MoveUp], survey: MoveUpProblemBuilder, moves: Moves) -> None:
+        if not wanted:
+            return
+        state, moving = self.state, {move.unit.id for move in wanted}
+        wanted = wanted[: (left := survey.budget(wanted[0].unit.role).moves_left)]
+        spare = left - len(wanted)
+        for move in wanted:
+            # An earlier chain may have taken the last place there.
+            if not survey.open_posts(move.unit)[move.post]:
+                continue
+            steps = split(move, survey.problem, moving) if spare else [move]
+            spare -= len(steps) - 1
+            gain = survey.gain(move.unit, move.post, self.board.units[move.unit.id].post)
+            for unit, post in steps:
+                state.moved_at[unit.id] = [*state.recent_moves(unit.id, self.board), self.now]
+                moves.send(unit, post, survey, gain, [each.unit.id for each in steps])

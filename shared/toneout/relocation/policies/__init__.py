@@ -1,0 +1,1 @@
+"""The built-in move-up policies, a file each."""

@@ -1,0 +1,16 @@
+"""The baseline: a freed unit returns to its home station."""
+
+import numpy as np
+
+from toneout.relocation.problem import IdleUnit, MoveUp, MoveUpProblem
+
+
+class ReturnHome:
+    def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
+        is_open = problem.open_posts(unit)
+        if unit.home is not None and is_open[unit.home]:
+            return unit.home
+        return int(np.where(is_open, problem.drive_s(unit), np.inf).argmin())
+
+    def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:
+        return []

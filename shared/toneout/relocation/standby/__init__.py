@@ -1,0 +1,1 @@
+"""Street posts that are chosen again each day from where units were lately sent."""

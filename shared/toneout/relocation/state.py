@@ -1,0 +1,38 @@
+"""All that the relocator remembers."""
+
+from dataclasses import dataclass, field
+
+from toneout.events.outputs import Move
+from toneout.fleet.board import Board
+from toneout.fleet.decider import DeciderState
+from toneout.relocation.mileage import Mileage
+from toneout.relocation.standby.state import StandbyState
+
+SHIFT_S = 12 * 3600.0
+
+
+@dataclass
+class RelocatorState(DeciderState):
+    solve: int = 0
+    claimed: dict[str, str] = field(default_factory=dict)
+    advised: dict[str, Move] = field(default_factory=dict)
+    """Moves that the CAD has not yet reported as followed."""
+    lone_gains: dict[str, float] = field(default_factory=dict)
+    """The gain of each unit's last move-up, if it had one of its own, as no part of a chain."""
+    moved_at: dict[str, list[float]] = field(default_factory=dict)
+    idle: dict[str, str] = field(default_factory=dict)
+    """Each idle unit's role, at the last solve."""
+    homeless: list[str] = field(default_factory=list)
+    """Units that were told that no post has room."""
+    published: int = 0
+    mileage: Mileage = field(default_factory=Mileage)
+    planned: dict[str, str] = field(default_factory=dict)
+    """The posts that the dispatch policy chose, if it chooses any."""
+    roads_reviewed_at: float = 0.0
+    """When a forecast last had every move-up weighed again."""
+    standby: StandbyState = field(default_factory=StandbyState)
+
+    def recent_moves(self, unit: str, board: Board) -> list[float]:
+        """When a unit was asked to move up, over the last shift."""
+        times, now = self.moved_at.get(unit), board.now
+        return [time for time in times if abs(now - time) < SHIFT_S] if times else []

@@ -1,0 +1,268 @@
+"""The avl service's logic."""
+
+import math
+from dataclasses import dataclass, field
+
+from toneout.clock import SKEW_S, Clock
+from toneout.errors import UnusableEventError
+from toneout.events.base import Event, Source
+from toneout.events.inputs import Position, UnitStatus
+from toneout.events.internal import Fix, Operation, Timer
+from toneout.events.topics import Output, Topic
+from toneout.formats.reading import Reading
+from toneout.formats.sentences import is_raw
+from toneout.geo import EARTH_RADIUS_M, Place, distance_m
+from toneout.handler import Handler
+from toneout.region.model import Region
+from toneout.routing.matcher import Matcher
+from toneout.tracking.motion import GPS_WANDER_M, Motion, heading_of, speed_of
+from toneout.tracking.raw_fixes import RawReport, Receiver, raw_report
+
+_FASTEST_MPS = 70.0
+_JUMP_SLACK_M = 1000.0
+_JUMP_SLACK_DEG = math.degrees(_JUMP_SLACK_M / EARTH_RADIUS_M)
+_MAX_STRANGERS = 1000
+
+
+@dataclass
+class Track:
+    place: Place
+    motion: Motion
+    clock: Clock = field(default_factory=Clock)
+    ids: list[str] = field(default_factory=list)
+    """The last few fixes' ids. A repeat of an older one is late."""
+    doubted: Position | None = None
+    punctual: bool = False
+    """The last fix was stamped at about the time that it arrived."""
+
+
+@dataclass
+class Stranger:
+    position: Position
+    source: Source | None
+    timers_left: int
+
+
+@dataclass
+class TrackingState:
+    network: str
+    cad_clock: Clock = field(default_factory=Clock)
+    tracks: dict[str, Track] = field(default_factory=dict)
+    on_duty: dict[str, bool] = field(default_factory=dict)
+    strangers: list[Stranger] = field(default_factory=list)
+    receivers: dict[str, Receiver] = field(default_factory=dict)
+    held: dict[str, Position] = field(default_factory=dict)
+    """By unit, a GGA fix that waits for its RMC, until the next timer at most."""
+
+
+class Tracking(Handler[TrackingState]):
+    """Drops void, late and implausible fixes, and matches the rest to the roads.
+
+    A fix older than the last is late if the CAD's clock, or the time of its arrival, bears the
+    last one out. Otherwise either stamp may be the wrong one, and the deciders, which wait for the
+    CAD to speak, get both.
+
+    Over Kafka a new unit's first fix can overtake the status that brings it on duty, so a fix
+    from an unknown unit waits for `patience` timers before it becomes a dead letter.
+    """
+
+    name = "avl"
+    topics = (Topic.OPERATIONS, Topic.AVL)
+
+    def __init__(self, region: Region, patience: int = 0) -> None:
+        super().__init__(region, TrackingState(region.network.fingerprint))
+        self._matcher = Matcher(region.network)
+        self._patience = patience
+
+    @property
+    def now(self) -> float:
+        # Each tracker has its own clock.
+        return 0.0
+
+    def warm_up(self) -> None:
+        self._matcher.warm_up()
+
+    def restore(self, snapshot: bytes) -> None:
+        super().restore(snapshot)
+        state, network = self.state, self.region.network
+        for track in state.tracks.values():
+            track.place = network.adopt(track.place, state.network)
+        state.network = network.fingerprint
+
+    def decode(
+        self, topic: Topic, message: bytes, source: Source, key: bytes | None
+    ) -> tuple[Event | None, str | None]:
+        if topic is Topic.AVL and is_raw(message):
+            return raw_report(message, source, key, self.region.name, self.anomalies)
+        return super().decode(topic, message, source, key)
+
+    def handle(self, event: Event, source: Source | None = None) -> list[Output]:
+        state = self.state
+        if isinstance(event, Position):
+            if self._knows(event.unit):
+                return self._fix(event, source)
+            if not self._patience or len(state.strangers) >= _MAX_STRANGERS:
+                raise UnusableEventError(_unknown(event))
+            state.strangers.append(Stranger(event, source, self._patience))
+        elif isinstance(event, RawReport):
+            return self._raw(event, source)
+        elif isinstance(event, Operation):
+            state.cad_clock.observe(event.time)
+            if isinstance(event.body, UnitStatus):
+                state.on_duty[event.body.unit] = True
+                return self._release_held() + self._review_strangers()
+            return self._release_held()
+        elif isinstance(event, Timer):
+            for stranger in state.strangers:
+                stranger.timers_left -= 1
+            return self._release_held() + self._review_strangers()
+        return []
+
+    def _knows(self, unit: str | None) -> bool:
+        return unit in self.region.units or unit in self.state.on_duty
+
+    def _raw(self, report: RawReport, source: Source | None) -> list[Output]:
+        if report.key and self._knows(report.key):
+            return self._readings(report.key, report.readings, report, source)
+        # A gateway may send many units' frames under a key of its own.
+        by_unit: dict[str | None, list[Reading]] = {}
+        for reading in report.readings:
+            by_unit.setdefault(reading.unit or report.key, []).append(reading)
+        outputs: list[Output] = []
+        for unit, readings in by_unit.items():
+            outputs += (
+                self._readings(unit, readings, report, source) if unit else self._drop("no_unit")
+            )
+        return outputs
+
+    def _readings(
+        self, unit: str, readings: list[Reading], report: RawReport, source: Source | None
+    ) -> list[Output]:
+        state = self.state
+        receiver = state.receivers.get(unit) or Receiver()
+        positions = receiver.positions(unit, readings, report, state.cad_clock.now)
+        if not positions:
+            return self._drop("undated_fix")
+        if not self._knows(unit):
+            return self.take(positions[-1], source)
+        state.receivers[unit] = receiver
+        if (held := state.held.pop(unit, None)) and held.id != positions[0].id:
+            positions.insert(0, held)
+        if receiver.awaits_rmc:
+            state.held[unit] = positions.pop()
+        outputs: list[Output] = []
+        for position in positions:
+            try:
+                outputs += self._fix(position, source, repeat="same_instant")
+            except UnusableEventError:
+                # Outside the region. A receiver that has just started can be anywhere.
+                self._drop("implausible_fix")
+        return outputs
+
+    def _release_held(self) -> list[Output]:
+        held, self.state.held = self.state.held, {}
+        return [output for position in held.values() for output in self.take(position)]
+
+    def _review_strangers(self) -> list[Output]:
+        outputs: list[Output] = []
+        strangers, self.state.strangers = self.state.strangers, []
+        for stranger in strangers:
+            position = stranger.position
+            if position.unit in self.state.on_duty:
+                outputs += self.take(position, stranger.source)
+            elif stranger.timers_left <= 0:
+                outputs.append(
+                    self.dead_letter(_unknown(position), position.to_json(), stranger.source)
+                )
+            else:
+                self.state.strangers.append(stranger)
+        return outputs
+
+    def _fix(
+        self, position: Position, source: Source | None, repeat: str = "repeat"
+    ) -> list[Output]:
+        track = self.state.tracks.get(position.unit)
+        arrival = source.timestamp_ms / 1000 if source else 0.0
+        if position.lat == 0 and position.lon == 0:
+            return self._drop("void_fix")
+        if track is None:
+            clock, motion, ids = Clock(), Motion.first(position), [position.id]
+            clock.observe(position.time)
+        elif position.id in track.ids:
+            return self._drop(repeat)
+        else:
+            last = track.clock
+            known_now = max(self.state.cad_clock.now, arrival if track.punctual else 0.0)
+            if position.time < last.latest <= known_now + SKEW_S:
+                return self._drop("late_fix")
+            clock = Clock(last.now, last.latest, last.previous, last.late_run, last.last_late)
+            if not clock.observe(position.time):
+                track.clock = clock
+                return self._drop("late_fix")
+            motion = track.motion.then(position, track.place, last.latest)
+            ids = [*track.ids[-3:], position.id]
+        place = self._match(position, track, motion)
+        if track and self._is_jump(position, track):
+            track.doubted = position
+            return self._drop("implausible_fix")
+        punctual = abs(position.time - arrival) <= SKEW_S
+        self.state.tracks[position.unit] = Track(place, motion, clock, ids, None, punctual)
+        fix = Fix(
+            id=position.id,
+            time=position.time,
+            region=position.region,
+            unit=position.unit,
+            place=place,
+            network=self.state.network,
+            moving=motion.moving,
+            speed_kmh=speed_of(position),
+        )
+        return [(Topic.FIXES, fix)]
+
+    def _drop(self, kind: str) -> list[Output]:
+        self.anomalies[kind] += 1
+        return []
+
+    def _is_jump(self, position: Position, track: Track) -> bool:
+        """Too far from the last fix, unless it bears out the last doubted one."""
+        last = track.place
+        if abs(position.lat - last.lat) + abs(position.lon - last.lon) <= _JUMP_SLACK_DEG:
+            return False
+        reach_m = _JUMP_SLACK_M + _FASTEST_MPS * abs(position.time - track.clock.latest)
+        if distance_m(position, last) <= reach_m:
+            return False
+        doubted = track.doubted
+        if doubted is None or doubted.id == position.id:
+            return True
+        reach_m = _JUMP_SLACK_M + _FASTEST_MPS * abs(position.time - doubted.time)
+        return distance_m(position, doubted) > reach_m
+
+    def _match(self, position: Position, track: Track | None, motion: Motion) -> Place:
+        reported = heading_of(position)
+        last_road = track.place.road if track else None
+        if motion.moving:
+            heading = motion.course if reported is None else reported
+        elif track and last_road is not None and distance_m(position, track.place) <= GPS_WANDER_M:
+            # A receiver at rest reports any heading, so the last road's direction is kept.
+            heading = self._matcher.heading_of(last_road)
+        else:
+            heading = None
+        if place := self._on_road(position, heading):
+            return place
+        joined = self._matcher.join(position.lat, position.lon)
+        if joined is None or joined.off_road_m > self.region.config.outside_km * 1000:
+            joined = self.region.place(position.lat, position.lon)
+        # A unit that stops on a motorway cannot cut across to the nearest street.
+        access = self.region.network.access
+        if track and last_road is not None and not access[track.place.node]:
+            place = self._on_road(position, motion.course) or self._on_road(position, reported)
+        elif joined.off_road_m > 2 * GPS_WANDER_M:
+            place = self._on_road(position, reported)
+        return place if place and not access[place.node] else joined
+
+    def _on_road(self, position: Position, heading: float | None) -> Place | None:
+        return None if heading is None else self._matcher.match(position.lat, position.lon, heading)
+
+
+def _unknown(position: Position) -> str:
+    return f"unit: unknown unit {position.unit!r}"
