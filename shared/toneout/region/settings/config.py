@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -111,6 +111,8 @@ class RegionConfig(Section):
     turnout_s: _Delay = 0
     off_road_kmh: _Divisor = 30
     siren_off_road_kmh: _Divisor = 45
+    snap: Literal["road", "node"] = "road"
+    """A place joins the nearest point of a road, or the nearest node that has access."""
     outside_km: PositiveFloat = 25
     tracker_quiet_s: PositiveFloat = 45
     max_open_incidents: PositiveInt = 1000
