@@ -1,4 +1,4 @@
-# One image for every service and command. See docs/deploy.md.
+# One image for every service and command. See docs/reference/deploy.md.
 ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS build

@@ -1,4 +1,4 @@
-# Toneout on one machine. See docs/deploy.md.
+# Toneout on one machine. See docs/reference/deploy.md.
 #
 #   docker compose run --rm add-user NAME --role dispatcher    once: there is no default password
 #   docker compose --profile demo up -d                        a generated city and a simulated CAD

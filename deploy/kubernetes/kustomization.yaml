@@ -1,4 +1,4 @@
-# Edit this file, or name this folder as the base of your own. See docs/deploy.md.
+# Edit this file, or name this folder as the base of your own. See docs/reference/deploy.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: toneout

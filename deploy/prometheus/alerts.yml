@@ -1,4 +1,4 @@
-# docs/operations.md says what to do about each. `critical` means that calls may be getting no
+# docs/guide/ops.md says what to do about each. `critical` means that calls may be getting no
 # advice, and should wake someone.
 groups:
   - name: toneout-availability

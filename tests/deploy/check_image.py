@@ -1,6 +1,6 @@
 """The Dockerfile's install step, run in a folder.
 
-It downloads every library, so this file runs only when it is named. See docs/deploy.md.
+It downloads every library, so this file runs only when it is named. See docs/reference/deploy.md.
 """
 
 import json

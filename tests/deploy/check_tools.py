@@ -1,6 +1,7 @@
 """The files, read by Docker Compose and by a Kubernetes API server. No container or pod runs.
 
-Debian and PyPI lack these programs, so this file runs only when it is named. See docs/deploy.md.
+Debian and PyPI lack these programs, so this file runs only when it is named.
+See docs/reference/deploy.md.
 """
 
 import json

@@ -109,7 +109,7 @@ def test_every_alert_is_seen_to_fire_and_has_its_instructions():
     tests = yaml.safe_load((DEPLOY / "prometheus/alerts.test.yml").read_text())["tests"]
     cases = [case for test in tests for case in test["alert_rule_test"]]
     assert {case["alertname"] for case in cases if case.get("exp_alerts")} == alerts
-    guide = (ROOT / "docs/operations.md").read_text()
+    guide = (ROOT / "docs/guide/ops.md").read_text()
     assert set(re.findall(r"^\| `(Toneout\w+)`", guide, re.M)) == alerts
 
 

@@ -1,1 +1,1 @@
-"""The fault suite. `test_short_run` and `benchmarks.faults` both play it; see docs/faults.md."""
+"""The fault suite of `test_short_run` and `benchmarks.faults`. See docs/internals/faults.md."""

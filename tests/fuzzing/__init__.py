@@ -1,1 +1,1 @@
-"""Fuzzing of the parsers that the project wrote. See docs/faults.md."""
+"""Fuzzing of the parsers that the project wrote. See docs/internals/faults.md."""

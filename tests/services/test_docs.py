@@ -55,7 +55,9 @@ def test_real_events_fit_their_schemas(town):
 
 
 def test_the_ten_line_producer_gets_advice(up, tmp_path):
-    producer, reader = re.findall(r"```python\n(.*?)```", (DOCS / "events.md").read_text(), re.S)
+    producer, reader = re.findall(
+        r"```python\n(.*?)```", (DOCS / "reference/events.md").read_text(), re.S
+    )
     assert len(producer.splitlines()) <= 10
     (tmp_path / "ready.json").write_text(json.dumps(up.ready))
     here = {"cwd": tmp_path, "timeout": 90, "text": True}
@@ -67,12 +69,14 @@ def test_the_ten_line_producer_gets_advice(up, tmp_path):
 
 def test_the_metrics_are_those_listed(up):
     served = "".join(get(f"{each['url']}/metrics")[1] for each in up.ready["services"].values())
-    listed = re.findall(r"`(toneout_\w+)", (DOCS / "monitoring.md").read_text())
+    listed = re.findall(r"`(toneout_\w+)", (DOCS / "reference/monitoring.md").read_text())
     assert set(re.findall(r"# TYPE (toneout_\w+)", served)) == set(listed)
 
 
 def test_every_option_is_described():
-    page = (DOCS / "commands.md").read_text() + (DOCS / "simulation.md").read_text()
+    page = (DOCS / "reference/commands.md").read_text() + (
+        DOCS / "reference/simulation.md"
+    ).read_text()
     for command in typer.main.get_command(app).commands.values():
         assert [
             each.opts for each in command.params if each.envvar and each.opts[0] not in page
@@ -80,7 +84,7 @@ def test_every_option_is_described():
 
 
 @pytest.mark.parametrize(
-    "page", sorted([*ROOT.glob("*.md"), *DOCS.glob("*.md")]), ids=lambda p: p.name
+    "page", sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")]), ids=lambda p: p.name
 )
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -1,4 +1,4 @@
-"""Whether a message has the form of an input event, by the JSON Schemas and docs/events.md."""
+"""Whether a message is a valid input event, by the JSON Schemas and docs/reference/events.md."""
 
 import json
 import math
