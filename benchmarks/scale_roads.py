@@ -18,11 +18,11 @@ import numpy as np
 import osmium
 from osmium.osm.mutable import Node, Way
 
-from toneout.evaluation.report.coverage_map import coverage_page
 from toneout.formats.writing import write_csv
 from toneout.importing.osm.region import import_region
 from toneout.region.checks.report import load_checked
 from toneout.region.load import load_region
+from toneout.reporting.pages.coverage import coverage_page
 
 MOST_RATIO = 15
 _LAT, _LON, _BLOCK_DEG = 52.0, -113.0, 0.002

@@ -49,9 +49,12 @@ def test_an_install_from_a_git_url_runs_the_demo_anywhere(tmp_path):
     summary = json.loads(run(*demo, cwd=elsewhere, env=environment))
     assert summary["served"] == summary["calls"] > 0
     assert not list(elsewhere.iterdir())
-    page = Path("toneout_services", "console", "static")
-    (installed,) = venv.glob(f"lib/*/site-packages/{page}")
-    assert names_in(installed) == names_in(ROOT / "services" / page)
+    for root, files in (
+        ("services", "toneout_services/console/static"),
+        ("shared", "toneout/reporting/templates"),
+    ):
+        (installed,) = venv.glob(f"lib/*/site-packages/{files}")
+        assert names_in(installed) == names_in(ROOT / root / files)
 
 
 def test_every_public_name_is_there():

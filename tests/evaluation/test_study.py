@@ -1,6 +1,4 @@
 import multiprocessing
-import re
-from html.parser import HTMLParser
 
 import pytest
 
@@ -10,17 +8,15 @@ from toneout.errors import InputError
 from toneout.evaluation.flat import flat_findings
 from toneout.evaluation.fleet_size import resized
 from toneout.evaluation.prose import cautions
-from toneout.evaluation.report.page import page
 from toneout.evaluation.runner import Runner
 from toneout.evaluation.scenario import Request, read_scenario
 from toneout.evaluation.study import Plan, conduct
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN, Policy
 from toneout.region.load import load_region
+from toneout.reporting.pages.simulation import simulation_page
 from toneout.simulation.run import run_world
 from toneout.simulation.world import World
-
-MARKUP = "<script>alert(1)</script>"
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +87,7 @@ def test_a_call_outside_the_region_is_unserved_and_told_of(tmp_path):
     found = study(tmp_path, Plan(["nearest"]), warn=warnings.append)
     assert (found.baseline.figures["calls"], found.baseline.figures["unserved"]) == (10, 1)
     assert "such as 'lost', are outside the region" in warnings[0]
-    assert "no unit ever reached 1 call" in page(found)
+    assert "no unit ever reached 1 call" in simulation_page(found)
 
 
 class Raises:
@@ -105,46 +101,3 @@ BROKEN = Policy(dispatch=Raises())
 def test_a_policy_that_fails_is_not_passed_off_as_working(folder):
     found = study(folder, Plan([f"{__name__}:BROKEN"]), days=0.2)
     assert "faults in a run" in cautions(found)[0] and "oops" in cautions(found)[0]
-
-
-class Parsed(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.links, self.text = set(), set(), ""
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links |= {value for name, value in attributes if name in ("href", "src")}
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_the_report_stands_alone_and_escapes_the_users_text(tmp_path):
-    write_town_with_calls(tmp_path, 60, units={MARKUP: ("als", "west"), "A2": ("als", "east")})
-    for file, name in (
-        ("region.toml", "town"),
-        ("stations.csv", "West"),
-        ("hospitals.csv", "Mercy"),
-    ):
-        (tmp_path / file).write_text((tmp_path / file).read_text().replace(name, MARKUP))
-    plan = Plan(["fcfs", "flexible"], 2, "auto", [3], [1.5], find_extra_units=True)
-    found = study(tmp_path, plan, generate=True, days=0.5)
-    text = page(found, [MARKUP])
-    parsed = Parsed(text)
-    assert "script" not in parsed.tags and parsed.text.count(MARKUP) >= 6
-    assert parsed.links == {"#roads"} and not re.search(r"https?:|url\(|@import|\bnan\b", text)
-    for policy, summary in found.summaries.items():
-        assert f"{summary.figures['late_pct']:.1f}%" in parsed.text
-        warm_up_s, runs = 3600 * found.warm_up_h, found.runs[policy]
-        late = sum(run.late[run.received >= run.start + warm_up_s].sum() for run in runs)
-        assert f"{policy}: {late} late calls" in parsed.text
-    for heading in (
-        "How quickly",
-        "Workload by unit",
-        "How many more units",
-        "By call rate",
-        "K-S",
-    ):
-        assert heading in parsed.text

@@ -154,9 +154,9 @@ def _coverage_facts(report: "RegionReport") -> Iterator[tuple[str, object]]:
 
 
 def _write_map(path: Path, folder: Path, region: "Region", report: "RegionReport") -> None:
-    from toneout.evaluation.report.coverage_map import coverage_page
     from toneout.formats.writing import write_text
     from toneout.importing.osm.templates import CREDIT_FILE, MAP_CREDIT
+    from toneout.reporting.pages.coverage import coverage_page
 
     credit = MAP_CREDIT if (folder / CREDIT_FILE).exists() else ""
     write_text(path, coverage_page(region, report, credit))

@@ -59,11 +59,11 @@ def simulate(
     """Compare policies on the same calls."""
     from toneout.evaluation.flat import flat_findings
     from toneout.evaluation.prose import cautions
-    from toneout.evaluation.report.page import page
     from toneout.evaluation.scenario import Request
     from toneout.evaluation.study import Plan, conduct
     from toneout.evaluation.text import findings_lines
     from toneout.policies import find_policy
+    from toneout.reporting.pages.simulation import simulation_page
 
     policies = list(dict.fromkeys(policy or _POLICIES))
     for name in policies:
@@ -104,7 +104,7 @@ def simulate(
         simulating.print_lines(findings_lines(found))
     if report:
         try:
-            report.write_text(page(found, warnings), encoding="utf-8", errors="replace")
+            report.write_text(simulation_page(found, warnings), encoding="utf-8", errors="replace")
         except OSError as error:
             raise InputError(f"{report}: {error.strerror}") from None
         complain(f"wrote {report}")

@@ -62,7 +62,7 @@ def setting(found: Findings) -> list[tuple[str, str]]:
 
 def verdict(found: Findings, policy: str) -> str:
     summary, baseline, name = found.summaries[policy], found.baseline, found.plan.baseline
-    ours, theirs = summary.figures["late_pct"] or 0, baseline.figures["late_pct"] or 0
+    ours, theirs = summary.late_pct, baseline.late_pct
     said = f"With {policy}, {ours:.1f}% of calls are late, against {theirs:.1f}% with {name}."
     difference = summary.difference(baseline, "late_pct")
     if difference is None:

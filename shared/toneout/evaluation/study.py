@@ -58,6 +58,12 @@ class Findings:
     def baseline(self) -> Summary:
         return self.summaries[self.plan.baseline]
 
+    @property
+    def best_challenger(self) -> str | None:
+        """The policy, other than the baseline, with fewest late calls."""
+        late_pct = {policy: self.summaries[policy].late_pct for policy in self.plan.challengers}
+        return min(late_pct, key=late_pct.__getitem__, default=None)
+
     def summarise(self, runs: Sequence[Records]) -> Summary:
         return summarise(runs, self.warm_up_h * 3600, same_calls=self.scenario.model is None)
 
@@ -123,24 +129,17 @@ def _sweep(found: Findings, runner: Runner) -> None:
 def _find_extra_units(found: Findings, runner: Runner) -> None:
     plan, size = found.plan, len(found.region.units)
     swept = found.by_fleet_size.get(plan.baseline, {size: found.baseline})
-    curve = {int(units) - size: _late_pct(each) for units, each in swept.items() if units >= size}
+    curve = {int(units) - size: each.late_pct for units, each in swept.items() if units >= size}
     goals = {}
     for policy in plan.challengers:
         difference = found.summaries[policy].difference(found.baseline, "late_pct")
-        goals[policy] = (
-            _late_pct(found.summaries[policy]),
-            difference.half_width if difference else 0,
-        )
+        goals[policy] = found.summaries[policy].late_pct, difference.half_width if difference else 0
     hardest_pct = max(min(late_pct - margin for late_pct, margin in goals.values()), 0)
     steps = [step for step in ladder(len(main_units(found.region))) if step > max(curve)]
     while steps and min(curve.values()) > hardest_pct:
         tried, steps = steps[:_LADDER_STEPS_AT_ONCE], steps[_LADDER_STEPS_AT_ONCE:]
         trials = [Trial(plan.baseline, units=size + step) for step in tried]
         for step, runs in zip(tried, _replicate(plan, runner, trials), strict=True):
-            curve[step] = _late_pct(found.summarise(runs))
+            curve[step] = found.summarise(runs).late_pct
     found.baseline_curve = curve
     found.extra_units = {policy: extra_units(curve, *goal) for policy, goal in goals.items()}
-
-
-def _late_pct(summary: Summary) -> float:
-    return summary.figures["late_pct"] or 0.0

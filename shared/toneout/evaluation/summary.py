@@ -21,6 +21,10 @@ class Summary:
     """One for each replication or batch, in an order that pairs them with another policy's."""
     batched: bool
 
+    @property
+    def late_pct(self) -> float:
+        return self.figures["late_pct"] or 0.0
+
     def interval(self, name: str) -> Interval | None:
         return _around(self.figures[name], [sample[name] for sample in self.samples])
 

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from toneout.planning.hypercube.request import Queue as Queue
     from toneout.planning.hypercube.solve import hypercube_plan as hypercube_plan
     from toneout.planning.hypercube.trade_off import trade_off as trade_off
-    from toneout.planning.plan_map import write_map as write_map
     from toneout.planning.problem import SiteProblem as SiteProblem
     from toneout.planning.problem import matrix_problem as matrix_problem
     from toneout.planning.result import SitePlan as SitePlan
@@ -33,6 +32,7 @@ if TYPE_CHECKING:
     from toneout.planning.scenarios.generated import paper_scenarios as paper_scenarios
     from toneout.planning.scenarios.model import Scenarios as Scenarios
     from toneout.planning.scenarios.solve import scenario_plan as scenario_plan
+    from toneout.reporting.pages.plan import write_map as write_map
 
 _HOMES = {
     "SitePlan": "result",
@@ -50,7 +50,7 @@ _HOMES = {
     "paper_scenarios": "scenarios.generated",
     "matrix_scenarios": "scenarios.generated",
     "day_scenarios": "scenarios.days",
-    "write_map": "plan_map",
+    "write_map": ".reporting.pages.plan",
     "write_region": "folder",
     "Queue": "hypercube.request",
     "hypercube_plan": "hypercube.solve",
@@ -69,4 +69,4 @@ def __getattr__(name: str) -> object:
     # On first use, so that one model does not load the solvers of the others.
     if name not in _HOMES:
         raise AttributeError(f"module 'toneout.planning' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"toneout.planning.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,9 +1,21 @@
 """A plan in words and rows, for the terminal and the map alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from toneout.evaluation.text import aligned
 from toneout.planning.result import SitePlan
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    """What one kind of plan adds to the output: sentences, and a table below them."""
+
+    sentences: Sequence[str]
+    rows: Sequence[Sequence[str]] = ()
+    word_columns: Sequence[int] = (0,)
+    """Those that hold words, and so are set to the left."""
+    heading: str = ""
 
 
 def amount(value: float) -> str:

@@ -174,7 +174,7 @@ def _asker(given: dict[str, Any]) -> Callable[..., None]:
     """From the options that these commands share: puts a question, and delivers its answer."""
     from toneout import planning
     from toneout.evaluation.trial import RunError
-    from toneout.planning.fleet.wording import fleet_lines, fleet_markup
+    from toneout.planning.fleet.wording import fleet_lines, sections
 
     folder: Path = given["region"]
     outputs = frame.Outputs(folder, given["json"], given["map"], given["out"], given["unit_type"])
@@ -191,6 +191,6 @@ def _asker(given: dict[str, Any]) -> Callable[..., None]:
         except RunError as error:
             complain(f"error: {error}")
             raise typer.Exit(1) from None
-        outputs.deliver(plan, None, fleet_lines(plan), fleet_markup(plan))
+        outputs.deliver(plan, None, fleet_lines(plan), list(sections(plan)))
 
     return ask

@@ -18,8 +18,8 @@ from toneout_services.cli.progress import ProgressBar
 from toneout_services.cli.simulating import print_lines
 
 if TYPE_CHECKING:
-    from toneout.evaluation.report.markup import Markup
     from toneout.planning import SitePlan, SiteProblem
+    from toneout.planning.text import Section
     from toneout.region.model import Region as LoadedRegion
 
 _INTERRUPTED, _TERMINATED = 130, 143
@@ -168,7 +168,7 @@ class Outputs:
         plan: "SitePlan",
         more_json: Mapping[str, object] | None = None,
         more_lines: Iterable[str] = (),
-        more_html: Sequence["Markup"] = (),
+        sections: Sequence["Section"] = (),
         files: Mapping[str, str] | None = None,
     ) -> None:
         """Prints first, so that a fault in writing does not lose the plan."""
@@ -186,6 +186,6 @@ class Outputs:
                 warn(note)
         if self.map:
             from toneout.formats.writing import write_text
-            from toneout.planning.plan_map import map_page
+            from toneout.reporting.pages.plan import plan_page
 
-            write_text(self.map, map_page(plan, more_html))
+            write_text(self.map, plan_page(plan, sections))

@@ -166,7 +166,7 @@ def trade_off(
     from toneout.evaluation.text import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube import wording
-    from toneout.planning.hypercube.plot import curve_page
+    from toneout.reporting.pages.trade_off import trade_off_page
 
     outputs = frame.Outputs(None if matrix else region, json, map, out, unit_type)
     if pick is None and (run_cards or map or out):
@@ -203,7 +203,7 @@ def trade_off(
             progress=progress,
         )
     if plot:
-        write_text(plot, curve_page(curve))
+        write_text(plot, trade_off_page(curve))
     if not json:
         lines = [*aligned(wording.curve_rows(curve)), "", wording.curve_quality(curve)]
         simulating.print_lines(lines + [""] * bool(pick))
@@ -263,13 +263,13 @@ def _with_demand(
 
 
 def _deliver(plan: "HypercubePlan", outputs: frame.Outputs, run_cards: Path | None) -> None:
-    from toneout.evaluation.report.markup import table, tag
     from toneout.evaluation.text import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube.wording import list_lines, measure_rows
+    from toneout.planning.text import Section
 
     rows, notes = measure_rows(plan), list(list_lines(plan))
-    markup = [tag("h2", "With units often busy"), *(tag("p", note) for note in notes), table(rows)]
-    outputs.deliver(plan, None, ["", *aligned(rows), "", *notes], markup, plan.files())
+    section = Section(notes, rows, heading="With units often busy")
+    outputs.deliver(plan, None, ["", *aligned(rows), "", *notes], [section], plan.files())
     if run_cards:
         write_text(run_cards, plan.run_cards())

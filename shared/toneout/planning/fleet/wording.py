@@ -2,37 +2,27 @@
 
 from collections.abc import Iterator
 
-from toneout.evaluation.report.markup import Markup, table, tag
 from toneout.evaluation.text import aligned, number
 from toneout.planning.fleet.plan import FleetPlan, Verdict
+from toneout.planning.text import Section
 
-Section = tuple[str, list[list[str]]]
-"""A sentence, and the table below it, if any."""
+_WORD_COLUMNS = ("Figure", "site", "name", "units_go_to")
 
 
 def sections(plan: FleetPlan) -> Iterator[Section]:
     changes = [f"{site} {change:+}" for site, change in plan.changes.items()]
     closed = f" Closed: {', '.join(plan.closed)}." * bool(plan.closed)
-    yield f"Units by site against today: {', '.join(changes) or 'no change'}.{closed}", []
+    yield Section([f"Units by site against today: {', '.join(changes) or 'no change'}.{closed}"])
     if plan.options:
         rows = [[_cell(*each) for each in option.items()] for option in plan.options]
-        yield "By the quick simulation, on the planning calls:", [[*plan.options[0]], *rows]
+        yield _table("By the quick simulation, on the planning calls:", [[*plan.options[0]], *rows])
     yield _verdict(plan.verdict)
-    yield plan.answer, []
 
 
 def fleet_lines(plan: FleetPlan) -> Iterator[str]:
-    for sentence, rows in sections(plan):
-        yield from ("", sentence)
-        yield from aligned(rows, _words(rows)) if rows else ()
-
-
-def fleet_markup(plan: FleetPlan) -> list[Markup]:
-    """Without the answer, which stands above the map."""
-    parts: list[Markup] = []
-    for sentence, rows in list(sections(plan))[:-1]:
-        parts += [tag("p", sentence), *([table(rows, _words(rows))] if rows else [])]
-    return parts
+    for section in sections(plan):
+        yield from ("", *section.sentences, *aligned(section.rows, section.word_columns))
+    yield from ("", plan.answer)
 
 
 def _verdict(verdict: Verdict) -> Section:
@@ -46,7 +36,7 @@ def _verdict(verdict: Verdict) -> Section:
         f"the simulator with {verdict.policy}" if verdict.simulated else "the quick simulation only"
     )
     calls = f"{verdict.calls:,} {'generated ' * verdict.generated}calls not used for planning"
-    return f"By {by}, on {calls}:", rows
+    return _table(f"By {by}, on {calls}:", rows)
 
 
 def _cell(name: str, value: str | float | None) -> str:
@@ -57,7 +47,6 @@ def _cell(name: str, value: str | float | None) -> str:
     return number(name.removesuffix("_change"), value, "+" * name.endswith("_change"))
 
 
-def _words(rows: list[list[str]]) -> list[int]:
-    return [
-        at for at, name in enumerate(rows[0]) if name in ("Figure", "site", "name", "units_go_to")
-    ]
+def _table(sentence: str, rows: list[list[str]]) -> Section:
+    words = [at for at, name in enumerate(rows[0]) if name in _WORD_COLUMNS]
+    return Section([sentence], rows, words)

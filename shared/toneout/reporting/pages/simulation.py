@@ -1,11 +1,15 @@
-"""The top of the page: the finding, and the table of figures."""
+"""The page of `simulate --report`: its headline, its table of figures and its method."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from toneout.evaluation import prose
-from toneout.evaluation.report.markup import Markup, join, table, tag, with_names
+from toneout.evaluation.fleet_size import added_type
 from toneout.evaluation.study import Findings
 from toneout.evaluation.summary import Summary
+from toneout.evaluation.text import fit_rows
+from toneout.reporting.pages.simulation_charts import SimulationCharts
+from toneout.reporting.render import render
 from toneout.simulation.figures import COUNTS
 
 _POLICIES = {
@@ -35,8 +39,43 @@ _LABELS = {
 }
 
 
-def title(found: Findings) -> str:
-    if (policy := best_challenger(found)) is None:
+@dataclass(frozen=True, slots=True)
+class _Cell:
+    """A cell of the table of figures: a value, its change from the baseline, or both."""
+
+    value: str = ""
+    change: str = ""
+    verdict: str = ""
+    """`better` or `worse`, if the change is too large to be chance."""
+
+
+def simulation_page(found: Findings, warnings: Sequence[str] = ()) -> str:
+    best, model, setting = found.best_challenger, found.scenario.model, prose.setting(found)
+    needed = {policy: prose.extra_units_needed(found, policy) for policy in found.extra_units}
+    return render(
+        "pages/simulation.html",
+        region=found.region,
+        policies=found.plan.policies,
+        baseline=found.plan.baseline,
+        best=best,
+        setting=dict(setting),
+        headline=_headline(found),
+        lead=f"{prose.verdict(found, best)} {needed.get(best, '')}" if best else "",
+        cautions=prose.cautions(found),
+        cards=list(_cards(found)),
+        descriptions=_POLICIES,
+        has_intervals=bool(best and found.baseline.samples),
+        figure_rows=list(_figure_rows(found)),
+        charts=SimulationCharts(found),
+        units_needed=needed.values(),
+        added_type=added_type(found.region) if needed else "",
+        method_rows=[("Item", "In this study"), *setting, *(("Warning", w) for w in warnings)],
+        fit_rows=fit_rows(model.fits) if model and model.fits else [],
+    )
+
+
+def _headline(found: Findings) -> str:
+    if (policy := found.best_challenger) is None:
         return f"Response times with {found.plan.baseline}"
     difference = found.summaries[policy].difference(found.baseline, "late_pct")
     before_pct, baseline = found.baseline.figures["late_pct"], found.plan.baseline
@@ -47,23 +86,9 @@ def title(found: Findings) -> str:
     return f"The {policy} policy has {share}{way} late calls than {baseline}"
 
 
-def best_challenger(found: Findings) -> str | None:
-    def late_pct(policy: str) -> float:
-        return found.summaries[policy].figures["late_pct"] or 0.0
-
-    return min(found.plan.challengers, key=late_pct, default=None)
-
-
-def finding(found: Findings) -> Iterator[Markup]:
-    policy, baseline = best_challenger(found), found.plan.baseline
-    if policy:
-        said = [prose.verdict(found, policy)]
-        if policy in found.extra_units:
-            said.append(prose.extra_units_needed(found, policy))
-        yield tag("p", with_names(" ".join(said), found.plan.policies), class_="lead")
-    for caution in prose.cautions(found):
-        yield tag("p", f"{caution}.", class_="caution")
-    cards = []
+def _cards(found: Findings) -> Iterator[tuple[str, str, str]]:
+    """The label, the value and the note of each large figure at the top."""
+    policy, baseline = found.best_challenger, found.plan.baseline
     for name, label in (
         ("late_pct", "Late calls"),
         ("urgent_mean_s", "Mean urgent response"),
@@ -71,46 +96,32 @@ def finding(found: Findings) -> Iterator[Markup]:
     ):
         value = _shown(name, found.summaries[policy or baseline].figures[name])
         against = f"{_shown(name, found.baseline.figures[name])} with {baseline}" if policy else ""
-        cards.append(tag("div", label, tag("b", value), tag("small", against)))
+        yield label, value, against
     if policy and (extra := found.extra_units.get(policy)):
         worth = f"over {extra.most_tried}" if extra.units is None else f"{extra.units:g}"
-        fleet = tag("small", f"on {len(found.region.units)} units{prose.extra_units_range(extra)}")
-        cards.append(tag("div", "Worth, in extra units", tag("b", worth), fleet))
-    yield tag("div", *cards, class_="cards")
-    explained = (name for name in found.plan.policies if name in _POLICIES)
-    yield tag("ul", *(tag("li", tag("em", name), f" {_POLICIES[name]}.") for name in explained))
+        fleet = f"on {len(found.region.units)} units{prose.extra_units_range(extra)}"
+        yield "Worth, in extra units", worth, fleet
 
 
-def figures_table(found: Findings) -> Iterator[Markup]:
-    plan, summaries = found.plan, found.summaries
-    yield tag("h2", "The figures")
-    note = "A call is late when its first unit arrives after its target. Urgent means with a siren."
-    if plan.challengers and found.baseline.samples:
-        note += (
-            f" Changes are from {plan.baseline}, with 95% intervals. ▼ and ▲ mark those that are"
-            " too large to be chance. Lower is better."
-        )
-    yield tag("p", note, class_="quiet")
-    several = len(plan.challengers) > 1
-    changes = [] if several else [f"Change with {name}" for name in plan.challengers]
-    rows: list[list[str]] = [["", *plan.policies, *changes]]
+def _figure_rows(found: Findings) -> Iterator[Sequence[str | _Cell]]:
+    """One challenger's changes have a column. Those of several stand below their values."""
+    challengers = found.plan.challengers
+    in_column = challengers if len(challengers) == 1 else []
+    yield ["", *found.plan.policies, *(f"Change with {name}" for name in in_column)]
     for name, label in _LABELS.items():
-        if _says_nothing(found, name):
+        if _is_redundant(found, name):
             continue
-        row = [label]
-        for policy, summary in summaries.items():
-            cell = _shown(name, summary.figures[name])
-            if several and policy != plan.baseline and name not in COUNTS:
-                change = _change(name, summary, found.baseline)
-                cell = join([cell, tag("div", tag("small", change))])
-            row.append(cell)
-        if changes:
-            row.append(_change(name, summaries[plan.challengers[0]], found.baseline))
-        rows.append(row)
-    yield table(rows)
+        row = [_Cell(label)]
+        for policy, summary in found.summaries.items():
+            value = _shown(name, summary.figures[name])
+            with_change = policy in challengers and not in_column
+            change = _change(name, summary, found.baseline) if with_change else ()
+            row.append(_Cell(value, *change))
+        changes = (_change(name, found.summaries[each], found.baseline) for each in in_column)
+        yield [*row, *(_Cell("", *change) for change in changes)]
 
 
-def _says_nothing(found: Findings, name: str) -> bool:
+def _is_redundant(found: Findings, name: str) -> bool:
     all_figures = [summary.figures for summary in found.summaries.values()]
     if name == "need_late_pct":
         return all(each[name] == each["late_pct"] for each in all_figures)
@@ -133,15 +144,15 @@ def _digits(name: str) -> int:
     return 0 if name.endswith(("_s", "min_per_shift")) else 2 if "diversions" in name else 1
 
 
-def _change(name: str, summary: Summary, baseline: Summary) -> str:
+def _change(name: str, summary: Summary, baseline: Summary) -> tuple[str, str]:
+    """The `change` and the `verdict` of a cell."""
     change, difference = summary.change(baseline, name), summary.difference(baseline, name)
     if not change or name in COUNTS:
-        return ""
+        return "", ""
     digits = _digits(name)
     unit = " s" if name.endswith("_s") else " points" if name.endswith("_pct") else ""
     margin = f" ± {difference.half_width:.{digits}f}" if difference else ""
     said = f"{change:+z.{digits}f}{margin}{unit}".replace("-", "\N{MINUS SIGN}")
     if not (difference and difference.excludes_zero and round(change, digits)):
-        return said
-    arrow, kind = ("▼", "better") if change < 0 else ("▲", "worse")
-    return tag("span", f"{arrow} {said}", class_=kind)
+        return said, ""
+    return (f"▼ {said}", "better") if change < 0 else (f"▲ {said}", "worse")
