@@ -1,10 +1,13 @@
 """The manual says what the product does."""
 
+import ast
+import importlib
 import json
 import re
 import subprocess
 import sys
 from pathlib import Path
+from textwrap import dedent
 
 import jsonschema
 import pytest
@@ -19,6 +22,8 @@ from toneout_services.cli import app
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
+PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +34,45 @@ def up(town, tmp_path_factory):
 
 def stored_schemas():
     return {path.stem: json.loads(path.read_text()) for path in (DOCS / "schemas").iterdir()}
+
+
+def python_examples(page):
+    return [dedent(code) for code in re.findall(r"```python\n(.*?) *```", page.read_text(), re.S)]
+
+
+def links(page):
+    """Each relative link on a page, as its file and its anchor."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in found]
+
+
+def anchors(page):
+    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def public_names():
+    """The names that the API page lists, by module."""
+    page = (DOCS / "reference/python-api.md").read_text()
+    rows = re.findall(r"^\| `(toneout[\w.]*)` \| (.*) \|$", page, re.M)
+    return {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}
+
+
+def names_used(code):
+    """The dotted names that an example imports, or reads from a module that it imports."""
+    nodes, imported = list(ast.walk(ast.parse(code))), {}
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            imported |= {each.asname or each.name: prefix + each.name for each in node.names}
+    used = set(imported.values())
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            owner = imported.get(ast.unparse(node.value))
+            if owner in public_names():
+                used.add(f"{owner}.{node.attr}")
+    return {name for name in used if name.startswith("toneout")}
 
 
 def test_the_schemas_are_current():
@@ -55,9 +99,7 @@ def test_real_events_fit_their_schemas(town):
 
 
 def test_the_ten_line_producer_gets_advice(up, tmp_path):
-    producer, reader = re.findall(
-        r"```python\n(.*?)```", (DOCS / "reference/events.md").read_text(), re.S
-    )
+    producer, reader = python_examples(DOCS / "guide/cad-integrator.md")
     assert len(producer.splitlines()) <= 10
     (tmp_path / "ready.json").write_text(json.dumps(up.ready))
     here = {"cwd": tmp_path, "timeout": 90, "text": True}
@@ -74,23 +116,51 @@ def test_the_metrics_are_those_listed(up):
 
 
 def test_every_option_is_described():
-    page = (DOCS / "reference/commands.md").read_text() + (
-        DOCS / "reference/simulation.md"
-    ).read_text()
+    names = ("commands", "simulation", "security", "audit")
+    text = "".join((DOCS / f"reference/{name}.md").read_text() for name in names)
     for command in typer.main.get_command(app).commands.values():
         assert [
-            each.opts for each in command.params if each.envvar and each.opts[0] not in page
+            each.opts for each in command.params if each.envvar and each.opts[0] not in text
         ] == []
 
 
-@pytest.mark.parametrize(
-    "page", sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")]), ids=lambda p: p.name
-)
+@pytest.mark.parametrize("module", public_names())
+def test_the_public_names_can_be_imported(module):
+    loaded = importlib.import_module(module)
+    assert [name for name in public_names()[module] if not hasattr(loaded, name)] == []
+
+
+@pytest.mark.parametrize("package", ["toneout", "toneout.planning", "toneout.surge"])
+def test_all_that_a_package_exports_is_listed_as_public(package):
+    assert set(importlib.import_module(package).__all__) == public_names()[package]
+
+
+def test_the_examples_use_only_public_names():
+    modules = public_names()
+    public = {*modules, *(f"{module}.{name}" for module in modules for name in modules[module])}
+    used = {name for page in PAGES for code in python_examples(page) for name in names_used(code)}
+    assert {"toneout.Policy", "toneout.planning.median", "toneout.joint.solve.solve"} <= used
+    # CONTRIBUTING.md has its reader write the modules of a service called `diverts`.
+    assert {name for name in used - public if ".diverts." not in name} == set()
+
+
+@each_page
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file if file else page
-        assert target.is_file(), file
-        headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else []
-        assert not anchor or anchor in [
-            re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
-        ]
+    for target, anchor in links(page):
+        assert target.is_file(), target
+        assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
+
+
+def test_the_index_leads_to_every_page():
+    index = DOCS / "README.md"
+    assert set(DOCS.rglob("*.md")) - {target for target, _ in links(index)} == {index}
+
+
+def test_pages_named_outside_the_manual_exist():
+    files = [ROOT / "Dockerfile", ROOT / "docker-compose.yml", *PAGES]
+    for folder in ("benchmarks", "deploy", "scripts", "services", "shared", "tests"):
+        for suffix in ("py", "yml", "yaml", "json"):
+            files += (ROOT / folder).rglob(f"*.{suffix}")
+    named = {name for file in files for name in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert named
+    assert [name for name in named if not (ROOT / name).is_file()] == []
