@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class UnusableEventError(ValueError):
     """An event cannot be used. The message, `field: cause`, goes into its dead letter."""
+
+
+class RunError(Exception):
+    """A simulation run could not be finished."""

@@ -19,6 +19,11 @@ def print_json(value: object) -> None:
     print(json.dumps(value), flush=True)
 
 
+def print_lines(lines: Iterable[str], *, aside: bool = False) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr if aside else sys.stdout)
+
+
 def print_facts(facts: Iterable[tuple[str, object]]) -> None:
     rows = list(facts)
     width = max(len(name) for name, _ in rows)

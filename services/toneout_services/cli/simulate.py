@@ -3,35 +3,29 @@
 import math
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 from toneout.errors import InputError
-from toneout_services.cli import options, simulating
+from toneout_services.cli import options
+from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import option
-from toneout_services.cli.output import complain, print_json, warn
+from toneout_services.cli.output import complain, print_json, print_lines, warn
+from toneout_services.cli.simulation_setup import SimulationOptions
 
 _POLICIES = ("nearest", "default")
 _GENERATED_REPLICATIONS = 5
 _MOST_UNITS, _HIGHEST_RATE = 2000, 20
 
 
+@with_option_groups
 def simulate(
-    region: options.RegionFolder,
-    calls: simulating.Calls = None,
+    simulation: SimulationOptions,
     policy: Annotated[
         list[str] | None,
         option("--policy", "Give it once for each. Default: nearest and default.", "NAME"),
     ] = None,
-    generate: simulating.Generate = False,
-    days: simulating.Days = None,
-    seed: simulating.Seed = 1,
-    noise: simulating.Noise = 0.0,
-    fix_every_s: simulating.FixEvery = None,
-    shifts: simulating.ShiftsFile = None,
-    scene_s: simulating.SceneTime = None,
-    handover_s: simulating.HandoverTime = None,
-    transport_share: simulating.TransportShare = None,
     replications: Annotated[
         int | None,
         option("--replications", "Default: 1 replay, or 5 generated.", "N", min=1, max=1000),
@@ -53,13 +47,11 @@ def simulate(
     report: Annotated[
         Path | None, option("--report", "Write an HTML page. Implies --extra-units.", "FILE")
     ] = None,
-    workers: simulating.WorkerCount = None,
     json: options.Json = False,
 ) -> None:
     """Compare policies on the same calls."""
     from toneout.evaluation.flat import flat_findings
     from toneout.evaluation.prose import cautions
-    from toneout.evaluation.scenario import Request
     from toneout.evaluation.study import Plan, conduct
     from toneout.evaluation.text import findings_lines
     from toneout.policies import find_policy
@@ -69,23 +61,13 @@ def simulate(
     for name in policies:
         find_policy(name)
     if report:
-        _check_writable(report, [calls, shifts, *region.glob("*.csv"), region / "region.toml"])
+        own = [*simulation.region.glob("*.csv"), simulation.region / "region.toml"]
+        _check_writable(report, [simulation.calls, simulation.shifts, *own])
     rates = _call_rates(call_rate) if call_rate else []
-    request = Request(
-        folder=region,
-        calls=calls,
-        generate=generate or bool(rates),
-        days=days,
-        seed=seed,
-        noise=noise,
-        fix_every_s=fix_every_s,
-        shifts=shifts,
-        assumed=simulating.assumptions(
-            scene_s=scene_s, handover_s=handover_s, transport_share=transport_share
-        ),
-    )
+    if rates:
+        simulation = replace(simulation, generate=True)
     warnings: list[str] = []
-    with simulating.running(request, workers, warnings) as runner:
+    with simulation.runner(warnings) as runner:
         generated = runner.scenario.model is not None
         plan = Plan(
             policies,
@@ -101,7 +83,7 @@ def simulate(
     if json:
         print_json(flat_findings(found))
     else:
-        simulating.print_lines(findings_lines(found))
+        print_lines(findings_lines(found))
     if report:
         try:
             report.write_text(simulation_page(found, warnings), encoding="utf-8", errors="replace")

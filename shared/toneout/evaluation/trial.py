@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+from toneout.errors import RunError
 from toneout.evaluation.fleet_size import resized
 from toneout.evaluation.scenario import Scenario
 from toneout.events.base import Event
@@ -20,10 +21,6 @@ _REPORT_EVERY_CALLS = 25
 
 Settings = dict[str, dict[str, float]]
 """Values by table and key of `region.toml`."""
-
-
-class RunError(Exception):
-    """A run could not be finished."""
 
 
 @dataclass(frozen=True, slots=True)

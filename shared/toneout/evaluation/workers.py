@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
+from toneout.errors import RunError
 from toneout.evaluation.scenario import Scenario
-from toneout.evaluation.trial import Outcome, RunError, Trial, play
+from toneout.evaluation.trial import Outcome, Trial, play
 from toneout.region.load import load_region
 
 

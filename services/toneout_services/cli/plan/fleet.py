@@ -1,16 +1,16 @@
 """`toneout plan stations`, `next-station`, `close-station` and `fleet`"""
 
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from toneout_services.cli import options, simulating
-from toneout_services.cli.options import option
-from toneout_services.cli.output import complain, warn
-from toneout_services.cli.plan import frame
-from toneout_services.cli.plan.hypercube import Units
+from toneout import planning
+from toneout_services.cli.option_groups import with_option_groups
+from toneout_services.cli.options import RegionFolder, option, positive
+from toneout_services.cli.output import warn
+from toneout_services.cli.plan.options import Keep, Nodes, OutputOptions, Units, progress_bar
+from toneout_services.cli.simulation_setup import Calls, Seed
 
 if TYPE_CHECKING:
     from toneout.planning.fleet.plan import FleetPlan
@@ -23,21 +23,57 @@ Sites = Annotated[
 ]
 Objective = Annotated[str, option("--objective", "late_pct or mean_s.", "FIGURE")]
 Stay = Annotated[bool, option("--stay", "Today's units keep their stations.")]
-Policy = Annotated[str, option("--policy", "What the simulator checks the plan with.", "NAME")]
-Searched = Annotated[int, option("--searched-calls", "Calls that each try is played on.", "N")]
-Checked = Annotated[
-    int, option("--checked-calls", "Held-out calls for the simulator. 0 leaves it out.", "N")
-]
-TimeLimit = Annotated[
-    float,
-    option(
-        "--time-limit", "The most seconds to search and check for.", "N", callback=options.positive
-    ),
-]
 
 
+@dataclass(frozen=True)
+class _StudyOptions:
+    """The region and its calls, and how much to simulate."""
+
+    region: RegionFolder
+    calls: Calls = None
+    policy: Annotated[
+        str, option("--policy", "What the simulator checks the plan with.", "NAME")
+    ] = "nearest"
+    searched_calls: Annotated[
+        int, option("--searched-calls", "Calls that each try is played on.", "N")
+    ] = 24_000
+    checked_calls: Annotated[
+        int, option("--checked-calls", "Held-out calls for the simulator. 0 leaves it out.", "N")
+    ] = 6000
+    seed: Seed = 1
+    time_limit: Annotated[
+        float,
+        option("--time-limit", "The most seconds to search and check for.", "N", callback=positive),
+    ] = 300
+
+    def run(
+        self, planner: Callable[..., "FleetPlan"], output: OutputOptions, **candidates: Any
+    ) -> None:
+        """Reads the study with these candidate sites, plans on it, and delivers the plan."""
+        from toneout.planning.fleet.wording import fleet_lines, sections
+
+        output.check(self.region)
+        with progress_bar() as progress:
+            study = planning.fleet_study(
+                self.region,
+                **candidates,
+                calls=self.calls,
+                unit_type=output.unit_type,
+                policy=self.policy,
+                searched_calls=self.searched_calls,
+                checked_calls=self.checked_calls,
+                seed=self.seed,
+            )
+            for warning in study.warnings:
+                warn(warning)
+            plan = planner(study, seed=self.seed, time_limit_s=self.time_limit, progress=progress)
+        output.deliver(plan, self.region, None, fleet_lines(plan), list(sections(plan)))
+
+
+@with_option_groups
 def stations(
-    region: options.RegionFolder,
+    *,
+    study: _StudyOptions,
     units: Units = None,
     unit_cost: Annotated[float, option("--unit-cost", "For a unit, a year.", "N")] = 0,
     station_cost: Annotated[float, option("--station-cost", "For a station, a year.", "N")] = 0,
@@ -52,22 +88,11 @@ def stations(
     method: Annotated[str, option("--method", "tabu or genetic.", "NAME")] = "tabu",
     moves: Annotated[int, option("--moves", "The most moves, or generations.", "N", min=0)] = 50,
     sites: Sites = None,
-    keep: frame.Keep = None,
-    nodes: frame.Nodes = 200,
-    calls: simulating.Calls = None,
-    unit_type: frame.UnitType = None,
-    policy: Policy = "nearest",
-    searched_calls: Searched = 24_000,
-    checked_calls: Checked = 6000,
-    seed: frame.Seed = 1,
-    time_limit: TimeLimit = 300,
-    map: frame.Map = None,
-    out: frame.Out = None,
-    json: options.Json = False,
+    keep: Keep = None,
+    nodes: Nodes = 200,
+    output: OutputOptions,
 ) -> None:
     """Choose sites and the units at each by simulation, under their costs."""
-    from toneout import planning
-
     costs = planning.Costs(
         unit=unit_cost,
         station=station_cost,
@@ -76,20 +101,22 @@ def stations(
         budget=budget,
         most_stations=max_stations,
     )
-    ask = _asker(locals())
-    ask(
+    planner = partial(
         planning.plan_stations,
-        units,
-        costs,
+        units=units,
+        costs=costs,
         objective=objective,
         stay=stay,
         method=method,
         moves=moves,
     )
+    study.run(planner, output, sites=sites or (), keep=keep or (), nodes=nodes)
 
 
+@with_option_groups
 def next_station(
-    region: options.RegionFolder,
+    *,
+    study: _StudyOptions,
     new_units: Annotated[
         int, option("--new-units", "To staff it. With 0, one of today's moves.", "N", min=0)
     ] = 1,
@@ -97,100 +124,43 @@ def next_station(
     sites: Annotated[
         list[str] | None, option("--sites", "Candidates: a CSV, or by default nodes.", "WHICH")
     ] = None,
-    nodes: frame.Nodes = 200,
-    calls: simulating.Calls = None,
-    unit_type: frame.UnitType = None,
-    policy: Policy = "nearest",
-    searched_calls: Searched = 24_000,
-    checked_calls: Checked = 6000,
-    seed: frame.Seed = 1,
-    time_limit: TimeLimit = 300,
-    map: frame.Map = None,
-    out: frame.Out = None,
-    json: options.Json = False,
+    nodes: Nodes = 200,
+    output: OutputOptions,
 ) -> None:
     """Where does the next station go?"""
-    from toneout import planning
-
-    sites = sites or ["nodes"]
-    _asker(locals())(planning.next_station, new_units, objective=objective)
+    planner = partial(planning.next_station, new_units=new_units, objective=objective)
+    study.run(planner, output, sites=sites or ["nodes"], nodes=nodes)
 
 
+@with_option_groups
 def close_station(
-    region: options.RegionFolder,
+    *,
+    study: _StudyOptions,
     station: Annotated[
         str | None, option("--station", "Which. Default: rank all that have units.", "ID")
     ] = None,
     with_units: Annotated[bool, option("--with-units", "Its units leave the fleet.")] = False,
     objective: Objective = "late_pct",
-    calls: simulating.Calls = None,
-    unit_type: frame.UnitType = None,
-    policy: Policy = "nearest",
-    searched_calls: Searched = 24_000,
-    checked_calls: Checked = 6000,
-    seed: frame.Seed = 1,
-    time_limit: TimeLimit = 300,
-    map: frame.Map = None,
-    out: frame.Out = None,
-    json: options.Json = False,
+    output: OutputOptions,
 ) -> None:
     """What does closing a station cost?"""
-    from toneout import planning
+    planner = partial(
+        planning.close_station, station=station, with_units=with_units, objective=objective
+    )
+    study.run(planner, output)
 
-    _asker(locals())(planning.close_station, station, with_units=with_units, objective=objective)
 
-
+@with_option_groups
 def fleet(
-    region: options.RegionFolder,
+    *,
+    study: _StudyOptions,
     in_time: Annotated[float, option("--in-time", "The percentage of calls to reach.", "PCT")] = 90,
     stay: Stay = False,
     sites: Sites = None,
-    keep: frame.Keep = None,
-    nodes: frame.Nodes = 200,
-    calls: simulating.Calls = None,
-    unit_type: frame.UnitType = None,
-    policy: Policy = "nearest",
-    searched_calls: Searched = 24_000,
-    checked_calls: Checked = 6000,
-    seed: frame.Seed = 1,
-    time_limit: TimeLimit = 300,
-    map: frame.Map = None,
-    out: frame.Out = None,
-    json: options.Json = False,
+    keep: Keep = None,
+    nodes: Nodes = 200,
+    output: OutputOptions,
 ) -> None:
     """How many units reach 90% of calls in time?"""
-    from toneout import planning
-
-    _asker(locals())(planning.fleet_for, in_time, stay=stay)
-
-
-_OF_THE_STUDY = (
-    *("sites", "keep", "nodes", "calls", "unit_type"),
-    *("policy", "searched_calls", "checked_calls", "seed"),
-)
-
-
-def _asker(given: dict[str, Any]) -> Callable[..., None]:
-    """From the options that these commands share: puts a question, and delivers its answer."""
-    from toneout import planning
-    from toneout.evaluation.trial import RunError
-    from toneout.planning.fleet.wording import fleet_lines, sections
-
-    folder: Path = given["region"]
-    outputs = frame.Outputs(folder, given["json"], given["map"], given["out"], given["unit_type"])
-    stated = {name: given[name] for name in _OF_THE_STUDY if given.get(name) is not None}
-
-    def ask(question: Callable[..., "FleetPlan"], *arguments: object, **more: object) -> None:
-        limits = {"seed": given["seed"], "time_limit_s": given["time_limit"]}
-        try:
-            with frame.searching() as progress:
-                study = planning.fleet_study(folder, **stated)
-                for warning in study.warnings:
-                    warn(warning)
-                plan = question(study, *arguments, **more, **limits, progress=progress)
-        except RunError as error:
-            complain(f"error: {error}")
-            raise typer.Exit(1) from None
-        outputs.deliver(plan, None, fleet_lines(plan), list(sections(plan)))
-
-    return ask
+    planner = partial(planning.fleet_for, in_time_pct=in_time, stay=stay)
+    study.run(planner, output, sites=sites or (), keep=keep or (), nodes=nodes)

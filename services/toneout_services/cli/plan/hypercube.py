@@ -1,44 +1,22 @@
 """`toneout plan hypercube` and `toneout plan trade-off`"""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from toneout import planning
 from toneout.errors import InputError
-from toneout_services.cli import options, simulating
+from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import option
-from toneout_services.cli.output import print_json, warn
-from toneout_services.cli.plan import frame
+from toneout_services.cli.output import print_json, print_lines, warn
+from toneout_services.cli.plan import options
+from toneout_services.cli.plan.options import OutputOptions, ProblemOptions, SearchOptions
+from toneout_services.cli.simulation_setup import Calls
 
 if TYPE_CHECKING:
-    from toneout.planning import Queue, SiteProblem
     from toneout.planning.hypercube.plan import HypercubePlan
 
-Units = Annotated[
-    int | None,
-    typer.Option(
-        "--units",
-        "-p",
-        help="How many. Default: the region's.",
-        metavar="N",
-        envvar="TONEOUT_UNITS",
-    ),
-]
-Utilisation = Annotated[
-    float | None,
-    option("--utilisation", "Offered work for each unit. Default: from the calls.", "SHARE"),
-]
-Backup = Annotated[
-    int | None, option("--backup", "The stations that a zone may call on. Default: all.", "N")
-]
-Reorder = Annotated[
-    int, option("--reorder", "So many of a zone's nearest stations may be in any order.", "N")
-]
-Capacity = Annotated[int, option("--capacity", "Units that each site of a matrix holds.", "N")]
-ListsOnly = Annotated[bool, option("--lists-only", "Leave the region's units where they are.")]
 Objective = Annotated[
     str,
     option(
@@ -48,88 +26,114 @@ Objective = Annotated[
         "MEASURE",
     ),
 ]
-Model = Annotated[str, option("--model", "exact, approximate, or auto: exact if small.", "NAME")]
-Method = Annotated[str, option("--method", "tabu, genetic, all, or auto: all if few.", "NAME")]
 Evaluations = Annotated[int, option("--evaluations", "How many layouts to try.", "N", min=1)]
 RunCards = Annotated[
     Path | None, option("--run-cards", "Write each zone's order of stations as CSV.", "FILE")
 ]
 
 
+@dataclass(frozen=True)
+class _QueueOptions(ProblemOptions):
+    """Also the fleet, and how it is dispatched."""
+
+    units: options.Units = None
+    utilisation: Annotated[
+        float | None,
+        option("--utilisation", "Offered work for each unit. Default: from the calls.", "SHARE"),
+    ] = None
+    calls: Calls = None
+    backup: Annotated[
+        int | None, option("--backup", "The stations that a zone may call on. Default: all.", "N")
+    ] = None
+    reorder: Annotated[
+        int, option("--reorder", "So many of a zone's nearest stations may be in any order.", "N")
+    ] = 4
+    capacity: Annotated[
+        int, option("--capacity", "Units that each site of a matrix holds.", "N")
+    ] = 1
+    lists_only: Annotated[
+        bool, option("--lists-only", "Leave the region's units where they are.")
+    ] = False
+
+    def read_queue(self, unit_type: str | None) -> tuple["planning.SiteProblem", "planning.Queue"]:
+        """On a region, the queue has its zones, and its history for the length of a job."""
+        from toneout.region.calls import read_calls
+
+        problem = self.read(None, self.priority, self.standard)
+        queue = planning.Queue(
+            units=self.units,
+            utilisation=self.utilisation,
+            backup=self.backup,
+            reorder=self.reorder,
+            capacity=self.capacity,
+            unit_type=unit_type,
+            lists_only=self.lists_only,
+        )
+        if problem.ground is None or self.folder is None:
+            if self.zones or self.calls:
+                raise InputError("--zones and --calls are for a region, not for a matrix")
+            return problem, queue
+        config, path = problem.ground.region.config, self.calls or self.folder / "calls.csv"
+        history = []
+        if self.utilisation is None:
+            if self.calls or path.exists():
+                history = read_calls(path, config.timezone, warn, config.unit_types)
+            if not history:
+                warn(f"{path}: no history, so the times on scene and at hospital are assumed")
+        return problem, replace(queue, calls=history, zones=self.zones or queue.zones)
+
+
+@dataclass(frozen=True)
+class _LayoutSearchOptions(SearchOptions):
+    objective: Objective = "mean_response"
+    model: Annotated[
+        str, option("--model", "exact, approximate, or auto: exact if small.", "NAME")
+    ] = "auto"
+    method: Annotated[
+        str, option("--method", "tabu, genetic, all, or auto: all if few.", "NAME")
+    ] = "auto"
+    evaluations: Evaluations = 20_000
+
+    def arguments(self) -> dict[str, Any]:
+        """As `hypercube_plan` and `trade_off` take them."""
+        given = asdict(self)
+        return {"time_limit_s": given.pop("time_limit"), **given}
+
+
+@dataclass(frozen=True)
+class _CurveSearchOptions(_LayoutSearchOptions):
+    time_limit: options.TimeLimit = 120
+    evaluations: Evaluations = 60_000
+
+
+@with_option_groups
 def hypercube(
-    region: frame.Region = None,
-    matrix: frame.Matrix = None,
-    weights: frame.Weights = None,
-    units: Units = None,
-    objective: Objective = "mean_response",
+    *,
+    given: _QueueOptions,
     limit: Annotated[
         list[str] | None,
         option("--limit", "The worst allowed of another measure. May be repeated.", "MEASURE=N"),
     ] = None,
-    utilisation: Utilisation = None,
-    calls: simulating.Calls = None,
-    backup: Backup = None,
-    reorder: Reorder = 4,
-    capacity: Capacity = 1,
-    lists_only: ListsOnly = False,
-    sites: frame.Sites = None,
-    keep: frame.Keep = None,
-    nodes: frame.Nodes = 200,
-    zones: frame.Zones = None,
-    priority: frame.Priority = None,
-    standard: frame.Standard = None,
-    unit_type: frame.UnitType = None,
-    model: Model = "auto",
-    method: Method = "auto",
-    evaluations: Evaluations = 20_000,
-    seed: frame.Seed = 1,
-    time_limit: frame.TimeLimit = 60,
+    search: _LayoutSearchOptions,
     run_cards: RunCards = None,
-    map: frame.Map = None,
-    out: frame.Out = None,
-    json: options.Json = False,
+    output: OutputOptions,
 ) -> None:
     """Place units and order each zone's stations, allowing for busy units."""
-    from toneout import planning
-
-    outputs = frame.Outputs(None if matrix else region, json, map, out, unit_type)
+    output.check(given.folder)
     _check_file(run_cards, "--run-cards", "rank,station")
     limits = dict(_limit(text) for text in limit or ())
-    problem = frame.read_problem(
-        region, matrix, weights, sites, keep, nodes, None, priority, standard
-    )
-    queue = planning.Queue(
-        units=units,
-        utilisation=utilisation,
-        backup=backup,
-        reorder=reorder,
-        capacity=capacity,
-        unit_type=unit_type,
-        lists_only=lists_only,
-    )
-    queue = _with_demand(queue, problem, region, calls, zones)
-    with frame.searching() as progress:
+    problem, queue = given.read_queue(output.unit_type)
+    with options.progress_bar() as progress:
         plan = planning.hypercube_plan(
-            problem,
-            queue,
-            objective=objective,
-            limits=limits,
-            model=model,
-            method=method,
-            evaluations=evaluations,
-            seed=seed,
-            time_limit_s=time_limit,
-            progress=progress,
+            problem, queue, limits=limits, **search.arguments(), progress=progress
         )
-    _deliver(plan, outputs, run_cards)
+    _deliver(plan, given.folder, output, run_cards)
 
 
+@with_option_groups
 def trade_off(
-    region: frame.Region = None,
-    matrix: frame.Matrix = None,
-    weights: frame.Weights = None,
-    units: Units = None,
-    objective: Objective = "mean_response",
+    *,
+    given: _QueueOptions,
     against: Annotated[
         str, option("--against", "The measure that is limited.", "MEASURE")
     ] = "zone_scv",
@@ -138,82 +142,40 @@ def trade_off(
     pick: Annotated[
         int | None, option("--pick", "Show and write this point as a plan.", "N", min=1)
     ] = None,
-    utilisation: Utilisation = None,
-    calls: simulating.Calls = None,
-    backup: Backup = None,
-    reorder: Reorder = 4,
-    capacity: Capacity = 1,
-    lists_only: ListsOnly = False,
-    sites: frame.Sites = None,
-    keep: frame.Keep = None,
-    nodes: frame.Nodes = 200,
-    zones: frame.Zones = None,
-    priority: frame.Priority = None,
-    standard: frame.Standard = None,
-    unit_type: frame.UnitType = None,
-    model: Model = "auto",
-    method: Method = "auto",
-    evaluations: Evaluations = 60_000,
-    seed: frame.Seed = 1,
-    time_limit: frame.TimeLimit = 120,
+    search: _CurveSearchOptions,
     run_cards: RunCards = None,
-    map: frame.Map = None,
-    out: frame.Out = None,
-    json: options.Json = False,
+    output: OutputOptions,
 ) -> None:
     """Show what fairness costs in response time, or any measure in another."""
-    from toneout import planning
     from toneout.evaluation.text import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube import wording
     from toneout.reporting.pages.trade_off import trade_off_page
 
-    outputs = frame.Outputs(None if matrix else region, json, map, out, unit_type)
-    if pick is None and (run_cards or map or out):
+    output.check(given.folder)
+    if pick is None and (run_cards or output.map or output.out):
         raise InputError("--run-cards, --map and --out are for one point; name it with --pick N")
     if pick and pick > points:
         raise InputError(f"--pick: there is no point {pick}; --points is {points}")
     _check_file(run_cards, "--run-cards", "rank,station")
     _check_file(plot, "--plot", "<!doctype html>")
-    problem = frame.read_problem(
-        region, matrix, weights, sites, keep, nodes, None, priority, standard
-    )
-    queue = planning.Queue(
-        units=units,
-        utilisation=utilisation,
-        backup=backup,
-        reorder=reorder,
-        capacity=capacity,
-        unit_type=unit_type,
-        lists_only=lists_only,
-    )
-    queue = _with_demand(queue, problem, region, calls, zones)
-    with frame.searching() as progress:
+    problem, queue = given.read_queue(output.unit_type)
+    with options.progress_bar() as progress:
         curve = planning.trade_off(
-            problem,
-            queue,
-            objective=objective,
-            against=against,
-            points=points,
-            model=model,
-            method=method,
-            evaluations=evaluations,
-            seed=seed,
-            time_limit_s=time_limit,
-            progress=progress,
+            problem, queue, against=against, points=points, **search.arguments(), progress=progress
         )
     if plot:
         write_text(plot, trade_off_page(curve))
-    if not json:
+    if not output.json:
         lines = [*aligned(wording.curve_rows(curve)), "", wording.curve_quality(curve)]
-        simulating.print_lines(lines + [""] * bool(pick))
+        print_lines(lines + [""] * bool(pick))
     if pick is None:
-        if json:
+        if output.json:
             print_json(curve.to_json())
     elif pick > len(curve.plans):
         raise InputError(f"--pick: there is no point {pick}; the curve has {len(curve.plans)}")
     else:
-        _deliver(curve.plans[pick - 1], outputs, run_cards)
+        _deliver(curve.plans[pick - 1], given.folder, output, run_cards)
 
 
 def _limit(text: str) -> tuple[str, float]:
@@ -238,31 +200,9 @@ def _check_file(path: Path | None, name: str, sign: str) -> None:
                 raise InputError(f"{path}: already exists, and is not one that {name} wrote")
 
 
-def _with_demand(
-    queue: "Queue",
-    problem: "SiteProblem",
-    folder: Path | None,
-    calls: Path | None,
-    zones: int | None,
-) -> "Queue":
-    """With a region's zones, and its history for the length of a job."""
-    from toneout.region.calls import read_calls
-
-    if problem.ground is None or folder is None:
-        if zones or calls:
-            raise InputError("--zones and --calls are for a region, not for a matrix")
-        return queue
-    config, path = problem.ground.region.config, calls or folder / "calls.csv"
-    history = []
-    if queue.utilisation is None:
-        if calls or path.exists():
-            history = read_calls(path, config.timezone, warn, config.unit_types)
-        if not history:
-            warn(f"{path}: no history, so the times on scene and at hospital are assumed")
-    return replace(queue, calls=history, zones=zones or queue.zones)
-
-
-def _deliver(plan: "HypercubePlan", outputs: frame.Outputs, run_cards: Path | None) -> None:
+def _deliver(
+    plan: "HypercubePlan", folder: Path | None, output: OutputOptions, run_cards: Path | None
+) -> None:
     from toneout.evaluation.text import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube.wording import list_lines, measure_rows
@@ -270,6 +210,6 @@ def _deliver(plan: "HypercubePlan", outputs: frame.Outputs, run_cards: Path | No
 
     rows, notes = measure_rows(plan), list(list_lines(plan))
     section = Section(notes, rows, heading="With units often busy")
-    outputs.deliver(plan, None, ["", *aligned(rows), "", *notes], [section], plan.files())
+    output.deliver(plan, folder, None, ["", *aligned(rows), "", *notes], [section], plan.files())
     if run_cards:
         write_text(run_cards, plan.run_cards())

@@ -1,18 +1,22 @@
 """`toneout plan scenarios`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from toneout import planning
 from toneout.errors import InputError
-from toneout_services.cli import options, simulating
+from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import option
 from toneout_services.cli.output import warn
-from toneout_services.cli.plan import frame
-
-if TYPE_CHECKING:
-    from toneout.planning import Scenarios, SiteProblem
+from toneout_services.cli.plan.options import (
+    OutputOptions,
+    SearchOptions,
+    SourceOptions,
+    progress_bar,
+)
+from toneout_services.cli.simulation_setup import Calls, Generate
 
 _Time = float | None
 _OWN_OPTIONS = {
@@ -22,18 +26,18 @@ _OWN_OPTIONS = {
 }
 
 
+@with_option_groups
 def scenarios(
+    *,
     units: Annotated[
         int | None,
         typer.Option(
             "--count", "-p", help="Units. Default: as now.", metavar="N", envvar="TONEOUT_COUNT"
         ),
     ] = None,
-    region: frame.Region = None,
-    calls: simulating.Calls = None,
-    generate: simulating.Generate = False,
-    matrix: frame.Matrix = None,
-    weights: frame.Weights = None,
+    source: SourceOptions,
+    calls: Calls = None,
+    generate: Generate = False,
     mean_calls: Annotated[
         float | None, option("--mean-calls", "On a matrix: in a scenario.", "N")
     ] = None,
@@ -48,56 +52,55 @@ def scenarios(
     trips: Annotated[
         int | None, option("--trips", "The most for a unit in a scenario.", "N", min=1)
     ] = None,
-    sites: frame.Sites = None,
-    keep: frame.Keep = None,
-    nodes: frame.Nodes = 200,
-    seed: frame.Seed = 1,
-    time_limit: frame.TimeLimit = 60,
-    json: options.Json = False,
-    map: frame.Map = None,
-    out: frame.Out = None,
-    unit_type: frame.UnitType = None,
+    search: SearchOptions,
+    output: OutputOptions,
 ) -> None:
     """Choose each unit's base by whole days of calls, or by generated scenarios."""
-    from toneout import planning
     from toneout.planning.folder import planned_units
     from toneout.planning.scenarios.generated import CASES, case_scenarios
 
+    matrix, region, seed = source.matrix, source.region, search.seed
     kind = "--case" if case is not None else "--matrix" if matrix else "--region"
     given: dict[str, object] = {"--literal": literal, "--calls": calls, "--generate": generate}
     given |= {"--matrix": matrix, "--mean-calls": mean_calls, "--span": span, "--service": service}
-    given |= {"--weights": weights, "--sites": sites, "--keep": keep}
+    given |= {"--weights": source.weights, "--sites": source.sites, "--keep": source.keep}
     for name, value in given.items():
         if value and name not in _OWN_OPTIONS[kind]:
             raise InputError(f"{name} does not go with {kind}")
-    outputs = frame.Outputs(region if kind == "--region" else None, json, map, out, unit_type)
+    folder = region if kind == "--region" else None
+    output.check(folder)
     if case is not None:
         drawn = case_scenarios(case, count=count, threshold=threshold, literal=literal, seed=seed)
         units, trips = CASES[case].units if units is None else units, trips or CASES[case].trips
     elif matrix:
         if units is None or mean_calls is None or span is None or service is None:
             raise InputError("scenarios on a matrix need -p, --mean-calls, --span and --service")
-        problem = frame.read_problem(region, matrix, weights, keep=keep)
+        problem = source.read()
         drawn = planning.matrix_scenarios(
             problem, mean_calls, span, service, count=count, threshold=threshold or 0, seed=seed
         )
     elif region:
-        problem = frame.read_problem(region, None, None, sites, keep, nodes)
-        drawn = _days(problem, region, calls, generate, count, threshold, unit_type, seed)
+        problem = source.read()
+        drawn = _days(problem, region, calls, generate, count, threshold, output.unit_type, seed)
         if units is None and problem.ground:
-            units = len(planned_units(problem.ground.region, unit_type))
+            units = len(planned_units(problem.ground.region, output.unit_type))
     else:
         raise InputError("give --region DIR, --matrix FILE or --case N")
-    with frame.searching() as progress:
+    with progress_bar() as progress:
         plan = planning.scenario_plan(
-            drawn, units or 0, trips=trips, seed=seed, time_limit_s=time_limit, progress=progress
+            drawn,
+            units or 0,
+            trips=trips,
+            seed=seed,
+            time_limit_s=search.time_limit,
+            progress=progress,
         )
     told = f"The calls are {drawn.source}. Every dispatch was checked against the model's rules."
-    outputs.deliver(plan.sites, plan.to_json() if json else None, ["", told])
+    output.deliver(plan.sites, folder, plan.to_json() if output.json else None, ["", told])
 
 
 def _days(
-    problem: "SiteProblem",
+    problem: "planning.SiteProblem",
     folder: Path,
     calls: Path | None,
     generate: bool,
@@ -105,8 +108,7 @@ def _days(
     threshold: float | None,
     unit_type: str | None,
     seed: int,
-) -> "Scenarios":
-    from toneout import planning
+) -> "planning.Scenarios":
     from toneout.evaluation.scenario import Request, read_scenario
     from toneout.planning.scenarios.model import check_size
 

@@ -1,0 +1,211 @@
+"""The groups of options that the `plan` commands share, each with what is done with it."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from toneout.errors import InputError
+from toneout_services.cli.options import Json, option, positive
+from toneout_services.cli.output import print_json, print_lines, warn
+from toneout_services.cli.progress import ProgressBar
+from toneout_services.cli.simulation_setup import Seed, interruptible
+
+if TYPE_CHECKING:
+    from toneout.planning import SitePlan, SiteProblem
+    from toneout.planning.text import Section
+    from toneout.region.model import Region
+
+
+def _not_negative(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < math.inf:
+        raise typer.BadParameter("must be a number of 0 or more")
+    return value
+
+
+Sites = Annotated[
+    list[str] | None,
+    option("--sites", "Candidates: stations, posts, nodes or a CSV. May be repeated.", "WHICH"),
+]
+Keep = Annotated[
+    list[str] | None,
+    option("--keep", "A site that stays open, or `stations` for all. May be repeated.", "ID"),
+]
+Nodes = Annotated[int, option("--nodes", "How many road nodes are candidates.", "N", min=1)]
+Zones = Annotated[
+    int | None, option("--zones", "Gather the demand into this many points.", "N", min=1)
+]
+Priority = Annotated[
+    int | None, option("--priority", "Whose times and target. Default: the most urgent.", "N")
+]
+Count = Annotated[
+    int,
+    typer.Option(
+        "--count", "-p", help="How many, with those kept.", metavar="N", envvar="TONEOUT_COUNT"
+    ),
+]
+Units = Annotated[
+    int | None,
+    typer.Option(
+        "--units",
+        "-p",
+        help="How many. Default: the region's.",
+        metavar="N",
+        envvar="TONEOUT_UNITS",
+    ),
+]
+TimeLimit = Annotated[
+    float, option("--time-limit", "The most seconds to search for.", "N", callback=positive)
+]
+
+
+def read_region(folder: Path) -> "Region":
+    from toneout.region.load import load_region
+
+    region = load_region(folder)
+    for warning in region.warnings:
+        warn(warning)
+    return region
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    """Gives the callback for a search's progress. A signal ends the command quietly."""
+    with interruptible(), closing(ProgressBar()) as bar:
+        yield bar.show_share
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    """The region or the matrix to plan on, and its candidate sites."""
+
+    region: Annotated[Path | None, option("--region", "The region's folder.", "DIR")] = None
+    matrix: Annotated[
+        Path | None,
+        option("--matrix", "Or a CSV of costs: rows are demand points, columns are sites.", "FILE"),
+    ] = None
+    weights: Annotated[
+        Path | None, option("--weights", "One for each row of the matrix.", "FILE")
+    ] = None
+    sites: Sites = None
+    keep: Keep = None
+    nodes: Nodes = 200
+
+    @property
+    def folder(self) -> Path | None:
+        """None with a matrix, which wins because a variable may set the region for all commands."""
+        return None if self.matrix else self.region
+
+    def read(
+        self, zones: int | None = None, priority: int | None = None, standard: float | None = None
+    ) -> "SiteProblem":
+        from toneout import planning
+
+        region, matrix, keep = self.region, self.matrix, self.keep or ()
+        if matrix is not None:
+            given = {"--sites": self.sites, "--zones": zones, "--priority": priority}
+            for name, value in given.items():
+                if value is not None:
+                    raise InputError(f"{name} is for a region, not for a matrix")
+            if region is not None:
+                warn(f"planning on {matrix}; the region {region} is not used")
+            problem = planning.matrix_problem(matrix, self.weights, keep=keep, standard=standard)
+        elif region is None:
+            raise InputError("give --region DIR or --matrix FILE")
+        elif self.weights is not None:
+            raise InputError("--weights is for a matrix; a region's weights are in demand.csv")
+        else:
+            problem = planning.region_problem(
+                read_region(region),
+                self.sites or "posts",
+                keep=keep,
+                nodes=self.nodes,
+                zones=zones,
+                priority=priority,
+                standard=standard,
+            )
+        for warning in problem.warnings:
+            warn(warning)
+        return problem
+
+
+@dataclass(frozen=True)
+class ProblemOptions(SourceOptions):
+    """Also how the demand is gathered, and what counts as covered."""
+
+    zones: Zones = None
+    priority: Priority = None
+    standard: Annotated[
+        float | None,
+        option(
+            "--standard",
+            "The cost, or the seconds, that count as covered. Default: the target.",
+            "N",
+            callback=_not_negative,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    seed: Seed = 1
+    time_limit: TimeLimit = 60
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """How a plan is printed and written. `folder` is the region's, or None for a matrix."""
+
+    json: Json = False
+    map: Annotated[Path | None, option("--map", "Write the plan as an HTML map.", "FILE")] = None
+    out: Annotated[
+        Path | None, option("--out", "Write the plan as a new region folder.", "DIR")
+    ] = None
+    unit_type: Annotated[
+        str | None, option("--unit-type", "The units to place. Default: the ambulances.", "TYPE")
+    ] = None
+
+    def check(self, folder: Path | None) -> None:
+        """Call before the search, so that none is wasted on a plan that cannot be written."""
+        if (self.map or self.out) and folder is None:
+            raise InputError("--map and --out need a region; a matrix has no places")
+        if self.map and (self.map.is_dir() or not self.map.parent.is_dir()):
+            raise InputError(f"{self.map}: --map needs a file in a folder that exists")
+        if self.map and self.map.exists() and self.map.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{self.map}: already exists, and is not a page to replace")
+        if self.out:
+            from toneout.planning.folder import check_out
+
+            check_out(self.out)
+
+    def deliver(
+        self,
+        plan: "SitePlan",
+        folder: Path | None,
+        more_json: Mapping[str, object] | None = None,
+        more_lines: Iterable[str] = (),
+        sections: Sequence["Section"] = (),
+        files: Mapping[str, str] | None = None,
+    ) -> None:
+        """Prints first, so that a fault in writing does not lose the plan."""
+        if self.json:
+            print_json(plan.to_json() | dict(more_json or {}))
+        else:
+            from toneout.planning.text import plan_lines
+
+            print_lines([*plan_lines(plan), *more_lines])
+        if self.out and folder:
+            from toneout.planning.folder import write_region
+
+            notes = write_region(plan, folder, self.out, unit_type=self.unit_type, files=files)
+            for note in notes:
+                warn(note)
+        if self.map:
+            from toneout.formats.writing import write_text
+            from toneout.reporting.pages.plan import plan_page
+
+            write_text(self.map, plan_page(plan, sections))

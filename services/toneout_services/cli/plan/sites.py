@@ -1,0 +1,163 @@
+"""`toneout plan median`, `centre`, `set-cover`, `max-cover`, `expected-cover` and `posts`"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+from toneout import planning
+from toneout.errors import InputError
+from toneout_services.cli.option_groups import with_option_groups
+from toneout_services.cli.options import RegionFolder, option, positive
+from toneout_services.cli.output import warn
+from toneout_services.cli.plan import options
+from toneout_services.cli.plan.options import Count, OutputOptions, ProblemOptions, SearchOptions
+
+
+@with_option_groups
+def median(
+    *,
+    count: Count,
+    problem: ProblemOptions,
+    method: Annotated[str, option("--method", "exact, swap, greedy or genetic.", "NAME")] = "exact",
+    search: SearchOptions,
+    output: OutputOptions,
+) -> None:
+    """Choose the sites with the least mean response."""
+    _solve(planning.median, problem, search, output, p=count, method=method, seed=search.seed)
+
+
+@with_option_groups
+def centre(
+    *,
+    count: Count,
+    problem: ProblemOptions,
+    method: Annotated[str, option("--method", "exact, greedy or genetic.", "NAME")] = "exact",
+    search: SearchOptions,
+    output: OutputOptions,
+) -> None:
+    """Choose the sites with the least worst response."""
+    _solve(planning.centre, problem, search, output, p=count, method=method, seed=search.seed)
+
+
+@with_option_groups
+def set_cover(
+    *,
+    problem: ProblemOptions,
+    share: Annotated[float, option("--share", "Of the demand, to be covered.", "SHARE")] = 1.0,
+    search: SearchOptions,
+    output: OutputOptions,
+) -> None:
+    """Find the fewest sites that reach the demand in time."""
+    _solve(planning.set_cover, problem, search, output, share=share)
+
+
+@with_option_groups
+def max_cover(
+    count: Count, problem: ProblemOptions, search: SearchOptions, output: OutputOptions
+) -> None:
+    """Choose the sites that reach the most demand in time."""
+    _solve(planning.max_cover, problem, search, output, p=count)
+
+
+@with_option_groups
+def expected_cover(
+    *,
+    count: Count,
+    problem: ProblemOptions,
+    busy_fraction: Annotated[
+        float, option("--busy-fraction", "The share of time that a unit is busy.", "SHARE")
+    ] = 0.3,
+    search: SearchOptions,
+    output: OutputOptions,
+) -> None:
+    """Place units so that the most demand finds a free one in reach."""
+    _solve(
+        planning.expected_cover, problem, search, output, units=count, busy_fraction=busy_fraction
+    )
+
+
+def _solve(
+    model: Callable[..., "planning.SitePlan"],
+    given: ProblemOptions,
+    search: SearchOptions,
+    output: OutputOptions,
+    **arguments: object,
+) -> None:
+    output.check(given.folder)
+    problem = given.read(given.zones, given.priority, given.standard)
+    with options.progress_bar() as progress:
+        plan = model(problem, **arguments, time_limit_s=search.time_limit, progress=progress)
+    output.deliver(plan, given.folder)
+
+
+@with_option_groups
+def posts(
+    *,
+    region: RegionFolder,
+    log: Annotated[
+        list[Path], option("--log", "A tracker log, or a folder of them. May be repeated.", "FILE")
+    ],
+    count: Count,
+    objective: Annotated[str, option("--objective", "median or centre.", "NAME")] = "median",
+    method: Annotated[str, option("--method", "As for that command.", "NAME")] = "exact",
+    days: Annotated[
+        float, option("--days", "The last so many are used.", "N", callback=positive)
+    ] = 30,
+    merge_m: Annotated[float, option("--merge-m", "Destinations this close are one.", "N")] = 60,
+    stop_s: Annotated[
+        float, option("--stop-s", "The shortest stop that ends a trip.", "N", callback=positive)
+    ] = 240,
+    sites: options.Sites = None,
+    keep: options.Keep = None,
+    nodes: options.Nodes = 300,
+    zones: options.Zones = None,
+    priority: options.Priority = None,
+    search: SearchOptions,
+    output: OutputOptions,
+) -> None:
+    """Choose standby posts by where a tracker log shows that units went."""
+    models = {"median": planning.median, "centre": planning.centre, "center": planning.centre}
+    if objective not in models:
+        raise InputError(f"--objective: {objective!r} is not median or centre")
+    output.check(region)
+    loaded = options.read_region(region)
+    found = planning.read_destinations(
+        loaded, log, days=days, merge_m=merge_m, shortest_stop_s=stop_s, unit_type=output.unit_type
+    )
+    problem = planning.region_problem(
+        loaded,
+        sites or "nodes",
+        keep=keep or (),
+        nodes=nodes,
+        zones=zones,
+        priority=priority,
+        demand=found.demand,
+        as_posts=True,
+    )
+    for warning in (*found.warnings, *problem.warnings):
+        warn(warning)
+    with options.progress_bar() as progress:
+        plan = models[objective](
+            problem,
+            count,
+            method=method,
+            seed=search.seed,
+            time_limit_s=search.time_limit,
+            progress=progress,
+        )
+    visits = int(found.visits.sum())
+    points = zip(
+        found.lat.round(6).tolist(), found.lon.round(6).tolist(), found.visits.tolist(), strict=True
+    )
+    summary = {
+        "days": found.days,
+        "fixes": found.fixes,
+        "trips": found.trips,
+        "destinations": visits,
+        "points": [{"lat": lat, "lon": lon, "weight": int(weight)} for lat, lon, weight in points],
+    }
+    told = (
+        f"From {found.days:.1f} days: {found.fixes:,} fixes, {found.trips:,} trips, "
+        f"{visits:,} of them to calls, at {len(found.visits):,} points."
+    )
+    output.deliver(plan, region, {"log": summary}, ["", told])
