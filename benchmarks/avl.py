@@ -32,7 +32,7 @@ from toneout.region.model import Region
 from toneout.simulation.crew import Crew
 from toneout.simulation.trackers import position_of
 from toneout.tracking.handler import Tracking
-from toneout_services.runtime.broker import prepare_broker
+from toneout_services.runtime.kafka.admin import prepare_broker
 
 UNITS, EVERY_S, NOISE_M, STANDING = 1000, 5, 8, 0.25
 ROUND, PATIENCE_S = 20_000, 300

@@ -33,7 +33,7 @@ from toneout.events.base import format_time
 from toneout.region.calls import Call, read_calls
 from toneout.region.load import load_region
 from toneout.region.model import Region
-from toneout_services.runtime.broker import prepare_broker
+from toneout_services.runtime.kafka.admin import prepare_broker
 
 UNITS, UNITS_AN_INCIDENT, LOADS, WARM_UP_CALLS = 300, 10, 5, 10
 _PATIENCE_S = 120

@@ -41,7 +41,7 @@ from scripts.kafka import apache_kafka
 from toneout.events.topics import Topic
 from toneout.region.calls import Call, read_calls
 from toneout.region.load import load_region
-from toneout_services.runtime.routing import Router
+from toneout_services.runtime.processing.routing import RegionRouter
 
 UNITS = 200
 TARGET_MS = 250
@@ -151,7 +151,7 @@ async def measure(
 
 async def passing_over_s(kafka: str, folders: list[Path]) -> float:
     """CPU time to fetch a position and find whose it is. On `avl` that means reading its JSON."""
-    router, partition = Router([load_region(folders[0])]), TopicPartition("toneout.avl", 0)
+    router, partition = RegionRouter([load_region(folders[0])]), TopicPartition("toneout.avl", 0)
     router.know([*(folder.name for folder in folders), "one more"])
     async with AIOKafkaConsumer(bootstrap_servers=kafka) as consumer:
         consumer.assign([partition])

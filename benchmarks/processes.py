@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from toneout_services.runtime.broker import prepare_broker
+from toneout_services.runtime.kafka.admin import prepare_broker
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from benchmarks.processes import python_module
 from scripts.kafka import apache_kafka
-from toneout_services.runtime.broker import prepare_broker
+from toneout_services.runtime.kafka.admin import prepare_broker
 
 MESSAGES = 100_000
 

@@ -8,7 +8,7 @@ import pytest_asyncio
 from aiokafka import AIOKafkaConsumer
 from playwright.async_api import async_playwright, expect
 
-from tests.console.room import PASSWORD, REGIONS, USERS, Room
+from tests.console.deployment import PASSWORD, REGIONS, USERS, Deployment
 from tests.services.harness import PATIENCE_S, cad_on, started
 from tests.town import write_town
 from toneout_services.console.users import add_user
@@ -60,10 +60,10 @@ async def cad(up):
 
 
 @pytest_asyncio.fixture(loop_scope="session")
-async def room(up, cad, browser):
+async def system(up, cad, browser):
     """Whatever a test does, its pages must have no fault and ask nothing of another host."""
-    room = Room(up, cad, browser)
-    yield room
-    await room.clear()
-    assert room.faults == []
-    assert {urlsplit(url).netloc for url in room.asked} == {urlsplit(room.url).netloc}
+    system = Deployment(up, cad, browser)
+    yield system
+    await system.clear()
+    assert system.faults == []
+    assert {urlsplit(url).netloc for url in system.asked} == {urlsplit(system.url).netloc}

@@ -12,16 +12,16 @@ import pytest
 from aiohttp import WSServerHandshakeError
 from aiohttp.test_utils import TestClient, TestServer
 
-from tests.console.room import PASSWORD
+from tests.console.deployment import PASSWORD
 from tests.dispatch.control_room import town
 from tests.town import at
 from toneout.errors import InputError
 from toneout_services.console import process
 from toneout_services.console.config import ConsoleConfig, read_config
-from toneout_services.console.desk import Desk
-from toneout_services.console.outbox import Outbox
-from toneout_services.console.vitals import Link, Vitals
-from toneout_services.console.web import identity, rates
+from toneout_services.console.freshness import FreshnessMonitor, ReadProgress
+from toneout_services.console.live_region import LiveRegion
+from toneout_services.console.sender import EventSender
+from toneout_services.console.web import identity, rate_limit
 from toneout_services.console.web.app import LARGEST_BODY_BYTES, application
 from toneout_services.runtime.settings import Settings
 
@@ -37,9 +37,11 @@ async def serve():
     clients = []
 
     async def serve(config=None, **settings):
-        link, config = Link(), config or ConsoleConfig(**settings)
-        desks = {"town": Desk(town(), Vitals(link, None), thread)}
-        clients.append(TestClient(TestServer(application(desks, Outbox("", link, {}), config))))
+        progress, config = ReadProgress(), config or ConsoleConfig(**settings)
+        live_regions = {"town": LiveRegion(town(), FreshnessMonitor(progress, None), thread)}
+        clients.append(
+            TestClient(TestServer(application(live_regions, EventSender("", progress, {}), config)))
+        )
         await clients[-1].start_server()
         return clients[-1]
 
@@ -58,7 +60,7 @@ async def guarded(serve, settings_file):
 def clock(monkeypatch):
     """The rate limits' clock, which moves only when it is told to."""
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(rates, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(rate_limit, "time", SimpleNamespace(monotonic=lambda: clock.now))
     return clock
 
 
@@ -177,7 +179,7 @@ async def test_a_body_must_be_small_and_json(serve):
 
 
 @pytest.mark.parametrize(
-    ("route", "order", "cause"),
+    ("route", "action", "cause"),
     [
         ("decisions", {**DECISION, "by": "someone else"}, "by: "),
         ("decisions", {**DECISION, "accepted": False, "post": "moon"}, "post: 'moon' is not"),
@@ -190,8 +192,8 @@ async def test_a_body_must_be_small_and_json(serve):
         ("demo", {"crews": "wait"}, "not a demo"),
     ],
 )
-async def test_an_order_that_would_be_a_dead_letter_is_refused(serve, route, order, cause):
-    answer = await (await serve()).post(f"{TOWN}/{route}", json=order)
+async def test_an_action_that_would_be_a_dead_letter_is_refused(serve, route, action, cause):
+    answer = await (await serve()).post(f"{TOWN}/{route}", json=action)
     assert answer.status == 422
     assert cause in (await answer.json())["error"]
 

@@ -12,21 +12,21 @@ from hypothesis import strategies as st
 from tests.dispatch.control_room import ControlRoom, decision, ending, town
 from tests.town import START, at, call, event, status
 from toneout.events.topics import Topic
-from toneout_services.console import vitals
-from toneout_services.console.picture.details import Detailer
-from toneout_services.console.picture.holes import holes_of
-from toneout_services.console.picture.lines import lines_along
+from toneout_services.console import freshness
+from toneout_services.console.picture.coverage_gaps import coverage_gaps
+from toneout_services.console.picture.details import DetailsBuilder
 from toneout_services.console.picture.picture import Picture
+from toneout_services.console.picture.polylines import lines_along
 from toneout_services.console.picture.state import PictureState
 from toneout_services.console.picture.timing import EventClock, Heartbeat
-from toneout_services.console.picture.viewing import view_of
-from toneout_services.runtime.layout import FLOWS
-from toneout_services.runtime.pulse import PULSE_S, PULSING, Pulse
+from toneout_services.console.picture.view_builder import view_of
+from toneout_services.runtime.observability.pulse import PULSE_S, PULSING, Pulse
+from toneout_services.runtime.topics import FLOWS
 
 FRAME_S = 0.5
 
 
-class Watched(ControlRoom):
+class RecordingControlRoom(ControlRoom):
     """Keeps all that a console would read."""
 
     def __init__(self, **layout):
@@ -51,7 +51,7 @@ def seen(picture, after_s):
 
 
 def busy_morning():
-    room = Watched()
+    room = RecordingControlRoom()
     room.send(decision(room.call("one", 1, 4), True, 5))
     room.roll("A1", "one", 10)
     stale = room.call("two", 4, 7, 20)
@@ -88,7 +88,7 @@ def test_a_saved_picture_carries_on_as_if_there_had_been_no_restart():
 
 
 def test_the_chance_falls_while_advice_waits_and_its_words_keep_up():
-    room = Watched()
+    room = RecordingControlRoom()
     room.call("I", 3, 4)
     fresh, old = (room.view(after_s).advice["dispatch:I"] for after_s in (0, 200))
     assert fresh.advised[0].chance > 0.9 > 0.1 > old.advised[0].chance
@@ -97,7 +97,7 @@ def test_the_chance_falls_while_advice_waits_and_its_words_keep_up():
 
 
 def test_the_days_share_counts_a_call_that_is_overdue_and_starts_again_at_midnight():
-    room = Watched()
+    room = RecordingControlRoom()
     room.send(call("quick", 1, 4), call("slow", 7, 4), call("unserved", 4, 7))
     room.send(call("cancelled", 4, 4), ending("cancelled", 10, "cancelled"))
     room.send(status("A1", "on_scene", 100, incident="quick"))
@@ -123,23 +123,25 @@ def test_the_days_share_counts_a_call_that_is_overdue_and_starts_again_at_midnig
     ],
 )
 def test_only_a_calls_dead_letter_is_an_alarm(message, alarms):
-    room = Watched()
+    room = RecordingControlRoom()
     assert "dead_letter" in [each.type for each in room.send(message)]
     assert [(each.incident, each.lost) for each in room.view(1).alarms.values()] == alarms
 
 
-def test_the_holes_are_where_no_free_unit_is_within_the_target():
-    room = Watched(units={"A1": ("als", "west")}, top="call_handling_s = 145")
+def test_coverage_gaps_are_where_no_free_unit_is_within_the_target():
+    room = RecordingControlRoom(units={"A1": ("als", "west")}, top="call_handling_s = 145")
     # The 95 s that are left reach three blocks: 16 of the 81 junctions.
-    assert holes_of(room.picture().board, "ambulance").covered == pytest.approx(16 / 81, abs=1e-3)
+    assert coverage_gaps(room.picture().board, "ambulance").covered == pytest.approx(
+        16 / 81, abs=1e-3
+    )
     room.send(status("A1", "restocking"))
-    assert holes_of(room.picture().board, "ambulance").covered == 0
+    assert coverage_gaps(room.picture().board, "ambulance").covered == 0
 
 
 def test_routes_run_from_the_unit_to_the_scene_and_on_to_a_hospital_that_accepts():
-    room = Watched()
+    room = RecordingControlRoom()
     room.send(event("hospital_status", hospital="general", accepting=False), call("I", 2, 4))
-    routes = Detailer(room.picture()).of_incident("I", None).routes
+    routes = DetailsBuilder(room.picture()).of_incident("I", None).routes
     for choice, ends in (("A1", [(0, 4), (2, 4)]), (None, [(2, 4), (8, 0)])):
         points = points_of(next(each.line for each in routes if each.choice == choice)) / 1e5
         assert np.allclose(points[[0, -1]], [list(at(*each).values()) for each in ends], 0, 1e-4)
@@ -180,22 +182,22 @@ def test_one_wrong_stamp_does_not_move_the_clock_but_a_cad_that_is_always_off_do
     ],
 )
 def test_each_silence_is_a_banner_within_five_seconds(monkeypatch, silent, code):
-    now, link, heartbeat = 0.0, vitals.Link(), Heartbeat()
-    monkeypatch.setattr(vitals, "time", SimpleNamespace(time=lambda: now, monotonic=lambda: now))
-    signs, link.loaded = vitals.Vitals(link, None), True
+    now, progress, heartbeat = 0.0, freshness.ReadProgress(), Heartbeat()
+    monkeypatch.setattr(freshness, "time", SimpleNamespace(time=lambda: now, monotonic=lambda: now))
+    monitor, progress.loaded = freshness.FreshnessMonitor(progress, None), True
     for second in range(15):
         now, heard = second * PULSE_S, {"kafka", "cad", *PULSING}
-        assert second == 0 or second > 10 or signs.banners(heartbeat) == []
+        assert second == 0 or second > 10 or monitor.banners(heartbeat) == []
         if second > 10:
             heard = set() if silent == "kafka" else heard - {silent}
         if "kafka" in heard:
-            link.heard_at = link.current_at = now
+            progress.heard_at = progress.current_at = now
         if "cad" in heard:
             heartbeat.observe(now, is_tick=True)
         for service in heard.intersection(PULSING):
-            signs.take(Pulse(id="p", time=START, region="town", service=service, behind_s=0))
+            monitor.take(Pulse(id="p", time=START, region="town", service=service, behind_s=0))
     now = 10 + 5 - FRAME_S
-    assert [each.code for each in signs.banners(heartbeat)] == ([code] if code else [])
+    assert [each.code for each in monitor.banners(heartbeat)] == ([code] if code else [])
 
 
 def test_a_cad_that_sends_no_heartbeat_cannot_miss_one():

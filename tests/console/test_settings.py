@@ -3,7 +3,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from tests.console.room import PASSWORD
+from tests.console.deployment import PASSWORD
 from toneout.errors import InputError
 from toneout_services.cli import app
 from toneout_services.console.config import read_config

@@ -1,14 +1,15 @@
-"""The long run found this by chance: the moment is too brief to aim a real outage at."""
+"""The console's start while a partition has no leader: too brief to aim a real outage at."""
 
 import asyncio
 
 import pytest
 from aiokafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 
-from toneout_services.console.feed import Feed
-from toneout_services.console.vitals import Link
-from toneout_services.runtime.health import Health
+from toneout_services.console.follower import TopicFollower
+from toneout_services.console.freshness import ReadProgress
+from toneout_services.runtime.kafka.reader import Reader
 from toneout_services.runtime.metrics import Metrics
+from toneout_services.runtime.observability.health import Health
 from toneout_services.runtime.settings import CONSOLE, Settings
 
 
@@ -24,11 +25,13 @@ class LeaderlessConsumer:
     def pause(self, *partitions):
         pass
 
-    async def end_offsets(self, partitions):
+    async def beginning_offsets(self, partitions):
         raise self.errors.pop(0)
 
 
 async def test_a_starting_console_waits_for_a_leader_but_not_for_a_right():
-    feed = Feed({}, Settings("unused"), Link(), Health(), {"town": Metrics(CONSOLE, "town")})
+    follower = TopicFollower(
+        {}, Settings("unused"), ReadProgress(), Health(), {"town": Metrics(CONSOLE, "town")}
+    )
     with pytest.raises(TopicAuthorizationFailedError):
-        await feed.run(LeaderlessConsumer(), None, asyncio.Event())
+        await follower.run(Reader(LeaderlessConsumer()), None, asyncio.Event())

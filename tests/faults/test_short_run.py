@@ -12,8 +12,9 @@ from tests.faults.service_faults import DECIDERS
 from tests.faults.waiting import PATIENCE_S
 from tests.services.harness import toneout
 from toneout.events.topics import Topic
-from toneout_services.audit.reading import TopicReader, read_snapshots
+from toneout_services.audit.reading import extents, read_messages, read_snapshots
 from toneout_services.audit.report import Check
+from toneout_services.runtime.kafka.reader import lookup_reader
 
 SEED = 1
 BROKERS = 3
@@ -84,9 +85,10 @@ async def pictures(rig):
 
 
 async def delete_all_but_the_saved_state(rig):
-    async with TopicReader(rig.settings) as reader, rig.admin() as admin:
+    async with lookup_reader(rig.settings) as reader, rig.admin() as admin:
         for topic in Topic:
-            ends = {each: end for each, (_, end) in (await reader.extents(topic)).items()}
+            held = await extents(reader, rig.settings.topic_prefix + topic)
+            ends = {each: offsets.stop for each, offsets in held.items()}
             firsts = await admin.delete_records({k: RecordsToDelete(v) for k, v in ends.items()})
             assert firsts == ends
     for topic in Topic:
@@ -94,5 +96,5 @@ async def delete_all_but_the_saved_state(rig):
 
 
 async def messages(rig, topic):
-    async with asyncio.timeout(PATIENCE_S), TopicReader(rig.settings) as reader:
-        return [each async for each in reader.messages(topic)]
+    async with asyncio.timeout(PATIENCE_S), lookup_reader(rig.settings) as reader:
+        return [each async for each in read_messages(reader, rig.settings.topic_prefix, topic)]

@@ -17,7 +17,7 @@ from toneout.formats.tracker_log import read_tracker_log
 from toneout.intake.handler import Intake
 from toneout.tracking.handler import Tracking
 from toneout.traffic.handler import Forecaster
-from toneout_services.runtime.routing import HEADER, Router
+from toneout_services.runtime.processing.routing import HEADER, RegionRouter
 
 
 class Feeds:
@@ -95,7 +95,7 @@ def _with_checksums(message):
 def _check_feed(handler, blank, message):
     """It finds a region, nothing is raised, all the output can be read, and the state saved."""
     handler.restore(blank)
-    message, router = _with_checksums(message), Router([handler.region])
+    message, router = _with_checksums(message), RegionRouter([handler.region])
     router.know(regions := [handler.region.name, "another"])
     for key, headers in ((None, ()), (message[:9], [(HEADER, message[-9:])])):
         record = SimpleNamespace(key=key, value=message, headers=headers)

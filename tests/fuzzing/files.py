@@ -23,7 +23,7 @@ from toneout.region.week import DAYS
 from toneout.replay.player import replay
 from toneout.simulation.shifts import duty_spans, read_shifts
 from toneout_services.console.config import read_config
-from toneout_services.console.passwords import NOBODY
+from toneout_services.console.passwords import UNKNOWN_USER_HASH
 
 _SHEET = "xl/worksheets/sheet1.xml"
 _POINT = "{lat},{lon}".format(**at(2, 2))
@@ -53,7 +53,7 @@ _CONSOLE = f"""\
 format = 1
 origins = ["https://console.example.org:443", "http://[::1]:8080"]
 session_hours = 12
-users.Desk = {{ role = "dispatcher", password_hash = "{NOBODY}" }}
+users.Desk = {{ role = "dispatcher", password_hash = "{UNKNOWN_USER_HASH}" }}
 proxy = {{ addresses = ["127.0.0.1/32"], user_header = "X-User" }}
 tiles.url = "https://tiles.example.org:8443/{{z}}/{{x}}/{{y}}.png"
 """

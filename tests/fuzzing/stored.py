@@ -13,7 +13,7 @@ from toneout.policies import Policy
 from toneout.replay.player import replay
 from toneout.replay.recording import consumed_line, start_line
 from toneout_services.paths.wants import Wants
-from toneout_services.runtime.checkpoints import Checkpoint
+from toneout_services.runtime.kafka.checkpoints import Checkpoint
 
 
 class Stored:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tests.fuzzing.targets import FEEDS, FILES, STORED, Targets, with_a_value_replaced
 from tests.importing.exports import imported
-from toneout_services.runtime import checkpoints
+from toneout_services.runtime.kafka import checkpoints
 
 EVERY_TARGET = (*FEEDS, *FILES, *STORED)
 TRIES = dict.fromkeys(FEEDS, 800) | {"region": 20, "osm": 15, "workbook": 20}

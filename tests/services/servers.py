@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from scripts.kafka import apache_kafka
 from tests.services.harness import wait_for
 from toneout_services.local.child import free_port
-from toneout_services.runtime.layout import FLOWS
+from toneout_services.runtime.topics import FLOWS
 
 SECRET = "s3cret"
 """Every password holds this, the wrong ones too."""

@@ -6,7 +6,7 @@ import aiohttp
 import psutil
 import pytest
 
-from tests.console.room import eventually
+from tests.console.deployment import eventually
 from tests.services.harness import (
     TONEOUT,
     cad_on,

@@ -12,11 +12,11 @@ from toneout.intake.handler import Intake
 from toneout.region.load import load_region
 from toneout.tracking.handler import Tracking
 from toneout_services import dispatch
-from toneout_services.runtime.batches import BatchRunner
-from toneout_services.runtime.broker import prepare_broker
-from toneout_services.runtime.feed import MOST_WAITING_POSITIONS
-from toneout_services.runtime.inbox import Inbox
+from toneout_services.runtime.kafka.admin import prepare_broker
 from toneout_services.runtime.metrics import Metrics
+from toneout_services.runtime.processing.batches import BatchRunner
+from toneout_services.runtime.processing.fetcher import MOST_WAITING_POSITIONS
+from toneout_services.runtime.processing.inbox import Inbox
 from toneout_services.runtime.settings import Settings
 
 
@@ -30,11 +30,11 @@ def first_advice(town, waiting):
         (Intake(region), Topic.CAD, call("one", 1, 3, 1), 1),
     ):
         parsed, _ = handler.decode(topic, json.dumps(said).encode(), None, None)
-        ((lane, passed),) = handler.handle(parsed)
+        ((target, passed),) = handler.handle(parsed)
         value = passed.to_json()
         for offset in range(count):
-            record = ConsumerRecord(lane, 0, offset, 0, 0, None, value, None, 0, len(value), ())
-            inbox.lanes[lane].put(TopicPartition(lane, 0), record, None)
+            record = ConsumerRecord(target, 0, offset, 0, 0, None, value, None, 0, len(value), ())
+            inbox.queues[target].put(TopicPartition(target, 0), record, None)
     runner = BatchRunner(service, inbox)
     runner.holding = False
     while not (advice := [each for _, each in runner.run()[1] if isinstance(each, Dispatch)]):

@@ -17,8 +17,9 @@ from tests.services.harness import (
     wait_for,
 )
 from tests.town import at, call, event, status, write_town
-from toneout_services.runtime.broker import prepare_broker, state_topic
-from toneout_services.runtime.checkpoints import Checkpoint, CheckpointStore
+from toneout_services.runtime.kafka.admin import prepare_broker
+from toneout_services.runtime.kafka.checkpoints import Checkpoint, CheckpointStore
+from toneout_services.runtime.settings import Settings
 
 NAMES = {"town", "vale", "wold"}
 
@@ -131,7 +132,7 @@ async def test_the_broker_refuses_an_owner_that_does_not_know_it_was_replaced(ap
     old, new = (AIOKafkaProducer(bootstrap_servers=apache, enable_idempotence=True) for _ in "12")
     async with old, new:
         first, second = (
-            CheckpointStore(apache, state_topic(prefix, "dispatch"), "town", each)
+            CheckpointStore(Settings(apache, topic_prefix=prefix), "dispatch", "town", each)
             for each in (old, new)
         )
         assert await first.claim() is None

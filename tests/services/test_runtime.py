@@ -12,10 +12,14 @@ from prometheus_client import CollectorRegistry
 from tests.services.harness import new_prefix
 from toneout.errors import InputError
 from toneout_services.local.embedded import embedded_cache
-from toneout_services.runtime import health
-from toneout_services.runtime.broker import APACHE_KAFKA, TANSU, prepare_broker, state_topic
 from toneout_services.runtime.cache import TableCache
-from toneout_services.runtime.checkpoints import Bookmark, Checkpoint, CheckpointStore
+from toneout_services.runtime.kafka.admin import prepare_broker
+from toneout_services.runtime.kafka.checkpoints import Checkpoint, CheckpointStore
+from toneout_services.runtime.kafka.clients import APACHE_KAFKA, TANSU
+from toneout_services.runtime.kafka.messages import Bookmark
+from toneout_services.runtime.observability import health
+from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.topics import state_topic
 
 FORMAT_1 = bytes.fromhex(
     "017801ab564acacfcfce4d2cca2e56b28a8e562a51d231d031d7b18c8dd551ca2f2d49caaf000be7"
@@ -40,9 +44,11 @@ async def test_each_broker_is_known_for_what_it_is(embedded, apache):
 async def test_the_latest_checkpoint_is_found_among_other_regions(kafka):
     prefix = new_prefix()
     await prepare_broker(kafka, prefix)
-    topic = state_topic(prefix, "dispatch")
+    topic, settings = state_topic(prefix, "dispatch"), Settings(kafka, topic_prefix=prefix)
     async with AIOKafkaProducer(bootstrap_servers=kafka, max_request_size=2**24) as producer:
-        ours, theirs = (CheckpointStore(kafka, topic, name, producer) for name in ("a", "b"))
+        ours, theirs = (
+            CheckpointStore(settings, "dispatch", name, producer) for name in ("a", "b")
+        )
         assert await ours.load() is None
         large = Checkpoint(np.random.default_rng(1).bytes(3_000_000))
         for checkpoint in (Checkpoint(b"old"), large):

@@ -26,12 +26,11 @@ from tests.services.harness import (
 from tests.services.servers import SECRET, password_of, secured_redis
 from tests.town import at, call, event, status
 from toneout.errors import InputError
-from toneout_services.runtime.access import Access, read_secret
-from toneout_services.runtime.broker import administering, prepare_broker
 from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
-from toneout_services.runtime.connections import kafka_options
-from toneout_services.runtime.logs import JsonFormatter
-from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.kafka.admin import admin_client, prepare_broker
+from toneout_services.runtime.kafka.clients import kafka_options
+from toneout_services.runtime.observability.logs import JsonFormatter
+from toneout_services.runtime.settings import Credentials, Settings, read_secret
 
 WRONG = password_of("nobody")
 PATIENT = "Patient-Name-And-Complaint"
@@ -96,7 +95,7 @@ def printed_rights(folder, prefix):
 
 async def grant(kafka, rights):
     codes = _ACL_CODES
-    async with administering(Settings(kafka)) as admin:
+    async with admin_client(Settings(kafka)) as admin:
         for user, right in ((name, each) for name in rights for each in rights[name]):
             what = (codes[right["resource"]], right["name"], codes[right["pattern"]])
             who = (f"User:{user}", "*", codes[right["operation"]], codes["Allow"])
@@ -172,7 +171,7 @@ def test_redis_refuses_wrong_credentials(cache, cache_login, certificates, apach
 
 
 async def test_an_error_from_redis_does_not_name_the_table(cache, certificates):
-    access = Access(redis_ca_file=certificates / "ca.crt", redis_password=password_of("redis"))
+    access = Credentials(redis_ca_file=certificates / "ca.crt", redis_password=password_of("redis"))
     async with aclosing(TableCache(cache.replace("//", "//reader@"), "t.", "town", access)) as ours:
         for use in (ours.renew(["to-1234"]), ours.put("to-1234", np.zeros(1))):
             with pytest.raises(CACHE_ERRORS, match="permissions") as refusal:
@@ -246,7 +245,7 @@ async def test_a_service_can_write_nothing_else_and_names_a_right_that_it_lacks(
         run = finished(tmp_path, *command, environment=login(service))
         assert_refused(run, f"{service} lacks a right")
 
-    access = Access(
+    access = Credentials(
         kafka_ca_file=certificates / "ca.crt",
         kafka_sasl="SCRAM-SHA-512",
         kafka_user="intake",

@@ -7,9 +7,9 @@ from aiokafka.admin import NewTopic
 
 from tests.services.harness import finished, new_prefix
 from toneout_services.local.child import free_port
-from toneout_services.runtime.broker import administering
-from toneout_services.runtime.layout import topic_configs
+from toneout_services.runtime.kafka.admin import admin_client
 from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.topics import topic_configs
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ async def test_settings_that_would_lose_events_are_problems(topics, apache, pref
         "forecasts": {"max.message.bytes": "1000"},
         "operations": {"retention.ms": "60000"},
     }
-    async with administering(Settings(apache)) as admin:
+    async with admin_client(Settings(apache)) as admin:
         new = [NewTopic(prefix + name, 1, 1, topic_configs=each) for name, each in unsound.items()]
         await admin.create_topics(new)
     report = topics()

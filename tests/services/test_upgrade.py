@@ -18,8 +18,8 @@ from tests.town import SIREN_BLOCK_S, call, event, status
 from toneout.events.parsing import parse
 from toneout.events.topics import Topic
 from toneout.region.load import load_region
-from toneout_services.runtime.broker import prepare_broker
-from toneout_services.runtime.checkpoints import Checkpoint
+from toneout_services.runtime.kafka.admin import prepare_broker
+from toneout_services.runtime.kafka.checkpoints import Checkpoint
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.settings import SERVICES, Settings
 

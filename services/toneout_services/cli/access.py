@@ -11,7 +11,7 @@ import typer
 
 from toneout.errors import InputError
 from toneout_services.cli.options import option
-from toneout_services.runtime.access import SECRETS, Access, read_secret
+from toneout_services.runtime.settings import SECRETS, Credentials, read_secret
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
@@ -70,7 +70,7 @@ def with_access(command: Callable[..., None]) -> Callable[..., None]:
     return secured
 
 
-def _access(given: dict[str, Any]) -> Access:
+def _access(given: dict[str, Any]) -> Credentials:
     for name in SECRETS:
         variable, flag = f"TONEOUT_{name.upper()}", f"--{name.replace('_', '-')}-file"
         path, given[name] = given.pop(f"{name}_file", None), os.environ.get(variable) or None
@@ -78,6 +78,6 @@ def _access(given: dict[str, Any]) -> Access:
             raise InputError(f"{flag}: give either this or {variable}, not both")
         if path:
             given[name] = read_secret(flag, path)
-    access = Access(**given)
+    access = Credentials(**given)
     access.check()
     return access

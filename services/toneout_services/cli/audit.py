@@ -14,8 +14,8 @@ from toneout_services.cli.access import with_access
 from toneout_services.cli.options import option
 from toneout_services.cli.output import print_json
 from toneout_services.local.terminal import printable
-from toneout_services.runtime.access import OPEN, Access
-from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.kafka import CLIENT_LOGGER
+from toneout_services.runtime.settings import NO_CREDENTIALS, Credentials, Settings
 
 
 @with_access
@@ -32,16 +32,15 @@ def audit(
         bool, option("--skip-positions", "Leave out the positions, which take longest.")
     ] = False,
     json: options.Json = False,
-    access: Access = OPEN,
+    access: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Check from the topics that nothing was lost or contradicted. Exits with 1 if it was."""
-    from aiokafka.errors import KafkaError
-
     from toneout.region.load import load_region
     from toneout_services.audit.reading import audit_topics
     from toneout_services.audit.report import CLAIMS
+    from toneout_services.runtime.kafka.messages import KafkaError
 
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    logging.getLogger(CLIENT_LOGGER).setLevel(logging.CRITICAL)
     settings = Settings(kafka, topic_prefix=topic_prefix, access=access)
     regions = [load_region(folder) for folder in region]
     try:

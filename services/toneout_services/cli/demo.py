@@ -16,10 +16,9 @@ from toneout_services.cli import options
 from toneout_services.cli.access import with_access
 from toneout_services.cli.options import Level, option, positive
 from toneout_services.cli.output import complain, print_facts, print_json, warn
-from toneout_services.runtime.access import OPEN, Access
-from toneout_services.runtime.logs import set_up_logs
-from toneout_services.runtime.settings import Settings
-from toneout_services.runtime.signals import stop_on_signals, until
+from toneout_services.runtime.observability.logs import set_up_logs
+from toneout_services.runtime.settings import NO_CREDENTIALS, Credentials, Settings
+from toneout_services.runtime.tasks import stop_on_signals, until
 
 if TYPE_CHECKING:
     from toneout.region.calls import Call
@@ -66,7 +65,7 @@ def demo(
     cad_only: Annotated[
         bool, option("--cad-only", "Play against services that are already running on --kafka.")
     ] = False,
-    access: Access = OPEN,
+    access: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Run every service with a simulated CAD and crews, show the advice, and sum up."""
     from toneout.policies import find_policy
@@ -150,10 +149,10 @@ async def _play(plan: "StackPlan", show: "Demo", commentary: "Commentary") -> bo
 
 async def _play_cad(settings: Settings, show: "Demo", commentary: "Commentary") -> bool:
     from toneout_services.local.cad_link import refuse_topics_in_use, simulated_cad
-    from toneout_services.runtime.broker import patiently, prepare_broker
+    from toneout_services.runtime.kafka.admin import prepare_broker, retry_for
 
     kafka, prefix, access = settings.kafka, settings.topic_prefix, settings.access
-    await patiently(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
+    await retry_for(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
     await refuse_topics_in_use(settings)
     async with simulated_cad(settings) as cad:
         await show.play(cad, commentary)

@@ -12,7 +12,7 @@ from toneout.errors import InputError
 from toneout_services.cli import options
 from toneout_services.cli.options import Level, option
 from toneout_services.cli.output import warn
-from toneout_services.runtime.logs import set_up_logs
+from toneout_services.runtime.observability.logs import set_up_logs
 
 
 def replay(

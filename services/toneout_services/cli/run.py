@@ -15,14 +15,15 @@ from toneout.events.topics import DEFAULT_PREFIX
 from toneout_services.cli import options
 from toneout_services.cli.access import with_access
 from toneout_services.cli.options import Level, option
-from toneout_services.runtime.access import OPEN, Access
-from toneout_services.runtime.logs import set_up_logs
+from toneout_services.runtime.observability.logs import set_up_logs
 from toneout_services.runtime.settings import (
     CONSOLE,
     LOOPBACK,
+    NO_CREDENTIALS,
     SERVICES,
     SESSION_TIMEOUT_S,
     STUCK_S,
+    Credentials,
     Settings,
 )
 
@@ -51,7 +52,7 @@ def run(
     stuck_s: Annotated[
         float, option("--stuck-s", "No progress for this long is unhealthy.", "N", min=2, max=3600)
     ] = STUCK_S,
-    access: Access = OPEN,
+    access: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Run one service."""
     if service not in (known := (*SERVICES, CONSOLE)):

@@ -12,13 +12,12 @@ from toneout_services.cli.access import with_access
 from toneout_services.cli.options import option
 from toneout_services.cli.output import print_json
 from toneout_services.local.terminal import printable
-from toneout_services.runtime.access import OPEN, Access
-from toneout_services.runtime.layout import FLOWS, rights_of
-from toneout_services.runtime.logs import set_up_logs
-from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.observability.logs import set_up_logs
+from toneout_services.runtime.settings import NO_CREDENTIALS, Credentials, Settings
+from toneout_services.runtime.topics import FLOWS, rights_of
 
 if TYPE_CHECKING:
-    from toneout_services.runtime.provisioning import TopicReport
+    from toneout_services.runtime.kafka.provisioning import TopicReport
 
 
 @with_access
@@ -44,7 +43,7 @@ def topics(
         float, option("--wait-s", "How long to wait for the broker.", "N", min=1, max=3600)
     ] = 30,
     as_json: options.Json = False,
-    access: Access = OPEN,
+    access: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Create the topics that are missing, and check them all. Exits with 1 if one has a problem."""
     if rights:
@@ -53,13 +52,13 @@ def topics(
     if not kafka:
         raise typer.BadParameter("is needed, except with --rights", param_hint="--kafka")
 
-    from toneout_services.runtime.broker import patiently
-    from toneout_services.runtime.provisioning import Shape, provision
+    from toneout_services.runtime.kafka.admin import retry_for
+    from toneout_services.runtime.kafka.provisioning import TopicShape, provision
 
     set_up_logs("topics", "warning")
     settings = Settings(kafka, topic_prefix=topic_prefix, access=access)
-    shape = Shape(partitions, replicas, retention_hours)
-    reports = asyncio.run(patiently(kafka, wait_s, lambda: provision(settings, shape, not check)))
+    shape = TopicShape(partitions, replicas, retention_hours)
+    reports = asyncio.run(retry_for(kafka, wait_s, lambda: provision(settings, shape, not check)))
     sound = not any(report.problems for report in reports)
     if as_json:
         print_json({"ok": sound, "topics": [asdict(report) for report in reports]})

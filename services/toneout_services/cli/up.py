@@ -7,10 +7,9 @@ from toneout.events.topics import DEFAULT_PREFIX
 from toneout_services.cli import options
 from toneout_services.cli.access import with_access
 from toneout_services.cli.options import Level
-from toneout_services.runtime.access import OPEN, Access
-from toneout_services.runtime.logs import set_up_logs
-from toneout_services.runtime.settings import LOOPBACK, Settings
-from toneout_services.runtime.signals import stop_on_signals, until
+from toneout_services.runtime.observability.logs import set_up_logs
+from toneout_services.runtime.settings import LOOPBACK, NO_CREDENTIALS, Credentials, Settings
+from toneout_services.runtime.tasks import stop_on_signals, until
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +27,7 @@ def up(
     log_level: options.LogLevel = Level.INFO,
     console_port: options.ConsolePort = 0,
     console_host: options.ConsoleHost = LOOPBACK,
-    access: Access = OPEN,
+    access: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Run every service on this machine until Ctrl-C, and restart any that dies."""
     from toneout.policies import find_policy

@@ -1,4 +1,8 @@
-"""The dispatcher's console."""
+"""The dispatchers' web console.
+
+`follower` reads the topics into each region's `picture/`, which `live_region` holds and `web/`
+serves. What a dispatcher does goes through `action_handler` and `sender` to Kafka.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""The file that `--console-config` names."""
+"""Reads and checks the console's settings file, which `--console-config` names."""
 
 import ipaddress
 import re
@@ -46,6 +46,8 @@ class User(_Table):
 
 
 class Proxy(_Table):
+    """A reverse proxy that has authenticated the user, and names them in a header."""
+
     addresses: Annotated[list[IPvAnyNetwork], Field(min_length=1)]
     user_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9-]+$")] = "X-Forwarded-User"
     default_role: Role | None = None
@@ -65,8 +67,8 @@ class Tiles(_Table):
     @field_validator("url")
     @classmethod
     def _template(cls, url: str) -> str:
-        holes = set(re.findall(r"\{(.*?)\}", url))
-        if not _ORIGIN.fullmatch(_origin_of(url)) or holes != {"x", "y", "z"}:
+        placeholders = set(re.findall(r"\{(.*?)\}", url))
+        if not _ORIGIN.fullmatch(_origin_of(url)) or placeholders != {"x", "y", "z"}:
             raise ValueError("must look like https://tiles.example.org/{z}/{x}/{y}.png")
         return url
 

@@ -10,7 +10,7 @@ SHORTEST = 8
 _FORM = re.compile(r"scrypt\$(1[0-7])\$8\$([1-9])\$([0-9a-f]{32})\$([0-9a-f]{64})")
 _LOG_N, _PASSES = 15, 3
 
-NOBODY = f"scrypt${_LOG_N}$8${_PASSES}${'0' * 32}${'0' * 64}"
+UNKNOWN_USER_HASH = f"scrypt${_LOG_N}$8${_PASSES}${'0' * 32}${'0' * 64}"
 """Checked for an unknown name, so that it takes as long as a known one."""
 
 

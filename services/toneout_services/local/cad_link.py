@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from pydantic import ValidationError
 
 from toneout.errors import InputError, UnusableEventError
@@ -12,10 +11,23 @@ from toneout.events.base import Event
 from toneout.events.inputs import Decision, Position, Tick
 from toneout.events.parsing import parse
 from toneout.events.topics import INPUT_TOPIC_OF, INPUT_TOPICS, OUTPUT_TOPICS, Topic
-from toneout_services.console.notes import NOTE, NOTES, OWN_PREFIX, Acknowledgement, DemoSwitch
+from toneout_services.console.events import (
+    CONSOLE_EVENT,
+    CONSOLE_TOPIC,
+    OWN_PREFIX,
+    Acknowledgement,
+    DemoSwitch,
+)
 from toneout_services.local.child import StackError
-from toneout_services.runtime.broker import prepare_broker
-from toneout_services.runtime.connections import kafka_options
+from toneout_services.runtime.kafka.admin import prepare_broker
+from toneout_services.runtime.kafka.clients import (
+    Producer,
+    plain_producer,
+    subscribed,
+)
+from toneout_services.runtime.kafka.messages import ConsumerRecord
+from toneout_services.runtime.kafka.publisher import send_event
+from toneout_services.runtime.kafka.reader import lookup_reader
 from toneout_services.runtime.settings import Settings
 
 _ECHO_S = 90.0
@@ -23,21 +35,27 @@ _ORDERS_WAIT_MS = 100
 
 
 class CadLink:
-    def __init__(self, producer: AIOKafkaProducer, consumer: AIOKafkaConsumer, prefix: str) -> None:
-        self._producer, self._consumer, self._prefix = producer, consumer, prefix
+    def __init__(
+        self, producer: Producer, advice: AsyncIterator[ConsumerRecord], prefix: str
+    ) -> None:
+        self._producer, self._advice, self._prefix = producer, advice, prefix
         self._heard: set[str] = set()
         self._orders = asyncio.Queue[Event]()
 
     async def announce(self, switch: DemoSwitch) -> None:
         """Tells the console that this is a demo."""
-        await self._producer.send(self._prefix + NOTES, switch.to_json(), switch.region.encode())
+        await send_event(self._producer, self._prefix + CONSOLE_TOPIC, switch, switch.region)
 
-    async def listen(self, consumer: AIOKafkaConsumer) -> None:
+    async def listen(self, records: AsyncIterator[ConsumerRecord]) -> None:
         """For what dispatchers do, on the CAD's topic and on the consoles' own."""
-        async for record in consumer:
+        async for record in records:
             with suppress(UnusableEventError, ValidationError):
-                is_note, message = record.topic == self._prefix + NOTES, record.value or b""
-                event = NOTE.validate_json(message) if is_note else parse(Topic.CAD, message)[0]
+                is_note, message = record.topic == self._prefix + CONSOLE_TOPIC, record.value or b""
+                event = (
+                    CONSOLE_EVENT.validate_json(message)
+                    if is_note
+                    else parse(Topic.CAD, message)[0]
+                )
                 by_hand = event.id.startswith(OWN_PREFIX) or isinstance(event, Decision)
                 if by_hand and not isinstance(event, Tick | Acknowledgement):
                     self._orders.put_nowait(event)
@@ -54,7 +72,7 @@ class CadLink:
         for event in events:
             key = event.unit if isinstance(event, Position) else event.region
             topic = self._prefix + INPUT_TOPIC_OF[event.type]
-            await self._producer.send(topic, event.to_json(), key.encode())
+            await send_event(self._producer, topic, event, key)
 
     async def advice_before(self, tick: Tick) -> list[Event]:
         """All that is new, once both deciders have echoed this tick."""
@@ -62,7 +80,7 @@ class CadLink:
         try:
             async with asyncio.timeout(_ECHO_S):
                 while awaited:
-                    record = await self._consumer.getone()
+                    record = await anext(self._advice)
                     topic = Topic(record.topic.removeprefix(self._prefix))
                     event, _ = parse(topic, record.value)
                     if event.id == tick.id:
@@ -77,10 +95,11 @@ class CadLink:
 
 async def refuse_topics_in_use(settings: Settings) -> None:
     """Simulated calls must never mix with real ones, nor a demo's services with a real fleet's."""
-    topics = [settings.topic_prefix + topic for topic in INPUT_TOPICS]
-    async with AIOKafkaConsumer(*topics, **kafka_options(settings)) as reader:
-        for partition, end in (await reader.end_offsets(list(reader.assignment()))).items():
-            if end:
+    async with lookup_reader(settings) as reader:
+        topics = [settings.topic_prefix + topic for topic in INPUT_TOPICS]
+        partitions = [each for topic in topics for each in await reader.list_partitions(topic)]
+        for partition, held in (await reader.extents(partitions)).items():
+            if held.stop:
                 raise InputError(
                     f"--kafka: {partition.topic} is in use; give the demo its own --topic-prefix"
                 )
@@ -88,19 +107,13 @@ async def refuse_topics_in_use(settings: Settings) -> None:
 
 @asynccontextmanager
 async def simulated_cad(settings: Settings) -> AsyncIterator[CadLink]:
-    prefix, options = settings.topic_prefix, kafka_options(settings)
+    prefix = settings.topic_prefix
     broker = await prepare_broker(settings.kafka, prefix, settings.access)
-
-    def reader(topics: Iterable[str], wait_ms: int) -> AIOKafkaConsumer:
-        names = (prefix + topic for topic in topics)
-        return AIOKafkaConsumer(
-            *names, **options, auto_offset_reset="earliest", fetch_max_wait_ms=wait_ms
-        )
-
+    wait_ms = max(broker.fetch_wait_ms, _ORDERS_WAIT_MS)
     async with (
-        reader(OUTPUT_TOPICS, broker.fetch_wait_ms) as advice,
-        reader((Topic.CAD, NOTES), max(broker.fetch_wait_ms, _ORDERS_WAIT_MS)) as orders,
-        AIOKafkaProducer(**options) as producer,
+        subscribed(settings, OUTPUT_TOPICS, broker.fetch_wait_ms) as advice,
+        subscribed(settings, (Topic.CAD, CONSOLE_TOPIC), wait_ms) as orders,
+        plain_producer(settings) as producer,
     ):
         link = CadLink(producer, advice, prefix)
         listening = asyncio.create_task(link.listen(orders))

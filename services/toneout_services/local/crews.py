@@ -8,7 +8,7 @@ from toneout.events.outputs import AdvisedUnit, DecisionRefused, Destination, Di
 from toneout.region.calls import Call
 from toneout.region.model import Region
 from toneout.simulation.world import World
-from toneout_services.console.notes import Crews
+from toneout_services.console.events import Crews
 
 _SCENE_S, _HANDOVER_S = 600.0, 900.0
 

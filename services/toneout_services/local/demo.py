@@ -12,7 +12,7 @@ from toneout.events.inputs import Decision, IncidentReport, Position
 from toneout.region.calls import Call
 from toneout.region.model import Region
 from toneout.simulation.run import MAX_ROUNDS, UnsettledError
-from toneout_services.console.notes import Crews, DemoSwitch
+from toneout_services.console.events import Crews, DemoSwitch
 from toneout_services.local.cad_link import CadLink
 from toneout_services.local.commentary import Commentary
 from toneout_services.local.crews import Gate, LiveWorld

@@ -12,8 +12,7 @@ from typing import Any
 from aiohttp import ClientError, ClientSession
 
 from toneout_services.local.child import Child, free_port, is_free
-from toneout_services.runtime.access import SECRETS
-from toneout_services.runtime.settings import LOOPBACK, Settings
+from toneout_services.runtime.settings import LOOPBACK, SECRETS, Settings
 
 _REACHED_AT = {"0.0.0.0": LOOPBACK, "::": "::1"}
 _STEADY_S = 30.0

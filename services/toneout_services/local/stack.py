@@ -17,10 +17,10 @@ from toneout_services.local import embedded
 from toneout_services.local.cad_link import refuse_topics_in_use
 from toneout_services.local.child import StackError, is_free
 from toneout_services.local.services import ServiceProcess
-from toneout_services.runtime.broker import patiently, prepare_broker
-from toneout_services.runtime.connections import redis_refusal
+from toneout_services.runtime.cache import redis_refusal
+from toneout_services.runtime.kafka.admin import prepare_broker, retry_for
 from toneout_services.runtime.settings import CONSOLE, LOOPBACK, SERVICES, Settings
-from toneout_services.runtime.signals import first_of
+from toneout_services.runtime.tasks import first_of
 
 _KAFKA_PATIENCE_S = 30.0
 _START_S = 180.0
@@ -115,11 +115,11 @@ class Stack:
         )
         if refusal := await redis_refusal(self.settings):
             raise InputError(refusal)
-        await patiently(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
+        await retry_for(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
 
     async def _until_ready(self) -> None:
-        patience_s = _START_S + _START_A_REGION_S * len(self._plan.more_regions)
-        waiting, deadline = list(self.services), asyncio.get_running_loop().time() + patience_s
+        timeout_s = _START_S + _START_A_REGION_S * len(self._plan.more_regions)
+        waiting, deadline = list(self.services), asyncio.get_running_loop().time() + timeout_s
         async with ClientSession(timeout=ClientTimeout(2)) as http:
             while waiting:
                 for service in self.services:
@@ -129,7 +129,7 @@ class Stack:
                 if await waiting[0].is_ready(http):
                     del waiting[0]
                 elif asyncio.get_running_loop().time() > deadline:
-                    raise StackError(f"{waiting[0].name} is not ready after {patience_s:.0f} s")
+                    raise StackError(f"{waiting[0].name} is not ready after {timeout_s:.0f} s")
                 else:
                     await asyncio.sleep(0.1)
 

@@ -13,10 +13,10 @@ from toneout.events.topics import Output, Topic
 from toneout.region.model import Region
 from toneout_services.paths.wants import Wanted, Wants
 from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
-from toneout_services.runtime.latest import Latest
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.service import Publish, Service
 from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.tasks import LatestValue
 
 CHECK_EVERY_S = 5.0
 """How soon a flushed or restarted cache is filled again."""
@@ -44,7 +44,7 @@ class PathsService(Service[Wants]):
         self._cache = TableCache(
             settings.redis, settings.topic_prefix, self.region.name, settings.access
         )
-        self._wanted = Latest[Wanted | None](None)
+        self._wanted = LatestValue[Wanted | None](None)
         self._tables = metrics.gauge("cached_tables", "Tables cached for the forecast.")[()]
         self._solve_s = metrics.timer("solve_duration", "Time of one solve.")
 

@@ -1,41 +1,44 @@
-"""What the dispatch and relocator services have in common."""
+"""The base of the dispatch and relocator services: cached tables, gauges and recording."""
 
 import logging
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import aclosing
-from typing import TypeVar, get_args
+from pathlib import Path
+from typing import Any, TypeVar, get_args
 
 from toneout.dispatch.handler import Dispatcher
+from toneout.errors import InputError
 from toneout.events.base import Event, Status
 from toneout.events.internal import TablesReady
 from toneout.events.topics import Output, Topic
+from toneout.handler import Handler
 from toneout.region.model import AMBULANCE
 from toneout.relocation.handler import Relocator
+from toneout.replay.recording import consumed_line, start_line
 from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
-from toneout_services.runtime.latest import Latest
 from toneout_services.runtime.metrics import Metrics
-from toneout_services.runtime.recorder import Recorder
 from toneout_services.runtime.service import Publish, Service
 from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.tasks import LatestValue
 
-Logic = TypeVar("Logic", bound=Dispatcher | Relocator)
+HandlerType = TypeVar("HandlerType", bound=Dispatcher | Relocator)
 log = logging.getLogger(__name__)
 
 
-class DecidingService(Service[Logic]):
+class DecidingService(Service[HandlerType]):
     """Reads cached tables ahead of need, so that no solve ever waits for Redis."""
 
     cache_use = "welcome"
 
-    def __init__(self, handler: Logic, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, handler: HandlerType, settings: Settings, metrics: Metrics) -> None:
         super().__init__(handler, settings, metrics)
         handler.solving = metrics.timer("solve_duration", "Time of one solve.").time
         self._units = metrics.gauge("units", "Units by status.", "status")
         self._incidents = metrics.gauge("open_incidents", "Incidents that are open.")[()]
         self._lookups = metrics.counter("table_lookups", "Uses of cached tables.", "result")
-        self._announced = Latest[Sequence[str]](())
-        self._recorder = settings.record and Recorder(
+        self._announced = LatestValue[Sequence[str]](())
+        self._recorder = settings.record and RecordingWriter(
             settings.record, handler, settings.policy, metrics
         )
 
@@ -94,3 +97,33 @@ class DecidingService(Service[Logic]):
             log.warning("cannot read the cache", extra={"error": str(error)})
             self.metrics.errors["cache"].inc()
         router.tables = tables
+
+
+class RecordingWriter:
+    """Appends a handler's input for `toneout replay`. One write a batch, so a file is shared."""
+
+    def __init__(self, path: Path, handler: Handler[Any], policy: str, metrics: Metrics) -> None:
+        self._handler, self._policy, self._metrics = handler, policy, metrics
+        try:
+            self._file = path.open("ab", buffering=0)
+        except OSError as error:
+            raise InputError(f"--record: cannot write {path}: {error.strerror}") from None
+
+    def start(self) -> None:
+        self._write(start_line(self._handler, self._policy))
+
+    def add(self, events: Sequence[Event]) -> None:
+        inputs = (event for event in events if not isinstance(event, TablesReady))
+        self._write(b"".join(consumed_line(self._handler.name, event) for event in inputs))
+
+    def _write(self, lines: bytes) -> None:
+        if self._file.closed or not lines:
+            return
+        try:
+            if self._file.write(lines) < len(lines):
+                raise OSError("the disk is full")
+        except OSError as error:
+            # Advice matters more than its record, and a record with a gap would mislead.
+            log.error("the recording has stopped", extra={"error": str(error)})
+            self._metrics.errors["recording"].inc()
+            self._file.close()

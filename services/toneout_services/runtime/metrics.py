@@ -12,7 +12,7 @@ _FAILURES = ("handler_failure", "policy_failure", "refresh_failure")
 Kind = TypeVar("Kind", bound=MetricWrapperBase)
 
 
-class Family(dict[str | tuple[str, ...], Kind]):
+class MetricFamily(dict[str | tuple[str, ...], Kind]):
     """One metric's series, by the values of the labels that follow `service` and `region`."""
 
     def __init__(self, metric: Kind, fixed: tuple[str, str]) -> None:
@@ -25,7 +25,7 @@ class Family(dict[str | tuple[str, ...], Kind]):
 
 
 class Metrics:
-    """Those that every service has, and a way for a service to add its own.
+    """One region's metrics: those that every service has, and a way to add a service's own.
 
     No label takes its value from an event's free text, so the number of series is bounded.
     """
@@ -35,7 +35,7 @@ class Metrics:
         self._registered: dict[str, Any] = beside._registered if beside else {}
         if not beside:
             ProcessCollector(registry=self.registry)
-        self._gauges: list[Family[Gauge]] = []
+        self._gauges: list[MetricFamily[Gauge]] = []
         self._fixed = (service, region)
         self.events = self.counter("events", "Messages taken.", "topic")
         self.published = self.counter("published_events", "Events published.", "type")
@@ -60,10 +60,10 @@ class Metrics:
             for series in family.values():
                 series.set(0)
 
-    def counter(self, name: str, meaning: str, *labels: str) -> Family[Counter]:
+    def counter(self, name: str, meaning: str, *labels: str) -> MetricFamily[Counter]:
         return self._family(Counter, f"{name}_total", meaning, labels)
 
-    def gauge(self, name: str, meaning: str, *labels: str) -> Family[Gauge]:
+    def gauge(self, name: str, meaning: str, *labels: str) -> MetricFamily[Gauge]:
         self._gauges.append(self._family(Gauge, name, meaning, labels))
         return self._gauges[-1]
 
@@ -76,9 +76,9 @@ class Metrics:
 
     def _family(
         self, kind: type[Kind], name: str, meaning: str, labels: tuple[str, ...], **more: Any
-    ) -> Family[Kind]:
+    ) -> MetricFamily[Kind]:
         names = ("service", "region", *labels)
         if name not in self._registered:
             metric = kind(f"toneout_{name}", meaning, names, registry=self.registry, **more)
             self._registered[name] = metric
-        return Family(self._registered[name], self._fixed)
+        return MetricFamily(self._registered[name], self._fixed)

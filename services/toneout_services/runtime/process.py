@@ -8,22 +8,21 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from aiokafka.errors import KafkaError
-
 from toneout.errors import InputError
-from toneout_services.runtime.broker import Broker, lacks_right, wait_for_broker
-from toneout_services.runtime.connections import redis_refusal
-from toneout_services.runtime.feed import Feed
-from toneout_services.runtime.health import Health, serving_routes
-from toneout_services.runtime.membership import Membership
-from toneout_services.runtime.routing import Router
-from toneout_services.runtime.seat import Seat
+from toneout_services.runtime.cache import redis_refusal
+from toneout_services.runtime.kafka.admin import wait_for_broker
+from toneout_services.runtime.kafka.clients import BrokerProfile
+from toneout_services.runtime.kafka.messages import KafkaError, lacks_right
+from toneout_services.runtime.observability.health import Health, serving_routes
+from toneout_services.runtime.ownership.membership import Membership
+from toneout_services.runtime.ownership.owner import RegionOwner
+from toneout_services.runtime.processing.fetcher import Fetcher
+from toneout_services.runtime.processing.routing import RegionRouter
+from toneout_services.runtime.processing.slot import RegionScheduler, RegionSlot
 from toneout_services.runtime.service import Service
-from toneout_services.runtime.signals import first_of, stop_on_signals, until
-from toneout_services.runtime.tenure import Tenure
-from toneout_services.runtime.turns import Turns
+from toneout_services.runtime.tasks import first_of, stop_on_signals, until
 
-_GOODBYE_S = 2.0
+_SHUTDOWN_S = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -33,18 +32,19 @@ async def serve(*services: Service[Any]) -> None:
     first, stop = services[0], stop_on_signals()
     settings, name = first.settings, first.handler.name
     health, regions = Health(stuck_s=settings.stuck_s), [each.region.name for each in services]
-    membership, turns = Membership(settings, name, regions), Turns()
+    membership, scheduler = Membership(settings, name, regions), RegionScheduler()
     async with serving_routes(health, first.metrics.registry, settings.host, settings.port) as port:
         log.info("starting", extra={"region": ", ".join(regions), "port": port})
         await _check_cache(first)
-        if broker := await until(stop, wait_for_broker(settings, health, name)):
+        if broker := await until(stop, wait_for_broker(settings, name, health.progress)):
             # On Linux this holds for the threads that are started after it.
             os.nice(first.niceness)
             # The event loop gives up Python's lock at each read, and waits this long for it again.
             sys.setswitchinterval(0.001)
-            seats = [Seat(service, membership, turns, stop) for service in services]
+            slots = [RegionSlot(service, scheduler) for service in services]
+            work = _consume(slots, membership, broker, health, stop)
             try:
-                await until(stop, _consume(seats, broker, health, stop), 2 * _GOODBYE_S)
+                await until(stop, work, 2 * _SHUTDOWN_S)
             except KafkaError as error:
                 if not lacks_right(error):
                     raise
@@ -52,7 +52,7 @@ async def serve(*services: Service[Any]) -> None:
                     f"--kafka-user: {name} lacks a right: {error}; see `toneout topics --rights`"
                 ) from None
     log.info("stopped")
-    if membership.unfit:
+    if membership.stuck:
         # Python would wait for the stuck thread.
         os._exit(1)
 
@@ -65,49 +65,58 @@ async def _check_cache(service: Service[Any]) -> None:
 
 
 async def _consume(
-    seats: Sequence[Seat], broker: Broker, health: Health, stop: asyncio.Event
+    slots: Sequence[RegionSlot],
+    membership: Membership,
+    broker: BrokerProfile,
+    health: Health,
+    stop: asyncio.Event,
 ) -> None:
-    membership, health.phase = seats[0].membership, "joining"
-    router = Router([seat.service.region for seat in seats])
-    feed = Feed(seats[0].service, broker, router, lambda: membership.share.known)
+    health.phase = "joining"
+    router = RegionRouter([slot.service.region for slot in slots])
+    fetcher = Fetcher(slots[0].service, broker, router, lambda: membership.assignment.known)
 
     async def serve_regions() -> None:
         # A standby is warm too, so that a takeover is quick.
-        for seat in seats:
-            await seat.on_thread(seat.service.warm_up)
+        for slot in slots:
+            await slot.on_thread(slot.service.warm_up)
         # The regions' objects live as long as the process, and need not slow each collection.
         gc.freeze()
-        tenures = [Tenure(seat, broker, feed, len(seats) == 1) for seat in seats]
-        await first_of(membership.run(), until(stop, serve_all(tenures), _GOODBYE_S))
+        alone = len(slots) == 1
+        owners = [
+            RegionOwner(slot, membership, broker, fetcher, stop, alone=alone) for slot in slots
+        ]
+        await first_of(membership.group.run(), until(stop, serve_all(owners), _SHUTDOWN_S))
 
-    async def serve_all(tenures: Sequence[Tenure]) -> None:
+    async def serve_all(owners: Sequence[RegionOwner]) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                for tenure in tenures:
-                    tasks.create_task(tenure.run(stop))
+                for owner in owners:
+                    tasks.create_task(owner.run())
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
 
-    await first_of(serve_regions(), feed.run(), _sum_up_health(seats, health, stop))
+    await first_of(serve_regions(), fetcher.run(), _sum_up_health(slots, membership, health, stop))
 
 
-async def _sum_up_health(seats: Sequence[Seat], health: Health, stop: asyncio.Event) -> NoReturn:
-    """An instance is as well as the worst of its regions."""
-    membership = seats[0].membership
+async def _sum_up_health(
+    slots: Sequence[RegionSlot], membership: Membership, health: Health, stop: asyncio.Event
+) -> NoReturn:
+    """Keeps the instance's health at that of the worst of its regions."""
     while True:
-        sure = membership.sure
-        for seat in seats:
-            waiting = not sure and seat.region not in membership.unfit
+        confirmed = membership.confirmed
+        for slot in slots:
+            waiting = not confirmed and slot.region not in membership.stuck
             # A restart would not bring Kafka back, and its back-off would outlast the outage.
-            waiting |= membership.cut_off and not seat.busy
-            if waiting or seat.health.phase in ("standby", "waiting"):
-                seat.health.progress()
-        health.progressed_at = min(seat.health.progressed_at for seat in seats)
-        active = [seat.health for seat in seats if seat.health.phase == "active"]
+            waiting |= membership.group.cut_off and not slot.busy
+            if waiting or slot.health.phase in ("standby", "waiting"):
+                slot.health.progress()
+        health.progressed_at = min(slot.health.progressed_at for slot in slots)
+        active = [slot.health for slot in slots if slot.health.phase == "active"]
+        granted = [slot for slot in slots if slot.region in membership.assignment.granted]
         if stop.is_set():
             health.phase = "stopping"
-        elif not sure or any(
-            seat.granted and seat.health.phase not in ("active", "waiting") for seat in seats
+        elif not confirmed or any(
+            slot.health.phase not in ("active", "waiting") for slot in granted
         ):
             health.phase = "joining"
         elif active:

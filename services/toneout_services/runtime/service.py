@@ -1,4 +1,4 @@
-"""What a service gives the runtime."""
+"""The base class of a service: the hooks that the runtime calls around its handler."""
 
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -9,14 +9,17 @@ from toneout.handler import Handler
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.settings import Settings
 
-Logic = TypeVar("Logic", bound=Handler[Any])
+HandlerType = TypeVar("HandlerType", bound=Handler[Any])
 Publish = Callable[[Sequence[Output]], Awaitable[None]]
 
 
-class Service(Generic[Logic]):
-    """A handler, and the I/O and metrics around it.
+class Service(Generic[HandlerType]):
+    """One region's handler, with the I/O and metrics around it.
 
-    No method but `background` runs while the handler does, so the rest may read its state.
+    No hook but `background` runs while the handler does, so the rest may read its state. `gave_up`,
+    `published` and `background` run on the event loop, and must not block. The others run on the
+    region's thread, and hold up only its advice. An exception that a hook does not expect ends the
+    process, which restarts from its checkpoint.
     """
 
     pause_s: ClassVar[float] = 0.0
@@ -27,7 +30,7 @@ class Service(Generic[Logic]):
 
     cache_use: ClassVar[Literal["needed", "welcome"] | None] = None
 
-    def __init__(self, handler: Logic, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, handler: HandlerType, settings: Settings, metrics: Metrics) -> None:
         self.handler, self.region = handler, handler.region
         self.settings, self.metrics = settings, metrics
 
@@ -39,20 +42,20 @@ class Service(Generic[Logic]):
         """Called once, before the instance offers to serve."""
 
     def took_over(self) -> None:
-        """The handler has its state, and messages are about to come."""
+        """Called when the handler has its saved state, before the first message."""
 
     def gave_up(self) -> None:
-        """The region is served elsewhere now, or will be taken over anew."""
+        """Called when this instance has stopped serving the region, and cleared its state."""
 
     def cannot_wait(self, events: Sequence[Event]) -> bool:
         """True if these events call for a timer now, and not when the next is due."""
         return False
 
     def handled(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
-        """A batch is through the handler, and its outputs are about to be published."""
+        """Called after each batch, before its outputs are saved or published."""
 
     def published(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
-        """Those outputs are on their way."""
+        """Called once those outputs are sent, which may be before Kafka confirms them."""
 
     def measure(self) -> None:
         """Set the gauges. Called about once a second, between batches."""

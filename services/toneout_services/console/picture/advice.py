@@ -1,11 +1,11 @@
-"""The advice that stands, and whether each piece still awaits a decision."""
+"""Builds the view of the current advice, and marks what a dispatcher has answered."""
 
 from dataclasses import replace
 
 from toneout.events.outputs import AdvisedUnit, Destination, Dispatch, Move
 from toneout.fleet.unit import Unit
 from toneout_services.console.picture.picture import Picture
-from toneout_services.console.picture.views import AdviceView, Choice
+from toneout_services.console.picture.views import AdviceView, ChoiceView
 
 
 def standing_advice(picture: Picture) -> dict[str, AdviceView]:
@@ -37,7 +37,7 @@ def _mark_answers(picture: Picture, views: dict[str, AdviceView]) -> None:
         lifetime_s = settings.hold_s if decision.accepted else settings.decline_s
         lasts = decision.accepted and view.kind == "destination"
         if lasts or not picture.board.has_lapsed(decision.time, lifetime_s):
-            answer = picture.told(decision, offer.words if offer else "")
+            answer = picture.describe_decision(decision, offer.words if offer else "")
             views[subject] = replace(view, answer=answer)
 
 
@@ -66,19 +66,19 @@ def _dispatch(picture: Picture, advice: Dispatch) -> AdviceView:
     )
 
 
-def _unit(picture: Picture, advised: AdvisedUnit, waiting: str | None = None) -> Choice:
+def _unit(picture: Picture, advised: AdvisedUnit, waiting: str | None = None) -> ChoiceView:
     """While an incident is `waiting` for the unit to be sent, its chance falls."""
     unit = picture.board.units.get(advised.unit)
     late, chance = advised.late, advised.chance
     if unit and waiting:
-        late, chance = prospects(picture, waiting, unit.type, advised.eta_s)
+        late, chance = late_and_chance(picture, waiting, unit.type, advised.eta_s)
     warnings = {
         f"Leaves {advised.diverted_from}": advised.diverted_from,
         f"Has a patient from {advised.shared_with}": advised.shared_with,
         "Position estimated": advised.estimated,
         "Crosses a closure": advised.blocked,
     }
-    return Choice(
+    return ChoiceView(
         advised.unit,
         advised.unit,
         advised.eta_s,
@@ -91,7 +91,9 @@ def _unit(picture: Picture, advised: AdvisedUnit, waiting: str | None = None) ->
     )
 
 
-def prospects(picture: Picture, name: str, unit_type: str, eta_s: float) -> tuple[bool, float]:
+def late_and_chance(
+    picture: Picture, name: str, unit_type: str, eta_s: float
+) -> tuple[bool, float]:
     """Whether a unit that is sent now is expected to be late, and its chance of being in time."""
     region, incident = picture.region, picture.board.incidents[name]
     priority = region.config.priority(incident.priority)
@@ -103,7 +105,7 @@ def prospects(picture: Picture, name: str, unit_type: str, eta_s: float) -> tupl
 
 def _move(picture: Picture, move: Move) -> AdviceView:
     post = move.post or ""
-    choice = Choice(post, picture.name_of(post), move.eta_s, coverage=move.gain)
+    choice = ChoiceView(post, picture.name_of(post), move.eta_s, coverage=move.gain)
     return AdviceView(move.id, "move", move.time, move.reason, None, move.unit, [choice])
 
 
@@ -123,12 +125,12 @@ def _destination(picture: Picture, advice: Destination, unit: Unit) -> AdviceVie
     )
 
 
-def hospital_choice(picture: Picture, hospital: str, eta_s: float) -> Choice:
+def hospital_choice(picture: Picture, hospital: str, eta_s: float) -> ChoiceView:
     status, name = picture.state.board.hospitals.get(hospital), picture.name_of
     warnings: tuple[str, ...] = () if status is None or status.accepting else ("On diversion",)
     if status and free_beds(picture, hospital) == 0:
         warnings = warnings or ("No free bed",)
-    return Choice(hospital, name(hospital, hospital=True), round(eta_s, 1), warnings=warnings)
+    return ChoiceView(hospital, name(hospital, hospital=True), round(eta_s, 1), warnings=warnings)
 
 
 def free_beds(picture: Picture, hospital: str) -> int | None:

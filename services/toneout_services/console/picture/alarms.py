@@ -1,4 +1,4 @@
-"""Which dead letters a dispatcher must know of."""
+"""Turns the dead letters that may be lost calls into alarms for the dispatcher."""
 
 import re
 from dataclasses import dataclass

@@ -8,15 +8,15 @@ from toneout.geo import Floats, Ints
 from toneout.region.model import Hospital, Post, Region
 from toneout.routing.network import Network
 from toneout.traffic.effects import roads_of
-from toneout_services.console.picture.lines import Line, lines_along
 from toneout_services.console.picture.picture import Picture
+from toneout_services.console.picture.polylines import Line, lines_along
 
 _CLASS_SHARES = (0.62, 0.88)
 _NOTICEABLY_SLOW = 1.2
 
 
 @dataclass(frozen=True)
-class Site:
+class MapSite:
     id: str
     name: str
     lat: float
@@ -31,9 +31,9 @@ class Basemap:
     targets_s: dict[int, float]
     run_cards: dict[str, int | None]
     unit_types: dict[str, str]
-    stations: list[Site]
-    posts: list[Site]
-    hospitals: list[Site]
+    stations: list[MapSite]
+    posts: list[MapSite]
+    hospitals: list[MapSite]
     frame: list[tuple[float, float]]
     roads: list[list[Line]]
 
@@ -50,8 +50,8 @@ class Traffic:
 def basemap_of(region: Region) -> Basemap:
     config, posts = region.config, region.posts.values()
 
-    def sites(found: list[Post] | list[Hospital]) -> list[Site]:
-        return [Site(each.id, each.name, each.place.lat, each.place.lon) for each in found]
+    def sites(found: list[Post] | list[Hospital]) -> list[MapSite]:
+        return [MapSite(each.id, each.name, each.place.lat, each.place.lon) for each in found]
 
     return Basemap(
         timezone=config.timezone,

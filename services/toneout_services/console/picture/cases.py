@@ -11,7 +11,7 @@ from toneout.events.wording import minutes
 from toneout.fleet.incident import Incident
 from toneout.geo import bearing_deg, distance_m
 from toneout.region.model import Region
-from toneout_services.console.notes import OWN_PREFIX
+from toneout_services.console.events import OWN_PREFIX
 from toneout_services.console.picture.bounded import keep_last
 
 ENDED_KEPT = 100
@@ -22,14 +22,16 @@ EntryKind = Literal["call", "advice", "decision", "refusal", "status", "end"]
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class TimelineEntry:
     time: float
     kind: EntryKind
     text: str
 
 
 @dataclass
-class Case:
+class IncidentCase:
+    """An open or recently ended incident: its latest report, and its times."""
+
     report: PlacedIncident
     near: str
     by_console: bool
@@ -44,23 +46,25 @@ class Case:
 
 
 @dataclass
-class Tally:
+class OnTimeCount:
     on_time: int = 0
     counted: int = 0
 
 
 @dataclass
 class CaseLog:
-    open: dict[str, Case] = field(default_factory=dict)
-    ended: dict[str, Case] = field(default_factory=dict)
-    timelines: dict[str, dict[str, Entry]] = field(default_factory=dict)
-    """By incident and event. Apart from the cases, as advice can be read before its call."""
-    days: dict[str, Tally] = field(default_factory=dict)
+    """The open and the latest ended incidents, their timelines, and each day's on-time count."""
 
-    def find(self, incident: str) -> Case | None:
+    open: dict[str, IncidentCase] = field(default_factory=dict)
+    ended: dict[str, IncidentCase] = field(default_factory=dict)
+    timelines: dict[str, dict[str, TimelineEntry]] = field(default_factory=dict)
+    """By incident and event. Apart from the cases, as advice can be read before its call."""
+    days: dict[str, OnTimeCount] = field(default_factory=dict)
+
+    def find(self, incident: str) -> IncidentCase | None:
         return self.open.get(incident) or self.ended.get(incident)
 
-    def note(self, incident: str, key: str, entry: Entry) -> None:
+    def note(self, incident: str, key: str, entry: TimelineEntry) -> None:
         """A full timeline gives up its oldest advice first."""
         timeline = self.timelines.setdefault(incident, {})
         timeline[key] = entry
@@ -69,7 +73,7 @@ class CaseLog:
         if len(self.timelines) > len(self.open) + 5 * ENDED_KEPT:
             del self.timelines[next(each for each in self.timelines if not self.find(each))]
 
-    def timeline(self, incident: str) -> list[Entry]:
+    def timeline(self, incident: str) -> list[TimelineEntry]:
         entries = self.timelines.get(incident, {}).values()
         return sorted(entries, key=lambda entry: (round(entry.time), entry.kind == "end"))
 
@@ -77,13 +81,17 @@ class CaseLog:
         known, near = self.open.get(incident.id), _landmark(report, region)
         case = known or self.ended.pop(incident.id, None)
         if case is None or (not known and case.received_at != incident.received_at):
-            case = Case(report, near, report.id.startswith(OWN_PREFIX))
+            case = IncidentCase(report, near, report.id.startswith(OWN_PREFIX))
         what = _described(report)
         if not known:
-            self.note(incident.id, report.id, Entry(incident.received_at, "call", f"Call: {what}"))
+            self.note(
+                incident.id, report.id, TimelineEntry(incident.received_at, "call", f"Call: {what}")
+            )
         elif (what, near) != (_described(case.report), case.near):
             moved = f" Now {near}." if near != case.near else ""
-            self.note(incident.id, report.id, Entry(report.time, "call", f"Update: {what}{moved}"))
+            self.note(
+                incident.id, report.id, TimelineEntry(report.time, "call", f"Update: {what}{moved}")
+            )
         case.report, case.near, case.ended_at = report, near, None
         case.received_at = incident.received_at
         case.due_at = case.received_at + region.config.priority(report.priority).target_s
@@ -95,9 +103,9 @@ class CaseLog:
         if case is None or case.reached_at is not None or not incident.reached:
             return
         case.reached_at = min(arrival.time for arrival in incident.reached.values())
-        tally = self.days.setdefault(_day(case.received_at, region), Tally())
-        tally.counted += 1
-        tally.on_time += case.reached_at <= case.due_at
+        count = self.days.setdefault(_day(case.received_at, region), OnTimeCount())
+        count.counted += 1
+        count.on_time += case.reached_at <= case.due_at
         keep_last(self.days, _DAYS_KEPT)
 
     def end(self, report: PlacedIncident, now: float) -> None:
@@ -106,20 +114,20 @@ class CaseLog:
         case.report, case.ended_at = report, now
         self.ended[report.incident] = case
         words = f"{report.state.title()} after {minutes(max(0, now - case.received_at))}."
-        self.note(report.incident, f"end:{report.id}", Entry(now, "end", words))
+        self.note(report.incident, f"end:{report.id}", TimelineEntry(now, "end", words))
         if len(self.ended) > ENDED_KEPT:
             self.timelines.pop(next(iter(self.ended)), None)
             keep_last(self.ended, ENDED_KEPT)
 
-    def today(self, now: float, region: Region) -> Tally:
+    def today(self, now: float, region: Region) -> OnTimeCount:
         """Of the calls received today. One that still waits past its target is late already."""
         day = _day(now, region)
-        tally = self.days.get(day, Tally())
+        count = self.days.get(day, OnTimeCount())
         overdue = sum(
             case.reached_at is None and case.due_at < now and _day(case.received_at, region) == day
             for case in self.open.values()
         )
-        return Tally(tally.on_time, tally.counted + overdue)
+        return OnTimeCount(count.on_time, count.counted + overdue)
 
 
 def _day(time: float, region: Region) -> str:

@@ -1,4 +1,4 @@
-"""What is worked out only for the incident or the unit that a dispatcher has selected."""
+"""The routes, further choices and timeline of the incident or unit that is selected."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,11 +13,11 @@ from toneout.region.model import AMBULANCE
 from toneout.relocation.builder import MoveUpProblemBuilder
 from toneout.relocation.coverage.expected import Coverage
 from toneout.relocation.state import RelocatorState
-from toneout_services.console.picture.advice import hospital_choice, prospects
-from toneout_services.console.picture.cases import Entry
-from toneout_services.console.picture.lines import Line, line_through
+from toneout_services.console.picture.advice import hospital_choice, late_and_chance
+from toneout_services.console.picture.cases import TimelineEntry
 from toneout_services.console.picture.picture import Picture
-from toneout_services.console.picture.views import Choice
+from toneout_services.console.picture.polylines import Line, line_through
+from toneout_services.console.picture.views import ChoiceView
 
 CHOICES = 3
 _MOST_ROUTES = 12
@@ -39,12 +39,14 @@ class Details:
     """`others` are choices that the advice does not list: hospitals, posts, or units of a type."""
 
     routes: list[Route] = field(default_factory=list)
-    others: list[Choice] = field(default_factory=list)
-    onward: Choice | None = None
-    timeline: list[Entry] = field(default_factory=list)
+    others: list[ChoiceView] = field(default_factory=list)
+    onward: ChoiceView | None = None
+    timeline: list[TimelineEntry] = field(default_factory=list)
 
 
-class Detailer:
+class DetailsBuilder:
+    """Computes `Details` on request. It finds routes, so call it on the picture's thread."""
+
     def __init__(self, picture: Picture) -> None:
         self._picture, self._board, self._region = picture, picture.board, picture.region
         self._coverage = Coverage(picture.region, picture.board.router)
@@ -119,7 +121,7 @@ class Detailer:
         lon = np.concatenate([[origin.lon], network.lon[nodes], [end.lon]])
         return Route(choice, leg, line_through(lat, lon))
 
-    def _nearest(self, incident: Incident, unit_type: str, listed: list[str]) -> list[Choice]:
+    def _nearest(self, incident: Incident, unit_type: str, listed: list[str]) -> list[ChoiceView]:
         """The free units of a type, for a dispatcher who wants one that the advice passed over."""
         board = self._board
         units = [
@@ -136,19 +138,19 @@ class Detailer:
         drives = board.router.drives(places, [incident.place], self._siren(incident))
         eta_s = drives.seconds[0] + list(map(board.turnout_s, units, where))
         return [
-            Choice(
+            ChoiceView(
                 units[at].id,
                 units[at].id,
                 round(float(eta_s[at]), 1),
                 "Free, but not among the advised choices.",
                 unit_type,
-                *prospects(self._picture, incident.id, unit_type, float(eta_s[at])),
+                *late_and_chance(self._picture, incident.id, unit_type, float(eta_s[at])),
                 warnings=("Crosses a closure",) * int(drives.blocked[0, at]),
             )
             for at in eta_s.argsort(kind="stable")[:CHOICES].tolist()
         ]
 
-    def _hospitals(self, start: Place) -> list[Choice]:
+    def _hospitals(self, start: Place) -> list[ChoiceView]:
         """Those that can take a patient first, and then by drive."""
         hospitals = self._region.hospitals
         if not hospitals:
@@ -160,7 +162,7 @@ class Detailer:
         ]
         return sorted(choices, key=lambda each: (bool(each.warnings), each.eta_s))
 
-    def _posts(self, unit: Unit, advised: str) -> list[Choice]:
+    def _posts(self, unit: Unit, advised: str) -> list[ChoiceView]:
         """The next best by the relocator's own measure of gain."""
         survey = MoveUpProblemBuilder(self._board, self._coverage, RelocatorState(), advised={})
         idle = next(each for each in survey.problem.units if each.id == unit.id)
@@ -169,7 +171,7 @@ class Detailer:
         ranked = [at for at in np.argsort(-gains).tolist() if survey.open_posts(idle)[at]]
         posts = [(at, survey.posts[at]) for at in ranked[: CHOICES + 1]]
         return [
-            Choice(post.id, post.name, round(float(eta_s[at]), 1), coverage=float(gains[at]))
+            ChoiceView(post.id, post.name, round(float(eta_s[at]), 1), coverage=float(gains[at]))
             for at, post in posts
             if post.id not in (advised, unit.post)
         ][: CHOICES - 1]

@@ -1,4 +1,4 @@
-"""Keeps a region's picture up with its topics."""
+"""Applies each event of a region's topics to what the console knows of that region."""
 
 from toneout.events.base import Event
 from toneout.events.inputs import Decision, Tick, UnitStatus
@@ -11,16 +11,19 @@ from toneout.fleet.decider import MOVE_ID_PREFIX
 from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.region.model import Region
-from toneout_services.console.notes import OWN_PREFIX, Acknowledgement, DemoSwitch, decision_of
+from toneout_services.console.events import OWN_PREFIX, Acknowledgement, DemoSwitch, decision_of
 from toneout_services.console.picture.alarms import ALARMS_KEPT, alarm_for
 from toneout_services.console.picture.bounded import keep_last
-from toneout_services.console.picture.cases import Entry
-from toneout_services.console.picture.rulings import Offer, Ruling
+from toneout_services.console.picture.cases import TimelineEntry
+from toneout_services.console.picture.decisions import AdviceRecord, DecisionRecord
 from toneout_services.console.picture.state import PictureState
 
 
 class Picture:
-    """The deciders' own board, with the advice, the decisions and the history beside it."""
+    """The same board of units and incidents that dispatch keeps, with advice and history.
+
+    It does no I/O, and is not thread-safe. Events of different topics may come in any order.
+    """
 
     def __init__(self, region: Region, state: PictureState | None = None) -> None:
         self.region, self.state = region, state or PictureState()
@@ -50,17 +53,17 @@ class Picture:
             self._destination(event)
         elif isinstance(event, Move):
             state.moves[event.unit] = event
-            self._offer(event, None, self.name_of(event.post or ""), event.post)
+            self._remember_advice(event, None, self.name_of(event.post or ""), event.post)
         elif isinstance(event, DecisionRefused):
-            ruling = state.rulings.on(event.decision)
-            ruling.refusal = event.reason
-            self._note_ruling(ruling)
+            record = state.rulings.record_of(event.decision)
+            record.refusal = event.reason
+            self._log_decision(record)
         elif isinstance(event, Tick) and (decision := decision_of(event.id)):
             # Each decider echoes it, and only the one that rules counts.
             if decision.startswith(OWN_PREFIX + MOVE_ID_PREFIX) == (topic == Topic.MOVES):
-                ruling = state.rulings.on(decision)
-                ruling.echoed = True
-                self._note_ruling(ruling)
+                record = state.rulings.record_of(decision)
+                record.echoed = True
+                self._log_decision(record)
         elif isinstance(event, DeadLetter) and event.id not in state.acknowledged:
             if alarm := alarm_for(event):
                 state.alarms[alarm.id] = alarm
@@ -109,9 +112,9 @@ class Picture:
         elif isinstance(body, PlacedIncident):
             state.cases.end(body, board.now)
         elif isinstance(body, Decision):
-            ruling = state.rulings.on(body.id)
-            ruling.decision = body.model_copy(update={"note": body.note and body.note[:500]})
-            self._note_ruling(ruling)
+            record = state.rulings.record_of(body.id)
+            record.decision = body.model_copy(update={"note": body.note and body.note[:500]})
+            self._log_decision(record)
 
     def _status(self, operation: Operation, status: UnitStatus) -> None:
         board, cases = self.board, self.state.cases
@@ -126,13 +129,15 @@ class Picture:
         words = f"{unit.id} {unit.status.replace('_', ' ')}"
         if (left := before[1]) and left != unit.incident and cases.find(left):
             went = f"{unit.id} diverted to {unit.incident}" if unit.incident else words
-            cases.note(left, status.id, Entry(unit.since, "status", f"{went}."))
+            cases.note(left, status.id, TimelineEntry(unit.since, "status", f"{went}."))
         if case := cases.find(unit.incident or ""):
             if unit.hospital:
                 words += f": {self.name_of(unit.hospital, hospital=True)}"
             elif unit.status == "on_scene":
                 words += f", {minutes(max(0, unit.since - case.received_at))} after the call"
-            cases.note(case.report.incident, status.id, Entry(unit.since, "status", f"{words}."))
+            cases.note(
+                case.report.incident, status.id, TimelineEntry(unit.since, "status", f"{words}.")
+            )
         if incident := board.incidents.get(unit.incident or ""):
             cases.check_arrival(incident, self.region)
 
@@ -142,14 +147,16 @@ class Picture:
             state.dispatches.pop(incident, None)
             return
         before, state.dispatches[incident] = state.dispatches.get(incident), advice
-        offered = _offered(advice)
-        is_news = before is None or (_offered(before), before.unfilled) != (
+        offered = _uncommitted_units(advice)
+        is_news = before is None or (_uncommitted_units(before), before.unfilled) != (
             offered,
             advice.unfilled,
         )
         if is_news and (offered or advice.unfilled):
-            state.cases.note(incident, advice.id, Entry(advice.time, "advice", advice.reason))
-        self._offer(advice, incident, few(offered))
+            state.cases.note(
+                incident, advice.id, TimelineEntry(advice.time, "advice", advice.reason)
+            )
+        self._remember_advice(advice, incident, few(offered))
 
     def _destination(self, advice: Destination) -> None:
         state = self.state
@@ -161,31 +168,33 @@ class Picture:
             advice.hospital,
         )
         if advice.incident and is_news:
-            entry = Entry(advice.time, "advice", f"{advice.unit} to {advice.reason}")
+            entry = TimelineEntry(advice.time, "advice", f"{advice.unit} to {advice.reason}")
             state.cases.note(advice.incident, advice.id, entry)
         name = self.name_of(advice.hospital, hospital=True)
-        self._offer(advice, advice.incident, name, advice.hospital)
+        self._remember_advice(advice, advice.incident, name, advice.hospital)
 
-    def _offer(
+    def _remember_advice(
         self, advice: Event, incident: str | None, words: str, site: str | None = None
     ) -> None:
-        offer = Offer(advice.subject, incident, words, site)
-        for ruling in self.state.rulings.offer(advice.id, offer):
-            self._note_ruling(ruling)
+        offer = AdviceRecord(advice.subject, incident, words, site)
+        for record in self.state.rulings.add_advice(advice.id, offer):
+            self._log_decision(record)
 
-    def _note_ruling(self, ruling: Ruling) -> None:
-        decision = ruling.decision
+    def _log_decision(self, record: DecisionRecord) -> None:
+        decision = record.decision
         offer = decision and self.state.rulings.offers.get(decision.advice)
-        if not (decision and offer and offer.incident and ruling.is_known):
+        if not (decision and offer and offer.incident and record.is_known):
             return
-        words = self.told(decision, offer.words)
-        if ruling.refusal:
-            entry = Entry(decision.time, "refusal", f"Refused: {words} {ruling.refusal}")
+        words = self.describe_decision(decision, offer.words)
+        if record.refusal:
+            entry = TimelineEntry(decision.time, "refusal", f"Refused: {words} {record.refusal}")
         else:
-            entry = Entry(decision.time, "decision", f"{words} {decision.note or ''}".strip())
+            entry = TimelineEntry(
+                decision.time, "decision", f"{words} {decision.note or ''}".strip()
+            )
         self.state.cases.note(offer.incident, decision.id, entry)
 
-    def told(self, decision: Decision, advised: str) -> str:
+    def describe_decision(self, decision: Decision, advised: str) -> str:
         instead = (
             decision.unit
             or self.name_of(decision.hospital or "", hospital=True)
@@ -197,5 +206,5 @@ class Picture:
         return f"{decision.by} {verb} {advised or 'the advice'}."
 
 
-def _offered(advice: Dispatch) -> list[str]:
+def _uncommitted_units(advice: Dispatch) -> list[str]:
     return [each.unit for each in advice.units if not each.committed]

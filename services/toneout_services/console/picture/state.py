@@ -7,10 +7,10 @@ from pydantic_core import from_json
 
 from toneout.events.outputs import Destination, Dispatch, Move
 from toneout.fleet.board_state import BoardState
-from toneout_services.console.notes import Crews
+from toneout_services.console.events import Crews
 from toneout_services.console.picture.alarms import Alarm
 from toneout_services.console.picture.cases import CaseLog
-from toneout_services.console.picture.rulings import Rulings
+from toneout_services.console.picture.decisions import DecisionLog
 from toneout_services.console.picture.timing import EventClock, Heartbeat
 
 FORMAT_VERSION = 1
@@ -30,7 +30,8 @@ class PictureState:
     destinations: dict[str, Destination] = field(default_factory=dict)
     """By unit, as are the moves. Some have been overtaken by the unit's status."""
     moves: dict[str, Move] = field(default_factory=dict)
-    rulings: Rulings = field(default_factory=Rulings)
+    rulings: DecisionLog = field(default_factory=DecisionLog)
+    """Dispatchers' decisions and their answers. Field names are part of the stored form."""
     alarms: dict[str, Alarm] = field(default_factory=dict)
     acknowledged: dict[str, str] = field(default_factory=dict)
     """Alarm to user."""

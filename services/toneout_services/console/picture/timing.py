@@ -10,7 +10,7 @@ _GRACE_S = 3.0
 
 @dataclass
 class EventClock:
-    """Runs on from the CAD's last stamp, as the deciders' clocks do.
+    """Estimates the CAD's time now, by running on from its last stamp as the services do.
 
     What the console publishes is stamped by it, so that a decision never moves event time.
     """
@@ -30,7 +30,7 @@ class EventClock:
 
 @dataclass
 class Heartbeat:
-    """By the wall clock. Any event of the CAD's is a sign of life."""
+    """Learns how often the CAD sends ticks, and tells when it has been silent for longer."""
 
     heard_at: float | None = None
     ticks: list[float] = field(default_factory=list)

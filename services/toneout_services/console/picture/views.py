@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from toneout.events.base import IncidentState, Status
-from toneout_services.console.notes import Crews
+from toneout_services.console.events import Crews
 from toneout_services.console.picture.alarms import Alarm
 
 
@@ -44,7 +44,7 @@ class CaseView:
 
 
 @dataclass(frozen=True, slots=True)
-class Choice:
+class ChoiceView:
     """A unit, a hospital or a post. For a post, `coverage` is gained; for a unit it is given up."""
 
     id: str
@@ -68,9 +68,9 @@ class AdviceView:
     reason: str
     incident: str | None
     unit: str | None
-    advised: list[Choice]
-    committed: list[Choice] = field(default_factory=list)
-    alternates: list[Choice] = field(default_factory=list)
+    advised: list[ChoiceView]
+    committed: list[ChoiceView] = field(default_factory=list)
+    alternates: list[ChoiceView] = field(default_factory=list)
     unfilled: dict[str, int] = field(default_factory=dict)
     answer: str | None = None
 
@@ -91,7 +91,7 @@ class Banner:
 
 
 @dataclass(frozen=True, slots=True)
-class Summary:
+class SummaryView:
     now: float
     on_time_today: int
     counted_today: int
@@ -104,7 +104,7 @@ class Summary:
 class View:
     """A region at one moment. `advice` is keyed by kind and incident, or by kind and unit."""
 
-    summary: Summary
+    summary: SummaryView
     units: dict[str, UnitView]
     cases: dict[str, CaseView]
     advice: dict[str, AdviceView]

@@ -1,1 +1,1 @@
-"""The HTTP side: who may ask, the API, its description and the page's files."""
+"""The console's HTTP server: authentication, the API and its description, and static files."""

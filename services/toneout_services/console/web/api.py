@@ -11,22 +11,22 @@ from aiohttp import web
 from pydantic_core import to_json
 
 from toneout.region.model import AMBULANCE, Region
-from toneout_services.console import orders
-from toneout_services.console.clerk import Clerk
+from toneout_services.console import actions
+from toneout_services.console.action_handler import ActionHandler
 from toneout_services.console.config import ConsoleConfig, Tiles
 from toneout_services.console.picture.basemap import Basemap, Traffic, basemap_of, traffic_of
+from toneout_services.console.picture.coverage_gaps import CoverageGaps, coverage_gaps
 from toneout_services.console.picture.details import Details
-from toneout_services.console.picture.holes import Holes, holes_of
 from toneout_services.console.picture.views import View
-from toneout_services.console.web.endpoints import Asked, Endpoint, Needs
-from toneout_services.console.web.identity import COOKIE, Doorkeeper, Identity
-from toneout_services.console.web.refusals import RefusedError
+from toneout_services.console.web.endpoints import ApiRequest, Endpoint, Permission
+from toneout_services.console.web.errors import RefusedError
+from toneout_services.console.web.identity import COOKIE, Authenticator, Identity
 from toneout_services.console.web.sockets import Sockets
 
 _REGION = "/api/regions/{region}"
-_RULINGS = {"upheld": 200, "pending": 202, "refused": 409}
+_HTTP_STATUS = {"upheld": 200, "pending": 202, "refused": 409}
 
-_Act = Callable[[Clerk, Any, str], Awaitable[orders.Published]]
+_Act = Callable[[ActionHandler, Any, str], Awaitable[actions.PublishedId]]
 
 
 @dataclass(frozen=True)
@@ -44,24 +44,24 @@ def as_json(value: object, status: int = 200) -> web.Response:
 
 
 def session_endpoints(
-    config: ConsoleConfig, doorkeeper: Doorkeeper, regions: list[str], build: str
+    config: ConsoleConfig, authenticator: Authenticator, regions: list[str], build: str
 ) -> list[Endpoint]:
     def session_of(who: Identity, request: web.Request) -> web.Response:
         response = as_json(
             Session(who, regions, config.manual_entry, config.tiles, config.attribution, build)
         )
         if who.by_way_of == "password":
-            doorkeeper.renew(who, request, response)
+            authenticator.renew(who, request, response)
         return response
 
-    async def session(asked: Asked) -> web.Response:
-        return session_of(asked.who, asked.request)
+    async def session(call: ApiRequest) -> web.Response:
+        return session_of(call.who, call.request)
 
-    async def sign_in(asked: Asked) -> web.Response:
-        who = await doorkeeper.sign_in(asked.body.name, asked.body.password, asked.request.remote)
-        return session_of(who, asked.request)
+    async def sign_in(call: ApiRequest) -> web.Response:
+        who = await authenticator.sign_in(call.body.name, call.body.password, call.request.remote)
+        return session_of(who, call.request)
 
-    async def sign_out(_: Asked) -> web.Response:
+    async def sign_out(_: ApiRequest) -> web.Response:
         response = as_json({})
         response.del_cookie(COOKIE)
         return response
@@ -69,14 +69,14 @@ def session_endpoints(
     path = "/api/session"
     return [
         Endpoint("GET", path, "Who you are, and the regions. Renews a session.", session, Session),
-        Endpoint("POST", path, "Sign in.", sign_in, Session, orders.SignIn, "anyone"),
+        Endpoint("POST", path, "Sign in.", sign_in, Session, actions.SignIn, "anyone"),
         Endpoint("DELETE", path, "Sign out.", sign_out, None, needs="anyone"),
     ]
 
 
 def reading_endpoints(sockets: Sockets) -> list[Endpoint]:
     return [
-        Endpoint("GET", f"{_REGION}/view", "The picture now.", lambda at: at.desk.view(), View),
+        Endpoint("GET", f"{_REGION}/view", "The picture now.", lambda call: call.live.view(), View),
         Endpoint(
             "GET",
             f"{_REGION}/live",
@@ -91,7 +91,7 @@ def reading_endpoints(sockets: Sockets) -> list[Endpoint]:
             "GET",
             f"{_REGION}/traffic",
             "Closed and slow roads.",
-            lambda asked: asked.desk.ask(traffic_of),
+            lambda call: call.live.query(traffic_of),
             Traffic,
         ),
         Endpoint(
@@ -99,7 +99,7 @@ def reading_endpoints(sockets: Sockets) -> list[Endpoint]:
             f"{_REGION}/coverage",
             "Where no free unit is within the most urgent target.",
             _coverage,
-            Holes,
+            CoverageGaps,
             query={"type": "A unit type. The default is all ambulances."},
         ),
         Endpoint(
@@ -118,13 +118,13 @@ def reading_endpoints(sockets: Sockets) -> list[Endpoint]:
 
 
 def writing_endpoints() -> list[Endpoint]:
-    def entry(path: str, summary: str, order: type[orders.Order], act: _Act) -> Endpoint:
-        async def answer(asked: Asked) -> object:
-            return await act(asked.clerk, asked.body, asked.who.name)
+    def entry(path: str, summary: str, action: type[actions.Action], act: _Act) -> Endpoint:
+        async def answer(call: ApiRequest) -> object:
+            return await act(call.handler, call.body, call.who.name)
 
-        is_cad_event = order not in (orders.Acknowledge, orders.SwitchCrews)
-        needs: Needs = "manual_entry" if is_cad_event else "dispatcher"
-        return Endpoint("POST", _REGION + path, summary, answer, orders.Published, order, needs)
+        is_cad_event = action not in (actions.Acknowledge, actions.SwitchCrews)
+        needs: Permission = "manual_entry" if is_cad_event else "dispatcher"
+        return Endpoint("POST", _REGION + path, summary, answer, actions.PublishedId, action, needs)
 
     return [
         Endpoint(
@@ -132,22 +132,29 @@ def writing_endpoints() -> list[Endpoint]:
             f"{_REGION}/decisions",
             "Accept or decline advice, or choose another. The answer is the decider's ruling.",
             _decide,
-            orders.Outcome,
-            orders.Decide,
+            actions.DecisionOutcome,
+            actions.Decide,
             "dispatcher",
             statuses={200: "Upheld.", 202: "Published, with no ruling yet.", 409: "Refused."},
         ),
-        entry("/incidents", "Open an incident.", orders.OpenIncident, Clerk.open_incident),
-        entry("/endings", "Close or cancel an incident.", orders.EndIncident, Clerk.end_incident),
-        entry("/statuses", "Set a unit's status.", orders.SetStatus, Clerk.set_status),
-        entry("/acknowledgements", "Clear an alarm.", orders.Acknowledge, Clerk.acknowledge),
-        entry("/demo", "Switch the demo's crews.", orders.SwitchCrews, Clerk.switch_crews),
+        entry("/incidents", "Open an incident.", actions.OpenIncident, ActionHandler.open_incident),
+        entry(
+            "/endings",
+            "Close or cancel an incident.",
+            actions.EndIncident,
+            ActionHandler.end_incident,
+        ),
+        entry("/statuses", "Set a unit's status.", actions.SetStatus, ActionHandler.set_status),
+        entry(
+            "/acknowledgements", "Clear an alarm.", actions.Acknowledge, ActionHandler.acknowledge
+        ),
+        entry("/demo", "Switch the demo's crews.", actions.SwitchCrews, ActionHandler.switch_crews),
     ]
 
 
-async def _decide(asked: Asked) -> web.Response:
-    outcome = await asked.clerk.decide(asked.body, asked.who.name)
-    return as_json(outcome, _RULINGS[outcome.ruling])
+async def _decide(call: ApiRequest) -> web.Response:
+    outcome = await call.handler.decide(call.body, call.who.name)
+    return as_json(outcome, _HTTP_STATUS[outcome.ruling])
 
 
 @cache
@@ -159,27 +166,27 @@ async def packed_basemap(region: Region) -> bytes:
     return await asyncio.to_thread(_pack_basemap, region)
 
 
-async def _basemap(asked: Asked) -> web.Response:
-    packed = await packed_basemap(asked.desk.region)
-    if "gzip" not in asked.request.headers.get("Accept-Encoding", ""):
+async def _basemap(call: ApiRequest) -> web.Response:
+    packed = await packed_basemap(call.live.region)
+    if "gzip" not in call.request.headers.get("Accept-Encoding", ""):
         return web.Response(body=gzip.decompress(packed), content_type="application/json")
     headers = {"Content-Encoding": "gzip"}
     return web.Response(body=packed, content_type="application/json", headers=headers)
 
 
-async def _coverage(asked: Asked) -> Holes:
-    group = asked.request.query.get("type") or AMBULANCE
-    if not asked.desk.region.types_of(group):
+async def _coverage(call: ApiRequest) -> CoverageGaps:
+    group = call.request.query.get("type") or AMBULANCE
+    if not call.live.region.types_of(group):
         raise RefusedError(422, "type: not a unit type of this region")
-    return await asked.desk.ask(lambda picture: holes_of(picture.board, group))
+    return await call.live.query(lambda picture: coverage_gaps(picture.board, group))
 
 
-async def _details(asked: Asked) -> Details:
-    query = asked.request.query
+async def _details(call: ApiRequest) -> Details:
+    query = call.request.query
     if "unit" in query:
-        return await asked.desk.ask_details(lambda detailer: detailer.of_unit(query["unit"]))
+        return await call.live.query_details(lambda builder: builder.of_unit(query["unit"]))
     if "incident" not in query:
         raise RefusedError(422, "incident: give an incident or a unit")
-    return await asked.desk.ask_details(
-        lambda detailer: detailer.of_incident(query["incident"], query.get("type"))
+    return await call.live.query_details(
+        lambda builder: builder.of_incident(query["incident"], query.get("type"))
     )

@@ -1,4 +1,4 @@
-"""Puts the routes together, behind their checks."""
+"""Builds the aiohttp application from the endpoints, with their checks."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
@@ -7,38 +7,38 @@ from functools import cache, partial
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
-from toneout_services.console.clerk import Clerk
+from toneout_services.console.action_handler import ActionHandler
 from toneout_services.console.config import ConsoleConfig
-from toneout_services.console.desk import Desk
-from toneout_services.console.outbox import Outbox
+from toneout_services.console.live_region import LiveRegion
+from toneout_services.console.sender import EventSender
 from toneout_services.console.web import api
-from toneout_services.console.web.endpoints import Asked, Endpoint
-from toneout_services.console.web.files import Files
-from toneout_services.console.web.guard import guard, security_headers
-from toneout_services.console.web.identity import Doorkeeper, Identity
+from toneout_services.console.web.endpoints import ApiRequest, Endpoint
+from toneout_services.console.web.errors import RefusedError
+from toneout_services.console.web.files import StaticFiles
+from toneout_services.console.web.identity import Authenticator, Identity
 from toneout_services.console.web.openapi import describe
-from toneout_services.console.web.rates import RateLimit
-from toneout_services.console.web.refusals import RefusedError
+from toneout_services.console.web.rate_limit import RateLimit
+from toneout_services.console.web.security import security_checks, security_headers
 from toneout_services.console.web.sockets import Sockets
 
 LARGEST_BODY_BYTES = 16 * 1024
 _BODY_S = 10.0
-_STRANGER = Identity("", "viewer", "password")
+_ANONYMOUS = Identity("", "viewer", "password")
 
 
 def application(
-    desks: Mapping[str, Desk], outbox: Outbox, config: ConsoleConfig
+    live_regions: Mapping[str, LiveRegion], sender: EventSender, config: ConsoleConfig
 ) -> web.Application:
-    app = web.Application(middlewares=[guard(config)], client_max_size=LARGEST_BODY_BYTES)
-    files, sockets, doorkeeper = Files(), Sockets(), Doorkeeper(config)
+    app = web.Application(middlewares=[security_checks(config)], client_max_size=LARGEST_BODY_BYTES)
+    files, sockets, authenticator = StaticFiles(), Sockets(), Authenticator(config)
     endpoints = [
-        *api.session_endpoints(config, doorkeeper, list(desks), files.build),
+        *api.session_endpoints(config, authenticator, list(live_regions), files.build),
         *api.reading_endpoints(sockets),
         *api.writing_endpoints(),
     ]
-    counter = _Counter(desks, outbox, config, doorkeeper)
+    server = _EndpointServer(live_regions, sender, config, authenticator)
     for endpoint in endpoints:
-        app.router.add_route(endpoint.method, endpoint.path, partial(counter.serve, endpoint))
+        app.router.add_route(endpoint.method, endpoint.path, partial(server.serve, endpoint))
     description, headers = cache(lambda: describe(endpoints)), security_headers(config)
 
     async def openapi(_: web.Request) -> web.Response:
@@ -49,8 +49,8 @@ def application(
         response.headers.setdefault("Cache-Control", "no-store")
 
     async def pack_maps() -> None:
-        for desk in desks.values():
-            await api.packed_basemap(desk.region)
+        for live in live_regions.values():
+            await api.packed_basemap(live.region)
 
     async def packing_maps(_: web.Application) -> AsyncIterator[None]:
         """So that the first page does not wait for its map."""
@@ -66,38 +66,38 @@ def application(
     return app
 
 
-class _Counter:
-    """Checks who asks, how often and for what, before an endpoint answers."""
+class _EndpointServer:
+    """Checks a request's user, rate, role, region and body, and then calls its endpoint."""
 
     def __init__(
         self,
-        desks: Mapping[str, Desk],
-        outbox: Outbox,
+        live_regions: Mapping[str, LiveRegion],
+        sender: EventSender,
         config: ConsoleConfig,
-        doorkeeper: Doorkeeper,
+        authenticator: Authenticator,
     ) -> None:
-        self._desks, self._config, self._doorkeeper = desks, config, doorkeeper
-        self._clerks = {
-            name: Clerk(desk, outbox, manual_entry=config.manual_entry)
-            for name, desk in desks.items()
+        self._live_regions, self._config, self._authenticator = live_regions, config, authenticator
+        self._handlers = {
+            name: ActionHandler(live, sender, manual_entry=config.manual_entry)
+            for name, live in live_regions.items()
         }
         self._reads = RateLimit("requests", per_s=30, burst=200)
         self._writes = RateLimit("changes", per_s=5, burst=30)
 
     async def serve(self, endpoint: Endpoint, request: web.Request) -> web.StreamResponse:
         needs = endpoint.needs
-        who = _STRANGER if needs == "anyone" else await self._doorkeeper.identify(request)
+        who = _ANONYMOUS if needs == "anyone" else await self._authenticator.identify(request)
         (self._reads if request.method == "GET" else self._writes).spend((who.name, request.remote))
         if needs in ("dispatcher", "manual_entry") and who.role != "dispatcher":
             raise RefusedError(403, "A viewer cannot make changes.")
         if needs == "manual_entry" and not self._config.manual_entry:
             raise RefusedError(403, "Incidents and statuses are entered in the CAD.")
-        region = request.match_info.get("region", next(iter(self._desks)))
-        if region not in self._desks:
+        region = request.match_info.get("region", next(iter(self._live_regions)))
+        if region not in self._live_regions:
             raise RefusedError(404, "This console serves no such region.")
         body = endpoint.body and await _read(request, endpoint.body)
-        asked = Asked(request, who, body, self._desks[region], self._clerks[region])
-        answer = await endpoint.answer(asked)
+        call = ApiRequest(request, who, body, self._live_regions[region], self._handlers[region])
+        answer = await endpoint.answer(call)
         return answer if isinstance(answer, web.StreamResponse) else api.as_json(answer)
 
 

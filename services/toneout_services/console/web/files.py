@@ -16,7 +16,7 @@ _TYPES = {
 }
 
 
-class Files:
+class StaticFiles:
     def __init__(self) -> None:
         paths = {f"/static/{path.relative_to(_OWN).as_posix()}": path for path in _OWN.rglob("*")}
         paths |= {f"/leaflet/{each}": Path(leaflet.BASE_DIR, each) for each in _LEAFLET}

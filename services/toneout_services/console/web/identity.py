@@ -1,4 +1,4 @@
-"""Who is asking."""
+"""Authenticates a request, by a trusted proxy's header, a session cookie or a password."""
 
 import asyncio
 import base64
@@ -16,8 +16,8 @@ from aiohttp import web
 
 from toneout_services.console import passwords
 from toneout_services.console.config import ConsoleConfig, Role
-from toneout_services.console.web.rates import RateLimit
-from toneout_services.console.web.refusals import RefusedError
+from toneout_services.console.web.errors import RefusedError
+from toneout_services.console.web.rate_limit import RateLimit
 
 COOKIE = "toneout_session"
 
@@ -31,10 +31,11 @@ class Identity:
     by_way_of: Literal["loopback", "password", "proxy"]
 
 
-class Doorkeeper:
-    """A session is signed with its user's password hash.
+class Authenticator:
+    """Finds a request's user, or raises `RefusedError`. Passwords are hashed on a thread.
 
-    So it holds on every instance and across restarts, and ends when the password changes.
+    A session is signed with its user's password hash, so it holds on every instance and across
+    restarts, and ends when the password changes.
     """
 
     def __init__(self, config: ConsoleConfig) -> None:
@@ -64,7 +65,7 @@ class Doorkeeper:
         proof = hmac.digest(self._pepper, password.encode(errors="replace"), "sha256")
         is_right = hmac.compare_digest(proof, self._proven.get(name, b""))
         if not is_right:
-            stored = (user and user.password_hash) or passwords.NOBODY
+            stored = (user and user.password_hash) or passwords.UNKNOWN_USER_HASH
             checked = self._hashing.submit(passwords.matches, password, stored)
             is_right = await asyncio.wrap_future(checked)
         if not (user and is_right):

@@ -6,10 +6,11 @@ from importlib.metadata import version
 from typing import Any
 
 from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
 
 from toneout_services.console.web.endpoints import Endpoint
+from toneout_services.console.web.errors import Problem
 from toneout_services.console.web.identity import COOKIE
-from toneout_services.console.web.refusals import Problem
 
 _REFUSALS = (
     "Not done: 401 sign in, 403 not allowed, 404 no such region, 413 too large, 415 not JSON, "
@@ -21,6 +22,21 @@ _WHO = {
     "dispatcher": "For dispatchers.",
     "manual_entry": "For dispatchers, unless `manual_entry` is off.",
 }
+_SCHEMA_NAMES = {
+    "ChoiceView": "Choice",
+    "CoverageGaps": "Holes",
+    "DecisionOutcome": "Outcome",
+    "MapSite": "Site",
+    "PublishedId": "Published",
+    "SummaryView": "Summary",
+    "TimelineEntry": "Entry",
+}
+"""Generated clients use the released names, where a class is now called something else."""
+
+
+class _SchemaGenerator(GenerateJsonSchema):
+    def normalize_name(self, name: str) -> str:
+        return super().normalize_name(_SCHEMA_NAMES.get(name, name))
 
 
 def describe(endpoints: Sequence[Endpoint]) -> dict[str, Any]:
@@ -28,7 +44,11 @@ def describe(endpoints: Sequence[Endpoint]) -> dict[str, Any]:
     references, definitions = TypeAdapter.json_schemas(
         [(kind, "validation", TypeAdapter(kind)) for kind in dict.fromkeys([Problem, *named])],
         ref_template="#/components/schemas/{model}",
+        schema_generator=_SchemaGenerator,
     )
+
+    for name, schema in definitions["$defs"].items():
+        schema["title"] = name
 
     def content(kind: type | None) -> dict[str, Any]:
         if kind is None:

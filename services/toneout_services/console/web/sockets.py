@@ -5,9 +5,9 @@ import contextlib
 
 from aiohttp import WSCloseCode, web
 
-from toneout_services.console.desk import Frames
-from toneout_services.console.web.endpoints import Asked
-from toneout_services.console.web.refusals import RefusedError
+from toneout_services.console.live_region import Frames
+from toneout_services.console.web.endpoints import ApiRequest
+from toneout_services.console.web.errors import RefusedError
 
 MOST_SOCKETS = 200
 
@@ -16,13 +16,13 @@ class Sockets:
     def __init__(self) -> None:
         self._open: set[web.WebSocketResponse] = set()
 
-    async def serve(self, asked: Asked) -> web.WebSocketResponse:
+    async def serve(self, call: ApiRequest) -> web.WebSocketResponse:
         if len(self._open) >= MOST_SOCKETS:
             raise RefusedError(503, f"This console already serves {MOST_SOCKETS} pages.")
         socket = web.WebSocketResponse(timeout=1, heartbeat=20, max_msg_size=1024, compress=False)
-        await socket.prepare(asked.request)
+        await socket.prepare(call.request)
         self._open.add(socket)
-        with asked.desk.watched() as frames:
+        with call.live.frames() as frames:
             tasks = [asyncio.create_task(job) for job in (_send(frames, socket), socket.receive())]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

@@ -2,7 +2,7 @@
 
 import { state } from "./store.js";
 
-const PATIENCE_MS = 15_000;
+const TIMEOUT_MS = 15_000;
 
 export class Refused extends Error {
   constructor(status, reason) {
@@ -18,7 +18,7 @@ export async function request(method, path, body) {
       method,
       headers: body ? { "Content-Type": "application/json" } : {},
       body: body && JSON.stringify(body),
-      signal: AbortSignal.timeout(PATIENCE_MS),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
     });
     answer = await response.json();
   } catch {

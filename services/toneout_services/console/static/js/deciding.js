@@ -12,7 +12,7 @@ const SETTLE_MS = 1000;
 const sent = new Set();
 
 /** Why no decision can be made on the selected advice just now, if there is a reason. */
-export function obstacle() {
+export function whyNoDecision() {
   const advice = adviceFor(state.selected);
   if (!isDispatcher()) return "A viewer cannot make decisions.";
   if (!isLive()) return "The picture is not live.";
@@ -36,7 +36,7 @@ export function decline() {
 }
 
 async function decide(advice, fields, done) {
-  const [reason, subject] = [obstacle(), state.selected];
+  const [reason, subject] = [whyNoDecision(), state.selected];
   if (reason) return notify(reason, { isBad: !sent.has(advice.id) });
   sent.add(advice.id);
   changed();

@@ -28,11 +28,11 @@ function nodes(children) {
 /** Gives `parent` these children by changing only what differs, so focus and scrolling stay. */
 export function fill(parent, ...children) {
   const [old, fresh] = [[...parent.childNodes], nodes(children)];
-  fresh.forEach((node, at) => (old[at] ? morph(old[at], node) : parent.append(node)));
+  fresh.forEach((node, at) => (old[at] ? patch(old[at], node) : parent.append(node)));
   old.slice(fresh.length).forEach((node) => node.remove());
 }
 
-function morph(old, fresh) {
+function patch(old, fresh) {
   if (old.isEqualNode(fresh)) return old;
   // A button that now does something else must not keep the focus, or a click in progress.
   if (old.nodeName !== fresh.nodeName || old.dataset?.action !== fresh.dataset?.action) {
@@ -57,7 +57,7 @@ export function fillRows(parent, rows, build) {
   for (const row of rows) {
     const [known, data] = [before.get(row.key), JSON.stringify(row)];
     let element = known?.element ?? build(row);
-    if (known && known.data !== data) element = morph(element, build(row));
+    if (known && known.data !== data) element = patch(element, build(row));
     after.set(row.key, { data, element });
   }
   for (const [key, { element }] of before) if (!after.has(key)) element.remove();

@@ -13,7 +13,7 @@ import { drawSelection } from "./panels/selection.js";
 import { drawHospitals, drawUnits } from "./panels/units.js";
 import { followSelection } from "./selecting.js";
 import { renewSession } from "./session.js";
-import { soundNews } from "./sound.js";
+import { chimeOnNews } from "./sound.js";
 import { changed, onChange, state } from "./store.js";
 import { updateTimers } from "./timers.js";
 
@@ -59,7 +59,7 @@ function draw(map) {
     for (const part of [drawBar, drawQueue, drawSelection, drawUnits, drawHospitals, drawLog, drawTimeline, drawTimes]) part();
     map.draw();
     reveal();
-    soundNews();
+    chimeOnNews();
   } catch (error) {
     showFault("This page has a fault, and may be out of date", `Reload it. ${error.message}`);
     throw error;
@@ -70,7 +70,7 @@ await load();
 const renew = () => renewSession().catch(() => {});
 // First, so that the service makes the picture while the roads are drawn.
 connect(renew);
-$("desk").hidden = false;
+$("workspace").hidden = false;
 const map = createMap();
 onChange(() => draw(map));
 listen(map);

@@ -8,7 +8,7 @@ import { adviceFor, awaitsDecision, changed, isSelected, state } from "./store.j
 const CHOICES = 3;
 const READING_MS = 1500;
 const NEXT_ITEM_MS = 600;
-const HANDS_OFF_MS = 4000;
+const IDLE_MS = 4000;
 
 /** What the accept button stood for when it was last drawn. */
 let shown = null;
@@ -85,7 +85,7 @@ function bringForward() {
   const current = adviceFor(state.selected);
   const first = items.find((item) => awaitsDecision(item.advice)) ?? items[0];
   if (!first || isSelected(first.kind, first.id) || $("dialog").open) return;
-  if (performance.now() - touchedAt < HANDS_OFF_MS) return;
+  if (performance.now() - touchedAt < IDLE_MS) return;
   const isNewCall = first.kind === "incident" && awaitsDecision(first.advice) && !offered.has(first.advice.id);
   const isDeciding = current?.kind === "dispatch" && awaitsDecision(current);
   const isUntended = touchedAt === -Infinity && !items.some((item) => isSelected(item.kind, item.id));
@@ -120,7 +120,7 @@ const wantDetails = keepReading("details", 2000, (details, isRepeat) => {
 
 export function followSelection() {
   const known = state.selected && (state.selected.kind === "unit" ? state.units : state.cases).get(state.selected.id);
-  if (state.selected && !known && performance.now() - touchedAt > HANDS_OFF_MS) select(null, { byHand: false });
+  if (state.selected && !known && performance.now() - touchedAt > IDLE_MS) select(null, { byHand: false });
   bringForward();
   noteReplacement();
   const { selected, type } = state;

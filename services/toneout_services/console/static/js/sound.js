@@ -23,7 +23,7 @@ export function chime() {
   });
 }
 
-export function soundNews() {
+export function chimeOnNews() {
   const calls = [...state.cases.values()].filter(isWaiting).map(({ id }) => `call ${id}`);
   const faults = state.connected ? state.summary.banners.map(({ code }) => code) : ["connection"];
   const present = new Set([...calls, ...faults, ...state.alarms.keys()]);

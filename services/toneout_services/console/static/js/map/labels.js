@@ -2,7 +2,7 @@
 
 const CELL = 6;
 
-export class Room {
+export class LabelSpace {
   taken = new Set();
 
   *cells([left, top, width, height]) {
@@ -29,9 +29,9 @@ export class Room {
 }
 
 /** Text with a rim of the land's colour, so that it can be read over roads. */
-export function writeLabel(context, sheet, text, [x, y], colour) {
-  Object.assign(context, { textBaseline: "top", lineJoin: "round", lineWidth: sheet.rem / 4 });
-  Object.assign(context, { strokeStyle: sheet.colour("land"), fillStyle: sheet.colour(colour) });
+export function writeLabel(context, surface, text, [x, y], colour) {
+  Object.assign(context, { textBaseline: "top", lineJoin: "round", lineWidth: surface.rem / 4 });
+  Object.assign(context, { strokeStyle: surface.colour("land"), fillStyle: surface.colour(colour) });
   context.strokeText(text, x, y);
   context.fillText(text, x, y);
 }

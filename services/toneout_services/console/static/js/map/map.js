@@ -5,7 +5,7 @@ import { openCall } from "../entry.js";
 import { picked, select } from "../selecting.js";
 import { crewsByIncident, mayEnter, state } from "../store.js";
 import { latLng } from "./geometry.js";
-import { holeLayer } from "./holes.js";
+import { coverageLayer } from "./coverage.js";
 import { pinLayer } from "./pins.js";
 import { roadLayer } from "./roads.js";
 import { routeLayer } from "./routes.js";
@@ -13,7 +13,7 @@ import { siteLayer } from "./sites.js";
 import { unitLayer } from "./units.js";
 
 const STILL = { animate: false };
-/** Room around a route for the names at its ends. */
+/** Space around a route for the names at its ends. */
 const LABEL_REMS = 6;
 
 function selectedPoint() {
@@ -55,8 +55,8 @@ export function createMap() {
   fill($("attribution"), attribution);
   L.control.scale({ imperial: false }).addTo(map);
   const [pins, sites] = [pinLayer(map), siteLayer(map)];
-  const [roads, holes, routes, units] = [roadLayer(map, pins.showClosures), holeLayer(map), routeLayer(map), unitLayer(map, sites)];
-  const repaint = () => [roads, holes, sites, units].flatMap(({ sheets }) => sheets).forEach((sheet) => sheet.fit());
+  const [roads, coverageGaps, routes, units] = [roadLayer(map, pins.showClosures), coverageLayer(map), routeLayer(map), unitLayer(map, sites)];
+  const repaint = () => [roads, coverageGaps, sites, units].flatMap(({ surfaces }) => surfaces).forEach((surface) => surface.fit());
   repaint();
 
   function setPlacing(isOn) {
@@ -96,7 +96,7 @@ export function createMap() {
     stopPlacing: () => setPlacing(false),
     placeAtCentre: () => isPlacing && place(map.getCenter()),
     draw() {
-      for (const layer of [roads, holes, routes]) layer.draw();
+      for (const layer of [roads, coverageGaps, routes]) layer.draw();
       units.draw(markedUnits(), pins.draw());
       // The map moves by itself only to bring a new selection into sight.
       const point = selectedPoint();

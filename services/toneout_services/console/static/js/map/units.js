@@ -3,9 +3,9 @@
 import { state } from "../store.js";
 import { byName } from "../words.js";
 import { world } from "./geometry.js";
-import { Room, shortened } from "./labels.js";
+import { LabelSpace, shortened } from "./labels.js";
 import { hasLabel } from "./pins.js";
-import { Sheet } from "./sheet.js";
+import { MapCanvas } from "./canvas.js";
 import { MARGIN } from "./sites.js";
 import { labelSprite, symbolSprite } from "./sprites.js";
 
@@ -17,7 +17,7 @@ const isStill = matchMedia("(prefers-reduced-motion: reduce)");
 export function unitLayer(map, sites) {
   const tracks = new Map();
   let [calls, groups, marked, hits, look, drawnAt, isRunning] = [[], [], new Set(), [], "", 0, false];
-  const sheet = new Sheet(map, { name: "units", zIndex: 550, margin: MARGIN }, paint);
+  const surface = new MapCanvas(map, { name: "units", zIndex: 550, margin: MARGIN }, paint);
 
   function placeOf({ from, to, setOut }, time) {
     const share = Math.min(1, (time - setOut) / GLIDE_MS);
@@ -25,50 +25,50 @@ export function unitLayer(map, sites) {
   }
 
   function paint(context) {
-    const [room, size] = [new Room(), Math.round(sheet.rem * (groups.length > CROWD ? 1.05 : 1.35))];
+    const [space, size] = [new LabelSpace(), Math.round(surface.rem * (groups.length > CROWD ? 1.05 : 1.35))];
     const copy = ({ image, width, height }, x, y) => context.drawImage(image, Math.round(x), Math.round(y), width, height);
     const labels = [];
     [hits, drawnAt] = [[], performance.now()];
-    for (const box of calls.flatMap(boxesOf)) room.take(box);
+    for (const box of calls.flatMap(boxesOf)) space.take(box);
     for (const units of groups) {
-      let [x, y] = sheet.pixel(placeOf(tracks.get(units[0].id), drawnAt));
-      if (x < -size || y < -size || x > sheet.width + size || y > sheet.height + size) continue;
+      let [x, y] = surface.pixel(placeOf(tracks.get(units[0].id), drawnAt));
+      if (x < -size || y < -size || x > surface.width + size || y > surface.height + size) continue;
       const row = units.slice(0, MOST_IN_A_ROW);
       const [apart, isMarked] = [size * 0.6, units.some(({ id }) => marked.has(id))];
       x -= ((row.length - 1) * apart) / 2;
       if (!units[0].moving) y -= size * 0.95;
       context.globalAlpha = isMarked || !state.type || units.some(({ type }) => type === state.type) ? 1 : 0.25;
       for (let at = row.length - 1; at >= 0; at--) {
-        copy(symbolSprite(sheet, row[at], size), x + at * apart - size * 0.625, y - size * 0.625);
+        copy(symbolSprite(surface, row[at], size), x + at * apart - size * 0.625, y - size * 0.625);
         hits.push({ id: row[at].id, x: x + at * apart, y, size });
       }
       if (isMarked) ring(context, x, y, size);
       const box = [x - size / 2, y - size / 2, size + (row.length - 1) * apart, size];
-      room.take(box);
+      space.take(box);
       if (context.globalAlpha === 1) labels.push({ units, box, isMarked });
     }
     context.globalAlpha = 1;
     for (const { units, box: [left, top, width], isMarked } of labels.reverse()) {
-      const label = labelSprite(sheet, labelOf(units), isMarked ? "accent" : "text");
+      const label = labelSprite(surface, labelOf(units), isMarked ? "accent" : "text");
       const [gap, y] = [isMarked ? size / 4 : 0, top + (size - label.height) / 2];
       const spots = [left + width + gap, left - label.width - gap].map((x) => [x, y, label.width, label.height]);
       spots.push([left + (width - label.width) / 2, top - label.height - gap, label.width, label.height]);
-      const spot = room.find(...spots) ?? (isMarked && spots[0]);
+      const spot = space.find(...spots) ?? (isMarked && spots[0]);
       if (spot) copy(label, ...spot);
     }
-    for (const { label, box } of sites.names) if (room.isFree(box)) copy(label, ...box);
+    for (const { label, box } of sites.names) if (space.isFree(box)) copy(label, ...box);
   }
 
   /** What a call's pin and its label cover. */
   function boxesOf(call) {
-    const [[x, y], { rem }] = [sheet.pixel(world(call.lat, call.lon)), sheet];
+    const [[x, y], { rem }] = [surface.pixel(world(call.lat, call.lon)), surface];
     if (!hasLabel(call)) return [[x - 0.7 * rem, y - 0.7 * rem, 1.4 * rem, 1.4 * rem]];
     const half = Math.min(6, 0.4 + 0.28 * call.id.length) * rem;
     return [[x - 1.2 * rem, y - 1.2 * rem, 2.4 * rem, 2.6 * rem], [x - half, y + 1.4 * rem, 2 * half, 1.3 * rem]];
   }
 
   function ring(context, x, y, size) {
-    Object.assign(context, { strokeStyle: sheet.colour("accent"), lineWidth: sheet.rem / 6 });
+    Object.assign(context, { strokeStyle: surface.colour("accent"), lineWidth: surface.rem / 6 });
     context.beginPath();
     context.arc(x, y, size * 0.72, 0, 2 * Math.PI);
     context.stroke();
@@ -79,10 +79,10 @@ export function unitLayer(map, sites) {
     const time = performance.now();
     const shifts = [...tracks.values()].filter(({ setOut }) => setOut + GLIDE_MS > drawnAt).map((track) => {
       const [[x, y], [toX, toY]] = [placeOf(track, Math.max(drawnAt, track.setOut)), placeOf(track, time)];
-      return time > track.setOut + GLIDE_MS ? 0 : Math.hypot(toX - x, toY - y) * sheet.scale;
+      return time > track.setOut + GLIDE_MS ? 0 : Math.hypot(toX - x, toY - y) * surface.scale;
     });
     const isOver = [...tracks.values()].every(({ setOut }) => time > setOut + GLIDE_MS);
-    if (isOver || (time - drawnAt > 30 && Math.max(...shifts) >= 1) || time - drawnAt > GLIDE_MS) sheet.draw();
+    if (isOver || (time - drawnAt > 30 && Math.max(...shifts) >= 1) || time - drawnAt > GLIDE_MS) surface.draw();
     isRunning = !isOver;
     if (isRunning) requestAnimationFrame(animate);
   }
@@ -108,16 +108,16 @@ export function unitLayer(map, sites) {
       .sort(([a], [b]) => weight(a) - weight(b));
     const before = look;
     look = [state.type, JSON.stringify(calls), ...marked, ...groups.flat().map(({ type, status, tracker, moving }) => type + status + tracker + moving)].join();
-    if (look !== before) sheet.draw();
+    if (look !== before) surface.draw();
     if (hasMoved && !isRunning) animate();
   }
 
   function unitAt(layerPoint) {
-    const { x, y } = layerPoint.subtract(sheet.corner);
+    const { x, y } = layerPoint.subtract(surface.corner);
     return hits.findLast((hit) => Math.hypot(hit.x - x, hit.y - y) < hit.size * 0.6)?.id;
   }
 
-  return { sheets: [sheet], draw, unitAt };
+  return { surfaces: [surface], draw, unitAt };
 }
 
 function labelOf(units) {

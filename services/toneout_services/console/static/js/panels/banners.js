@@ -49,7 +49,7 @@ export function drawBanners() {
     return { key: alarm.id, alarm: alarm.id, title: titleOf(alarm), text, isLesser: !alarm.lost, mayClear: isDispatcher() };
   });
   fillRows($("banners"), [...faults(), ...rows], banner);
-  $("desk").classList.toggle("frozen", !isLive());
+  $("workspace").classList.toggle("frozen", !isLive());
 }
 
 export function openAlarm(id) {

@@ -1,6 +1,6 @@
 // The best choices for the selected advice, and the buttons that decide.
 
-import { obstacle } from "../deciding.js";
+import { whyNoDecision } from "../deciding.js";
 import { h, keyHint } from "../dom.js";
 import { choices, namesOf, picked, replacedAdvice } from "../selecting.js";
 import { awaitsDecision, isDispatcher, state } from "../store.js";
@@ -58,7 +58,7 @@ export function choiceList(advice) {
 
 export function decisionButtons(advice) {
   if (!awaitsDecision(advice) || !isDispatcher()) return [];
-  const [choice, reason] = [picked(), obstacle()];
+  const [choice, reason] = [picked(), whyNoDecision()];
   const common = { disabled: Boolean(reason), title: reason };
   const words = choice && (choice.instead ? `Choose ${namesOf(choice)} instead` : `Accept ${namesOf(choice)}`);
   return [

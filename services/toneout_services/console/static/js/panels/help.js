@@ -22,7 +22,7 @@ export function showHelp() {
     [swatch("to-hospital"), "Route to hospital"],
     [swatch("closed"), "Closed road"],
     [swatch("slow"), "Slow road"],
-    [swatch("hole"), "No free unit within the target"],
+    [swatch("coverage-gap"), "No free unit within the target"],
     ["A diamond is a call, with its priority. It has a dashed ring while it waits, and is hollow once reached."],
   ];
   const columns = [

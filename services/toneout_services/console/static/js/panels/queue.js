@@ -10,7 +10,7 @@ import { callName, needsText, signedPercent, span } from "../words.js";
 const names = (choices) => choices.map(({ name }) => name).join(", ");
 
 /** The next step for a call, in a few words. */
-function gist(advice) {
+function nextStepText(advice) {
   if (!advice) return { words: "No advice yet", tone: "warning" };
   const short = Object.keys(advice.unfilled).length > 0;
   if (awaitsDecision(advice)) return { words: `Send ${names(advice.advised)}${short ? ", more needed" : ""}`, tone: "" };
@@ -22,7 +22,7 @@ function rowOf({ kind, id, advice, group }) {
   const common = { key: `${kind}:${id}`, kind, id, isPicked: isSelected(kind, id) };
   if (kind === "incident") {
     const { priority, call_type, near, due_at } = state.cases.get(id);
-    return { ...common, priority, what: callName(call_type), near, due_at, isBrief: group === RESPONDING, ...gist(advice) };
+    return { ...common, priority, what: callName(call_type), near, due_at, isBrief: group === RESPONDING, ...nextStepText(advice) };
   }
   const [{ type, status }, [{ name, eta_s, coverage }]] = [state.units.get(id), advice.advised];
   return { ...common, type, status, name, eta_s, coverage };
@@ -55,7 +55,7 @@ function build(row) {
     h("span.clipped", null, title),
     countdown(row.due_at),
     h("small.clipped", null, row.near),
-    h(`span.gist.clipped.number.${row.tone}`, null, row.words),
+    h(`span.nextStepText.clipped.number.${row.tone}`, null, row.words),
   );
 }
 

@@ -36,8 +36,8 @@ export function drawUnits() {
 export function drawHospitals() {
   const rows = state.basemap.hospitals.map(({ id, name }) => {
     const { accepting = true, beds = null } = state.hospitals.get(id) ?? {};
-    const room = beds === null ? h("span.muted", null, "Accepting") : h(beds ? "span.muted" : "span.tag", null, `${beds || "No"} bed${beds === 1 ? "" : "s"}`);
-    return h("li", null, hospitalSign(!accepting), h("span.clipped", { title: name }, shortName(name)), accepting ? room : h("span.tag.danger", null, "Diversion"));
+    const space = beds === null ? h("span.muted", null, "Accepting") : h(beds ? "span.muted" : "span.tag", null, `${beds || "No"} bed${beds === 1 ? "" : "s"}`);
+    return h("li", null, hospitalSign(!accepting), h("span.clipped", { title: name }, shortName(name)), accepting ? space : h("span.tag.danger", null, "Diversion"));
   });
   fill($("hospitals"), rows);
 }

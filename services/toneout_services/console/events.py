@@ -1,0 +1,45 @@
+"""The events on the topic `console`, and the ids that mark what a console has published."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from toneout.events.base import Event
+
+CONSOLE_TOPIC = "console"
+"""The topic, without its prefix."""
+
+OWN_PREFIX = "console:"
+"""Starts the id of every event that a console publishes."""
+
+Crews = Literal["follow", "wait"]
+
+
+class Acknowledgement(Event):
+    """Someone has seen an alarm."""
+
+    type: Literal["acknowledgement"] = "acknowledgement"
+    alarm: str
+    by: str
+
+
+class DemoSwitch(Event):
+    """Whether the demo's crews follow advice by themselves, or wait for the dispatcher."""
+
+    type: Literal["demo_switch"] = "demo_switch"
+    crews: Crews
+
+
+CONSOLE_EVENT: TypeAdapter[Acknowledgement | DemoSwitch] = TypeAdapter(
+    Annotated[Acknowledgement | DemoSwitch, Field(discriminator="type")]
+)
+
+
+def echo_id(decision: str) -> str:
+    """The id of the tick that follows a decision. Once it is echoed, any refusal has been sent."""
+    return f"{decision}:ruled"
+
+
+def decision_of(echo: str) -> str | None:
+    is_ours = echo.startswith(OWN_PREFIX) and echo.endswith(echo_id(""))
+    return echo.removesuffix(echo_id("")) if is_ours else None

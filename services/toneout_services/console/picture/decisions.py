@@ -1,0 +1,66 @@
+"""Dispatchers' decisions, and whether dispatch or the relocator upheld or refused each.
+
+A decision, its advice, its refusal and its echo are on different topics, and can be read in any
+order. So each is only noted, and the outcome is worked out from whatever is known.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from toneout.events.inputs import Decision
+from toneout_services.console.events import OWN_PREFIX
+from toneout_services.console.picture.bounded import keep_last
+
+_ADVICE_KEPT = 1000
+_DECISIONS_KEPT = 300
+
+
+@dataclass(frozen=True)
+class AdviceRecord:
+    """A short record of a piece of advice, kept to describe a later decision on it."""
+
+    subject: str
+    incident: str | None
+    words: str
+    site: str | None = None
+    """The hospital or the post."""
+
+
+@dataclass
+class DecisionRecord:
+    """What has been read of one decision: itself, any refusal, and the echo of its tick."""
+
+    decision: Decision | None = None
+    refusal: str | None = None
+    echoed: bool = False
+
+    @property
+    def is_known(self) -> bool:
+        """No echo follows a CAD's own decision, which stands unless it is refused."""
+        if self.decision is None:
+            return False
+        return self.echoed or bool(self.refusal) or not self.decision.id.startswith(OWN_PREFIX)
+
+
+@dataclass
+class DecisionLog:
+    offers: dict[str, AdviceRecord] = field(default_factory=dict)
+    """By the advice's id."""
+    by_decision: dict[str, DecisionRecord] = field(default_factory=dict)
+
+    def add_advice(self, advice: str, offer: AdviceRecord) -> list[DecisionRecord]:
+        """Remembers it, and returns the decisions on it that were read first."""
+        self.offers[advice] = offer
+        keep_last(self.offers, _ADVICE_KEPT)
+        records = self.by_decision.values()
+        return [each for each in records if each.decision and each.decision.advice == advice]
+
+    def record_of(self, decision: str) -> DecisionRecord:
+        record = self.by_decision.setdefault(decision, DecisionRecord())
+        keep_last(self.by_decision, _DECISIONS_KEPT)
+        return record
+
+    def upheld(self) -> Iterator[Decision]:
+        for record in self.by_decision.values():
+            if record.decision and record.is_known and not record.refusal:
+                yield record.decision

@@ -1,0 +1,3 @@
+"""All that uses aiokafka. Other code imports these modules, and never the library."""
+
+CLIENT_LOGGER = "aiokafka"

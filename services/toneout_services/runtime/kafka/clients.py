@@ -1,0 +1,126 @@
+"""Makes, starts and stops Kafka clients, with the deployment's TLS and login."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
+from aiokafka.errors import (
+    KafkaConnectionError,
+    KafkaError,
+)
+
+from toneout_services.runtime.settings import Credentials, Settings
+from toneout_services.runtime.tls import tls_context
+from toneout_services.runtime.topics import LARGEST_MESSAGE_BYTES
+
+REQUEST_TIMEOUT_MS = 10_000
+"""After this a broker that hangs is given up, and its partitions' new leaders are looked for."""
+
+_SHUTDOWN_S = 1.5
+
+Producer: TypeAlias = AIOKafkaProducer
+Client = TypeVar("Client", bound=AIOKafkaConsumer | AIOKafkaProducer)
+
+
+@dataclass(frozen=True)
+class BrokerProfile:
+    """The client settings that suit one kind of broker."""
+
+    fetch_wait_ms: int
+    idempotent: bool
+    isolation_level: str
+    fetch_bytes: int = 1024 * 1024
+    """Of one partition at a time. A call waits while the positions fetched with it are unpacked."""
+
+
+APACHE_KAFKA = BrokerProfile(
+    500, idempotent=True, isolation_level="read_committed", fetch_bytes=2**18
+)
+TANSU = BrokerProfile(fetch_wait_ms=10, idempotent=False, isolation_level="read_uncommitted")
+"""It does not wake a waiting fetch, so a hop costs half the wait, and gives no producer ids."""
+
+
+def kafka_options(settings: Settings) -> dict[str, Any]:
+    """The arguments that aiokafka's consumer, producer and admin client have in common."""
+    return {"bootstrap_servers": settings.kafka, **security_options(settings.access)}
+
+
+def security_options(access: Credentials) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if access.kafka_uses_tls:
+        files = (access.kafka_ca_file, access.kafka_cert_file, access.kafka_key_file)
+        context = tls_context("kafka", *files, access.kafka_key_password)
+        options |= {"security_protocol": "SSL", "ssl_context": context}
+    if access.kafka_sasl:
+        options |= {
+            "security_protocol": "SASL_SSL" if access.kafka_uses_tls else "SASL_PLAINTEXT",
+            "sasl_mechanism": access.kafka_sasl,
+            "sasl_plain_username": access.kafka_user,
+            "sasl_plain_password": access.kafka_password,
+        }
+    return options
+
+
+def new_producer(settings: Settings, service: str, broker: BrokerProfile, **more: Any) -> Producer:
+    """A producer, not yet started, whose messages are confirmed by all in-step replicas."""
+    return AIOKafkaProducer(
+        **kafka_options(settings),
+        client_id=f"toneout-{service}",
+        acks="all",
+        enable_idempotence=broker.idempotent,
+        request_timeout_ms=REQUEST_TIMEOUT_MS,
+        max_request_size=LARGEST_MESSAGE_BYTES,
+        **more,
+    )
+
+
+def new_consumer(settings: Settings, *topics: str, wait_ms: int, **more: Any) -> AIOKafkaConsumer:
+    """A consumer outside any group, not yet started. A fetch waits up to `wait_ms` for messages."""
+    more |= {"fetch_max_wait_ms": wait_ms, "auto_offset_reset": "earliest"}
+    return AIOKafkaConsumer(*topics, **kafka_options(settings), **more)
+
+
+@asynccontextmanager
+async def started(connect: Callable[[], Client]) -> AsyncIterator[Client]:
+    """Starts a client from `connect`, trying again for as long as the broker is away."""
+    async with AsyncExitStack() as cleanup:
+        while True:
+            try:
+                client = await cleanup.enter_async_context(in_use(connect()))
+                break
+            except KafkaConnectionError:
+                await asyncio.sleep(0.5)
+        yield client
+
+
+@asynccontextmanager
+async def in_use(client: Client) -> AsyncIterator[Client]:
+    """As `async with client`, but its `stop` can hang, and is not waited for long."""
+    try:
+        await client.start()
+        yield client
+    finally:
+        await asyncio.wait([asyncio.create_task(_stop(client))], timeout=_SHUTDOWN_S)
+
+
+async def _stop(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:
+    with suppress(KafkaError):
+        await client.stop()
+
+
+@asynccontextmanager
+async def subscribed(
+    settings: Settings, topics: Iterable[str], wait_ms: int
+) -> AsyncIterator[AsyncIterator[ConsumerRecord]]:
+    """Every message of these topics, from the first on. Their names are given with no prefix."""
+    names = (settings.topic_prefix + topic for topic in topics)
+    async with new_consumer(settings, *names, wait_ms=wait_ms) as consumer:
+        yield aiter(consumer)
+
+
+def plain_producer(settings: Settings) -> Producer:
+    """A producer with the client's defaults, such as a CAD might have. It is not yet started."""
+    return AIOKafkaProducer(**kafka_options(settings))

@@ -1,0 +1,1 @@
+"""Health routes, logs and pulses: how a running service can be watched."""

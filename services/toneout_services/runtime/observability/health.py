@@ -1,0 +1,90 @@
+"""`/healthz`, `/readyz` and `/metrics`."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Literal
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, Gauge, disable_created_metrics
+from prometheus_client.aiohttp import make_aiohttp_handler
+
+from toneout.errors import InputError
+from toneout_services.runtime.settings import STUCK_S
+
+SILENT_BROKER_S = 5.0
+
+Phase = Literal["starting", "joining", "standby", "waiting", "active", "stopping"]
+"""Only a region is `waiting`, for an instance of the first release to stop."""
+
+
+@dataclass
+class Health:
+    """The state behind `/healthz` and `/readyz`. A loop that stops calling `progress` is stuck."""
+
+    phase: Phase = "starting"
+    progressed_at: float = field(default_factory=time.monotonic)
+    heard_at: float = field(default_factory=time.monotonic)
+    """From the broker."""
+    stuck_s: float = STUCK_S
+
+    def progress(self) -> None:
+        self.progressed_at = time.monotonic()
+
+    @property
+    def alive(self) -> bool:
+        return time.monotonic() - self.progressed_at < self.stuck_s
+
+    @property
+    def status(self) -> str:
+        if not self.alive:
+            return "stuck"
+        silent = time.monotonic() - self.heard_at > SILENT_BROKER_S
+        return "disconnected" if silent and self.phase == "active" else self.phase
+
+    @property
+    def ready(self) -> bool:
+        """A standby is ready: a rolling upgrade must be able to stop the instance before it."""
+        return self.status in ("active", "standby")
+
+
+def add_routes(app: web.Application, health: Health, registry: CollectorRegistry) -> None:
+    def answer(good: bool) -> web.Response:
+        return web.json_response({"status": health.status}, status=200 if good else 503)
+
+    async def healthz(_: web.Request) -> web.Response:
+        return answer(health.alive)
+
+    async def readyz(_: web.Request) -> web.Response:
+        return answer(health.ready)
+
+    ready = Gauge("toneout_ready", "1 while /readyz answers 200.", registry=registry)
+    ready.set_function(lambda: health.ready)
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    app.router.add_get("/healthz", healthz)
+    app.router.add_get("/readyz", readyz)
+    app.router.add_get("/metrics", make_aiohttp_handler(registry))
+
+
+@asynccontextmanager
+async def serving_routes(
+    health: Health,
+    registry: CollectorRegistry,
+    host: str,
+    port: int,
+    app: web.Application | None = None,
+) -> AsyncIterator[int]:
+    """Yields the port. The routes are added to `app`, if one is given."""
+    app = web.Application() if app is None else app
+    add_routes(app, health, registry)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            raise InputError(f"--host, --port: cannot listen on {host}:{port}: {error}") from None
+        yield runner.addresses[0][1]
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,1 @@
+"""Which instance of a service serves each region, and how a region changes hands."""

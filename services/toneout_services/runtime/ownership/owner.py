@@ -1,0 +1,190 @@
+"""Takes a region over when the group grants it, serves it, and gives it up."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Any, NoReturn
+
+from toneout.errors import InputError
+from toneout_services.runtime.kafka.checkpoints import CheckpointStore
+from toneout_services.runtime.kafka.clients import (
+    BrokerProfile,
+    new_producer,
+    started,
+)
+from toneout_services.runtime.kafka.fencing import ReplacedError
+from toneout_services.runtime.kafka.groups import RegionGroup
+from toneout_services.runtime.kafka.messages import KafkaError, TopicPartition, lacks_right
+from toneout_services.runtime.kafka.publisher import Publisher
+from toneout_services.runtime.kafka.reader import find_start
+from toneout_services.runtime.ownership.membership import Membership
+from toneout_services.runtime.processing.fetcher import Fetcher
+from toneout_services.runtime.processing.inbox import Inbox
+from toneout_services.runtime.processing.slot import RegionSlot
+from toneout_services.runtime.processing.worker import Worker
+from toneout_services.runtime.tasks import first_of
+from toneout_services.runtime.topics import FLOWS, group_of
+
+_COMMIT_EVERY_S = 5.0
+_RETRY_S = 0.5
+_RETRY_UNREADABLE_S = 10.0
+_NEAR_THE_END = 5000
+"""Messages. A region that is further behind catches up alone, so that no other waits for it."""
+
+log = logging.getLogger(__name__)
+
+
+class RegionOwner:
+    """Fences the last owner, restores the checkpoint and runs a `Worker`, as its `Ownership`."""
+
+    def __init__(
+        self,
+        slot: RegionSlot,
+        membership: Membership,
+        broker: BrokerProfile,
+        fetcher: Fetcher,
+        stop: asyncio.Event,
+        *,
+        alone: bool,
+    ) -> None:
+        self._slot, self._membership, self._stop = slot, membership, stop
+        self._broker, self._fetcher, self._alone = broker, fetcher, alone
+        self._service, self._settings = slot.service, slot.service.settings
+        self._name = slot.service.handler.name
+
+    @property
+    def leaving(self) -> bool:
+        return self._stop.is_set() or self._slot.region not in self._membership.assignment.granted
+
+    async def confirm(self) -> None:
+        await self._membership.until(lambda: True)
+        if self._membership.assignment.member != self._membership.held[self._slot.region]:
+            raise ReplacedError("the group had given this instance up")
+
+    async def run(self) -> None:
+        """Returns after `stop` is set. Raises for a missing right, which no retry would mend."""
+        slot, membership, stop, serial = self._slot, self._membership, self._stop, 0
+        while True:
+            await first_of(membership.until(partial(self._is_granted, serial)), stop.wait())
+            if stop.is_set():
+                return
+            if not self._is_granted(serial):
+                continue
+            membership.held[slot.region], slot.health.phase = (
+                membership.assignment.member,
+                "joining",
+            )
+            slot.health.progress()
+            retry_s = await self._serve_until_it_ends()
+            if stop.is_set():
+                return
+            del membership.held[slot.region]
+            await first_of(self._clear(), stop.wait())
+            await first_of(asyncio.sleep(retry_s), stop.wait())
+            # After a failure too: an instance that was fenced must not just take the region back.
+            serial = membership.rejoin()
+
+    def _is_granted(self, serial: int) -> bool:
+        assignment = self._membership.assignment
+        return self._slot.region in assignment.granted and assignment.serial >= serial
+
+    async def _serve_until_it_ends(self) -> float:
+        """Returns how long to wait before the next try."""
+        where = {"region": self._slot.region}
+        try:
+            await first_of(self._serve(), self._until_stuck())
+        except (KafkaError, ReplacedError) as error:
+            if lacks_right(error):
+                raise
+            log.warning("stopped serving the region", extra=where | {"error": repr(error)})
+            return _RETRY_S
+        except InputError as error:
+            if self._alone:
+                raise
+            log.error("cannot serve the region", extra=where | {"error": str(error)})
+            return _RETRY_UNREADABLE_S
+        finally:
+            self._service.metrics.active.set(0)
+        return 0
+
+    async def _until_stuck(self) -> None:
+        """Returns if the handler is stuck. Heartbeats go on, so the group would never notice."""
+        slot = self._slot
+        while slot.health.alive or not self._membership.confirmed:  # noqa: ASYNC110
+            await asyncio.sleep(0.5)
+        log.error("stuck; giving the region up", extra={"region": slot.region})
+        self._membership.stuck.add(slot.region)
+
+    async def _clear(self) -> None:
+        """Health stays red until the handler's thread is free."""
+        slot = self._slot
+        if slot.region in self._membership.stuck:
+            self._membership.rejoin()
+        await slot.on_thread(self._service.handler.restore, slot.empty_checkpoint.state)
+        self._service.gave_up()
+        self._service.metrics.clear_gauges()
+        self._membership.stuck.discard(slot.region)
+        slot.health.phase = "standby"
+
+    async def _serve(self) -> None:
+        slot, service, settings = self._slot, self._service, self._settings
+        prefix, region = settings.topic_prefix, slot.region
+        connect = partial(new_producer, settings, self._name, self._broker, max_batch_size=2**18)
+        async with started(connect) as producer:
+            group = RegionGroup(producer, group_of(prefix, self._name, region))
+            while self._broker.idempotent and await group.has_members():
+                slot.health.phase = "waiting"
+                if self.leaving:
+                    return
+                await asyncio.sleep(_RETRY_S)
+            slot.health.phase = "joining"
+            slot.health.progress()
+            store = CheckpointStore(settings, self._name, region, producer)
+            publisher = Publisher(producer, prefix, region, service.metrics)
+            partitions = await publisher.partitions(service.topics, FLOWS[self._name].writes)
+            await self.confirm()
+            saved = await (store.claim() if self._broker.idempotent else store.load())
+            checkpoint = saved or slot.empty_checkpoint
+            start = await find_start(settings, partitions, checkpoint.bookmarks)
+            inbox = Inbox(prefix, service.topics, start.bookmarks)
+            inbox.skipped = start.skipped
+            worker = Worker(slot, self, inbox, publisher, store)
+            await worker.take_over(checkpoint, start.ends)
+            slot.health.phase, slot.health.heard_at = "active", inbox.heard_at
+            service.metrics.active.set(1)
+            log.info("consuming", extra={"region": region, "restored": saved is not None})
+            await first_of(
+                worker.run(),
+                self._fill(inbox, start.ends),
+                self._in_background(worker),
+                _every(_COMMIT_EVERY_S, lambda: group.commit(worker.handled_to)),
+            )
+            await group.commit(worker.handled_to)
+            log.info("gave the region up", extra={"region": region})
+
+    async def _fill(self, inbox: Inbox, ends: dict[TopicPartition, int]) -> None:
+        def behind() -> bool:
+            before_start = sum(max(0, end - inbox.fetched[p].offset) for p, end in ends.items())
+            return max(before_start, inbox.unfetched.total()) > _NEAR_THE_END
+
+        async def caught_up() -> None:
+            while behind():  # noqa: ASYNC110
+                await asyncio.sleep(0.1)
+
+        if not self._alone and behind():
+            own = self._fetcher.another()
+            with own.filling(self._slot.region, inbox):
+                await first_of(own.run(), caught_up())
+        with self._fetcher.filling(self._slot.region, inbox):
+            await asyncio.Event().wait()
+
+    async def _in_background(self, worker: Worker) -> None:
+        await self._service.background(worker.publish)
+        await asyncio.Event().wait()
+
+
+async def _every(period_s: float, work: Callable[[], Coroutine[Any, Any, None]]) -> NoReturn:
+    while True:
+        await asyncio.sleep(period_s)
+        await work()
