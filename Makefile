@@ -1,4 +1,5 @@
 # `make demo ARGS="--region DIR"` and `make test ARGS="-k intake"` pass options on.
+# `make test` leaves out the tests that are marked slow, and `make test ARGS=--all` adds them.
 PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11 python,\
 	$(shell $(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 BIN := .venv/bin

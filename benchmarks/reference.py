@@ -4,7 +4,9 @@ python benchmarks/reference.py REGION_DIR... [--policy NAME]...
 """
 
 import argparse
+import re
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from toneout.pipeline import Pipeline
 from toneout.policies import find_policy
 from toneout.region.calls import read_calls
 from toneout.region.load import load_region
+from toneout.region.model import Region
 from toneout.simulation.run import run_world
 from toneout.simulation.world import World
 
@@ -24,10 +27,24 @@ def log(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def load_reference_region(folder: Path) -> Region:
+    """The region with `snap = "node"`, the reference world's rule, whatever its folder says."""
+    # Posts and hospitals join the roads as they are read, so the key must be in the file.
+    settings = folder / "region.toml"
+    if not settings.is_file():
+        raise InputError(f"{settings}: no such file")
+    others = re.sub(r"(?m)^\s*snap\s*=.*", "", settings.read_text("utf-8-sig"))
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, settings.name).write_text(f'snap = "node"\n{others}', "utf-8")
+        for path in set(folder.iterdir()) - {settings}:
+            Path(scratch, path.name).symlink_to(path.resolve())
+        return load_region(scratch)
+
+
 def measure(folder: Path, names: list[str]) -> dict[str, Figures]:
     """The figures of each policy, under the heading of its column."""
     policies = {name: find_policy(name) for name in names}
-    region = load_region(folder)
+    region = load_reference_region(folder)
     calls = read_calls(folder / "calls.csv", region.config.timezone, log)
     columns = {}
     for name, policy in policies.items():

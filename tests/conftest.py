@@ -1,4 +1,4 @@
-"""Fixtures that every part of the suite may use."""
+"""Which tests run and in what order, and the fixtures that every part of the suite may use."""
 
 import os
 from pathlib import Path
@@ -9,16 +9,50 @@ from hypothesis import settings
 from toneout.region.load import load_region
 from toneout.simulation.city import write_generated_city
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.simulation.reference")
 
-# The routing tests compile what the services load. The long files follow, so that none ends alone.
-_FIRST = ("routing", "test_packaging.py", "simulation", "faults", "services", "console", "deploy")
+# Workers take whole files, in this order. Two start on the cities while the third runs the routing
+# tests, which compile what the services load. The other long files follow, so that none ends alone.
+_FIRST = (
+    "simulation/test_reference",
+    "routing/",
+    "test_packaging.py",
+    "faults/",
+    "services/test_demo.py",
+    "services/",
+    "console/",
+    "deploy/",
+    "release/",
+    "simulation/",
+)
 
 
-def pytest_collection_modifyitems(items):
-    rank = {name: at for at, name in enumerate(_FIRST)}
-    items.sort(key=lambda item: rank.get(item.nodeid.split("::")[0].split("/")[1], len(rank)))
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests that are marked slow")
+
+
+def _leaves_out_slow_tests(config):
+    names_tests = config.args_source is pytest.Config.ArgsSource.ARGS
+    return not (config.getoption("--all") or config.getoption("-m") or names_tests)
+
+
+def _rank(item):
+    path = os.path.relpath(item.path, Path(__file__).parent)
+    return next((at for at, start in enumerate(_FIRST) if path.startswith(start)), len(_FIRST))
+
+
+def pytest_collection_modifyitems(config, items):
+    if _leaves_out_slow_tests(config):
+        config.hook.pytest_deselected(items=[e for e in items if e.get_closest_marker("slow")])
+        items[:] = [each for each in items if not each.get_closest_marker("slow")]
+    items.sort(key=_rank)
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if _leaves_out_slow_tests(config):
+        terminalreporter.line("The slow tests were left out. To add them: make test ARGS=--all")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -18,12 +18,14 @@ from tests.services.harness import (
 )
 from tests.town import at
 
+pytestmark = pytest.mark.slow
+
 ADVICE = ("dispatch", "destination", "move")
 
 
-async def test_a_recorded_run_gives_the_same_advice_in_replay(apache, generated_folder, tmp_path):
+async def test_a_recorded_run_gives_the_same_advice_in_replay(kafka, generated_folder, tmp_path):
     prefix, record = new_prefix(), tmp_path / "run.jsonl"
-    options = ["--region", generated_folder, "--kafka", apache, "--topic-prefix", prefix]
+    options = ["--region", generated_folder, "--kafka", kafka, "--topic-prefix", prefix]
     run = toneout("demo", *options, "--hours", 3, "--speed", 5000, "--record", record, "--json")
     assert run.returncode == 0, run.stderr
     summary = json.loads(run.stdout)
@@ -32,7 +34,7 @@ async def test_a_recorded_run_gives_the_same_advice_in_replay(apache, generated_
     replayed = toneout("replay", "--region", generated_folder, record).stdout.splitlines()
     replayed = [json.loads(line) for line in replayed]
     last_tick = [each for each in replayed if each["type"] == "tick"][-1]
-    async with cad_on(apache, prefix) as cad:
+    async with cad_on(kafka, prefix) as cad:
         await cad.until(lambda: len(cad.all("tick", id=last_tick["id"])) == 2)
     for kind in ADVICE:
         assert cad.all(kind)
@@ -45,7 +47,7 @@ async def test_a_recorded_run_gives_the_same_advice_in_replay(apache, generated_
 
 
 def test_edmontons_calls_are_all_served_and_no_process_is_left(test_data, tmp_path):
-    options = ["--region", test_data / "regions" / "edmonton", "--hours", 1, "--speed", 5000]
+    options = ["--region", test_data / "regions" / "edmonton", "--hours", 3, "--speed", 5000]
     with started(tmp_path, "demo", *options) as demo:
         assert len(demo.ready["services"]) == 7
         children, console = demo.children(), demo.ready["console"]
@@ -56,7 +58,7 @@ def test_edmontons_calls_are_all_served_and_no_process_is_left(test_data, tmp_pa
     assert f"open the console at {console} " in demo.log.read_text()
     shown = demo.out.read_text()
     calls = shown.count("  CALL  ")
-    assert calls > 3
+    assert calls > 10
     assert f"{calls} of {calls}" in shown
 
 

@@ -1,0 +1,54 @@
+"""Checks of all 60 days of a real city, played in the reference world.
+
+Each city has a test file of its own, since the tests of one file share a worker.
+"""
+
+import functools
+
+import pytest
+
+from benchmarks.reference import load_reference_region
+from toneout.pipeline import Pipeline
+from toneout.policies import BUILT_IN
+from toneout.region.calls import read_calls
+from toneout.simulation.run import run_world
+from toneout.simulation.world import World
+
+NAMES = ("late_pct", "urgent_late_pct", "mean_s", "urgent_mean_s", "empty_min_per_shift")
+
+
+@functools.cache
+def figures_of(folder, policy):
+    region = load_reference_region(folder)
+    calls = read_calls(folder / "calls.csv", region.config.timezone, pytest.fail)
+    pipeline = Pipeline(region, BUILT_IN[policy])
+    pipeline.dispatcher.weighs_choices = False
+    figures = run_world(World(region, calls), pipeline)
+    assert (figures["calls"], figures["unserved"]) == (len(calls), 0)
+    return figures
+
+
+def assert_baseline_reproduces(folder, policy, reference):
+    """`reference` has an independent simulator's figures, in the order of `NAMES`."""
+    figures = figures_of(folder, policy)
+    assert figures["moves_per_shift"] == figures["diversions_per_shift"] == 0
+    for name, expected in zip(NAMES, reference, strict=True):
+        tolerance = 1 if name.endswith("_pct") else 0.02 * expected
+        assert figures[name] == pytest.approx(expected, abs=tolerance), name
+
+
+def assert_default_keeps_its_limits(folder, late_pct, urgent_late_ratio):
+    """The ratios are to the figures of `nearest`."""
+    ours, nearest = figures_of(folder, "default"), figures_of(folder, "nearest")
+    ratios = {
+        "urgent_late_pct": urgent_late_ratio,
+        "routine_late_pct": 1,
+        "mean_s": 1,
+        "urgent_mean_s": 1,
+        "urgent_p95_s": 1,
+        "urgent_p99_s": 1.1,
+        "empty_min_per_shift": 1.75,
+    }
+    limits = {name: ratio * nearest[name] for name, ratio in ratios.items()}
+    limits |= {"late_pct": late_pct, "moves_per_shift": 4, "diversions_per_call": 0.2}
+    assert {name: (ours[name], most) for name, most in limits.items() if ours[name] > most} == {}
