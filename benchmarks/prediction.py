@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.rush_hours import FIX_EVERY_S, Crews, RushHours, is_peak, play
 from toneout import load_region
 from toneout.events.inputs import IncidentReport
-from toneout.formats.tracker_log import read_tracker_log
+from toneout.formats.trackers.log import read_tracker_log
 from toneout.pipeline import Pipeline
 from toneout.policies import find_policy
 from toneout.region.calls import read_calls

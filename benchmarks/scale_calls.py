@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tenfold import measure_steps, print_ratios
-from toneout.importing.calls.choices import Choices
-from toneout.importing.calls.demand import estimate_demand
 from toneout.importing.calls.importer import import_calls
+from toneout.importing.calls.options import ImportOptions
+from toneout.importing.demand.estimate import estimate_demand
 from toneout.region.calls import read_calls
 
 ZONE = "America/Edmonton"
@@ -60,7 +60,7 @@ def split_rows(folder: Path) -> None:
 
 
 def import_export(folder: Path) -> None:
-    import_calls(folder / "export.csv", folder / "calls.csv", Choices(ZONE), _quiet)
+    import_calls(folder / "export.csv", folder / "calls.csv", ImportOptions(ZONE), _quiet)
 
 
 def read_back(folder: Path) -> None:

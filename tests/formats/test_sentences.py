@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.formats.trackers import gga, nmea, pv, rmc, taip
 from tests.town import START
-from toneout.formats.sentences import is_raw, raw_units, read_sentences
+from toneout.formats.trackers.sentences import is_raw, raw_units, read_sentences
 
 
 def read(message):

@@ -8,7 +8,8 @@ from tests.town import START, at, call, event, status
 from toneout.errors import InputError
 from toneout.events.base import parse_time
 from toneout.events.internal import Fix
-from toneout.formats.tracker_log import STATUSES, UNKNOWN, read_tracker_log
+from toneout.formats.trackers.fixes import STATUSES, UNKNOWN
+from toneout.formats.trackers.log import read_tracker_log
 from toneout.geo import Place
 from toneout.replay.recording import consumed_line
 

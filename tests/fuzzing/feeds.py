@@ -13,7 +13,7 @@ from tests.town import START, at, call, event, status
 from toneout.errors import InputError
 from toneout.events.parsing import parse
 from toneout.events.topics import EVENT_TYPES
-from toneout.formats.tracker_log import read_tracker_log
+from toneout.formats.trackers.log import read_tracker_log
 from toneout.intake.handler import Intake
 from toneout.tracking.handler import Tracking
 from toneout.traffic.handler import Forecaster

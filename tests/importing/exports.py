@@ -3,8 +3,8 @@
 import csv
 from dataclasses import dataclass
 
-from toneout.importing.calls.choices import Choices
 from toneout.importing.calls.importer import Summary, import_calls
+from toneout.importing.calls.options import ImportOptions
 from toneout.region.calls import read_calls
 
 ZONE = "America/New_York"
@@ -27,7 +27,7 @@ def imported(folder, content, timezone=ZONE, **choices):
     if isinstance(content, str | bytes):
         path = folder / "export"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    summary = import_calls(path, out, Choices(timezone, **choices), warnings.append)
+    summary = import_calls(path, out, ImportOptions(timezone, **choices), warnings.append)
     assert len(read_calls(out, "UTC", warnings.append)) == summary.calls
     assert summary.rows == summary.calls + summary.merged_rows + summary.rejected_rows
     aside = _rows(folder / "calls.rejected.csv") if summary.rejected_file else []

@@ -7,9 +7,9 @@ from toneout.evaluation.arrivals import hours_of_week
 from toneout.evaluation.call_model import fit_history
 from toneout.evaluation.scenario import Request, read_scenario
 from toneout.formats.writing import write_csv
-from toneout.importing.calls.demand import estimate_demand
 from toneout.importing.calls.output import iso_times
-from toneout.importing.calls.smoothing import smooth_hours, smooth_places
+from toneout.importing.demand.estimate import estimate_demand
+from toneout.importing.demand.smoothing import smooth_hours, smooth_places
 from toneout.region.calls import Call
 from toneout.region.load import load_region
 from toneout.region.week import read_hours

@@ -7,8 +7,8 @@ import pytest
 from tests.importing.exports import imported
 from tests.town import at, write_town
 from toneout.errors import InputError
-from toneout.importing.calls.choices import Choices
 from toneout.importing.calls.importer import import_calls
+from toneout.importing.calls.options import ImportOptions
 from toneout_services.cli import main
 
 UNITS = """\
@@ -123,7 +123,7 @@ def test_dispositions_show_transport(tmp_path):
 def test_the_export_is_never_overwritten(tmp_path):
     (path := tmp_path / "calls.csv").write_text(UNITS)
     with pytest.raises(InputError, match="is the input"):
-        import_calls(path, path, Choices("UTC"), pytest.fail)
+        import_calls(path, path, ImportOptions("UTC"), pytest.fail)
     assert path.read_text() == UNITS
 
 

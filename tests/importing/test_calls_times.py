@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from tests.importing.exports import ZONE, imported
 from toneout.errors import InputError
-from toneout.importing.calls.clock_changes import localise
-from toneout.importing.calls.stamps import read_stamps
+from toneout.formats.dates.instants import localise
+from toneout.formats.dates.stamps import read_stamps
 
 
 def export(*cells, header="received"):

@@ -17,7 +17,8 @@ from tests.town import START, at, write_town
 from tests.traffic.drives import DAY, HOUR, MIDNIGHT, moment, weeks_of_driving
 from toneout.errors import InputError
 from toneout.events.base import format_time
-from toneout.formats.tracker_log import read_tracker_log
+from toneout.formats.trackers.fixes import joined
+from toneout.formats.trackers.log import read_tracker_log
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN
 from toneout.region.calls import Call
@@ -28,7 +29,6 @@ from toneout.simulation.world import World
 from toneout.traffic.effects import router_at
 from toneout.traffic.learning.calibration import fit_spread
 from toneout.traffic.learning.learn import learn
-from toneout.traffic.learning.logs import joined
 
 
 def write_log(path, events):

@@ -90,10 +90,10 @@ def import_(
     json: options.Json = False,
 ) -> None:
     """Turn a CAD export into calls.csv: one row an incident, in time order."""
-    from toneout.importing.calls.choices import Choices
     from toneout.importing.calls.importer import import_calls
+    from toneout.importing.calls.options import ImportOptions
 
-    choices = Choices(
+    choices = ImportOptions(
         timezone=timezone or _region_timezone(out.parent),
         columns=dict(map(_role_and_name, column or ())),
         date_order=date_order and date_order.value,
@@ -128,11 +128,11 @@ def demand(
     json: options.Json = False,
 ) -> None:
     """Estimate demand by place and hour of the week, as demand.csv and demand_hours.csv."""
-    from toneout.importing.calls.choices import Choices
-    from toneout.importing.calls.demand import estimate_demand
+    from toneout.importing.calls.options import ImportOptions
+    from toneout.importing.demand.estimate import estimate_demand
 
     config = _config(out)
-    if not (zone := Choices(timezone or (config.timezone if config else None)).zone):
+    if not (zone := ImportOptions(timezone or (config.timezone if config else None)).zone):
         raise InputError(f"{out}: has no region.toml to say the local time; give --timezone")
     found = estimate_demand(file, out, zone.key, warn, *([config.outside_km] if config else []))
     if json:

@@ -155,7 +155,7 @@ def _coverage_facts(report: "RegionReport") -> Iterator[tuple[str, object]]:
 
 def _write_map(path: Path, folder: Path, region: "Region", report: "RegionReport") -> None:
     from toneout.formats.writing import write_text
-    from toneout.importing.osm.templates import CREDIT_FILE, MAP_CREDIT
+    from toneout.importing.osm.files import CREDIT_FILE, MAP_CREDIT
     from toneout.reporting.pages.coverage import coverage_page
 
     credit = MAP_CREDIT if (folder / CREDIT_FILE).exists() else ""

@@ -35,12 +35,12 @@ def learn(
     json: options.Json = False,
 ) -> None:
     """Learn travel times by time of week from AVL logs, and store them in the region."""
-    from toneout.formats.tracker_log import read_tracker_log
+    from toneout.formats.trackers.fixes import joined
+    from toneout.formats.trackers.log import read_tracker_log
     from toneout.formats.writing import replacing
     from toneout.region.history_file import HISTORY_FILE, encode_history
     from toneout.region.load import load_region
     from toneout.traffic.learning.learn import learn as learn_history
-    from toneout.traffic.learning.logs import joined
 
     loaded = load_region(region, with_history=False)
     cards = loaded.config.run_cards

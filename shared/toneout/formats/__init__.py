@@ -1,1 +1,1 @@
-"""Readers for files as people save them."""
+"""Readers and writers of the files and raw messages that users and their systems supply."""

@@ -1,4 +1,4 @@
-"""A grid of numbers with no header, as a spreadsheet or another program saves it."""
+"""Reads a grid of numbers with no header, as a spreadsheet or another program saves it."""
 
 import io
 import re
@@ -7,24 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.rows import numbered_rows
-from toneout.formats.table import _number, _proven_mark
+from toneout.formats.table import proven_mark, read_number
+from toneout.formats.tabular.delimited import SEP_LINE, Header, numbered_rows, sniff, trimmed
 from toneout.formats.text import Warn, read_text
 from toneout.geo import Flags, Floats
 
 MAX_CELLS = 25_000_000
 _LARGEST = 1e12
-_STATED_DELIMITER = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+_DELIMITERS = ";\t|^, "
+"""A comma comes late, since it may be a decimal mark."""
 
 
 def read_matrix(path: Path, warn: Warn) -> Floats:
     """Numbers of 0 or more, or `inf`, in rows of one length."""
     text = read_text(path, warn)
-    if stated := _STATED_DELIMITER.match(text):
-        text = text[stated.end() :]
+    delimiter, _ = sniff(text, _no_header, _DELIMITERS)
+    text = SEP_LINE.sub("", text)
     if not text.strip():
         raise InputError(f"{path}: empty; it needs rows of numbers")
-    delimiter = stated[1] if stated else _delimiter(text)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     if delimiter != " " and max(text.count(delimiter), text.count("\n")) > MAX_CELLS:
@@ -33,13 +33,9 @@ def read_matrix(path: Path, warn: Warn) -> Floats:
     return _by_cell(path, text, delimiter) if values is None else values
 
 
-def _delimiter(text: str) -> str:
-    """A comma comes late in the order, since it may be a decimal mark."""
-    start = re.sub(r'"[^"]*"', "0", text[:1_000_000])
-    for delimiter in ";\t|,":
-        if delimiter in start:
-            return delimiter
-    return " " if re.search(r"\d +\d", start) else ","
+def _no_header(rows: list[list[str]]) -> Header:
+    """Any delimiter fits that splits a row."""
+    return Header(0, [], (any(len(row) > 1 for row in rows),))
 
 
 def _plain(text: str, delimiter: str) -> Floats | None:
@@ -59,7 +55,7 @@ def _allowed(values: Floats) -> Flags:
 
 def _by_cell(path: Path, text: str, delimiter: str) -> Floats:
     numbered = {
-        number: [cell.strip() for cell in row]
+        number: trimmed(row)
         for number, row in numbered_rows(path, text, delimiter)
         if "".join(row).strip()
     }
@@ -67,13 +63,11 @@ def _by_cell(path: Path, text: str, delimiter: str) -> Floats:
         raise InputError(f"{path}: empty; it needs rows of numbers")
     rows = numbered.values()
     margin = min(next(at for at, cell in enumerate(row) if cell) for row in rows)
-    mark = _proven_mark(cell for row in rows for cell in row)
+    mark = proven_mark(cell for row in rows for cell in row)
     if mark is None and delimiter in ", " and not any("," in "".join(row) for row in rows):
         mark = "."
     values: list[Floats] = []
     for number, row in numbered.items():
-        while not row[-1]:
-            row.pop()
         values.append(_row(f"{path}, row {number}", row, margin, mark, is_first=not values))
         if len(values[-1]) != len(values[0]):
             raise InputError(
@@ -92,7 +86,7 @@ def _row(where: str, cells: list[str], margin: int, mark: str | None, is_first: 
         values = np.empty(len(cells) - margin)
         for at, cell in enumerate(cells[margin:]):
             try:
-                values[at] = _number(mark, cell)
+                values[at] = read_number(mark, cell)
             except ValueError as error:
                 cause = f"{cell[:60]!r}: {error}" if cell else "is empty"
                 advice = "; the file takes no title, header or row names" * is_first

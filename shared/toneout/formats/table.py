@@ -1,10 +1,9 @@
-"""CSV files, by column, with errors that name the file, the row and the cause."""
+"""Toneout's own CSV files as typed columns, with errors that name the file, row and cause."""
 
 import math
 import re
 import unicodedata
-from array import array
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from itertools import chain
 from pathlib import Path
@@ -13,15 +12,13 @@ from typing import NoReturn, TypeVar
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.columns import Columns
-from toneout.formats.rows import first_rows, numbered_rows
+from toneout.formats.tabular.delimited import header_with, read_delimited, sniff, trimmed
+from toneout.formats.tabular.names import positions
 from toneout.formats.text import Warn, read_text
-from toneout.formats.writing import unguarded
 from toneout.geo import Flags, Floats
 
 Value = TypeVar("Value")
 
-_HEADER_WITHIN = 20
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "0,0", "false", "no", "n"), False
 )
@@ -37,43 +34,36 @@ class Table:
     """A CSV file with any usual delimiter, encoding, letter case, title rows and empty rows."""
 
     def __init__(self, path: Path, required: Sequence[str], warn: Warn) -> None:
-        self.path = path
-        text = read_text(path, warn)
-        self._delimiter, self._columns, header_row = _find_header(path, text, required)
-        self._lines = array("q")
-        self._cells = Columns(self._even_rows(text, header_row))
-
-    def _even_rows(self, text: str, header_row: int) -> Iterator[list[str]]:
-        width = max(self._columns.values()) + 1
-        for number, row in numbered_rows(self.path, text, self._delimiter):
-            if number <= header_row or not "".join(row).strip():
-                continue
-            self._lines.append(number)
-            if len(row) != width:
-                if "".join(row[width:]).strip():
-                    advice = f"quote any cell that holds {self._delimiter!r}"
-                    self.fail(-1, f"more cells than the header; {advice}")
-                row = row[:width] + [""] * (width - len(row))
-            yield row
+        self.path, self.warn = path, warn
+        text, needed = read_text(path, warn), ",".join(required)
+        if not text.strip():
+            raise InputError(f"{path}: empty; it needs the header {needed}")
+        self._delimiter, header = sniff(text, partial(header_with, [[name] for name in required]))
+        self._header, where = trimmed(header.names), f"{path}, row {header.row}"
+        found = {name: positions(self._header, [name]) for name in required}
+        if missing := [name for name in required if not found[name]]:
+            raise InputError(f"{where}: no column {', '.join(missing)}; the header needs {needed}")
+        if repeated := [name for name in required if len(found[name]) > 1]:
+            raise InputError(f"{where}: two columns are named {repeated[0]}")
+        header = header._replace(names=self._header)
+        self.columns = read_delimited(path, text, self._delimiter, header, limited=False)
+        for index in self.columns.overflow:
+            advice = f"quote any cell that holds {self._delimiter!r}"
+            self.fail(index, f"more cells than the header; {advice}")
 
     def __len__(self) -> int:
-        return len(self._lines)
+        return len(self.columns)
 
     def where(self, index: int) -> str:
-        return f"{self.path}, row {self._lines[index]}"
+        return self.columns.where(index)
 
     def fail(self, index: int, cause: str) -> NoReturn:
         raise InputError(f"{self.where(index)}: {cause}")
 
     def texts(self, column: str, default: str | None = None) -> list[str]:
         """A column's cells, trimmed. An empty cell is an error unless there is a default."""
-        position = self._columns.get(column)
-        if position is None:
-            cells = [""] * len(self)
-        else:
-            cells = list(map(str.strip, self._cells.column(position)))
-            if self._cells.holds(position, "'"):
-                cells = list(map(unguarded, cells))
+        found = positions(self._header, [column])
+        cells = self.columns.texts(found[-1]) if found else [""] * len(self)
         if default is not None:
             return [cell or default for cell in cells]
         if "" in cells:
@@ -89,7 +79,7 @@ class Table:
             if len(name) > 200:
                 self.fail(index, f"{column} is longer than 200 characters")
             if first.setdefault(name, index) != index:
-                self.fail(index, f"{column} {name!r} repeats row {self._lines[first[name]]}")
+                self.fail(index, f"{column} {name!r} repeats {self.columns.row(first[name])}")
         return ids
 
     def converted(
@@ -114,7 +104,9 @@ class Table:
         except ValueError:
             values = None
         if values is None:
-            values = np.array(self.converted(column, partial(_number, mark), default), np.float64)
+            values = np.array(
+                self.converted(column, partial(read_number, mark), default), np.float64
+            )
         wrong = np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))
         if len(wrong):
             span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
@@ -135,7 +127,7 @@ class Table:
         joined = "".join(cells)
         if joined.isascii() and "." not in joined and "," not in joined:
             return "."
-        mark = _proven_mark(cells) or _proven_mark(chain.from_iterable(self._cells.rows()))
+        mark = proven_mark(cells) or proven_mark(chain.from_iterable(self.columns.rows()))
         plain_csv = self._delimiter == "," and "," not in joined
         return mark or ("." if plain_csv else None)
 
@@ -144,7 +136,7 @@ def _digits(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).translate(_PLAIN_DIGITS)
 
 
-def _proven_mark(cells: Iterable[str]) -> str | None:
+def proven_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first number that cannot be read the other way."""
     for digits in map(_digits, cells):
         marks = [mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(digits)]
@@ -155,7 +147,8 @@ def _proven_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def _number(mark: str | None, cell: str) -> float:
+def read_number(mark: str | None, cell: str) -> float:
+    """`mark` is the decimal mark, if it is known. `ValueError` gives the cause."""
     digits = _digits(cell)
     if mark is None:
         if any(grouped.fullmatch(digits) for grouped in _GROUPED.values()):
@@ -175,24 +168,3 @@ def _flag(cell: str) -> bool:
     if cell.lower() not in _FLAGS:
         raise ValueError("must be 1 or 0")
     return _FLAGS[cell.lower()]
-
-
-def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, dict[str, int], int]:
-    """The delimiter, each column's position, and the header's row."""
-    if not text.strip():
-        raise InputError(f"{path}: empty; it needs the header {','.join(required)}")
-    nearest = (len(required), 1, list(required))
-    for delimiter in ",;\t|":
-        for number, row in enumerate(first_rows(text, delimiter, _HEADER_WITHIN), 1):
-            names = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in row]
-            absent = [name for name in required if name not in names]
-            if absent:
-                nearest = min(nearest, (len(absent), number, absent), key=lambda miss: miss[0])
-                continue
-            for name in required:
-                if names.count(name) > 1:
-                    raise InputError(f"{path}, row {number}: two columns are named {name}")
-            return delimiter, {name: at for at, name in enumerate(names) if name}, number
-    _, number, missing = nearest
-    cause = f"no column {', '.join(missing)}; the header needs {','.join(required)}"
-    raise InputError(f"{path}, row {number}: {cause}")

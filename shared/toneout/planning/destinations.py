@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from toneout.errors import InputError
-from toneout.formats.tracker_log import TrackerLog, read_tracker_log
+from toneout.formats.trackers.fixes import TrackerLog
+from toneout.formats.trackers.log import read_tracker_log
 from toneout.geo import Floats, Ints, Place, cartesian_m
 from toneout.location import stops
 from toneout.location.stops import Stop, Trail

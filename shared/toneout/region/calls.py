@@ -1,18 +1,19 @@
 """`calls.csv`: a history of calls, for estimating demand and for playing back."""
 
-import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from toneout.errors import InputError
+from toneout.formats.dates.instants import read_instants
 from toneout.formats.table import Table
+from toneout.formats.tabular.columns import CellError
 from toneout.formats.text import Warn
-from toneout.formats.tracker_times import day_comes_first, time_reader
 from toneout.geo import Floats
 from toneout.region.settings.config import tidy_needs
 
@@ -22,6 +23,8 @@ _MOST_OF_A_TYPE, _MOST_TYPES, _LONGEST_NAME = 50, 10, 200
 
 @dataclass(frozen=True, slots=True)
 class Call:
+    """One past or generated call: where and when it came, and how long it took."""
+
     id: str
     time: float
     """When it was received, in seconds since the epoch."""
@@ -47,34 +50,21 @@ def read_coordinates(table: Table) -> tuple[Floats, Floats]:
 
 
 def read_call_times(table: Table, timezone: str) -> list[float]:
-    """ISO 8601, or as a spreadsheet saves them. Times with no offset are local to the region."""
-    zone = ZoneInfo(timezone)
-
-    def day_first() -> bool:
-        try:
-            return day_comes_first(table.path, "\n".join(table.texts("time", "")))
-        except InputError:
-            raise ValueError(
-                "not a time that shows whether the day or the month comes first, and nor is any "
-                "other; write them as 2026-04-13 08:15"
-            ) from None
-
-    read_as_saved = time_reader(timezone, day_first)
-
-    def read(cell: str) -> float:
-        try:
-            moment = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
-        except ValueError:
-            if math.isnan(time := read_as_saved(cell)):
-                raise ValueError("not a time such as 2026-04-13T08:15:00Z") from None
-            return time
-        if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=zone)
-            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-                raise ValueError(f"the clocks changed then in {timezone}; add the offset")
-        return moment.timestamp()
-
-    return table.converted("time", read)
+    """Seconds since the epoch. Times with no offset are local to the region."""
+    cells, doubts = table.texts("time"), list[str]()
+    try:
+        instants = read_instants(table.columns, cells, ZoneInfo(timezone), doubts.append)
+    except CellError as error:
+        table.fail(error.index, error.cause)
+    for index in np.flatnonzero(np.isnan(instants.early) | instants.doubtful).tolist():
+        cause = "not a time such as 2026-04-13T08:15:00Z"
+        if instants.doubtful[index]:
+            cause = f"the clocks changed then in {timezone}; add the offset"
+        table.fail(index, f"time {cells[index][:60]!r}: {cause}")
+    # Only now, as `region check` reads the column again after each fault.
+    for doubt in doubts:
+        table.warn(doubt)
+    return list(instants.early.tolist())
 
 
 def _read_needs(table: Table, unit_types: Collection[str] | None) -> list[dict[str, int] | None]:

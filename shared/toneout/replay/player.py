@@ -11,7 +11,7 @@ from toneout.errors import InputError
 from toneout.events.base import Event, Source
 from toneout.events.inputs import Tick
 from toneout.events.topics import DEFAULT_PREFIX, INPUT_TOPIC_OF, OUTPUT_TOPICS, Topic
-from toneout.formats.sentences import is_raw, split_logged
+from toneout.formats.trackers.sentences import is_raw, split_logged
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN, Policy, find_policy
 from toneout.region.model import Region

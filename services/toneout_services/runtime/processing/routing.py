@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pydantic_core import from_json
 
 from toneout.events.topics import INPUT_TOPICS, Topic
-from toneout.formats.sentences import is_raw, raw_units
+from toneout.formats.trackers.sentences import is_raw, raw_units
 from toneout.region.model import Region
 from toneout_services.runtime.kafka.messages import ConsumerRecord
 

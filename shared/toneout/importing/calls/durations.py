@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from toneout.evaluation.call_model import Assumptions
+from toneout.formats.coordinates import read_angles
+from toneout.formats.dates import DAY_S
+from toneout.formats.tabular import names
+from toneout.formats.tabular.columns import Columns, coded
 from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats
-from toneout.importing.calls import names
-from toneout.importing.calls.choices import Choices
-from toneout.importing.calls.coordinates import read_angles
-from toneout.importing.calls.export import Export, coded
 from toneout.importing.calls.incidents import Incidents
-from toneout.importing.calls.stamps import DAY_S
-from toneout.importing.calls.times import Times
+from toneout.importing.calls.options import ImportOptions
 
 _YES, _NO = r"1(\.0)?|y|yes|t|true|oui|ja", r"0(\.0)?|n|no|f|false|non|nein|"
 _TAKEN = r"transport|convey|taken to|to hosp"
@@ -53,18 +52,18 @@ def plausible(seconds: Floats) -> Floats:
 
 
 def derive_durations(
-    export: Export,
+    export: Columns,
     columns: dict[str, str],
-    times: Times,
+    stages: dict[str, Floats],
     incidents: Incidents,
     ids: list[str],
-    choices: Choices,
+    options: ImportOptions,
     warn: Warn,
 ) -> Durations:
     """Those of the unit that took the patient, or else of the first to arrive."""
     nothing = np.full(len(export), np.nan)
-    on_scene, left, at_hospital, clear = (times.stages.get(role, nothing) for role in names.STAGES)
-    shown = _transports(export, columns, times)
+    on_scene, left, at_hospital, clear = (stages.get(role, nothing) for role in names.STAGES)
+    shown = _transports(export, columns, stages)
     taken = np.zeros(len(export), np.bool_) if shown is None else shown
     left = np.where(np.isnan(left) & ~taken, clear, left)
     scene_s, handover_s = plausible(left - on_scene), plausible(clear - at_hospital)
@@ -81,13 +80,13 @@ def derive_durations(
             f"{no_drive.sum():,} transports, so handover_s includes the drive to hospital. For a "
             "fixed time instead, give --column at_hospital= --handover-s SECONDS"
         )
-    if shown is None and choices.transport_share is None and not np.isnan(scene_s).all():
+    if shown is None and options.transport_share is None and not np.isnan(scene_s).all():
         warn(
             f"{export.path}: nothing shows transport; ASSUMED none, so scene_s runs until the unit "
             "is clear. If a column does, give --column transport=NAME"
         )
     elif shown is None:
-        share = _first(choices.transport_share, Assumptions().transport_share)
+        share = _first(options.transport_share, Assumptions().transport_share)
         transport = (
             np.array([zlib.crc32(each.encode(errors="replace")) for each in ids]) < share * 2**32
         )
@@ -105,7 +104,7 @@ def derive_durations(
         if (missing := assumed[role]).any():
             own = seconds[~np.isnan(seconds)]
             usual_s = np.median(own) if len(own) else getattr(Assumptions(), role)
-            seconds[missing] = value_s = _first(getattr(choices, role), usual_s)
+            seconds[missing] = value_s = _first(getattr(options, role), usual_s)
             source = ", the median of the rest" if len(own) and value_s == usual_s else ""
             warn(
                 f"{export.path}: {missing.sum():,} calls have no usable times for {role}; ASSUMED "
@@ -118,9 +117,11 @@ def _first(stated: float | None, usual: float) -> float:
     return usual if stated is None else stated
 
 
-def _transports(export: Export, columns: dict[str, str], times: Times) -> Flags | None:
+def _transports(
+    export: Columns, columns: dict[str, str], stages: dict[str, Floats]
+) -> Flags | None:
     """Which rows' units took a patient. None if no column tells."""
-    timed = {role: ~np.isnan(stage) for role, stage in times.stages.items()}
+    timed = {role: ~np.isnan(stage) for role, stage in stages.items()}
     signs = [timed["at_hospital"]] if "at_hospital" in timed else []
     if "left_scene" in timed:
         # In some exports every unit leaves the scene, with a patient or without.

@@ -1,4 +1,4 @@
-"""The steps from an export to `calls.csv`."""
+"""Runs the steps that turn a CAD export into `calls.csv`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,21 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.dates import DAY_S
+from toneout.formats.tabular import names
+from toneout.formats.tabular.columns import Columns, coded
 from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
-from toneout.importing.calls import names
-from toneout.importing.calls.aside import Aside
-from toneout.importing.calls.choices import Choices
+from toneout.importing.calls.columns import Holds, Layout, guess_layout
 from toneout.importing.calls.durations import derive_durations, plausible
-from toneout.importing.calls.export import Export, coded
-from toneout.importing.calls.files import read_export
-from toneout.importing.calls.guess import Layout, guess_layout
+from toneout.importing.calls.export import read_export
 from toneout.importing.calls.incidents import Incidents, gather, unique_ids
-from toneout.importing.calls.output import Calls, check_outputs, iso_times, write_calls
+from toneout.importing.calls.options import ImportOptions
+from toneout.importing.calls.output import (
+    Calls,
+    RejectedRows,
+    check_outputs,
+    iso_times,
+    write_calls,
+)
 from toneout.importing.calls.positions import read_positions, strays
 from toneout.importing.calls.priorities import read_priorities
-from toneout.importing.calls.stamps import DAY_S
-from toneout.importing.calls.time_columns import Holds
 from toneout.importing.calls.times import read_times
 
 _LONGEST_TEXT = 190
@@ -30,6 +34,8 @@ _STRAY_AFTER_S = 10 * 365 * DAY_S
 
 @dataclass(frozen=True, slots=True)
 class Summary:
+    """What an import read, guessed and wrote. Its fields are the keys of `--json`."""
+
     columns: dict[str, str]
     rows: int
     repeated_rows: int
@@ -56,60 +62,60 @@ class Summary:
 
 
 def import_calls(
-    path: Path, out: Path, choices: Choices, warn: Warn, rejected: Path | None = None
+    path: Path, out: Path, options: ImportOptions, warn: Warn, rejected_file: Path | None = None
 ) -> Summary:
-    rejected = rejected or out.with_name(f"{out.stem}.rejected.csv")
-    check_outputs(path, out, rejected)
-    choices.zone  # noqa: B018  A wrong name is refused before a large file is read.
-    export = read_export(path, choices, warn)
-    layout = guess_layout(export, choices, warn)
-    aside = Aside(export)
-    lat, lon = read_positions(export, layout.positions, choices, warn)
+    rejected_file = rejected_file or out.with_name(f"{out.stem}.rejected.csv")
+    check_outputs(path, out, rejected_file)
+    options.zone  # noqa: B018  A wrong name is refused before a large file is read.
+    export = read_export(path, options, warn)
+    layout = guess_layout(export, options, warn)
+    rejected = RejectedRows(export)
+    lat, lon = read_positions(export, layout.positions, options, warn)
     id_texts, ids = _codes(export, layout.columns.get("id"))
-    times = read_times(
-        export, layout.times, np.where(ids < 0, -1 - np.arange(len(ids)), ids), choices, warn
+    received, stages = read_times(
+        export, layout.times, np.where(ids < 0, -1 - np.arange(len(ids)), ids), options, warn
     )
     without_coordinates = int(np.isnan(lat).sum())
-    _drop_times(export, layout, times.received, aside)
-    every = _gather(export, layout, ids, times.received, (lat, lon), warn)
+    _drop_times(export, layout, received, rejected)
+    every = _gather(export, layout, ids, received, (lat, lon), warn)
     far = strays(lat, lon)
     lat[far] = lon[far] = np.nan
     incidents = every.only(~np.isnan(lat))
-    aside.add((incidents.of_row < 0) & far, "far from all the other calls")
-    aside.add(incidents.of_row < 0, "no usable coordinates")
+    rejected.add((incidents.of_row < 0) & far, "far from all the other calls")
+    rejected.add(incidents.of_row < 0, "no usable coordinates")
     if not incidents.count:
-        raise InputError(f"{aside.commonest()}; no row can be used")
+        raise InputError(f"{rejected.commonest()}; no row can be used")
 
-    time = incidents.least(times.received)
-    placed = incidents.first(np.isnan(lat), times.received, lat, lon)
+    time = incidents.least(received)
+    placed = incidents.first(np.isnan(lat), received, lat, lon)
     order = np.lexsort((lon[placed], lat[placed], ids[placed], time))
     incidents, time, placed = incidents.in_order(order), time[order], placed[order]
     call_ids = unique_ids([id_texts[at] for at in ids[placed].tolist()])
 
-    arrivals = times.stages.get("on_scene", times.received * np.nan)
+    arrivals = stages.get("on_scene", received * np.nan)
     response_s = incidents.least(plausible(arrivals - time[incidents.of_row]))
     priority, codes = read_priorities(
-        export, layout.columns.get("priority"), incidents, response_s, choices.priorities, warn
+        export, layout.columns.get("priority"), incidents, response_s, options.priorities, warn
     )
-    durations = derive_durations(export, layout.shown(), times, incidents, call_ids, choices, warn)
+    durations = derive_durations(export, layout.shown(), stages, incidents, call_ids, options, warn)
     type_texts, types = _codes(export, layout.columns.get("call_type"))
     unit_texts, units = _codes(export, layout.columns.get("unit"))
-    type_rows = incidents.first(types < 0, times.received, types)
+    type_rows = incidents.first(types < 0, received, types)
     call_types = [type_texts[at] for at in types[type_rows].tolist()]
     calls = Calls(
         call_ids, time, lat[placed], lon[placed], priority, durations, call_types,
         incidents.distinct(units), response_s,
     )  # fmt: skip
-    write_calls(out, calls, rejected, aside, warn)
+    write_calls(out, calls, rejected_file, rejected, warn)
     responses_s = response_s[~np.isnan(response_s)]
     levels, counts = np.unique(priority, return_counts=True)
     return Summary(
         columns=layout.shown(),
         rows=len(export),
-        repeated_rows=export.repeats,
-        merged_rows=len(export) - len(aside) - incidents.count,
-        rejected_rows=len(aside),
-        rejected=aside.counts(),
+        repeated_rows=len(export) - len(np.unique(np.fromiter(map(hash, export.rows()), np.int64))),
+        merged_rows=len(export) - len(rejected) - incidents.count,
+        rejected_rows=len(rejected),
+        rejected=rejected.counts(),
         rows_without_coordinates=without_coordinates,
         incidents=every.count,
         calls=incidents.count,
@@ -124,11 +130,11 @@ def import_calls(
         transports=int(durations.transport.sum()),
         assumed={role: int(flags.sum()) for role, flags in durations.assumed.items()},
         out=str(out),
-        rejected_file=str(rejected) if len(aside) else None,
+        rejected_file=str(rejected_file) if len(rejected) else None,
     )
 
 
-def _codes(export: Export, column: str | None) -> tuple[list[str], Ints]:
+def _codes(export: Columns, column: str | None) -> tuple[list[str], Ints]:
     """Distinct texts, sorted so that the rows' order is of no account. The last, -1, is empty."""
     if column is None:
         return [""], np.full(len(export), -1)
@@ -139,23 +145,25 @@ def _codes(export: Export, column: str | None) -> tuple[list[str], Ints]:
     return [*tidy, ""], (np.argsort(ranked) - blank)[codes]
 
 
-def _drop_times(export: Export, layout: Layout, received: Floats, aside: Aside) -> None:
+def _drop_times(export: Columns, layout: Layout, received: Floats, rejected: RejectedRows) -> None:
     """A row that cannot be trusted is left without a time, and so without an incident."""
     shifted = np.isin(np.arange(len(export)), list(export.overflow))
-    aside.add(shifted, "more cells than the header")
+    rejected.add(shifted, "more cells than the header")
     if (missing := np.isnan(received)).any():
         name = layout.times["time"].name
-        aside.add(missing & np.array([not cell for cell in export.cells(name)]), f"{name} is empty")
-        aside.add(missing, f"{name} is not a date and time")
+        rejected.add(
+            missing & np.array([not cell for cell in export.cells(name)]), f"{name} is empty"
+        )
+        rejected.add(missing, f"{name} is not a date and time")
     if not missing.all():
         low, high = np.nanquantile(received, [0.05, 0.95], method="nearest")
         stray = (received < low - _STRAY_AFTER_S) | (received > high + _STRAY_AFTER_S)
-        aside.add(stray, "over ten years from the other calls")
+        rejected.add(stray, "over ten years from the other calls")
         received[shifted | stray] = np.nan
 
 
 def _gather(
-    export: Export,
+    export: Columns,
     layout: Layout,
     ids: Ints,
     time: Floats,

@@ -1,6 +1,7 @@
-"""Writes `calls.csv`, and the rows that were set aside."""
+"""Writes `calls.csv`, and the file of rejected rows."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress, product
@@ -9,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.tabular.columns import Columns
 from toneout.formats.text import Warn
 from toneout.formats.writing import replacing, write_csv, write_rows
-from toneout.geo import Floats, Ints
-from toneout.importing.calls.aside import Aside
+from toneout.geo import Flags, Floats, Ints
 from toneout.importing.calls.durations import Durations
 
 _HEADER = (
@@ -24,7 +25,7 @@ _BLOCK = 10_000
 
 @dataclass(frozen=True, slots=True)
 class Calls:
-    """By column, in time order."""
+    """The contents of `calls.csv` by column, in time order."""
 
     ids: list[str]
     time: Floats
@@ -35,6 +36,40 @@ class Calls:
     call_types: list[str]
     units: Ints
     response_s: Floats
+
+
+class RejectedRows:
+    """The rows of an export that cannot be used, each with its cause."""
+
+    def __init__(self, export: Columns) -> None:
+        self._export = export
+        self._causes: dict[int, str] = {}
+
+    def add(self, rows: Flags, cause: str) -> None:
+        """A row keeps the first cause that it is given."""
+        for index in np.flatnonzero(rows).tolist():
+            self._causes.setdefault(index, cause)
+
+    def __len__(self) -> int:
+        return len(self._causes)
+
+    def counts(self) -> dict[str, int]:
+        return dict(Counter(self._causes.values()).most_common())
+
+    def commonest(self) -> str:
+        cause = next(iter(self.counts()))
+        first = min(index for index, each in self._causes.items() if each == cause)
+        return f"{self._export.where(first)}: {cause}"
+
+    def header(self) -> list[str]:
+        return ["row", "cause", *self._export.names]
+
+    def rows(self) -> Iterator[list[str]]:
+        export = self._export
+        for index, cells in enumerate(export.rows() if self._causes else ()):
+            if cause := self._causes.get(index):
+                row = export.row(index).removeprefix(f"{export.row_word} ")
+                yield [row, cause, *cells, *export.overflow.get(index, ())]
 
 
 def check_outputs(source: Path, *outputs: Path) -> None:
@@ -53,17 +88,20 @@ def iso_times(times: Floats) -> list[str]:
     return list(np.datetime_as_string(moments, timezone="UTC").tolist())
 
 
-def write_calls(out: Path, calls: Calls, rejected: Path, aside: Aside, warn: Warn) -> None:
+def write_calls(
+    out: Path, calls: Calls, rejected_file: Path, rejected: RejectedRows, warn: Warn
+) -> None:
     out.parent.mkdir(parents=True, exist_ok=True)
     existed = out.is_file() and out.stat().st_size
     with replacing(out) as file:
         write_rows(file, _HEADER, _rows(calls))
         # An earlier import's list would pass for this one's.
-        if len(aside) or rejected.exists():
-            write_csv(rejected, aside.header(), aside.rows())
-    if len(aside):
+        if len(rejected) or rejected_file.exists():
+            write_csv(rejected_file, rejected.header(), rejected.rows())
+    if len(rejected):
         warn(
-            f"{aside.commonest()}; {len(aside):,} rows in all cannot be used, and are in {rejected}"
+            f"{rejected.commonest()}; {len(rejected):,} rows in all cannot be used, "
+            f"and are in {rejected_file}"
         )
     if existed:
         warn(f"{out}: replaced the file that was there")

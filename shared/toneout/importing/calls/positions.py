@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.coordinates import read_angles, read_pairs, to_degrees
+from toneout.formats.tabular.columns import Columns
+from toneout.formats.tabular.json_file import GEOMETRY
 from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats, cartesian_m, turn_deg
-from toneout.importing.calls.choices import Choices
-from toneout.importing.calls.coordinates import read_angles, read_pairs, to_degrees
-from toneout.importing.calls.export import Export
-from toneout.importing.calls.json_records import GEOMETRY
+from toneout.importing.calls.options import ImportOptions
 
 _SAME_PLACE_DEG = 0.01
 _FAR_M = 500_000
@@ -20,7 +20,7 @@ _FROM_MERIDIAN_DEG = 50
 
 
 def read_positions(
-    export: Export, sources: list[tuple[str, ...]], choices: Choices, warn: Warn
+    export: Columns, sources: list[tuple[str, ...]], options: ImportOptions, warn: Warn
 ) -> tuple[Floats, Floats]:
     """NaN where a row has none. A later source fills gaps, if it agrees with the first elsewhere.
 
@@ -34,7 +34,7 @@ def read_positions(
             continue
         doubts: list[str] = []
         try:
-            points = _degrees(export, source, choices, doubts.append)
+            points = _degrees(export, source, options, doubts.append)
         except InputError as error:
             refusal = refusal or error
             sources.remove(source)
@@ -52,8 +52,8 @@ def read_positions(
             warn(doubt)
     if found is None:
         raise refusal or InputError(f"{export.path}: no coordinates")
-    if choices.zone and not np.isnan(found).all():
-        _check_zone(export, found, choices.zone, warn)
+    if options.zone and not np.isnan(found).all():
+        _check_zone(export, found, options.zone, warn)
     return found[0], found[1]
 
 
@@ -67,12 +67,14 @@ def strays(lat: Floats, lon: Floats) -> Flags:
     return np.asarray(from_middle_m > max(_FAR_M, 10 * usual_m))
 
 
-def _degrees(export: Export, source: tuple[str, ...], choices: Choices, warn: Warn) -> Floats:
+def _degrees(
+    export: Columns, source: tuple[str, ...], options: ImportOptions, warn: Warn
+) -> Floats:
     if len(source) == 2:
         y, x = (read_angles(export.cells(name)) for name in source)
     else:
         y, x = read_pairs(export.cells(source[0]))
-    if choices.swap_coordinates:
+    if options.swap_coordinates:
         y, x = x, y
     # What exports put for an unknown place.
     known = ~(np.isnan(y + x) | (y == 0) | ((y == x) & np.isin(y, (-1, 1, -999, 999, -9999))))
@@ -82,7 +84,7 @@ def _degrees(export: Export, source: tuple[str, ...], choices: Choices, warn: Wa
     subject = f"{export.where(int(known.argmax()))}: {' and '.join(map(repr, source))}"
     projected = (np.maximum(np.abs(y), np.abs(x))[known] > 360).mean() > 0.5
     crs = export.crs if source == (GEOMETRY,) else None
-    if crs := (choices.crs if projected else None) or crs:
+    if crs := (options.crs if projected else None) or crs:
         try:
             y, x = to_degrees(y, x, crs)
         except ValueError as error:
@@ -97,7 +99,7 @@ def _degrees(export: Export, source: tuple[str, ...], choices: Choices, warn: Wa
     if (
         not _ANTARCTIC < middle_y <= 90
         and _ANTARCTIC < middle_x <= 90
-        and not choices.swap_coordinates
+        and not options.swap_coordinates
     ):
         warn(
             f"{subject}: no service is at latitude {middle_y:.1f}; ASSUMED that latitude and "
@@ -107,7 +109,7 @@ def _degrees(export: Export, source: tuple[str, ...], choices: Choices, warn: Wa
     return np.where(known & (np.abs(y) <= 90) & (np.abs(x) <= 180), [y, x], np.nan)
 
 
-def _check_zone(export: Export, points: Floats, zone: ZoneInfo, warn: Warn) -> None:
+def _check_zone(export: Columns, points: Floats, zone: ZoneInfo, warn: Warn) -> None:
     offset = datetime(2020, 1, 1, tzinfo=zone).utcoffset()
     lat, lon = np.nanmedian(points, axis=1)
     if offset is None or "/" not in zone.key or zone.key.startswith("Etc/"):

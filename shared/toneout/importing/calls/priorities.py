@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.tabular.columns import Columns, coded
 from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
-from toneout.importing.calls.export import Export, coded
 from toneout.importing.calls.incidents import Incidents
 
 _FEWEST_TO_COMPARE = 30
@@ -26,7 +26,7 @@ _WORDS = (
 
 
 def read_priorities(
-    export: Export,
+    export: Columns,
     column: str | None,
     incidents: Incidents,
     response_s: Floats,

@@ -1,40 +1,34 @@
-"""Turns the columns of times into instants."""
+"""Reads when each call was received and reached each stage, as seconds since the epoch."""
 
-from dataclasses import dataclass
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from toneout.errors import InputError
 from toneout.evaluation.arrivals import hours_of_week
+from toneout.formats.dates import DAY_S
+from toneout.formats.dates.instants import Instants, localise, settle
+from toneout.formats.dates.order import find_order
+from toneout.formats.dates.stamps import ORDERS, Stamps
+from toneout.formats.tabular import names
+from toneout.formats.tabular.columns import Columns
 from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
-from toneout.importing.calls import names
-from toneout.importing.calls.choices import Choices
-from toneout.importing.calls.clock_changes import Instants, localise, settle
-from toneout.importing.calls.date_order import find_order
-from toneout.importing.calls.export import Export
-from toneout.importing.calls.stamps import DAY_S, ORDERS, Stamps, read_stamps
-from toneout.importing.calls.time_columns import Holds, TimeColumns
+from toneout.importing.calls.columns import Holds, TimeColumns
+from toneout.importing.calls.export import read_call_stamps
+from toneout.importing.calls.options import ImportOptions
 
 _UTC = ZoneInfo("UTC")
 _USUALLY_WITHIN_S = 6 * 3600
 _FEWEST_FOR_A_RHYTHM = 300
 
 
-@dataclass(frozen=True, slots=True)
-class Times:
-    """Seconds since the epoch for each row, or NaN."""
-
-    received: Floats
-    stages: dict[str, Floats]
-
-
 def read_times(
-    export: Export, columns: dict[str, TimeColumns], ids: Ints, choices: Choices, warn: Warn
-) -> Times:
-    """Rows that are known to be of one incident have the same entry in `ids`."""
-    instants = _instants(export, columns, choices, warn)
+    export: Columns, columns: dict[str, TimeColumns], ids: Ints, options: ImportOptions, warn: Warn
+) -> tuple[Floats, dict[str, Floats]]:
+    """Each row's time received and its stages' times, or NaN. Rows of one incident share an id."""
+    instants = _instants(export, columns, options, warn)
     call = instants.pop("time")
     if later := instants.pop("dispatched", None):
         stand_in = np.isnan(call.early) & ~np.isnan(later.early)
@@ -46,7 +40,7 @@ def read_times(
             )
     for role, stage in list(instants.items()):
         lags_s = (stage.late - call.early)[~np.isnan(stage.late - call.early)]
-        if role not in choices.columns and not (
+        if role not in options.columns and not (
             len(lags_s) and 0 <= np.quantile(lags_s, 0.5, method="lower") <= _USUALLY_WITHIN_S
         ):
             warn(
@@ -73,57 +67,58 @@ def read_times(
             f"{export.path}: {columns['time'].name!r} has no time of day, so every call is at "
             "midnight: fit for a map of demand, but not to simulate. Give --column time=NAME"
         )
-    elif choices.zone and choices.timezone != "UTC":
-        _check_rhythm(export, received, choices.zone, warn)
-    return Times(received, stages)
+    elif options.zone and options.timezone != "UTC":
+        _check_rhythm(export, received, options.zone, warn)
+    return received, stages
 
 
 def _instants(
-    export: Export, columns: dict[str, TimeColumns], choices: Choices, warn: Warn
+    export: Columns, columns: dict[str, TimeColumns], options: ImportOptions, warn: Warn
 ) -> dict[str, Instants]:
     stamps, dated = {}, {}
     for each in columns.values():
         bare = each.holds is Holds.BARE_CLOCK
-        stamps[each.name] = read_stamps(_cells(export, each), choices.zone, bare)
+        stamps[each.name] = read_call_stamps(_cells(export, each), options.zone, bare)
         if each.date:
-            dated[each.date] = read_stamps(export.cells(each.date), choices.zone)
+            dated[each.date] = read_call_stamps(export.cells(each.date), options.zone)
         elif each.holds in (Holds.BOTH, Holds.DATE):
             dated[each.name] = stamps[each.name]
-    if choices.date_order:
-        order = ORDERS.index(choices.date_order)
+    if options.date_order:
+        order = ORDERS.index(options.date_order)
     else:
-        order = find_order(export, dated, choices.timezone, warn)
+        dates = [(partial(export.cells, name), own) for name, own in dated.items()]
+        order = find_order(export, dates, options.timezone or "", warn, has_option=True)
     instants, call_s = {}, np.empty(0)
     for role in (role for role in names.TIMES if role in columns):
         each, own = columns[role], stamps[columns[role].name]
         offset_s = own.offset_s.copy()
         if each.holds is Holds.DATE:
-            wall_s, offset_s = _midnights_s(own, order, choices.zone), offset_s * np.nan
+            wall_s, offset_s = _midnights_s(own, order, options.zone), offset_s * np.nan
         elif each.holds is Holds.BOTH:
             # Some programs leave the time out at midnight exactly.
-            wall_s = own.days[order].astype(np.float64) * DAY_S + np.nan_to_num(own.second)
+            wall_s = own.midnight_s(order) + np.nan_to_num(own.second)
         elif each.date:
-            wall_s = _midnights_s(dated[each.date], order, choices.zone) + own.second
+            wall_s = _midnights_s(dated[each.date], order, options.zone) + own.second
         else:
             # Up to an hour before the call is a clock put back, and not the next day.
             wall_s = call_s + (own.second - call_s + 3600) % DAY_S - 3600
         if role == "time":
             call_s = wall_s
-        if choices.ignore_offsets:
+        if options.ignore_offsets:
             offset_s[:] = np.nan
         elif {"utc", "gmt"} & set(names.words(each.name).split()):
             offset_s = np.nan_to_num(offset_s)
-        if not choices.zone and (local := np.isnan(offset_s) & ~np.isnan(wall_s)).any():
+        if not options.zone and (local := np.isnan(offset_s) & ~np.isnan(wall_s)).any():
             index = int(local.argmax())
             raise InputError(
                 f"{export.where(index)}: {each.name} {export.cells(each.name)[index]!r} does not "
                 "say its time zone; give --timezone, such as America/New_York or UTC"
             )
-        instants[role] = localise(wall_s, offset_s, choices.zone or _UTC)
+        instants[role] = localise(wall_s, offset_s, options.zone or _UTC)
     return instants
 
 
-def _cells(export: Export, column: TimeColumns) -> list[str]:
+def _cells(export: Columns, column: TimeColumns) -> list[str]:
     cells = export.cells(column.name)
     if column.holds is Holds.BARE_CLOCK and any(len(cell) > 4 and cell.isdigit() for cell in cells):
         # With seconds, 1530 is a quarter past midnight that has lost its zeros.
@@ -133,7 +128,7 @@ def _cells(export: Export, column: TimeColumns) -> list[str]:
 
 def _midnights_s(dates: Stamps, order: int, zone: ZoneInfo | None) -> Floats:
     """By the wall clock. A local midnight that was moved into UTC is moved back."""
-    wall_s: Floats = dates.days[order].astype(np.float64) * DAY_S
+    wall_s = dates.midnight_s(order)
     moved = (dates.offset_s == 0) & (dates.second > 0) & ~np.isnan(wall_s)
     utc_s = (wall_s + dates.second)[moved]
     offset_s = utc_s - localise(utc_s, utc_s * np.nan, zone or _UTC).early
@@ -141,7 +136,7 @@ def _midnights_s(dates: Stamps, order: int, zone: ZoneInfo | None) -> Floats:
     return wall_s
 
 
-def _check_rhythm(export: Export, received: Floats, zone: ZoneInfo, warn: Warn) -> None:
+def _check_rhythm(export: Columns, received: Floats, zone: ZoneInfo, warn: Warn) -> None:
     """Every service is quietest before dawn, so a lull at another hour betrays a wrong zone."""
     times = np.unique(received[~np.isnan(received)])
     if len(times) < _FEWEST_FOR_A_RHYTHM or times[-1] - times[0] < 2 * DAY_S:

@@ -17,14 +17,36 @@ from toneout.geo import Floats, Ints
 from toneout.importing.osm.access import barrier_delay_s
 from toneout.importing.osm.limits import unreadable_limits
 from toneout.importing.osm.profile import FERRY, Profile, matters, profile_of
-from toneout.importing.osm.sites import SITE_TAGS, Site, site_of
 from toneout.importing.osm.source import Source, explained
 
 MAX_WAY_NODES = 20_000_000
+HOSPITAL = "hospital"
+SITE_TAGS = {
+    ("emergency", "ambulance_station"): "ambulance",
+    ("amenity", "fire_station"): "fire",
+    ("amenity", "police"): "police",
+    ("amenity", "hospital"): HOSPITAL,
+    ("healthcare", "hospital"): HOSPITAL,
+}
 _SITE_KEYS = sorted({key for key, _ in SITE_TAGS})
 
 
+class Site(NamedTuple):
+    """A station or a hospital that mappers have drawn."""
+
+    id: str
+    """Such as `w123`, for way 123."""
+    kind: str
+    name: str
+    emergency: str
+    """Whether a hospital has an emergency department, where that is tagged."""
+    nodes: list[int]
+    """Its one node, or its outline."""
+
+
 class Way(NamedTuple):
+    """An OpenStreetMap way that is tagged as a road, a path or a ferry."""
+
     version: int
     nodes: "array[int]"
     profile: Profile | str
@@ -33,7 +55,7 @@ class Way(NamedTuple):
 
 
 class Extract:
-    """Node positions stay in osmium's index, so buildings and the like cost little."""
+    """The ways, barriers and sites of an extract. Node positions stay in osmium's index."""
 
     def __init__(self, source: Source, warn: Warn, *, ferries: bool) -> None:
         self.ways: dict[int, Way] = {}
@@ -140,9 +162,14 @@ class Extract:
         return profile, [] if isinstance(profile, str) else unreadable_limits(tags)
 
     def _site(self, found: Any) -> Site | None:
-        if site := site_of(f"{found.type_str()}{found.id}", found.tags):
-            self.sites[site.id] = site
-        return site
+        """The station or hospital that an object is, with its nodes still to be filled in."""
+        for (key, value), kind in SITE_TAGS.items():
+            if found.tags.get(key) == value:
+                emergency = found.tags.get("emergency", "") if kind == HOSPITAL else ""
+                site_id, name = f"{found.type_str()}{found.id}", found.tags.get("name", "")
+                self.sites[site_id] = Site(site_id, kind, name, emergency, [])
+                return self.sites[site_id]
+        return None
 
     def _nodes(self, way: Any) -> list[int]:
         nodes = list(way.nodes)

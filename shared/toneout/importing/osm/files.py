@@ -3,6 +3,7 @@
 import filecmp
 import io
 import itertools
+import json
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,15 +15,53 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.formats.writing import write_rows
 from toneout.geo import Flags, turn_deg
-from toneout.importing.osm.extract import Extract
+from toneout.importing.osm.extract import HOSPITAL, Extract
 from toneout.importing.osm.graph import Box, Graph, Roads
-from toneout.importing.osm.sites import HOSPITAL
 
 _BLOCK_ROWS = 50_000
+_SETTINGS = """\
+name = {name}
+timezone = "{timezone}"  # {zone_note}
+
+# TODO: the times and priorities below are examples. Put in your own, then delete this line.
+call_handling_s = 60  # from call received to unit rolling
+off_road_kmh = 30  # between a place and its nearest road
+siren_off_road_kmh = 45
+
+# A table for each priority in calls.csv; 1 is the most urgent.
+# target_s runs from call received to on scene, and share is the priority's share of calls.
+[priorities.1]
+target_s = 480
+siren = true
+share = 0.4
+
+[priorities.2]
+target_s = 720
+siren = true
+share = 0.3
+
+[priorities.3]
+target_s = 1200
+siren = false
+share = 0.3
+"""
+
+CREDIT_FILE = "OPENSTREETMAP.txt"
+MAP_CREDIT = "Roads © OpenStreetMap contributors, ODbL."
+CREDIT = """\
+nodes.csv, roads.csv, osm-stations.csv and osm-hospitals.csv are derived from OpenStreetMap.
+
+Map data © OpenStreetMap contributors, under the Open Database License (ODbL) 1.0:
+https://www.openstreetmap.org/copyright
+
+Keep this notice with those files, and credit OpenStreetMap on maps that you make from them.
+"""
 
 
 @dataclass(frozen=True)
 class Written:
+    """The names of the files that an import wrote, left alone and backed up."""
+
     written: list[str]
     kept: list[str]
     """The user's own, where a template would have gone."""
@@ -64,6 +103,17 @@ def table_lines(header: str, rows: list[list[str]]) -> list[str]:
     text = io.StringIO()
     write_rows(text, header.split(","), rows)
     return [text.getvalue()]
+
+
+def templates(name: str, timezone: str, zone_note: str) -> dict[str, str]:
+    """The files that an import starts for the user to fill in, by name."""
+    quoted = json.dumps(name, ensure_ascii=False)
+    return {
+        "region.toml": _SETTINGS.format(name=quoted, timezone=timezone, zone_note=zone_note),
+        "stations.csv": "id,name,lat,lon,capacity\n",
+        "hospitals.csv": "id,name,lat,lon\n",
+        "units.csv": "id,type,station\n",
+    }
 
 
 def write_folder(

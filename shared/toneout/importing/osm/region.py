@@ -1,4 +1,4 @@
-"""What `toneout region import` does and reports."""
+"""Runs the steps of `toneout region import`, from an OpenStreetMap extract to a region's folder."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -9,11 +9,10 @@ from toneout.errors import InputError
 from toneout.formats.text import Warn
 from toneout.geo import Floats
 from toneout.importing.osm import files
+from toneout.importing.osm.connectivity import Unreachable, centre_line_km, main_part
 from toneout.importing.osm.extract import Extract
 from toneout.importing.osm.graph import Box, Graph
-from toneout.importing.osm.parts import Unreachable, centre_line_km, main_part
 from toneout.importing.osm.source import Source
-from toneout.importing.osm.templates import CREDIT, CREDIT_FILE, templates
 from toneout.region.timezones import same_clocks, zone_doubt, zones_at
 
 _MUCH_LOST = 0.1
@@ -21,6 +20,8 @@ _MUCH_LOST = 0.1
 
 @dataclass(frozen=True)
 class ImportReport:
+    """What an import kept, left out and wrote. Its fields are the keys of `--json`."""
+
     nodes: int
     roads: int
     km: float
@@ -74,14 +75,14 @@ def import_region(
     derived = {
         "nodes.csv": files.node_lines(graph, kept, access),
         "roads.csv": files.road_lines(graph, roads),
-        CREDIT_FILE: [CREDIT],
+        files.CREDIT_FILE: [files.CREDIT],
     }
     if stations:
         derived["osm-stations.csv"] = files.table_lines("id,name,lat,lon,capacity,kind", stations)
     if hospitals:
         derived["osm-hospitals.csv"] = files.table_lines("id,name,lat,lon,emergency", hospitals)
     region_name = name or _printable(folder.resolve().name)[:200].strip() or "region"
-    written = files.write_folder(folder, derived, templates(region_name.strip(), zone, note))
+    written = files.write_folder(folder, derived, files.templates(region_name.strip(), zone, note))
     if "region.toml" in written.kept and (name or timezone):
         warnings.append(f"{folder / 'region.toml'}: is kept, so --name and --timezone are not used")
     has_limit = graph.of_ways("has_limit")[roads.way].astype(bool)

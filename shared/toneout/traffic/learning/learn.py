@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.tracker_log import TrackerLog
+from toneout.formats.trackers.fixes import TrackerLog
 from toneout.geo import Floats, Ints
 from toneout.region.model import Region
 from toneout.routing.history import History

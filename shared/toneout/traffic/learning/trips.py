@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from toneout.formats.tracker_log import UNKNOWN, TrackerLog
+from toneout.formats.trackers.fixes import UNKNOWN, TrackerLog
 from toneout.geo import Floats, Ints, Place, bearing_deg, distance_m
 from toneout.region.model import Region
 from toneout.routing.links import Links, links_of

@@ -9,19 +9,19 @@ from scipy.spatial import KDTree
 
 from toneout.errors import InputError
 from toneout.evaluation.arrivals import WEEK_H, hours_of_week, hours_seen
+from toneout.formats.dates import DAY_S
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.formats.writing import replacing, write_csv, write_rows
 from toneout.geo import EARTH_RADIUS_M, Floats, Ints, cartesian_m
 from toneout.importing.calls.output import check_outputs
 from toneout.importing.calls.positions import strays
-from toneout.importing.calls.smoothing import (
+from toneout.importing.demand.smoothing import (
     ENOUGH_FOR_A_WEEK_H,
     period_factors,
     smooth_hours,
     smooth_places,
 )
-from toneout.importing.calls.stamps import DAY_S
 from toneout.region.calls import read_call_times, read_coordinates
 from toneout.region.week import DAYS, HOURS_FILE, HOURS_HEADER, PERIOD_OF_HOUR, PERIODS
 

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from datetime import UTC, datetime
 
-from toneout.formats.nmea import read_nmea
-from toneout.formats.reading import BadSentenceError, NoFixError, Reading
-from toneout.formats.taip import read_taip, taip_id
+from toneout.formats.trackers.nmea import read_nmea
+from toneout.formats.trackers.reading import BadSentenceError, NoFixError, Reading
+from toneout.formats.trackers.taip import read_taip, taip_id
 
 _RAW = re.compile(rb"(?:\xef\xbb\xbf)?[\s\0]*[$>]")
 _SENTENCE = re.compile(rb"\$[^$>\r\n\0]*|>[^$><\r\n\0]*<?")

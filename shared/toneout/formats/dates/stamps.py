@@ -1,29 +1,29 @@
 """Reads dates and times as they are written, before any zone or order of day and month is known.
 
 Cells that differ only in their digits have one shape. Each shape is parsed once, and its digits are
-then read for all its cells together, so a million cells take a second or two.
+then read for all its cells together, so a million cells take under a second.
+A year of two digits is from 1970 to 2069.
 """
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
+from toneout.formats.dates import DAY_S
+from toneout.formats.tabular.columns import coded
 from toneout.geo import Flags, Floats, Ints
-from toneout.importing.calls.export import coded
 
-DAY_S = 86_400
 ORDERS = ("mdy", "dmy", "ymd")
 
 _SERIAL_1970 = 25_569
-# 1971 to 2099. Earlier dates are what databases put for none, or before a bare time of day.
-_FIRST_DAY, _LAST_DAY = 365, 47_481
-_ZEROS = str.maketrans("123456789", "0" * 9)
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _MONTHS = (
     *("jan|ene|gen", "feb|fev", "mar|mrz", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic"),
@@ -42,8 +42,10 @@ _DATES = (
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
     r"(?P<packed>0{7,8})",
 )
+_THEN = r"(?:[:_]|[ ,;|\tt]+(?:at |[-@] )?)"
 _CLOCK = (
-    r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<sec>00)(?:[.,:]0+)?)?|(?= ?[ap]))"
+    r"(?P<hour>00?)"
+    r"(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<sec>00)(?:[.,:](?P<decimals>0{1,6})0*)?)?|(?= ?[ap]))"
     r" *(?:(?P<half>[ap])\.? ?(?:m\.?)?|uhr|hrs)?"
 )
 _ZONE = (
@@ -54,14 +56,17 @@ _SHAPES = [
     re.compile(pattern)
     for pattern in (
         r"(?P<serial>0{5}(?:[.,]0+)?)",
-        r"(?:/date\()?(?P<epoch>0{9,10}|0{13}|0{16})(?:[.,]0+)?(?:(?:[+-]0000)?\)/)?",
+        r"(?:/date\()?(?P<epoch>0{9,10}|0{13}|0{16})(?:[.,](?P<decimals>0{1,6})0*)?"
+        r"(?:(?:[+-]0000)?\)/)?",
         r"(?P<packed>0{7,8})(?P<hour>00)(?P<minute>00)",
         r"(?P<packed>0{8})(?P<hour>00)(?P<minute>00)(?P<sec>00)",
-        *(rf"{_WEEKDAY}{date}(?:(?:[t:_]|,? +(?:at |[-@] )?){_CLOCK}{_ZONE})?" for date in _DATES),
+        *(rf"{_WEEKDAY}{date}(?:{_THEN}{_CLOCK}{_ZONE})?" for date in _DATES),
         rf"(?=00?(?:[:h]| ?[ap])){_CLOCK}{_ZONE}",
         rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
     )
 ]
+_RARE_ISO = re.compile(r"0000-?(w00(-?0)?|00-?00)([t ].*|[^0+]00:00.*)?")
+"""Week dates, a bare hour and the like, which are read a cell at a time."""
 _BARE_CLOCKS = [
     re.compile(pattern)
     for pattern in (
@@ -74,7 +79,7 @@ _BARE_CLOCKS = [
 
 @dataclass(frozen=True, slots=True)
 class Stamps:
-    """Each is NaN where a cell does not give it."""
+    """A column of dates and times, as written. Each part is NaN where a cell does not give it."""
 
     days: NDArray[np.float32]
     """Since 1970, with a row for each of `ORDERS`."""
@@ -85,6 +90,10 @@ class Stamps:
     @property
     def dated(self) -> Flags:
         return np.asarray(~np.isnan(self.days).all(axis=0))
+
+    def midnight_s(self, order: int) -> Floats:
+        """The start of each day by the wall clock, in seconds since 1970."""
+        return np.asarray(self.days[order], np.float64) * DAY_S
 
 
 def read_stamps(
@@ -97,36 +106,53 @@ def read_stamps(
     if not text.isascii():
         text = unicodedata.normalize("NFKD", text).replace("\u2212", "-")
         text = re.sub(r"[\u0300-\u036f]", "", text)
-    raw = np.frombuffer(text.encode("ascii", "replace") + b"\0", np.uint8)
+    content = text.encode("ascii", "replace") + b"\0"
+    raw = np.frombuffer(content, np.uint8)
     starts = np.concatenate([[0], np.flatnonzero(raw == 0)[:-1] + 1])
-    shapes, codes = coded(text.translate(_ZEROS).split("\0")[:count])
-    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
     patterns, zones = (_BARE_CLOCKS if bare_clock else []) + _SHAPES, _zone_offsets_s(zone)
-    for shape, rows in zip(shapes, groups, strict=False):
+    for shape, rows in _by_shape(content.translate(_ZEROS).decode(), count):
         matches = (pattern.fullmatch(shape) for pattern in patterns if 0 < len(shape) < 80)
         if found := next(filter(None, matches), None):
-            days, second, offset_s = _Fields(found, raw, starts[rows]).read(zones)
-            stamps.days[:, rows] = np.where(
-                (days >= _FIRST_DAY) & (days <= _LAST_DAY), days, np.nan
-            )
-            stamps.second[rows], stamps.offset_s[rows] = second, offset_s
+            parts = _Fields(found, raw, starts[rows]).read(zones)
+            stamps.days[:, rows], stamps.second[rows], stamps.offset_s[rows] = parts
+        elif _RARE_ISO.fullmatch(shape):
+            for row in rows.tolist():
+                with suppress(ValueError):
+                    moment = datetime.fromisoformat(cells[row].upper().replace(" UTC", "Z"))
+                    wall_s = moment.replace(tzinfo=UTC).timestamp()
+                    stamps.days[:, row], stamps.second[row] = divmod(wall_s, DAY_S)
+                    if (offset := moment.utcoffset()) is not None:
+                        stamps.offset_s[row] = offset.total_seconds()
     return stamps
 
 
+def _by_shape(text: str, count: int) -> Iterable[tuple[str, Ints]]:
+    """Each shape and its rows, from a text of `count` shapes that each end in NUL."""
+    first = text[: text.index("\0") + 1]
+    if len(first) * count == len(text) and first * count == text:
+        return [(first[:-1], np.arange(count))]
+    shapes, codes = coded(text.split("\0")[:count])
+    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    return zip(shapes, groups, strict=False)
+
+
 class _Fields:
-    """The cells of one shape."""
+    """Reads the digits of all the cells that have one shape."""
 
     def __init__(self, shape: re.Match[str], raw: NDArray[np.uint8], starts: Ints) -> None:
         self._shape, self._raw, self._starts = shape, raw, starts
         self._texts = {name: text for name, text in shape.groupdict().items() if text}
 
     def read(self, zones: Mapping[str, float]) -> tuple[Floats, Floats | float, Floats | float]:
+        """The days, the second of the day and the offset from UTC."""
         if "epoch" in self._texts:
-            seconds = self._number("epoch") // 10 ** max(0, len(self._texts["epoch"]) - 10)
+            per_second = 10 ** max(0, len(self._texts["epoch"]) - 10)
+            seconds = (self._number("epoch") + self._decimals()) / per_second
             return seconds // DAY_S, seconds % DAY_S, 0.0
         for name in self._texts.keys() & {"serial", "fraction"}:
             seconds = np.round(self._number(name) * DAY_S)
-            return seconds // DAY_S - _SERIAL_1970, seconds % DAY_S, np.nan
+            is_date = self._texts[name].isdigit()
+            return seconds // DAY_S - _SERIAL_1970, np.nan if is_date else seconds % DAY_S, np.nan
         days = self._days()
         if "hour" not in self._texts and "minute" not in self._texts:
             return days, np.nan, np.nan
@@ -140,12 +166,15 @@ class _Fields:
         return days + 0 * second, second, offset_s
 
     def _number(self, name: str) -> Floats:
-        value, digits = np.zeros(len(self._starts)), self._texts.get(name, "")
-        for at, letter in enumerate(digits[:20]):
+        value, digits = np.zeros(len(self._starts)), self._texts.get(name, "")[:20]
+        for at, letter in enumerate(digits):
             if letter == "0":
-                value = value * 10 + (self._raw[self._starts + self._shape.start(name) + at] - 48)
-        _, _, decimals = digits[:20].replace(",", ".").partition(".")
-        return value / 10.0 ** len(decimals)
+                value *= 10
+                value += self._raw[self._shape.start(name) + at :][self._starts] - 48
+        return value / 10.0 ** len(digits.replace(",", ".").partition(".")[2])
+
+    def _decimals(self) -> Floats:
+        return self._number("decimals") / 10.0 ** len(self._texts.get("decimals", ""))
 
     def _second(self) -> Floats:
         hour, minute, second = map(self._number, ("hour", "minute", "sec"))
@@ -154,20 +183,25 @@ class _Fields:
             hour = np.where(hour <= 12, hour % 12 + 12 * (half == "p"), hour)
             hour[(hour > 12) & (half == "a")] = np.nan
         total = 3600 * hour + 60 * minute + second
-        return np.where((minute < 60) & (second <= 60) & (total <= DAY_S), total, np.nan)
+        real = (minute < 60) & (second <= 60) & (total <= DAY_S)
+        return np.where(real, total + self._decimals(), np.nan)
 
     def _days(self) -> Floats:
         year, month, day = map(self._number, ("year", "month", "day"))
-        first, second = self._number("first"), self._number("second")
         if "packed" in self._texts:
+            # A year from 1900 to 2099 is no month, so it fits at only one end.
             packed = self._number("packed")
-            year_first = _days(packed // 10_000, packed // 100 % 100, packed % 100)
             first, second, year = packed // 1_000_000, packed // 10_000 % 100, packed % 10_000
-            year_last = [_days(year, first, second), _days(year, second, first), year_first]
+            years = [
+                np.where(abs(each - 1999.5) < 100, each, 0) for each in (packed // 10_000, year)
+            ]
+            year_first = _days(years[0], year // 100, year % 100)
+            year_last = [_days(years[1], first, second), _days(years[1], second, first), year_first]
             return np.where(np.isnan(year_first), year_last, year_first)
         short = len(self._texts.get("year", "")) == 2
         full_year = _in_full(year) if short else year
         if "first" in self._texts:
+            first, second = self._number("first"), self._number("second")
             year_first = _days(_in_full(first), second, year) if short else year * np.nan
             return np.array(
                 [_days(full_year, first, second), _days(full_year, second, first), year_first]
@@ -182,10 +216,12 @@ def _in_full(year: Floats) -> Floats:
 
 
 def _days(year: Floats, month: Floats, day: Floats) -> Floats:
-    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-    start, end = (each.astype("datetime64[D]").astype(np.int64) for each in (months, months + 1))
-    real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
-    return np.where(real & (year > 1970) & (year < 2100), start + day - 1, np.nan)
+    """Since 1970, or NaN where the calendar has no such date."""
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64)
+    starts = np.arange(months.min(), months.max() + 2).astype("datetime64[M]")
+    at, firsts = months - months.min(), starts.astype("datetime64[D]").astype(np.int64)
+    real = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= np.diff(firsts)[at])
+    return np.where(real, firsts[at] + day - 1, np.nan)
 
 
 def _zone_offsets_s(zone: ZoneInfo | None) -> dict[str, float]:

@@ -1,9 +1,10 @@
-"""Gives a tracker's times of day their dates."""
+"""Works out the date of a tracker's fix, as most sentences give only the time of day."""
 
 from dataclasses import dataclass
 
 from toneout.clock import SKEW_S
-from toneout.formats.reading import DAY_S, Reading
+from toneout.formats.dates import DAY_S
+from toneout.formats.trackers.reading import Reading
 
 GPS_AHEAD_OF_UTC_S = 18
 """The leap seconds since 1980. The last was at the end of 2016."""

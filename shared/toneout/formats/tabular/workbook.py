@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from toneout.errors import InputError
+from toneout.formats.tabular import names
+from toneout.formats.tabular.columns import Columns, Row
+from toneout.formats.tabular.delimited import HEADER_WITHIN, guess_header
 from toneout.formats.text import MAX_FILE_BYTES, Warn, visible
-from toneout.importing.calls import names
-from toneout.importing.calls.export import HEADER_WITHIN, Export, Row, filled, find_header
 
 _MOST_ROWS = 2**20
 _HALF_SECOND = timedelta(seconds=0.5)
@@ -22,6 +23,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, OSError, Synta
 
 @dataclass(frozen=True, slots=True)
 class _Sheet:
+    """An openpyxl worksheet, the number of rows above its data, and its column names."""
+
     cells: Any
     above: int
     header: list[str]
@@ -38,7 +41,7 @@ def is_workbook(path: Path) -> bool:
         return file.read(4) == b"PK\x03\x04"
 
 
-def read_workbook(path: Path, wanted: str | None, warn: Warn) -> Export:
+def read_workbook(path: Path, wanted: str | None, warn: Warn) -> Columns:
     import openpyxl
 
     try:
@@ -64,13 +67,13 @@ def _chosen(path: Path, worksheets: list[Any], wanted: str | None, warn: Warn) -
         cells.reset_dimensions()
         start = [row for _, row in islice(_rows(cells), HEADER_WITHIN)]
         if wanted.casefold() == cells.title.casefold() if wanted else any(map(any, start)):
-            sheets.append(_Sheet(cells, *find_header(start)))
+            sheets.append(_Sheet(cells, *guess_header(start)[:2]))
     if not sheets:
         titles = ", ".join(cells.title for cells in worksheets)
         raise InputError(
             f"{path}: no sheet {wanted!r}; it has {titles}" if wanted else f"{path}: empty"
         )
-    best = max(sheets, key=lambda sheet: (names.likeness(sheet.header), len(sheet.header)))
+    best = max(sheets, key=lambda sheet: (names.call_likeness(sheet.header), len(sheet.header)))
     alike = [sheet for sheet in sheets if sorted(sheet.keys) == sorted(best.keys)]
     if others := [sheet.cells.title for sheet in sheets if sheet not in alike]:
         warn(
@@ -80,7 +83,7 @@ def _chosen(path: Path, worksheets: list[Any], wanted: str | None, warn: Warn) -
     return alike
 
 
-def _joined(path: Path, sheets: list[_Sheet]) -> Export:
+def _joined(path: Path, sheets: list[_Sheet]) -> Columns:
     starts: list[tuple[int, str]] = []
 
     def rows() -> Iterator[Row]:
@@ -88,15 +91,16 @@ def _joined(path: Path, sheets: list[_Sheet]) -> Export:
         for sheet in sheets:
             starts.append((count, sheet.cells.title))
             order = range(len(keys)) if sheet.keys == keys else list(map(sheet.keys.index, keys))
-            for number, row in filled(islice(_rows(sheet.cells), sheet.above, None)):
-                count += 1
-                yield number, [row[at] if at < len(row) else "" for at in order]
+            for number, row in islice(_rows(sheet.cells), sheet.above, None):
+                cells = [row[at] if at < len(row) else "" for at in order]
+                count += bool("".join(cells).strip())
+                yield number, cells
 
     if not sheets[0].header:
         raise InputError(f"{path}: empty")
-    export = Export(path, sheets[0].header, rows())
-    export.sheets = starts
-    return export
+    columns = Columns(path, sheets[0].header, rows())
+    columns.sheets = starts
+    return columns
 
 
 def _rows(cells: Any) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Reads an AVL log as agencies have it: Toneout's events, CSV, or raw NMEA and TAIP."""
+"""Reads a tracker log as agencies have it: Toneout's events, CSV, or raw NMEA and TAIP."""
 
 import math
 import re
@@ -9,14 +9,12 @@ from itertools import islice
 from pathlib import Path
 
 from toneout.errors import InputError
-from toneout.formats.dating import Calendar
-from toneout.formats.sentences import read_sentences, split_logged
 from toneout.formats.text import Warn, read_text
-from toneout.formats.tracker_columns import STATUSES, UNKNOWN, Rows, TrackerLog
-from toneout.formats.tracker_events import EventLines
-from toneout.formats.tracker_table import read_table
-
-__all__ = ["STATUSES", "UNKNOWN", "TrackerLog", "read_tracker_log"]
+from toneout.formats.trackers.calendar import Calendar
+from toneout.formats.trackers.csv_log import read_csv_log
+from toneout.formats.trackers.event_log import EventLines
+from toneout.formats.trackers.fixes import LogBuilder, TrackerLog
+from toneout.formats.trackers.sentences import read_sentences, split_logged
 
 _DATE = re.compile(r"[-_ .]*(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?([0-3]\d)(?!\d)")
 _KIND_WITHIN = 100
@@ -37,21 +35,22 @@ def read_tracker_log(
     `unit` is for fixes that name none, and `timezone` for a table's times with no offset.
     `card_priorities` gives the priority of a call type, in lower case, for incidents with none.
     """
-    text, rows = read_text(path, warn), Rows()
-    events = EventLines(rows, card_priorities or {})
+    text, builder = read_text(path, warn), LogBuilder()
+    events = EventLines(builder, card_priorities or {})
     start = [line.strip() for line in islice(_lines(text), _KIND_WITHIN)]
     if any(line.startswith("{") and '"type"' in line for line in start) or any(
         split_logged(line.encode()) for line in start
     ):
-        _read_lines(path, text, rows, events, unit)
+        _read_lines(path, text, builder, events, unit)
     else:
-        read_table(path, text, rows, unit, timezone, warn)
+        read_csv_log(path, text, builder, unit, timezone, warn)
     del text
-    log = rows.finish()
+    log = builder.finish()
     events.annotate(log)
+    counts, first = builder.skipped, builder.first_skipped
     notes = [
-        f"{path}, row {rows.first_skipped[cause]}: {cause}; {count:,} left out for this"
-        for cause, count in rows.skipped.most_common()
+        f"{path}, row {first[cause]}: {cause}; {counts[cause]:,} left out for this"
+        for cause in sorted(counts, key=lambda cause: (-counts[cause], first[cause]))
         if cause not in _HARMLESS
     ]
     if not len(log):
@@ -66,7 +65,9 @@ def _lines(text: str) -> Iterator[str]:
     return (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
-def _read_lines(path: Path, text: str, rows: Rows, events: EventLines, unit: str | None) -> None:
+def _read_lines(
+    path: Path, text: str, builder: LogBuilder, events: EventLines, unit: str | None
+) -> None:
     calendars: dict[str, Calendar] = defaultdict(Calendar)
     file_unit, midnight = _from_name(path)
     for row, padded in enumerate(_lines(text), 1):
@@ -81,15 +82,15 @@ def _read_lines(path: Path, text: str, rows: Rows, events: EventLines, unit: str
                 calendar = calendars[name]
                 near = midnight + reading.time_of_day_s if midnight and not calendar.last else None
                 if (time := calendar.date(reading, arrival, near)) is None:
-                    rows.skip(_UNDATED, row)
+                    builder.skip(_UNDATED, row)
                     continue
                 speed_kmh = math.nan if reading.speed_kmh is None else reading.speed_kmh
                 heading = math.nan if reading.heading is None else reading.heading
-                rows.add(row, name, (time, reading.lat, reading.lon, speed_kmh, heading))
+                builder.add(row, name, time, reading.lat, reading.lon, speed_kmh, heading)
             for cause, count in skipped.items():
-                rows.skip(cause.replace("_", " "), row, count)
+                builder.skip(cause.replace("_", " "), row, count)
         elif line and not line.startswith("#"):
-            rows.skip("unreadable line", row)
+            builder.skip("unreadable line", row)
 
 
 def _from_name(path: Path) -> tuple[str, float | None]:

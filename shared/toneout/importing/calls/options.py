@@ -1,14 +1,16 @@
-"""What the user may state, where a file does not."""
+"""The options of `toneout calls import`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
-from toneout.errors import InputError
+from toneout.formats.dates.instants import zone_named
 
 
 @dataclass(frozen=True, slots=True)
-class Choices:
+class ImportOptions:
+    """What the user states in place of the importer's guess. Each field is a flag."""
+
     timezone: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     """By role. An empty name leaves the role without a column."""
@@ -25,9 +27,4 @@ class Choices:
 
     @property
     def zone(self) -> ZoneInfo | None:
-        try:
-            return ZoneInfo(self.timezone) if self.timezone else None
-        except (KeyError, ValueError, OSError):
-            raise InputError(
-                f"--timezone: {self.timezone!r} is not a zone such as America/Edmonton"
-            ) from None
+        return zone_named(self.timezone) if self.timezone else None

@@ -2,7 +2,8 @@
 
 import re
 
-from toneout.formats.reading import DAY_S, BadSentenceError, NoFixError, Reading, verify_checksum
+from toneout.formats.dates import DAY_S
+from toneout.formats.trackers.reading import BadSentenceError, NoFixError, Reading, verify_checksum
 
 _KMH_PER_MPH = 1.609344
 _ID = re.compile(rb";ID=([^;<>*\r\n]{1,200})")

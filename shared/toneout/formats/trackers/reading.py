@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-DAY_S = 86_400
-
 
 class Reading(NamedTuple):
+    """One position report. Its time has no date yet, unless the sentence gave `day`."""
+
     kind: str
     """RMC, GGA, PV or LN."""
     time_of_day_s: float

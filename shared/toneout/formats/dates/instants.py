@@ -1,4 +1,4 @@
-"""Local times as instants, through the hour that a clock change skips or repeats."""
+"""Turns written times into seconds since the epoch, through the hour of a clock change."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,24 +7,55 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from toneout.errors import InputError
+from toneout.formats.dates import DAY_S
+from toneout.formats.dates.order import find_order
+from toneout.formats.dates.stamps import read_stamps
+from toneout.formats.tabular.columns import Columns
+from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats, Ints
-from toneout.importing.calls.stamps import DAY_S
 
 _SORTED_SHARE = 0.95
 _STEP_BACK_S = 600
+_DATETIME_RANGE_S = (-62e9, 253e9)
 
 
 @dataclass(frozen=True, slots=True)
 class Instants:
-    """Seconds since the epoch. The two differ only in a repeated hour."""
+    """Seconds since the epoch, or NaN. `early` and `late` differ only in a repeated hour."""
 
     early: Floats
     late: Floats
     skipped: Flags
+    """The times in an hour that a clock change left out."""
+
+    @property
+    def doubtful(self) -> Flags:
+        return (self.late > self.early) | self.skipped
 
     def after(self, earlier: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """The first reading that does not come before what led to it."""
         return np.where(self.early[rows] < earlier, self.late[rows], self.early[rows])
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone: {name!r} is not a zone such as America/Edmonton") from None
+
+
+def read_instants(
+    file: Columns, cells: Sequence[str], zone: ZoneInfo, warn: Warn, *, needs_clock: bool = False
+) -> Instants:
+    """A file's one column of dates with times. A date alone is midnight, or with `needs_clock` NaN.
+
+    It raises `CellError` if the order of day and month cannot be told.
+    """
+    stamps = read_stamps(cells, zone)
+    order = find_order(file, [(lambda: cells, stamps)], zone.key, warn, has_option=False)
+    second = stamps.second if needs_clock else np.nan_to_num(stamps.second)
+    return localise(stamps.midnight_s(order) + second, stamps.offset_s, zone)
 
 
 def localise(wall_s: Floats, offset_s: Floats, zone: ZoneInfo) -> Instants:
@@ -37,11 +68,12 @@ def localise(wall_s: Floats, offset_s: Floats, zone: ZoneInfo) -> Instants:
     changing = local[(at_start != at_end)[day]]
     for fold in (0, 1):
         offsets_s[fold, changing] = _offsets_s(wall_s[changing], zone, fold)
-    early, late = wall_s - offsets_s
+    early, late = (wall_s - offsets_s).round(6)
     return Instants(early, np.maximum(early, late), late < early)
 
 
 def _offsets_s(wall_s: Floats, zone: ZoneInfo, fold: int) -> Floats:
+    wall_s = np.floor(wall_s).clip(*_DATETIME_RANGE_S)
     walls = (datetime.fromtimestamp(each, UTC) for each in wall_s.tolist())
     instants = [wall.replace(tzinfo=zone, fold=fold).timestamp() for wall in walls]
     return wall_s - np.array(instants, np.float64)

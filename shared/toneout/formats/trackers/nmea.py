@@ -4,7 +4,7 @@ import re
 from datetime import date
 from functools import lru_cache
 
-from toneout.formats.reading import BadSentenceError, NoFixError, Reading, verify_checksum
+from toneout.formats.trackers.reading import BadSentenceError, NoFixError, Reading, verify_checksum
 
 _KMH_PER_KNOT = 1.852
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from toneout.errors import InputError
+from toneout.formats.tabular.columns import MOST_COLUMNS, Columns
 from toneout.formats.text import Warn, visible
-from toneout.importing.calls.export import MOST_COLUMNS, Export
 
 GEOMETRY = "geometry"
 _LISTS = ("features", "records", "data", "results", "rows", "value", "items", "incidents", "calls")
 _ESCAPE = re.compile(r"\\(?:\\|u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w|(u[dD][89a-fA-F]\w\w))")
 
 
-def read_json(path: Path, text: str, warn: Warn) -> Export:
+def read_json(path: Path, text: str, warn: Warn) -> Columns:
     try:
         values = list(_values(_without_half_letters(text)))
         pages = [value for value in values if _list_in(value) is not None]
@@ -34,10 +34,10 @@ def read_json(path: Path, text: str, warn: Warn) -> Export:
         warn(f"{path}: the server cut this export short (exceededTransferLimit); fetch the rest")
     header = list(dict.fromkeys(name for record in records for name in record))[: MOST_COLUMNS + 1]
     rows = ([record.get(name, "") for name in header] for record in records)
-    export = Export(path, header or [""], enumerate(rows, 1))
-    export.row_word = "record"
-    export.crs = _crs(last) or next(filter(None, (_crs(_get(e, GEOMETRY)) for e in entries)), None)
-    return export
+    columns = Columns(path, header or [""], enumerate(rows, 1))
+    columns.row_word = "record"
+    columns.crs = _crs(last) or next(filter(None, (_crs(_get(e, GEOMETRY)) for e in entries)), None)
+    return columns
 
 
 def _without_half_letters(text: str) -> str:

@@ -1,4 +1,4 @@
-"""An AVL log that is JSON Lines of Toneout's events, or a recording of them."""
+"""Reads a tracker log that is JSON Lines of Toneout's events, or a recording of them."""
 
 import math
 from collections import defaultdict
@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json
 
-from toneout.formats.tracker_columns import STATUSES, UNKNOWN, Rows, TrackerLog, whole_or_unknown
+from toneout.formats.trackers.fixes import (
+    STATUSES,
+    UNKNOWN,
+    LogBuilder,
+    TrackerLog,
+    whole_or_unknown,
+)
 
 _FREE = ("available", "restocking", "out_of_service")
 
 
 class EventLines:
-    """Takes the positions, and keeps what the CAD said until they are all in."""
+    """Adds positions to a log, and keeps statuses and priorities to `annotate` it with."""
 
-    def __init__(self, rows: Rows, card_priorities: Mapping[str, int]) -> None:
-        self._rows = rows
+    def __init__(self, builder: LogBuilder, card_priorities: Mapping[str, int]) -> None:
+        self._builder = builder
         self._card_priorities = card_priorities
         self._statuses: dict[str, list[tuple[float, str, str]]] = defaultdict(list)
         self._priorities: dict[str, list[tuple[float, int]]] = defaultdict(list)
@@ -27,7 +33,7 @@ class EventLines:
         try:
             self._take(row, _unwrapped(from_json(line)))
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
-            self._rows.skip("unreadable event", row)
+            self._builder.skip("unreadable event", row)
 
     def _take(self, row: int, event: dict[str, Any]) -> None:
         kind = event["type"]
@@ -35,7 +41,7 @@ class EventLines:
             point = event["place"] if kind == "fix" else event
             speed_kmh, heading = _detail(event.get("speed_kmh")), _detail(event.get("heading"))
             fix = (_time(event), float(point["lat"]), float(point["lon"]), speed_kmh, heading)
-            self._rows.add(row, _name(event["unit"]), fix)
+            self._builder.add(row, _name(event["unit"]), *fix)
         elif kind == "unit_status":
             status = STATUSES[STATUSES.index(event["status"])]
             change = (_time(event), status, _name(event.get("incident")))

@@ -1,0 +1,1 @@
+"""Reads delimited text, workbooks and JSON into `columns.Columns`: named columns of text."""

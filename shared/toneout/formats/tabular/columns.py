@@ -1,0 +1,143 @@
+"""A file's rows as named columns of text, whatever kind of file it was."""
+
+from array import array
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError
+from toneout.formats.writing import unguarded
+from toneout.geo import Ints
+
+MOST_COLUMNS, MOST_ROWS = 2000, 10_000_000
+
+Row = tuple[int, list[str]]
+"""Its number in the file, and its cells."""
+
+_BLOCK_ROWS, _SAMPLE_BLOCKS, _SAMPLE_ROWS = 500, 40, 1000
+_NULLS = frozenset(
+    spelling
+    for word in ("null", "none", "nan", "NaN", "NaT", "na", "n/a", "#n/a", "<Null>", "(null)", "-")
+    for spelling in (word, word.upper(), word.title())
+) | {"\\N"}
+
+
+class Columns:
+    """What every reader of a table returns. Empty rows are dropped, and short ones padded.
+
+    An index counts the rows that are kept, and `where` turns it into the file's own row number.
+    Cells are held as blocks joined by NUL, which no cell may contain, so that they take little more
+    memory than the file. If `limited`, a file of over `MOST_COLUMNS` or `MOST_ROWS` is refused.
+    """
+
+    def __init__(
+        self, path: Path, header: Sequence[str], rows: Iterable[Row], *, limited: bool = True
+    ) -> None:
+        if limited and len(header) > MOST_COLUMNS:
+            raise InputError(f"{path}: more than the limit of {MOST_COLUMNS:,} columns")
+        self.path = path
+        self.names = _distinct(header)
+        self.crs: str | None = None
+        """The coordinate system that the file states for its column `geometry`."""
+        self.row_word = "row"
+        self.sheets: list[tuple[int, str]] = []
+        """Each one's first index, and its name."""
+        self.overflow: dict[int, list[str]] = {}
+        """The cells past the header's last, by index."""
+        self.numbers = array("q")
+        self._blocks: list[list[str]] = []
+        even = self._even(rows)
+        while block := list(islice(even, _BLOCK_ROWS)):
+            self._blocks.append(["\0".join(cells) for cells in zip(*block, strict=True)])
+            if limited and len(self) > MOST_ROWS:
+                raise InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows")
+
+    def _even(self, rows: Iterable[Row]) -> Iterator[list[str]]:
+        width = len(self.names)
+        for number, row in rows:
+            if not "".join(row).strip():
+                continue
+            if len(row) != width:
+                if "".join(row[width:]).strip():
+                    self.overflow[len(self)] = row[width:]
+                row = row[:width] + [""] * (width - len(row))
+            self.numbers.append(number)
+            yield row
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def listing(self) -> str:
+        return f"the columns are {', '.join(self.names)[:1000]}"
+
+    def row(self, index: int) -> str:
+        row = f"{self.row_word} {self.numbers[index]}"
+        if not self.sheets:
+            return row
+        _, sheet = self.sheets[bisect_right(self.sheets, index, key=lambda each: each[0]) - 1]
+        return f"sheet {sheet}, {row}"
+
+    def where(self, index: int) -> str:
+        return f"{self.path}, {self.row(index)}"
+
+    def rows(self) -> Iterator[tuple[str, ...]]:
+        """The cells as they were written."""
+        for block in self._blocks:
+            yield from zip(*(cells.split("\0") for cells in block), strict=True)
+
+    def holds(self, at: int, text: str) -> bool:
+        return any(text in block[at] for block in self._blocks)
+
+    def texts(self, at: int) -> list[str]:
+        """The column at this position, trimmed."""
+        return _tidy(self._blocks, at, frozenset())
+
+    def cells(self, name: str) -> list[str]:
+        """The column of this name, trimmed, and empty where the file says NULL or the like."""
+        return _tidy(self._blocks, self.names.index(name), _NULLS)
+
+    def sample(self, name: str) -> list[str]:
+        """Up to 1,000 of `cells` from all over the file, of the same rows for every column."""
+        blocks = self._blocks[:: len(self._blocks) // _SAMPLE_BLOCKS + 1]
+        cells = _tidy(blocks, self.names.index(name), _NULLS)
+        return cells[:: len(cells) // _SAMPLE_ROWS + 1]
+
+
+class CellError(InputError):
+    """A fault in one row of `Columns`, with its index for a reader that goes on to find more."""
+
+    def __init__(self, columns: Columns, index: int, cause: str) -> None:
+        super().__init__(f"{columns.where(index)}: {cause}")
+        self.index, self.cause = index, cause
+
+
+def coded(cells: Sequence[str]) -> tuple[list[str], Ints]:
+    """The distinct texts, and each cell's place among them."""
+    places = {text: at for at, text in enumerate(dict.fromkeys(cells))}
+    return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+
+
+def _tidy(blocks: list[list[str]], at: int, nulls: frozenset[str]) -> list[str]:
+    joined = "\0".join(block[at] for block in blocks)
+    cells = list(map(str.strip, joined.split("\0"))) if blocks else []
+    if nulls and not nulls.isdisjoint(cells):
+        cells = ["" if cell in nulls else cell for cell in cells]
+    if '="' in joined:
+        # How exports stop a spreadsheet from dropping zeros.
+        cells = [cell[2:-1] if cell[:2] == '="' == "=" + cell[-1] else cell for cell in cells]
+    return list(map(unguarded, cells)) if "'" in joined else cells
+
+
+def _distinct(header: Sequence[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    names = []
+    for at, cell in enumerate(header, 1):
+        name = " ".join(cell.split()) or f"column {at}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names

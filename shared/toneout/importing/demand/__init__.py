@@ -1,0 +1,1 @@
+"""Estimates from `calls.csv` where and when calls come."""
