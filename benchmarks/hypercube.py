@@ -19,8 +19,12 @@ import numpy as np
 
 from benchmarks.queues import TOY_TABLE, county, scattered, simulate_queue, toy_case
 from toneout import planning
-from toneout.planning.hypercube.performance import Performance, perform, perform_lists
-from toneout.planning.hypercube.request import pose
+from toneout.planning.hypercube.queue.performance import (
+    Performance,
+    evaluate_layout,
+    evaluate_lists,
+)
+from toneout.planning.hypercube.request import queue_problem
 
 Row = tuple[str, str, str]
 """The case, what Toneout gives, and what it is held against."""
@@ -49,8 +53,8 @@ def toy_rows() -> Iterator[Row]:
 
 def exact_queue(shape: str, utilisation: float, seed: int) -> Performance:
     sites, queue = _SHAPES[shape]
-    space = pose(scattered(30, sites, seed), replace(queue, utilisation=utilisation)).space
-    return perform(space.system, space.greedy(), exact=True)
+    space = queue_problem(scattered(30, sites, seed), replace(queue, utilisation=utilisation)).space
+    return evaluate_layout(space.system, space.greedy(), exact=True)
 
 
 def simulation_rows() -> Iterator[Row]:
@@ -73,7 +77,7 @@ def error_rows(systems: int) -> Iterator[Row]:
         errors = []
         for utilisation, seed in itertools.product(_LOADS, range(systems)):
             exact = exact_queue(shape, utilisation, seed)
-            rough = perform_lists(exact.system, exact.stations, exact.units, exact.lists, False)
+            rough = evaluate_lists(exact.system, exact.stations, exact.units, exact.lists, False)
             true, near = exact.measures(), rough.measures()
             errors.append(
                 [
@@ -118,9 +122,9 @@ def county_rows(scratch: Path) -> Iterator[Row]:
             f"{cpu_s:.1f} s of CPU, {wall_s:.1f} s; `{plan['objective']}` {plan['cost']:.3f}",
             f"Target 30 s{bound}",
         )
-    space = pose(problem, planning.Queue(units=18, utilisation=0.55)).space
+    space = queue_problem(problem, planning.Queue(units=18, utilisation=0.55)).space
     median = np.bincount(planning.median(problem, 18).chosen, minlength=problem.site_count)
-    peer = perform(space.system, space.nearest_first(median), exact=False).measures()
+    peer = evaluate_layout(space.system, space.nearest_first(median), exact=False).measures()
     yield "The same: p-median sites, nearest first", "", f"{peer['mean_response']:.3f}"
 
 

@@ -17,8 +17,8 @@ from ortools.linear_solver import pywraplp
 
 from toneout.errors import InputError
 from toneout.geo import Flags, Floats, Ints
-from toneout.joint.arcs import build_arcs
 from toneout.joint.evaluate import evaluate
+from toneout.joint.methods.arcs import build_arcs
 from toneout.joint.problem import (
     NONE,
     JointProblem,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toneout import planning
-from toneout.planning.hypercube.performance import Performance
+from toneout.planning.hypercube.queue.performance import Performance
 
 
 class Published(NamedTuple):

@@ -13,8 +13,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from toneout import planning
-from toneout.evaluation.summary import Summary, summarise
-from toneout.evaluation.trial import Trial, play
+from toneout.evaluation.runs.trial import Trial, play
+from toneout.evaluation.statistics.summary import PolicySummary, summarise
 from toneout.geo import distance_m
 from toneout.planning.fleet.study import FleetStudy
 from toneout.planning.folder import write_folder
@@ -34,7 +34,7 @@ def write_bunched(region: Region, source: Path, out: Path) -> int:
     return len({unit.station for unit in units})
 
 
-def held_out_run(study: FleetStudy, region: Region) -> Summary:
+def held_out_run(study: FleetStudy, region: Region) -> PolicySummary:
     scenario = replace(study.samples.scenario, history=study.samples.held_out, model=None)
     records = play(scenario, region, Trial("nearest"), lambda _: None).records
     return summarise([records], 0, same_calls=True)
@@ -50,7 +50,7 @@ def compare(folder: Path, method: str, seed: int, scratch: Path) -> dict[str, st
     planning.write_region(plan, bunched, planned)
     own, ours = (held_out_run(study, each) for each in (region, load_region(planned)))
     change = ours.difference(own, "late_pct")
-    quick_bunched, quick_planned = plan.verdict.screened
+    quick_bunched, quick_planned = plan.verdict.quick_scores
     return {
         "Figure": region.name,
         "Held-out calls": f"{len(study.samples.held_out):,}",

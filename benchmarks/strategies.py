@@ -17,9 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
-from toneout.evaluation.runner import Runner
-from toneout.evaluation.scenario import Request, read_scenario
-from toneout.evaluation.study import Findings, Plan, conduct
+from toneout.evaluation.runs.runner import Runner
+from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
+from toneout.evaluation.study import StudyDesign, StudyResults, run_study
 from toneout.events.base import format_time
 from toneout.geo import Floats
 from toneout.region.load import load_region
@@ -121,7 +121,7 @@ def write_county(folder: Path, days: float, seed: int) -> None:
     write("calls.csv", header, call_rows(places, days, rng))
 
 
-def markdown(found: Findings) -> str:
+def markdown(found: StudyResults) -> str:
     heads = ["Mean, min", "Longest, min", "Any unit late, %", "First unit late, %"]
     rows = [["Strategy", *heads, "First unit late, less `nearest`"], ["---"] * 6]
     for policy, summary in found.summaries.items():
@@ -151,9 +151,9 @@ def main() -> None:
         region = load_region(folder)
         network = region.network
         assert (network.connected.sum(), len(network.tail)) == (NODES, LINKS)
-        scenario = read_scenario(Request(folder), region, print)
+        scenario = read_scenario(ScenarioRequest(folder), region, print)
         with Runner(scenario, region, options.workers) as runner:
-            found = conduct(Plan(list(PUBLISHED), warm_up_h=WARM_UP_H), runner)
+            found = run_study(StudyDesign(list(PUBLISHED), warm_up_h=WARM_UP_H), runner)
     assert not found.faults, found.faults
     print(markdown(found))
     calls, run_s = found.baseline.figures["calls"], time.perf_counter() - started

@@ -22,6 +22,7 @@ from toneout.errors import InputError
 from toneout.geo import Floats, Ints, Place
 from toneout.region.calls import read_calls
 from toneout.region.load import load_region
+from toneout.search.deadline import Deadline
 from toneout.surge import (
     Aboard,
     Patient,
@@ -34,10 +35,9 @@ from toneout.surge import (
     solve_routes,
     solve_sharing,
 )
-from toneout.surge.bound import lower_bound
-from toneout.surge.deadline import Deadline
-from toneout.surge.problem import SurgeProblem
-from toneout.surge.route_table import RouteTable
+from toneout.surge.pickup_delivery.bound import lower_bound
+from toneout.surge.pickup_delivery.route_table import RouteTable
+from toneout.surge.problem import BaseProblem
 
 TARGET_GAP_PCT, TARGET_S = 2, 3
 EXACT_LIMIT_S = 1.5
@@ -143,7 +143,7 @@ def greedy_insertion(table: RouteTable) -> Ints:
 
 def optimum(table: RouteTable, cost: float) -> float | None:
     """By HiGHS, over every route that the bound's prices leave room for in a plan of `cost`."""
-    bound = lower_bound(table, table.current_loads, Deadline("bound", math.inf))
+    bound = lower_bound(table, table.current_loads, Deadline(None))
     reduced = table.cost - bound.earned
     reduced -= reduced.min(axis=(1, 2), keepdims=True)
     vehicle, first, second = np.nonzero(np.triu(reduced <= cost - bound.value + 1e-3))
@@ -198,7 +198,7 @@ def measure(problem: RoutingProblem) -> dict[str, float]:
     }
     if (best := optimum(table, plan.cost)) is not None:
         figures["Above the optimum, %"] = above_pct(plan.cost, best)
-    common = {field.name: getattr(problem, field.name) for field in fields(SurgeProblem)}
+    common = {field.name: getattr(problem, field.name) for field in fields(BaseProblem)}
     for weights in (SharingWeights(model="A"), SharingWeights(model="C")):
         exact, cpu_s, _ = timed(partial(solve_sharing, SharingProblem(**common, weights=weights)))
         if exact.gap == 0:

@@ -3,9 +3,9 @@ import pytest
 
 from tests.dispatch.control_room import town
 from tests.town import START
-from toneout.evaluation.arrivals import fit_arrivals, hours_of_week
-from toneout.evaluation.call_model import Assumptions, fit_history, from_demand
-from toneout.evaluation.durations import Observed, fit_durations
+from toneout.evaluation.generation.arrivals import fit_arrivals, hours_of_week
+from toneout.evaluation.generation.durations import Observed, fit_durations
+from toneout.evaluation.generation.model import Assumptions, fit_history, from_demand
 from toneout.region.calls import Call
 
 ZONE = "Europe/Berlin"

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from toneout.evaluation.extra_units import extra_units, ladder
-from toneout.evaluation.intervals import mean_interval, samples_needed
-from toneout.evaluation.summary import Summary
-from toneout.evaluation.warm_up import moving_average, welch
+from toneout.evaluation.statistics.extra_units import additions_to_try, extra_units
+from toneout.evaluation.statistics.summary import PolicySummary, mean_interval, samples_needed
+from toneout.evaluation.statistics.warm_up import moving_average, welch
 
 PUBLISHED_MEANS = [3.873, 3.878, 3.909, 3.727, 3.828, 3.817, 3.706, 3.890, 3.916, 3.842]
 
@@ -24,7 +23,9 @@ def test_the_published_replications():
 
 def test_a_difference_is_paired():
     def summary(values):
-        return Summary({"x": np.mean(values)}, [{"x": value} for value in values], batched=False)
+        return PolicySummary(
+            {"x": np.mean(values)}, [{"x": value} for value in values], batched=False
+        )
 
     before, after = [10, 30, 50, 70], [9, 28, 49, 68.5]
     difference = summary(after).difference(summary(before), "x")
@@ -57,4 +58,4 @@ def test_extra_units_are_read_between_the_sizes_tried():
     assert (found.units, found.low, found.high, found.most_tried) == (3, 1.5, None, 4)
     assert extra_units(curve, 31, 0).units == 0
     assert extra_units(curve, 23, 0).units is None
-    assert ladder(16) == [2, 4, 6, 8, 12, 16] and ladder(1) == [1]
+    assert additions_to_try(16) == [2, 4, 6, 8, 12, 16] and additions_to_try(1) == [1]

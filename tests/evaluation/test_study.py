@@ -5,12 +5,12 @@ import pytest
 from tests.dispatch.control_room import MIXED, PAIR, town
 from tests.evaluation.history import write_town_with_calls
 from toneout.errors import InputError
-from toneout.evaluation.flat import flat_findings
-from toneout.evaluation.fleet_size import resized
-from toneout.evaluation.prose import cautions
-from toneout.evaluation.runner import Runner
-from toneout.evaluation.scenario import Request, read_scenario
-from toneout.evaluation.study import Plan, conduct
+from toneout.evaluation.json_output import study_json
+from toneout.evaluation.runs.fleet_size import resized
+from toneout.evaluation.runs.runner import Runner
+from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
+from toneout.evaluation.study import StudyDesign, run_study
+from toneout.evaluation.wording import cautions
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN, Policy
 from toneout.region.load import load_region
@@ -24,44 +24,48 @@ def folder(tmp_path_factory):
     return write_town_with_calls(tmp_path_factory.mktemp("town"))
 
 
-def study(folder, plan, workers=1, warn=pytest.fail, **request):
+def study(folder, design, workers=1, warn=pytest.fail, **request):
     region = load_region(folder)
-    with Runner(read_scenario(Request(folder, **request), region, warn), region, workers) as runner:
-        return conduct(plan, runner)
+    with Runner(
+        read_scenario(ScenarioRequest(folder, **request), region, warn), region, workers
+    ) as runner:
+        return run_study(design, runner)
 
 
 def test_a_plain_study_is_the_reference_world_with_batch_means(folder):
-    found = study(folder, Plan(["fcfs", "nearest"]))
-    region, flat = found.region, flat_findings(found)
-    direct = run_world(World(region, found.scenario.history), Pipeline(region, BUILT_IN["nearest"]))
+    results = study(folder, StudyDesign(["fcfs", "nearest"]))
+    region, flat = results.region, study_json(results)
+    direct = run_world(
+        World(region, results.scenario.history), Pipeline(region, BUILT_IN["nearest"])
+    )
     assert direct.items() <= flat["nearest"].items()
-    batches = found.baseline.samples
+    batches = results.baseline.samples
     assert len(batches) >= 4 and sum(batch["calls"] for batch in batches) == 120
     assert flat["fcfs"]["mean_s_diff"] > flat["fcfs"]["mean_s_diff_ci"] > 0
     assert "mean_s_diff" not in flat["nearest"]
 
 
 def test_any_number_of_workers_gives_the_same_result(folder):
-    plan = Plan(["nearest", "default"], replications=3, warm_up_h="auto")
+    design = StudyDesign(["nearest", "default"], replications=3, warm_up_h="auto")
     alone, shared = (
-        study(folder, plan, count, generate=True, days=0.5, noise=0.2) for count in (1, 2)
+        study(folder, design, count, generate=True, days=0.5, noise=0.2) for count in (1, 2)
     )
-    assert flat_findings(alone) == flat_findings(shared)
+    assert study_json(alone) == study_json(shared)
     assert not multiprocessing.active_children()
     first, second = ([run.received.tolist() for run in runs] for runs in shared.runs.values())
     assert first == second and first[0] != first[1]
 
 
 def test_the_warm_up_is_left_out(folder):
-    found = study(folder, Plan(["nearest"], warm_up_h=24))
-    history = found.scenario.history
+    results = study(folder, StudyDesign(["nearest"], warm_up_h=24))
+    history = results.scenario.history
     later = [call for call in history if call.time >= history[0].time + 86_400]
-    assert found.baseline.figures["calls"] == len(later) < len(history)
+    assert results.baseline.figures["calls"] == len(later) < len(history)
 
 
 def test_sweeps_go_the_way_that_they_should(folder):
-    plan = Plan(["nearest"], fleet_sizes=[1, 6], call_rates=[0.3, 3])
-    flat = flat_findings(study(folder, plan, generate=True, days=1))["nearest"]
+    design = StudyDesign(["nearest"], fleet_sizes=[1, 6], call_rates=[0.3, 3])
+    flat = study_json(study(folder, design, generate=True, days=1))["nearest"]
     assert (
         flat["mean_s@fleet=1"] > flat["mean_s@fleet=3"] == flat["mean_s"] > flat["mean_s@fleet=6"]
     )
@@ -84,10 +88,10 @@ def test_a_call_outside_the_region_is_unserved_and_told_of(tmp_path):
     calls = write_town_with_calls(tmp_path, 9) / "calls.csv"
     calls.write_text(calls.read_text() + "lost,2026-04-13T09:00:00Z,0,0,1,60,0,0\n")
     warnings = []
-    found = study(tmp_path, Plan(["nearest"]), warn=warnings.append)
-    assert (found.baseline.figures["calls"], found.baseline.figures["unserved"]) == (10, 1)
+    results = study(tmp_path, StudyDesign(["nearest"]), warn=warnings.append)
+    assert (results.baseline.figures["calls"], results.baseline.figures["unserved"]) == (10, 1)
     assert "such as 'lost', are outside the region" in warnings[0]
-    assert "no unit ever reached 1 call" in simulation_page(found)
+    assert "no unit ever reached 1 call" in simulation_page(results)
 
 
 class Raises:
@@ -99,5 +103,5 @@ BROKEN = Policy(dispatch=Raises())
 
 
 def test_a_policy_that_fails_is_not_passed_off_as_working(folder):
-    found = study(folder, Plan([f"{__name__}:BROKEN"]), days=0.2)
-    assert "faults in a run" in cautions(found)[0] and "oops" in cautions(found)[0]
+    results = study(folder, StudyDesign([f"{__name__}:BROKEN"]), days=0.2)
+    assert "faults in a run" in cautions(results)[0] and "oops" in cautions(results)[0]

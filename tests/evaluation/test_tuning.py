@@ -6,14 +6,13 @@ import pytest
 
 from tests.dispatch.control_room import town
 from tests.evaluation.history import write_town_with_calls
-from toneout.evaluation.limits import limits
-from toneout.evaluation.runner import Runner
-from toneout.evaluation.scenario import Request, read_scenario
-from toneout.evaluation.search import PARAMETERS, search, settings_of
-from toneout.evaluation.summary import Summary
-from toneout.evaluation.trial import Trial
-from toneout.evaluation.tuning import Tuning, tune
-from toneout.evaluation.tuning_text import as_toml, verdict
+from toneout.evaluation.runs.runner import Runner
+from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
+from toneout.evaluation.runs.trial import Trial
+from toneout.evaluation.statistics.summary import PolicySummary
+from toneout.evaluation.tuning.evolution_strategy import PARAMETERS, evolve_settings, settings_of
+from toneout.evaluation.tuning.tune import Tuning, limits, tune_settings
+from toneout.evaluation.tuning.wording import as_toml, verdict
 from toneout.region.load import load_region
 from toneout.region.settings.config import RegionConfig
 
@@ -63,7 +62,9 @@ def test_the_search_keeps_to_its_budget_and_makes_headway(tries):
     def miss(settings):
         return abs(math.log(settings["move_up"]["horizon_s"] / start["move_up"]["horizon_s"] / 3))
 
-    tried = search(start, lambda several: [(0, miss(each)) for each in several], tries, seed=1)
+    tried = evolve_settings(
+        start, lambda several: [(0, miss(each)) for each in several], tries, seed=1
+    )
     assert len(tried) == tries
     assert miss(tried[-1][0]) < (0.25 if tries == 60 else miss(start))
 
@@ -81,9 +82,9 @@ def test_the_search_keeps_to_its_budget_and_makes_headway(tries):
 def test_only_a_significant_gain_within_the_limits_is_recommended(
     changes, moves, recommended, said
 ):
-    untuned = Summary(BASELINE, [BASELINE] * len(changes), True)
+    untuned = PolicySummary(BASELINE, [BASELINE] * len(changes), True)
     whole = BASELINE | {"late_pct": 30 + sum(changes) / len(changes), "moves_per_shift": moves}
-    tuned = Summary(whole, [{"late_pct": 30 + change} for change in changes], True)
+    tuned = PolicySummary(whole, [{"late_pct": 30 + change} for change in changes], True)
     tuning = Tuning({}, {"dispatch": {}}, 9, {}, {}, untuned, untuned, tuned, limits(BASELINE, 4))
     assert tuning.is_recommended == recommended and said in verdict(tuning)
 
@@ -97,9 +98,9 @@ class Watched(Runner):
 
 def test_tuning_never_trains_on_the_calls_that_judge_it_and_its_toml_is_what_ran(tmp_path):
     region = load_region(write_town_with_calls(tmp_path, 100))
-    scenario = read_scenario(Request(tmp_path), region, pytest.fail)
+    scenario = read_scenario(ScenarioRequest(tmp_path), region, pytest.fail)
     runner = Watched(scenario, region)
-    result = tune(runner, 8)
+    result = tune_settings(runner, 8)
     assert len(runner.played) == result.runs == 8
     training, held_out = runner.played[:-3], runner.played[-3:]
     assert max(run.received.max() for _, run in training) < held_out[0][1].received.min()

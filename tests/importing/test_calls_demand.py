@@ -3,9 +3,9 @@ import pytest
 
 from tests.town import SIZE, at, write_town
 from toneout.errors import InputError
-from toneout.evaluation.arrivals import hours_of_week
-from toneout.evaluation.call_model import fit_history
-from toneout.evaluation.scenario import Request, read_scenario
+from toneout.evaluation.generation.arrivals import hours_of_week
+from toneout.evaluation.generation.model import fit_history
+from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
 from toneout.formats.writing import write_csv
 from toneout.importing.calls.output import iso_times
 from toneout.importing.demand.estimate import estimate_demand
@@ -53,7 +53,9 @@ def estimated(tmp_path, calls, warn=lambda warning: None):
 def test_generated_calls_follow_the_estimate(tmp_path, commuting):
     town, found = estimated(tmp_path, history(4, commuting))
     assert found.places_vary_by_period == commuting
-    calls = read_scenario(Request(town, days=28), load_region(town), pytest.fail).calls(0, 1)
+    calls = read_scenario(ScenarioRequest(town, days=28), load_region(town), pytest.fail).calls(
+        0, 1
+    )
     assert len(calls) / 28 == pytest.approx(96, rel=0.07)
     day_share = BY_HOUR[7:19].sum() / BY_HOUR[:24].sum()
     assert by_day([call.time for call in calls]).mean() == pytest.approx(day_share, abs=0.04)

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from toneout.joint.evaluate import evaluate
-from toneout.joint.plan import Plan
+from toneout.joint.plan import JointPlan
 from toneout.joint.problem import NONE, JointProblem, Needs, Places, Role, Vehicles, able_by_type
 from toneout.joint.reach import Reach
 from toneout.joint.weights import Weights
@@ -75,7 +75,9 @@ def enumerated_optimum(problem, model):
             own += [(each, NONE, NONE) for each in np.flatnonzero(problem.needs.able[:, vehicle])]
             own += [(NONE, each, NONE) for each in np.flatnonzero(open_sites[vehicle])]
         options.append(own)
-    plans = (Plan(*np.array(chosen).T) for chosen in product(*options) if _needs_differ(chosen))
+    plans = (
+        JointPlan(*np.array(chosen).T) for chosen in product(*options) if _needs_differ(chosen)
+    )
     return min((evaluate(problem, plan, model).objective for plan in plans), default=math.inf)
 
 

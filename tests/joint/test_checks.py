@@ -7,7 +7,7 @@ import pytest
 from tests.joint.cases import need, places, role, vehicle, written
 from toneout.errors import InputError
 from toneout.joint.evaluate import evaluate
-from toneout.joint.plan import Plan
+from toneout.joint.plan import JointPlan
 from toneout.joint.problem import Model
 from toneout.joint.reach import Reach
 from toneout.joint.solve import solve
@@ -25,7 +25,7 @@ PROBLEM = written(
 def plan(text):
     """`n0 s1 - h0`: vehicle 0 to need 0, vehicle 1 to site 1, and so on."""
     words = text.split()
-    return Plan(
+    return JointPlan(
         *(
             np.array([int(word[word.index(kind) + 1]) if kind in word else -1 for word in words])
             for kind in "nsh"

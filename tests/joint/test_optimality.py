@@ -8,12 +8,12 @@ import pytest
 from ortools.linear_solver import pywraplp
 
 from tests.joint.cases import enumerated_optimum, generated
-from toneout.joint.arcs import build_arcs
 from toneout.joint.budget import Budget
 from toneout.joint.evaluate import evaluate
-from toneout.joint.greedy import greedy_start
-from toneout.joint.matching import Matching
-from toneout.joint.moves import Neighbourhood
+from toneout.joint.methods.arcs import build_arcs
+from toneout.joint.methods.greedy import greedy_start
+from toneout.joint.methods.local_search import Neighbourhood
+from toneout.joint.methods.matching import Matching
 from toneout.joint.plan import InfeasibleError
 from toneout.joint.problem import Model
 from toneout.joint.solve import heuristic_plan, solve

@@ -18,7 +18,7 @@ from toneout.dispatch.policies.joint.problem import joint_problem
 from toneout.dispatch.problem import DispatchProblem
 from toneout.joint.budget import Budget
 from toneout.joint.evaluate import evaluate
-from toneout.joint.plan import Plan
+from toneout.joint.plan import JointPlan
 from toneout.joint.problem import NONE, JointProblem
 from toneout.joint.solve import solve
 from toneout.policies import Policy
@@ -189,7 +189,7 @@ def published_plan(each, posts):
             need[unit] = at
     named = [each.planned.posts.get(unit.id) for unit in each.problem.units]
     site = indexes([posts.index(post) if post else None for post in named])
-    return Plan(need, site, np.full(len(need), NONE))
+    return JointPlan(need, site, np.full(len(need), NONE))
 
 
 def test_the_gap_covers_all_that_the_best_plan_saves_on_the_published_one():

@@ -54,7 +54,7 @@ def placing(plan):
 def test_the_quick_simulation_agrees_with_the_simulator(tmp_path, top):
     study = study_of(tmp_path, BUNCHED, top=top, checked_calls=250)
     verdict = planning.plan_stations(study, **UNHURRIED).verdict
-    for quick, full in zip(verdict.screened, verdict.simulated, strict=True):
+    for quick, full in zip(verdict.quick_scores, verdict.simulated, strict=True):
         assert quick.late_pct == pytest.approx(full.figures["late_pct"], abs=3)
         assert quick.mean_s == pytest.approx(full.figures["mean_s"], rel=0.04)
     change, margin = verdict.change("late_pct")
@@ -94,7 +94,7 @@ def test_each_optimiser_matches_enumeration(bunched, method, units, costs, sizes
         and costs.unit * each.sum() + costs.station * np.count_nonzero(each)
         <= (costs.budget or np.inf)
     ]
-    best = min(allowed, key=lambda each: goal.cost(each, bunched.screen.score(each)))
+    best = min(allowed, key=lambda each: goal.cost(each, bunched.quick.score(each)))
     plan = planning.plan_stations(bunched, units, costs, method=method, moves=12, **UNHURRIED)
     assert placing(plan).tolist() == best.tolist()
 
@@ -120,8 +120,8 @@ def test_the_next_station_is_the_best_candidate(tmp_path, new_units):
     study = study_of(tmp_path, SPREAD, sites="nodes")
     today, one = study.roster.present, np.eye(study.problem.site_count, dtype=int)
     bases = [today] if new_units else today - one[today > 0]
-    rivals = [base + new for base in bases for new in one[len(STATIONS) :]]
-    best = min(rivals, key=lambda units: study.screen.score(units).ramped_pct)
+    trials = [base + new for base in bases for new in one[len(STATIONS) :]]
+    best = min(trials, key=lambda units: study.quick.score(units).ramped_pct)
     plan = planning.next_station(study, new_units, **UNHURRIED)
     assert placing(plan).tolist() == best.tolist()
     assert plan.changes[plan.facts["station"]] == 1
@@ -158,7 +158,7 @@ def test_other_units_leave_a_station_that_closes(tmp_path):
 @pytest.mark.parametrize("in_time_pct", [50, 75, 90])
 def test_the_fleet_is_the_smallest_that_reaches_the_share(bunched, in_time_pct):
     def reaches(units):
-        return 100 - bunched.screen.score(units).late_pct >= in_time_pct
+        return 100 - bunched.quick.score(units).late_pct >= in_time_pct
 
     plan = planning.fleet_for(bunched, in_time_pct, **UNHURRIED)
     assert reaches(placing(plan))

@@ -8,24 +8,24 @@ from hypothesis import strategies as st
 from benchmarks.queues import TOY_TABLE, scattered, simulate_queue, toy_case
 from toneout.planning import Queue
 from toneout.planning.hypercube.bound import erlang_loss
-from toneout.planning.hypercube.performance import Layout, perform, perform_lists
-from toneout.planning.hypercube.request import pose
-from toneout.planning.hypercube.system import System
+from toneout.planning.hypercube.queue.performance import UnitLayout, evaluate_layout, evaluate_lists
+from toneout.planning.hypercube.queue.system import QueueSystem
+from toneout.planning.hypercube.request import queue_problem
 
 
 def toy(row, exact):
-    system = pose(toy_case(), Queue(units=3, utilisation=row.utilisation)).space.system
+    system = queue_problem(toy_case(), Queue(units=3, utilisation=row.utilisation)).space.system
     lists = np.array([[row.sites.index(site) for site in card] for card in row.lists.split()])
     stations = np.array([int(site) - 1 for site in row.sites])
-    return perform_lists(system, stations, np.ones(3, int), lists.T.copy(), exact)
+    return evaluate_lists(system, stations, np.ones(3, int), lists.T.copy(), exact)
 
 
 def generated(units, utilisation, seed, backup=None):
     """A system, and a layout in which each zone's nearest three are in any order."""
     queue = Queue(units=sum(units), capacity=max(units), utilisation=utilisation, backup=backup)
-    system = pose(scattered(8, len(units), seed), queue).space.system
+    system = queue_problem(scattered(8, len(units), seed), queue).space.system
     shuffles = np.random.default_rng(seed).permuted(np.tile(np.arange(3), (8, 1)), axis=1)
-    return system, Layout(np.array(units), shuffles)
+    return system, UnitLayout(np.array(units), shuffles)
 
 
 @pytest.mark.parametrize("row", TOY_TABLE, ids=lambda row: str(row.utilisation))
@@ -44,8 +44,8 @@ def test_the_approximation_is_near_the_toy_case():
 def test_the_exact_model_agrees_with_a_simulation(units, backup):
     alike, layout = generated(units, 0.5, 3, backup)
     service = alike.service * np.linspace(0.6, 1.4, len(units))
-    system = System(alike.rate, alike.response, service, alike.in_time, backup)
-    exact = perform(system, layout, exact=True)
+    system = QueueSystem(alike.rate, alike.response, service, alike.in_time, backup)
+    exact = evaluate_layout(system, layout, exact=True)
     sent, busy = simulate_queue(exact, 200_000, 1)
     assert exact.busy == pytest.approx(busy, abs=0.008)
     assert exact.sent * system.share == pytest.approx(sent * system.share, abs=0.002)
@@ -55,7 +55,9 @@ def test_the_exact_model_agrees_with_a_simulation(units, backup):
 def test_jobs_that_are_longer_far_away_are_allowed_for(exact):
     alike, layout = generated((2, 1, 1, 2), 0.4, 4)
     service = alike.service * (0.6 + alike.response / 30)
-    queue = perform(System(alike.rate, alike.response, service, alike.in_time), layout, exact)
+    queue = evaluate_layout(
+        QueueSystem(alike.rate, alike.response, service, alike.in_time), layout, exact
+    )
     assert queue.busy == pytest.approx(simulate_queue(queue, 100_000, 1)[1], abs=0.02)
 
 
@@ -65,7 +67,7 @@ def test_jobs_that_are_longer_far_away_are_allowed_for(exact):
 )
 def test_the_approximation_is_near_the_exact_model(units, backup, utilisation):
     system, layout = generated(units, utilisation, 5, backup)
-    exact, rough = (perform(system, layout, each) for each in (True, False))
+    exact, rough = (evaluate_layout(system, layout, each) for each in (True, False))
     assert rough.busy == pytest.approx(exact.busy, abs=0.04)
     true, near = exact.measures(), rough.measures()
     assert near["mean_response"] == pytest.approx(true["mean_response"], rel=0.03)
@@ -79,7 +81,7 @@ def test_the_approximation_is_near_the_exact_model(units, backup, utilisation):
     st.booleans(),
 )
 def test_with_full_backup_any_layout_is_erlangs_loss_queue(units, utilisation, seed, exact):
-    queue = perform(*generated(units, utilisation, seed), exact)
+    queue = evaluate_layout(*generated(units, utilisation, seed), exact)
     offered = utilisation * sum(units)
     lost = erlang_loss(offered, sum(units))
     assert queue.sent.min() >= 0
@@ -90,14 +92,14 @@ def test_with_full_backup_any_layout_is_erlangs_loss_queue(units, utilisation, s
 @pytest.mark.parametrize("backup", [None, 1, 3])
 @pytest.mark.parametrize("utilisation", [0.001, 0.6, 10])
 def test_the_largest_fleet_gets_real_chances_at_any_load(utilisation, backup):
-    queue = perform(*generated((30,) * 10, utilisation, 1, backup), exact=False)
+    queue = evaluate_layout(*generated((30,) * 10, utilisation, 1, backup), exact=False)
     assert np.isfinite(list(queue.measures().values())).all()
     assert queue.sent.sum(axis=0).max() <= 1 + 1e-9
     assert 0 <= queue.busy.min() <= queue.busy.max() <= 1
 
 
 def test_fairness_is_by_the_usual_definitions():
-    queue = perform(*generated((2, 1, 3), 0.5, 2), exact=True)
+    queue = evaluate_layout(*generated((2, 1, 3), 0.5, 2), exact=True)
     measures = queue.measures()
     assert len(queue.crews) == 6
     for name, values in (("zone", queue.zone_response), ("crew", queue.crews)):

@@ -13,8 +13,8 @@ from toneout import planning
 from toneout.errors import InputError
 from toneout.planning import Queue
 from toneout.planning.hypercube import bound
-from toneout.planning.hypercube.performance import MAXIMISED, perform_lists
-from toneout.planning.hypercube.request import pose
+from toneout.planning.hypercube.queue.performance import MAXIMISED, evaluate_lists
+from toneout.planning.hypercube.request import queue_problem
 
 SMALL, QUEUE = scattered(3, 4, 7), Queue(units=3, capacity=2, utilisation=0.4)
 UNHURRIED = {"time_limit_s": None}
@@ -23,12 +23,12 @@ UNHURRIED = {"time_limit_s": None}
 @cache
 def every_plan(exact=True):
     """The measures of each placing and lists of the small case, listed apart from the product."""
-    system, plans = pose(SMALL, QUEUE).space.system, []
+    system, plans = queue_problem(SMALL, QUEUE).space.system, []
     for homes in itertools.combinations_with_replacement(range(4), 3):
         stations, units = np.unique(homes, return_counts=True)
         if units.max() <= 2:
             for lists in itertools.product(itertools.permutations(range(len(units))), repeat=3):
-                queue = perform_lists(system, stations, units, np.array(lists).T.copy(), exact)
+                queue = evaluate_lists(system, stations, units, np.array(lists).T.copy(), exact)
                 plans.append(queue.measures())
     return plans
 
@@ -92,7 +92,7 @@ def test_the_trade_off_runs_along_the_true_front(method):
 @given(st.integers(0, 99), st.floats(0.05, 1.5), st.integers(1, 3))
 def test_no_plan_beats_the_bounds(seed, utilisation, units):
     problem, queue = scattered(3, 3, seed), Queue(units=units, capacity=2, utilisation=utilisation)
-    space = pose(problem, queue).space
+    space = queue_problem(problem, queue).space
     quickest, surest = (
         planning.hypercube_plan(problem, queue, objective=name, **UNHURRIED)
         for name in ("mean_response", "in_time")

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from tests.evaluation.history import write_town_with_calls
 from tests.town import STATIONS
 from toneout import planning
-from toneout.evaluation.runner import Runner
-from toneout.evaluation.scenario import Request, read_scenario
-from toneout.evaluation.study import Plan, conduct
-from toneout.planning.text import Section
+from toneout.evaluation.runs.runner import Runner
+from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
+from toneout.evaluation.study import StudyDesign, run_study
+from toneout.planning.wording import Section
 from toneout.region.checks.report import load_checked
 from toneout.region.load import load_region
 from toneout.reporting.charts import Axis, ticks
@@ -67,14 +67,17 @@ def folder(tmp_path_factory):
 
 
 def test_the_simulation_page_has_the_figures_of_the_study(folder):
-    region, plan = load_region(folder), Plan(["fcfs", "flexible"], 2, "auto", [3], [1.5], True)
-    scenario = read_scenario(Request(folder, generate=True, days=0.5), region, pytest.fail)
+    region, plan = (
+        load_region(folder),
+        StudyDesign(["fcfs", "flexible"], 2, "auto", [3], [1.5], True),
+    )
+    scenario = read_scenario(ScenarioRequest(folder, generate=True, days=0.5), region, pytest.fail)
     with Runner(scenario, region, 1) as runner:
-        found = conduct(plan, runner)
-    text = text_of(simulation_page(found, [MARKUP]), names=6)
-    for policy, summary in found.summaries.items():
+        results = run_study(plan, runner)
+    text = text_of(simulation_page(results, [MARKUP]), names=6)
+    for policy, summary in results.summaries.items():
         assert f"{summary.figures['late_pct']:.1f}%" in text
-        warm_up_s, runs = 3600 * found.warm_up_h, found.runs[policy]
+        warm_up_s, runs = 3600 * results.warm_up_h, results.runs[policy]
         late = sum(run.late[run.received >= run.start + warm_up_s].sum() for run in runs)
         assert f"{policy}: {late} late calls" in text
     for heading in (

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from toneout.search.deadline import Deadline
-from toneout.search.genetic import Breeding, evolve
+from toneout.search.genetic import GeneticSettings, evolve
 from toneout.search.tabu import ReactiveTenure, tabu_search
 
 SITES, CHOSEN = 14, 4
@@ -70,7 +70,7 @@ class Swaps:
 @pytest.mark.parametrize("selection", ["uniform", "roulette", "tournament"])
 def test_the_genetic_algorithm_finds_the_optimum_and_prices_nothing_twice(selection):
     median = Median(1)
-    found = evolve(median, Breeding(30, 20, selection=selection), np.random.default_rng(0))
+    found = evolve(median, GeneticSettings(30, 20, selection=selection), np.random.default_rng(0))
     assert found.cost == median.total(found.solution) == median.best()
     assert list(found.history) == sorted(found.history, reverse=True)
     assert len(set(median.priced)) == len(median.priced) < 700
@@ -79,14 +79,14 @@ def test_the_genetic_algorithm_finds_the_optimum_and_prices_nothing_twice(select
 def test_a_seed_gives_the_same_search():
     runs = [Median(2), Median(2)]
     for median in runs:
-        evolve(median, Breeding(10, 5), np.random.default_rng(3))
+        evolve(median, GeneticSettings(10, 5), np.random.default_rng(3))
     assert runs[0].priced == runs[1].priced
 
 
 def test_with_no_time_the_start_is_returned():
     median, start, rng = Median(3), np.arange(CHOSEN), np.random.default_rng(0)
     deadline, shares = Deadline(0), []
-    found = evolve(median, Breeding(), rng, [start], deadline, shares.append)
+    found = evolve(median, GeneticSettings(), rng, [start], deadline, shares.append)
     assert (list(found.solution), deadline.hit, shares) == (list(start), True, [1.0])
     assert tabu_search(Swaps(median), 0, rng, 50, 20, deadline=deadline).solution == list(start)
 
@@ -94,8 +94,8 @@ def test_with_no_time_the_start_is_returned():
 @pytest.mark.parametrize("seed", range(5))
 def test_tabu_search_finds_the_optimum(seed):
     median = Median(seed)
-    walk = Swaps(median)
-    found = tabu_search(walk, median.total(walk.solution()), np.random.default_rng(0), 50, 20)
+    state = Swaps(median)
+    found = tabu_search(state, median.total(state.solution()), np.random.default_rng(0), 50, 20)
     assert median.total(found.solution) == median.best() == pytest.approx(found.cost)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from toneout.surge import (
     Aboard,
     ByPriority,
-    Coverage,
     Dropoff,
     Patient,
     Pickup,
@@ -18,6 +17,7 @@ from toneout.surge import (
     SharingProblem,
     SharingWeights,
     Stand,
+    StationCoverage,
     Vehicle,
     evaluate_routes,
     evaluate_sharing,
@@ -72,7 +72,7 @@ def sharing_problem(seed, model="A", patients=3, vehicles=3):
     if seed % 3:
         common["vehicle_to_station_s"] = rng.uniform(0, 900, (vehicles, 2))
     if seed % 3 == 2:
-        common["coverage"] = Coverage(rng.random((2, 4)) < 0.5, rng.uniform(8, 500, 4))
+        common["coverage"] = StationCoverage(rng.random((2, 4)) < 0.5, rng.uniform(8, 500, 4))
     return SharingProblem(**common, weights=SharingWeights(model=model))
 
 

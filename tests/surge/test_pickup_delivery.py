@@ -13,11 +13,11 @@ from toneout.surge import (
     RoutingProblem,
     RoutingWeights,
     Vehicle,
-    bound,
     evaluate_routes,
     solve_routes,
     with_hospitals,
 )
+from toneout.surge.pickup_delivery import bound
 
 HARD = RoutingWeights(hard_windows=True)
 

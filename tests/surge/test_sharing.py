@@ -7,13 +7,13 @@ from scipy.spatial.distance import cdist
 from tests.surge.cases import brute_force, on_a_line, sharing_problem
 from toneout.surge import (
     Aboard,
-    Coverage,
     Dropoff,
     Patient,
     Pickup,
     SharingProblem,
     SharingWeights,
     Stand,
+    StationCoverage,
     Vehicle,
     evaluate_sharing,
     solve_sharing,
@@ -107,7 +107,9 @@ def test_coverage_keeps_the_only_vehicle_of_an_area_at_home():
         vehicle_to_station_s=np.array([[0.0, 230], [230, 0]]),
     )
     assert solve_sharing(problem).routes == ((Pickup(0),), (Stand(1),))
-    covered = replace(problem, coverage=Coverage(np.array([[True], [False]]), np.array([50.0])))
+    covered = replace(
+        problem, coverage=StationCoverage(np.array([[True], [False]]), np.array([50.0]))
+    )
     assert solve_sharing(covered).routes == ((Stand(0),), (Pickup(0),))
 
 

@@ -50,10 +50,9 @@ def simulate(
     json: options.Json = False,
 ) -> None:
     """Compare policies on the same calls."""
-    from toneout.evaluation.flat import flat_findings
-    from toneout.evaluation.prose import cautions
-    from toneout.evaluation.study import Plan, conduct
-    from toneout.evaluation.text import findings_lines
+    from toneout.evaluation.json_output import study_json
+    from toneout.evaluation.study import StudyDesign, run_study
+    from toneout.evaluation.wording import cautions, study_lines
     from toneout.policies import find_policy
     from toneout.reporting.pages.simulation import simulation_page
 
@@ -69,7 +68,7 @@ def simulate(
     warnings: list[str] = []
     with simulation.runner(warnings) as runner:
         generated = runner.scenario.model is not None
-        plan = Plan(
+        design = StudyDesign(
             policies,
             replications or (_GENERATED_REPLICATIONS if generated else 1),
             _warm_up_h(warm_up or ("auto" if generated else "0")),
@@ -77,16 +76,18 @@ def simulate(
             rates,
             find_extra_units=extra_units or bool(report),
         )
-        found = conduct(plan, runner)
-    for caution in cautions(found):
+        results = run_study(design, runner)
+    for caution in cautions(results):
         warn(caution)
     if json:
-        print_json(flat_findings(found))
+        print_json(study_json(results))
     else:
-        print_lines(findings_lines(found))
+        print_lines(study_lines(results))
     if report:
         try:
-            report.write_text(simulation_page(found, warnings), encoding="utf-8", errors="replace")
+            report.write_text(
+                simulation_page(results, warnings), encoding="utf-8", errors="replace"
+            )
         except OSError as error:
             raise InputError(f"{report}: {error.strerror}") from None
         complain(f"wrote {report}")

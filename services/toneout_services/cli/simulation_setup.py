@@ -17,7 +17,7 @@ from toneout_services.cli.output import complain, print_lines, warn
 from toneout_services.cli.progress import ProgressBar
 
 if TYPE_CHECKING:
-    from toneout.evaluation.runner import Runner
+    from toneout.evaluation.runs.runner import Runner
 
 _INTERRUPTED, _TERMINATED = 130, 143
 
@@ -104,10 +104,10 @@ class SimulationOptions:
     @contextmanager
     def runner(self, warnings: list[str]) -> Iterator["Runner"]:
         """Reads the inputs, and prints and collects their warnings. The workers end with it."""
-        from toneout.evaluation.call_model import Assumptions
-        from toneout.evaluation.runner import Runner
-        from toneout.evaluation.scenario import Request, read_scenario
-        from toneout.evaluation.text import fit_lines
+        from toneout.evaluation.generation.model import Assumptions
+        from toneout.evaluation.runs.runner import Runner
+        from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
+        from toneout.evaluation.wording import fit_lines
         from toneout.region.load import load_region
 
         def note(warning: str) -> None:
@@ -117,7 +117,7 @@ class SimulationOptions:
 
         names = ("scene_s", "handover_s", "transport_share")
         stated = {name: value for name in names if (value := getattr(self, name)) is not None}
-        request = Request(
+        request = ScenarioRequest(
             folder=self.region,
             calls=self.calls,
             generate=self.generate,

@@ -17,13 +17,13 @@ def tune(
     json: options.Json = False,
 ) -> None:
     """Fit the default policy's settings to a region, and test them on other calls."""
-    from toneout.evaluation import tuning
-    from toneout.evaluation.tuning_text import tuning_json, tuning_lines
+    from toneout.evaluation.tuning.tune import FEWEST_RUNS, tune_settings
+    from toneout.evaluation.tuning.wording import tuning_json, tuning_lines
 
-    if runs < tuning.FEWEST_RUNS:
-        raise InputError(f"--runs: {runs} is too few; it takes {tuning.FEWEST_RUNS} or more")
+    if runs < FEWEST_RUNS:
+        raise InputError(f"--runs: {runs} is too few; it takes {FEWEST_RUNS} or more")
     with simulation.runner([]) as runner:
-        result = tuning.tune(runner, runs)
+        result = tune_settings(runner, runs)
     for policy, fault in runner.faults.items():
         warn(f"{policy}: {fault}")
     if json:

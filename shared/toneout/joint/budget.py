@@ -2,10 +2,6 @@
 
 from dataclasses import dataclass
 
-from toneout.search.deadline import Deadline
-
-__all__ = ["Budget", "Deadline"]
-
 _TERMS_PER_WORK = 150_000
 
 

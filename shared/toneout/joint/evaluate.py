@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from toneout.geo import Flags
-from toneout.joint.plan import Plan
+from toneout.joint.plan import JointPlan
 from toneout.joint.problem import NONE, RATE_TOLERANCE, JointProblem, Model, Places
 
 TERMS = (
@@ -29,7 +29,7 @@ _Charges = Iterator[tuple[str, float]]
 
 
 @dataclass(frozen=True, slots=True)
-class Evaluation:
+class JointEvaluation:
     violations: tuple[str, ...]
     terms: dict[str, float]
     """By name in `TERMS`, and none negative. Empty for an infeasible plan."""
@@ -45,10 +45,10 @@ class Evaluation:
         return math.fsum(self.terms.values()) if self.feasible else math.inf
 
 
-def evaluate(problem: JointProblem, plan: Plan, model: Model = Model.M3) -> Evaluation:
+def evaluate(problem: JointProblem, plan: JointPlan, model: Model = Model.M3) -> JointEvaluation:
     violations = tuple(_malformed(problem, plan)) or tuple(_violations(problem, plan, model))
     if violations:
-        return Evaluation(violations, {}, ())
+        return JointEvaluation(violations, {}, ())
     covered = []
     for index, role in enumerate(problem.roles):
         posted = plan.site[(problem.vehicles.role == index) & (plan.site != NONE)]
@@ -61,14 +61,14 @@ def evaluate(problem: JointProblem, plan: Plan, model: Model = Model.M3) -> Eval
     terms = dict.fromkeys(TERMS, 0.0)
     for term, amount in charges:
         terms[term] += float(amount)
-    return Evaluation((), terms, tuple(covered))
+    return JointEvaluation((), terms, tuple(covered))
 
 
 def _open(places: Places) -> Flags:
     return np.asarray(places.allowed & np.isfinite(places.drive_s) & (places.capacity > 0))
 
 
-def _malformed(problem: JointProblem, plan: Plan) -> Iterator[str]:
+def _malformed(problem: JointProblem, plan: JointPlan) -> Iterator[str]:
     for name, chosen, limit in (
         ("need", plan.need, len(problem.needs.call)),
         ("site", plan.site, len(problem.sites.capacity)),
@@ -80,7 +80,7 @@ def _malformed(problem: JointProblem, plan: Plan) -> Iterator[str]:
             yield f"plan.{name} names a {name} that does not exist"
 
 
-def _violations(problem: JointProblem, plan: Plan, model: Model) -> Iterator[str]:
+def _violations(problem: JointProblem, plan: JointPlan, model: Model) -> Iterator[str]:
     needs = problem.needs
     for vehicle, carrying in enumerate(problem.vehicles.carrying):
         need, site, hospital = plan.need[vehicle], plan.site[vehicle], plan.hospital[vehicle]
@@ -118,7 +118,7 @@ def _violations(problem: JointProblem, plan: Plan, model: Model) -> Iterator[str
                 yield f"{name} {place} is over its capacity"
 
 
-def _call_charges(problem: JointProblem, plan: Plan, model: Model) -> _Charges:
+def _call_charges(problem: JointProblem, plan: JointPlan, model: Model) -> _Charges:
     needs, vehicles, weights = problem.needs, problem.vehicles, problem.weights
     for vehicle, need in enumerate(plan.need.tolist()):
         if need != NONE:
@@ -142,7 +142,7 @@ def _call_charges(problem: JointProblem, plan: Plan, model: Model) -> _Charges:
         yield "shortage", needs.shortage_penalty[need]
 
 
-def _place_charges(problem: JointProblem, plan: Plan, model: Model) -> _Charges:
+def _place_charges(problem: JointProblem, plan: JointPlan, model: Model) -> _Charges:
     vehicles, weights = problem.vehicles, problem.weights
     open_sites, open_hospitals = _open(problem.sites), _open(problem.hospitals)
     for vehicle, carrying in enumerate(vehicles.carrying):

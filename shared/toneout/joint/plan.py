@@ -13,7 +13,7 @@ class InfeasibleError(ValueError):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Plan:
+class JointPlan:
     """By vehicle. At most one of the three is not `NONE`; with none, it is unplaced."""
 
     need: Ints
@@ -30,7 +30,7 @@ class Plan:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Solution:
-    plan: Plan
+    plan: JointPlan
     objective: float
     bound: float
     """No plan costs less, on any of the allowed sites."""

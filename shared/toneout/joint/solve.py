@@ -5,16 +5,16 @@ import logging
 import numpy as np
 
 from toneout.geo import Ints
-from toneout.joint.arcs import Arcs, build_arcs
-from toneout.joint.budget import Budget, Deadline
+from toneout.joint.budget import Budget
 from toneout.joint.evaluate import evaluate
-from toneout.joint.greedy import greedy_start, reduce_sites
-from toneout.joint.improve import improve
-from toneout.joint.matching import Matching
-from toneout.joint.plan import InfeasibleError, Plan, Solution
-from toneout.joint.problem import JointProblem, Model
-from toneout.joint.tabu import tabu_search
-from toneout.joint.validate import validate
+from toneout.joint.methods.arcs import Arcs, build_arcs
+from toneout.joint.methods.greedy import greedy_start, reduce_sites
+from toneout.joint.methods.improve import improve
+from toneout.joint.methods.local_search import improve_by_tabu
+from toneout.joint.methods.matching import Matching
+from toneout.joint.plan import InfeasibleError, JointPlan, Solution
+from toneout.joint.problem import JointProblem, Model, validate
+from toneout.search.deadline import Deadline
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def solve(
 
 def heuristic_plan(
     problem: JointProblem, model: Model = Model.M3, budget: Budget = _DEFAULT_BUDGET
-) -> Plan:
+) -> JointPlan:
     """The start of `solve` alone, with no bound."""
     deadline = Deadline(budget.deadline_s)
     validate(problem)
@@ -68,7 +68,7 @@ def _start(
 ) -> Ints:
     if arcs.covers:
         near = reduce_sites(arcs, problem, budget.site_radius_s)
-        return tabu_search(near, greedy_start(near), budget.tabu_moves, deadline)
+        return improve_by_tabu(near, greedy_start(near), budget.tabu_moves, deadline)
     # With nothing to cover the model is an assignment, and this is its optimum.
     choice = Matching(arcs).cheapest(arcs.cost)
     wanted = len(arcs.shortage)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from toneout.geo import Flags, Floats, Ints
-from toneout.location.integer import Program, solve_program
-from toneout.location.siting import Siting
-from toneout.location.swaps import Swaps
-from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.location.integer import IntegerProgram, solve_program
+from toneout.location.result import SiteChoice
+from toneout.location.swaps import VertexSubstitution
+from toneout.search.deadline import Deadline, Progress, no_progress
 
 _ADDED, _NODES = 25, 20
 
@@ -23,9 +23,9 @@ def solve_centre(
     weight: Floats,
     count: int,
     deadline: Deadline,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
     rounds: int | None = None,
-) -> Siting:
+) -> SiteChoice:
     """The `count` columns that make the greatest of each row's cheapest as small as it can be.
 
     Many plans tie, so swaps then lower the weighted sum. With `rounds` it solves no more than so
@@ -59,10 +59,10 @@ def solve_centre(
     if 1 < count < cost.shape[1]:
         weighted = cost * weight[:, None]
         barred = 2 * weighted[:, best].min(axis=1).sum() + 1
-        swaps = Swaps(np.where(cost <= radii[high], weighted, barred), count)
+        swaps = VertexSubstitution(np.where(cost <= radii[high], weighted, barred), count)
         swaps.improve(best)
         best = swaps.best
-    return Siting(np.sort(best), float(radii[rank(best)]), float(radii[low]))
+    return SiteChoice(np.sort(best), float(radii[rank(best)]), float(radii[low]))
 
 
 def _filled(cost: Floats, sites: Ints, count: int) -> Ints:
@@ -98,6 +98,6 @@ def _cover(
     ones = np.ones(len(distinct))
     rows, least = csr_array(np.vstack([columns, -ones])), np.append(np.ones(len(reach)), -count)
     answer = solve_program(
-        Program(ones, ones, len(ones), rows, least), None, deadline, first=True, nodes=nodes
+        IntegerProgram(ones, ones, len(ones), rows, least), None, deadline, first=True, nodes=nodes
     )
     return None if answer.values is None else distinct[answer.values > 0.5], answer.proven

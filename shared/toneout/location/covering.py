@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, kron
 
 from toneout.geo import Flags, Floats, Ints
-from toneout.location.integer import Program, solve_program
-from toneout.location.siting import Siting
-from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.location.integer import IntegerProgram, solve_program
+from toneout.location.result import SiteChoice
+from toneout.search.deadline import Deadline, Progress, no_progress
 
 _ROUNDING = 1e-9
 
@@ -25,8 +25,8 @@ def _merged(reach: Flags, weight: Floats) -> tuple[Flags, Floats]:
 
 
 def fewest_sites(
-    reach: Flags, weight: Floats, spare: float, deadline: Deadline, progress: Progress = unwatched
-) -> Siting:
+    reach: Flags, weight: Floats, spare: float, deadline: Deadline, progress: Progress = no_progress
+) -> SiteChoice:
     """The fewest sites that leave out no more than `spare` of the weight that some site covers."""
     reach, weight = _merged(reach, weight)
     (points, sites), rows = reach.shape, csr_array(reach, dtype=np.float64)
@@ -36,18 +36,18 @@ def fewest_sites(
         chosen[site := ((missed * weight) @ rows).argmax()] = 1
         missed[reach[:, site]] = 0
     if chosen.sum() <= 1:
-        return Siting(np.flatnonzero(chosen), chosen.sum(), chosen.sum())
+        return SiteChoice(np.flatnonzero(chosen), chosen.sum(), chosen.sum())
     cost, least, start = np.ones(sites), np.ones(points), chosen
     if spare:
         rows = block_array([[rows, eye_array(points)], [None, csr_array(-weight[None] / spare)]])
         cost, least = np.append(cost, np.zeros(points)), np.append(least, -1)
         start = np.append(chosen, missed)
-    program = Program(cost, np.ones(len(cost)), sites, rows, least)
+    program = IntegerProgram(cost, np.ones(len(cost)), sites, rows, least)
     answer = solve_program(program, start, deadline, progress)
     if answer.values is not None and answer.values[:sites].round().sum() <= chosen.sum():
         chosen = answer.values[:sites].round()
     bound = min(math.ceil(max(answer.bound, 1) - 1e-6), chosen.sum())
-    return Siting(np.flatnonzero(chosen), float(chosen.sum()), float(bound))
+    return SiteChoice(np.flatnonzero(chosen), float(chosen.sum()), float(bound))
 
 
 def most_covered(
@@ -58,8 +58,8 @@ def most_covered(
     fewest: Ints,
     most: Ints,
     deadline: Deadline,
-    progress: Progress = unwatched,
-) -> Siting:
+    progress: Progress = no_progress,
+) -> SiteChoice:
     """Places `count` units, from `fewest` to `most` at each site, each busy so much of the time.
 
     The value is the weight that is expected to have a free unit within reach. With units that are
@@ -90,7 +90,7 @@ def most_covered(
         # A point's first, second and later units in reach are worth less and less.
         worth = np.outer(weight * (1 - busy) * busy ** (rows @ fewest), busy ** np.arange(levels))
         scale, tiers = worth[:, 0].mean(), kron(eye_array(points), np.ones((1, levels)))
-        program = Program(
+        program = IntegerProgram(
             np.append(np.zeros(sites), -worth.ravel() / scale),
             np.append(most - fewest, np.ones(worth.size)),
             sites,
@@ -104,4 +104,4 @@ def most_covered(
             found = filled(fewest + answer.values[:sites].round().astype(np.int64))
             units = max(found, units, key=value)
         bound = -math.inf if answer.proven else min(bound, value(fewest) - answer.bound * scale)
-    return Siting(np.repeat(np.arange(sites), units), value(units), max(bound, value(units)))
+    return SiteChoice(np.repeat(np.arange(sites), units), value(units), max(bound, value(units)))

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from toneout.geo import Floats, Ints
 from toneout.search.deadline import Deadline, Progress
-from toneout.search.genetic import Breeding, evolve
+from toneout.search.genetic import GeneticSettings, evolve
 
 _FEWEST, _MOST = 20, 1000
 
@@ -28,7 +28,7 @@ def repeated_median(cost: Floats, weight: Floats, count: int) -> Ints:
     return np.sort(chosen)
 
 
-class _Subsets:
+class _SiteGenomes:
     def __init__(self, sites: int, count: int, price: Callable[[Ints], float]) -> None:
         self._sites, self._count, self._price = sites, count, price
 
@@ -61,8 +61,10 @@ def evolve_sites(
 ) -> Ints:
     """`objective` is of each point's cost. The population is 3n/p, for 200 generations."""
     by_site = np.ascontiguousarray(cost.T)
-    species = _Subsets(len(by_site), len(start), lambda sites: objective(by_site[sites].min(0)))
+    genomes = _SiteGenomes(len(by_site), len(start), lambda sites: objective(by_site[sites].min(0)))
     population = min(max(3 * len(by_site) // len(start), _FEWEST), _MOST)
-    breeding = Breeding(population, 200, seeded_share=0.1, elite_share=0.1, selection="uniform")
+    settings = GeneticSettings(
+        population, 200, seeded_share=0.1, elite_share=0.1, selection="uniform"
+    )
     rng = np.random.default_rng(seed)
-    return evolve(species, breeding, rng, [start], deadline, progress).solution
+    return evolve(genomes, settings, rng, [start], deadline, progress).solution

@@ -10,14 +10,14 @@ from ortools.linear_solver.python import model_builder_helper as builder
 from scipy.sparse import csr_matrix, sparray
 
 from toneout.geo import Floats
-from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.search.deadline import Deadline, Progress, no_progress
 
 _SETTINGS = "limits/gap = 0\nmisc/catchctrlc = FALSE\nnumerics/feastol = 1e-8"
 _SHORTEST_S, _LONGEST_S, _REDRAW_S = 0.01, 1e7, 0.2
 
 
 @dataclass(frozen=True, slots=True)
-class Program:
+class IntegerProgram:
     """Minimise `cost @ x`, where `rows @ x >= least` and `0 <= x <= most`."""
 
     cost: Floats
@@ -29,7 +29,7 @@ class Program:
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class ProgramSolution:
     values: Floats | None
     bound: float
     """Infinite if there is no solution."""
@@ -37,14 +37,14 @@ class Answer:
 
 
 def solve_program(
-    program: Program,
+    program: IntegerProgram,
     start: Floats | None,
     deadline: Deadline,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
     *,
     first: bool = False,
     nodes: int | None = None,
-) -> Answer:
+) -> ProgramSolution:
     """With `first`, any solution will do. `nodes` limits the branching."""
     model, least = builder.ModelBuilderHelper(), program.least
     lowest, highest = np.zeros(len(program.cost)), np.full(len(least), np.inf)
@@ -74,9 +74,11 @@ def solve_program(
     finally:
         pool.shutdown(wait=False)
     if solver.status() == builder.SolveStatus.INFEASIBLE:
-        return Answer(None, math.inf, proven=True)
+        return ProgramSolution(None, math.inf, proven=True)
     proven = solver.status() == builder.SolveStatus.OPTIMAL
     deadline.hit |= not (proven or first or nodes)
     if not solver.has_solution():
-        return Answer(None, -math.inf, proven=False)
-    return Answer(np.array(solver.variable_values()), solver.best_objective_bound(), proven)
+        return ProgramSolution(None, -math.inf, proven=False)
+    return ProgramSolution(
+        np.array(solver.variable_values()), solver.best_objective_bound(), proven
+    )

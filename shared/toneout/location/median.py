@@ -12,9 +12,9 @@ from numpy.random import Generator
 
 from toneout.geo import Floats, Ints
 from toneout.location.kernels import ascend
-from toneout.location.siting import Siting
-from toneout.location.swaps import Ranking, Swaps
-from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.location.result import SiteChoice
+from toneout.location.swaps import Ranking, VertexSubstitution
+from toneout.search.deadline import Deadline, Progress, no_progress
 
 _ROUNDING = 1e-9
 _RESTARTS = 16
@@ -58,8 +58,8 @@ def solve_median(
     work: float = math.inf,
     branch: bool = True,
     deadline: Deadline | None = None,
-    progress: Progress = unwatched,
-) -> Siting:
+    progress: Progress = no_progress,
+) -> SiteChoice:
     """The `count` columns of finite `cost` with the least weighted sum of each row's cheapest.
 
     It ends on proof, or after `work`, of which a core does some 500 million a second.
@@ -73,10 +73,10 @@ def solve_median(
         others = np.setdiff1d(np.arange(cost.shape[1]), favourites)
         sites = np.union1d(favourites, others[: count - len(favourites)])
     else:
-        tree = _Tree(weighted, weight, count, work, deadline or Deadline(None))
+        tree = _BranchAndBound(weighted, weight, count, work, deadline or Deadline(None))
         return tree.search(np.random.default_rng(seed), branch, progress)
     value = float(weighted[:, sites].min(axis=1).sum())
-    return Siting(sites, value, value)
+    return SiteChoice(sites, value, value)
 
 
 def _grain(cost: Floats) -> float:
@@ -88,13 +88,13 @@ def _grain(cost: Floats) -> float:
     return 0.0
 
 
-class _Tree:
+class _BranchAndBound:
     def __init__(
         self, cost: Floats, weight: Floats, count: int, work: float, deadline: Deadline
     ) -> None:
         self._count, self._grain = count, _grain(cost)
         self._work, self._deadline, self._bounding_work = work, deadline, 0
-        self._swaps = Swaps(cost, count)
+        self._swaps = VertexSubstitution(cost, count)
         self._points = np.zeros((6, len(cost)))
         self._points[2] = weight / weight.mean()
         self._dearest = cost.max(axis=1)
@@ -108,7 +108,7 @@ class _Tree:
     def _spent(self) -> bool:
         return self._swaps.work + self._bounding_work >= self._work or self._deadline.passed()
 
-    def search(self, rng: Generator, branch: bool, progress: Progress) -> Siting:
+    def search(self, rng: Generator, branch: bool, progress: Progress) -> SiteChoice:
         swaps, sites = self._swaps, np.arange(len(self._swaps.by_site))
         swaps.improve(swaps.greedy())
         price, floor = swaps.by_site[swaps.best].min(axis=0), swaps.ranking.cost[:, 0].sum()
@@ -123,7 +123,7 @@ class _Tree:
         bound = min((node.bound for node in stack if node.bound <= self._enough), default=math.inf)
         if self._grain and math.isfinite(bound):
             bound = math.ceil(bound * (1 - _ROUNDING) / self._grain) * self._grain
-        return Siting(np.sort(swaps.best), swaps.value, min(float(bound), swaps.value))
+        return SiteChoice(np.sort(swaps.best), swaps.value, min(float(bound), swaps.value))
 
     def _expand(self, node: _Node, effort: _Effort) -> list[_Node]:
         """Bounds a node and fixes what sites it can. Its children, with the likelier last."""

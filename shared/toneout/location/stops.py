@@ -19,7 +19,7 @@ _WANDER_M, _FIRST_FIX_M, _SETTING_OFF_MPS = 60.0, 500.0, 8.0
 
 
 @dataclass(frozen=True, slots=True)
-class Stop:
+class TripEnd:
     lat: float
     lon: float
     time: float
@@ -34,16 +34,16 @@ class Trail:
     lon: float
     since: float
     until: float
-    origin: Stop
+    origin: TripEnd
     """Where the present trip began."""
     fixes: int = 1
     standing: bool = False
 
     @classmethod
     def starting(cls, lat: float, lon: float, time: float) -> "Trail":
-        return cls(lat, lon, time, time, Stop(lat, lon, time, 0.0))
+        return cls(lat, lon, time, time, TripEnd(lat, lon, time, 0.0))
 
-    def follow(self, fix: Point, time: float, standing: bool, shortest_s: float) -> Stop | None:
+    def follow(self, fix: Point, time: float, standing: bool, shortest_s: float) -> TripEnd | None:
         """The stop that this fix shows the vehicle to have left, if it ended a trip there."""
         if (apart_m := distance_m(self, fix)) <= _WANDER_M:
             self.fixes += 1
@@ -58,11 +58,11 @@ class Trail:
         self.fixes, self.standing = 1, standing
         return stop
 
-    def finish(self, shortest_s: float) -> Stop | None:
+    def finish(self, shortest_s: float) -> TripEnd | None:
         # A stray fix in the middle of a stop does not make two of it.
         if self.until - self.since < shortest_s or distance_m(self, self.origin) <= 2 * _WANDER_M:
             return None
-        self.origin = Stop(self.lat, self.lon, self.since, self.until - self.since)
+        self.origin = TripEnd(self.lat, self.lon, self.since, self.until - self.since)
         return self.origin
 
 

@@ -25,7 +25,7 @@ class Ranking(NamedTuple):
         return Ranking(self.site.take(kept).reshape(shape), self.cost.take(kept).reshape(shape))
 
 
-class Swaps:
+class VertexSubstitution:
     def __init__(self, cost: Floats, count: int) -> None:
         """`count` is 2 or more."""
         order = np.argsort(cost, axis=1, kind="stable")

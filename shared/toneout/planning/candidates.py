@@ -11,7 +11,7 @@ from toneout.formats.matrix import MAX_CELLS
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Place
-from toneout.planning.problem import Ground, SiteProblem
+from toneout.planning.problem import RegionContext, SiteProblem
 from toneout.region.calls import read_coordinates
 from toneout.region.cells import gather_demand
 from toneout.region.model import Demand, Post, Region
@@ -72,7 +72,7 @@ def region_problem(
             f"{len(demand.node):,} demand points by {len(found):,} sites is over the limit of "
             f"{MAX_CELLS:,} pairs; use fewer sites, or gather the demand with --zones"
         )
-    ground = Ground(region, tuple(found.values()), demand, priority, as_posts)
+    ground = RegionContext(region, tuple(found.values()), demand, priority, as_posts)
     return SiteProblem(
         ground.response_s(priority),
         demand.calls_per_day,

@@ -9,7 +9,7 @@ from toneout.geo import Flags, Ints
 from toneout.location.covering import fewest_sites, most_covered
 from toneout.planning.problem import SiteProblem
 from toneout.planning.result import SitePlan
-from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.search.deadline import Deadline, Progress, no_progress
 
 _METHOD = "integer programming"
 
@@ -19,7 +19,7 @@ def set_cover(
     *,
     share: float = 1.0,
     time_limit_s: float | None = 60,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> SitePlan:
     """The fewest sites that put this share of the demand within the standard."""
     if not 0 < share <= 1:
@@ -44,7 +44,7 @@ def max_cover(
     p: int,
     *,
     time_limit_s: float | None = 60,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> SitePlan:
     """The `p` sites that put the most demand within the standard."""
     problem.check_count(p)
@@ -57,7 +57,7 @@ def expected_cover(
     busy_fraction: float = 0.3,
     *,
     time_limit_s: float | None = 60,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> SitePlan:
     """Sites for `units`, so that the most demand can expect a free one within the standard.
 

@@ -13,7 +13,7 @@ from toneout.formats.trackers.fixes import TrackerLog
 from toneout.formats.trackers.log import read_tracker_log
 from toneout.geo import Floats, Ints, Place, cartesian_m
 from toneout.location import stops
-from toneout.location.stops import Stop, Trail
+from toneout.location.stops import Trail, TripEnd
 from toneout.planning.folder import planned_units
 from toneout.region.model import Demand, Region
 
@@ -112,7 +112,7 @@ def _files(logs: str | Path | Iterable[str | Path]) -> Iterator[Path]:
             raise InputError(f"{path}: holds no logs")
 
 
-def _stops(log: TrackerLog, track: slice, shortest_s: float) -> Iterator[Stop]:
+def _stops(log: TrackerLog, track: slice, shortest_s: float) -> Iterator[TripEnd]:
     columns = (
         log.lat[track],
         log.lon[track],
@@ -128,19 +128,19 @@ def _stops(log: TrackerLog, track: slice, shortest_s: float) -> Iterator[Stop]:
         yield stop
 
 
-def _scenes(log: TrackerLog, fixes: Ints) -> Iterator[Stop]:
+def _scenes(log: TrackerLog, fixes: Ints) -> Iterator[TripEnd]:
     """Each run of fixes on scene, at the one in its middle: crews report early and clear late."""
     breaks = (np.diff(fixes) > 1) | (np.diff(log.time[fixes]) > stops.LONGEST_STOP_S)
     for run in np.split(fixes, np.flatnonzero(breaks) + 1):
         middle, began = run[len(run) // 2], float(log.time[run[0]])
-        yield Stop(log.lat[middle], log.lon[middle], began, log.time[run[-1]] - began)
+        yield TripEnd(log.lat[middle], log.lon[middle], began, log.time[run[-1]] - began)
 
 
-def _during(stop: Stop, scenes: list[Stop]) -> bool:
+def _during(stop: TripEnd, scenes: list[TripEnd]) -> bool:
     at = bisect_right(scenes, stop.time + stop.seconds, key=lambda scene: scene.time)
     return at > 0 and scenes[at - 1].time + scenes[at - 1].seconds >= stop.time
 
 
-def _is_call(stop: Stop, sites: KDTree) -> bool:
+def _is_call(stop: TripEnd, sites: KDTree) -> bool:
     nearest_m, _ = sites.query(cartesian_m(stop.lat, stop.lon))
     return bool(stop.seconds <= stops.LONGEST_STOP_S and nearest_m > stops.AT_SITE_M)

@@ -8,10 +8,10 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.geo import Floats
 from toneout.location.genetic import evolve_sites, repeated_median
-from toneout.location.siting import Siting
+from toneout.location.result import SiteChoice
 from toneout.planning.problem import SiteProblem
 from toneout.planning.result import SitePlan
-from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.search.deadline import Deadline, Progress, no_progress
 
 _PAPER = {"greedy": "repeated 1-median", "genetic": "genetic algorithm"}
 
@@ -23,7 +23,7 @@ def median(
     method: str = "exact",
     seed: int = 1,
     time_limit_s: float | None = 60,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> SitePlan:
     """The `p` sites with the least weighted sum of costs, each point using its cheapest.
 
@@ -32,7 +32,7 @@ def median(
     from toneout.location.median import solve_median
 
     methods = {"exact": "branch and bound", "swap": "vertex substitution"} | _PAPER
-    choice = _Choice(problem, p, method, methods, time_limit_s)
+    choice = _RemainingChoice(problem, p, method, methods, time_limit_s)
     cost, weight, deadline = choice.cost, choice.weight, choice.deadline
     if choice.count and method not in _PAPER:
         branch = method == "exact"
@@ -59,7 +59,7 @@ def centre(
     method: str = "exact",
     seed: int = 1,
     time_limit_s: float | None = 60,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> SitePlan:
     """The `p` sites with the least worst cost, among the points that have any weight.
 
@@ -69,7 +69,7 @@ def centre(
     from toneout.location.centre import solve_centre
 
     methods = {"exact": "search over radii"} | _PAPER
-    choice = _Choice(problem, p, method, methods, time_limit_s)
+    choice = _RemainingChoice(problem, p, method, methods, time_limit_s)
     if choice.count and method == "exact":
         found = solve_centre(choice.cost, choice.weight, choice.count, choice.deadline, progress)
     else:
@@ -79,7 +79,7 @@ def centre(
     return choice.plan("p-centre", objective, found)
 
 
-class _Choice:
+class _RemainingChoice:
     """What is left to choose once the kept sites are folded into the costs, which are finite."""
 
     def __init__(
@@ -109,15 +109,15 @@ class _Choice:
 
     def by_paper(
         self, objective: Callable[[Floats], float], seed: int, progress: Progress
-    ) -> Siting:
+    ) -> SiteChoice:
         if not self.count:
-            return Siting(self._others[:0], objective(self._paid), objective(self._paid))
+            return SiteChoice(self._others[:0], objective(self._paid), objective(self._paid))
         sites = repeated_median(self.cost, self.weight, self.count)
         if self._method == "genetic":
             sites = evolve_sites(self.cost, sites, objective, seed, self.deadline, progress)
-        return Siting(sites, objective(self.cost[:, sites].min(axis=1)))
+        return SiteChoice(sites, objective(self.cost[:, sites].min(axis=1)))
 
-    def plan(self, model: str, objective: str, found: Siting) -> SitePlan:
+    def plan(self, model: str, objective: str, found: SiteChoice) -> SitePlan:
         problem, chosen = self._problem, np.union1d(self._problem.kept, self._others[found.sites])
         plan = SitePlan(
             problem,

@@ -47,7 +47,7 @@ def write_region(
     region = ground.region
     moving = planned_units(region, unit_type)
     homes = plan.chosen.tolist() if plan.counts_units else _shared_out(plan, len(moving))
-    units = rehoused(region, moving, [ground.sites[site] for site in homes], unit_type)
+    units = with_new_homes(region, moving, [ground.sites[site] for site in homes], unit_type)
     chosen = {ground.sites[site].id: ground.sites[site] for site in np.unique(plan.chosen)}
     used = {unit.station for unit in units}.union(plan.standing)
     if ground.as_posts:
@@ -72,7 +72,7 @@ def planned_units(region: Region, unit_type: str | None = None) -> list[Rostered
     return [unit for unit in region.units.values() if unit.type in types]
 
 
-def rehoused(
+def with_new_homes(
     region: Region,
     moving: Sequence[RosteredUnit],
     homes: Sequence[Post],

@@ -20,7 +20,7 @@ MAX_UNITS = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class RegionContext:
     """Where a problem lies, if it was made from a region."""
 
     region: "Region"
@@ -55,7 +55,7 @@ class SiteProblem:
     """The sites that must stay open, in rising order."""
     standard: float | None = None
     """The cost up to which a point counts as covered. On a region, the target."""
-    ground: Ground | None = None
+    ground: RegionContext | None = None
     warnings: tuple[str, ...] = ()
 
     @property

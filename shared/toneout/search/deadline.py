@@ -1,14 +1,17 @@
 """Searches stop on a count of work. The wall clock is a fallback."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
+
+_log = logging.getLogger(__name__)
 
 Progress = Callable[[float], None]
 """Is told the share of the work that is done, from 0 to 1."""
 
 
-def unwatched(share: float) -> None:
+def no_progress(share: float) -> None:
     """The progress callback that does nothing."""
 
 
@@ -18,8 +21,15 @@ def part_of(progress: Progress, index: int, count: int) -> Progress:
 
 
 class Deadline:
-    def __init__(self, allowed_s: float | None) -> None:
+    """A time limit that starts when it is made. None is no limit.
+
+    Solvers stop on a count of work, so that they repeat exactly; this is their fallback. If
+    `solver` names one, a warning is logged when `passed` first says yes.
+    """
+
+    def __init__(self, allowed_s: float | None, solver: str = "") -> None:
         self._end_s = math.inf if allowed_s is None else time.monotonic() + allowed_s
+        self._allowed_s, self._solver = allowed_s, solver
         self.hit = False
 
     def left_s(self) -> float:
@@ -27,5 +37,8 @@ class Deadline:
 
     def passed(self) -> bool:
         """Ask only when there is work left to do: a yes is recorded in `hit`."""
-        self.hit = self.hit or self.left_s() <= 0
+        if not self.hit and self.left_s() <= 0:
+            self.hit = True
+            if self._solver:
+                _log.warning("%s stopped at its deadline of %g s", self._solver, self._allowed_s)
         return self.hit

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.random import Generator
 
 from toneout.geo import Floats, Ints
-from toneout.search.deadline import Deadline, Progress, unwatched
-from toneout.search.found import Found
+from toneout.search.deadline import Deadline, Progress, no_progress
+from toneout.search.result import SearchResult
 
 _TRIES_FOR_A_NEW_GENOME = 4
 
 
-class Species(Protocol):
+class GeneticProblem(Protocol):
     """A genome is an integer array. Methods return new arrays, feasible and in a canonical form."""
 
     def random(self, rng: Generator) -> Ints: ...
@@ -29,7 +29,7 @@ class Species(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Breeding:
+class GeneticSettings:
     population: int = 100
     generations: int = 200
     patience: int | None = None
@@ -44,51 +44,51 @@ class Breeding:
 
 
 def evolve(
-    species: Species,
-    breeding: Breeding,
+    genomes: GeneticProblem,
+    settings: GeneticSettings,
     rng: Generator,
     seeds: Sequence[Ints] = (),
     deadline: Deadline | None = None,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
     good_enough: float = -math.inf,
-) -> Found[Ints]:
+) -> SearchResult[Ints]:
     """The best genome seen. The seeds, or else one random genome, are priced at any deadline."""
     deadline = deadline or Deadline(None)
     costs: dict[int, float] = {}
 
     def cost(genome: Ints) -> float:
         if (key := _key(genome)) not in costs:
-            costs[key] = species.cost(genome)
+            costs[key] = genomes.cost(genome)
         return costs[key]
 
     def child(first: Ints, second: Ints) -> Ints:
-        crossed = rng.random() < breeding.crossover_rate
-        genome = species.cross(first, second, rng) if crossed else first
-        if rng.random() < breeding.mutation_rate:
-            genome = species.mutate(genome, rng)
+        crossed = rng.random() < settings.crossover_rate
+        genome = genomes.cross(first, second, rng) if crossed else first
+        if rng.random() < settings.mutation_rate:
+            genome = genomes.mutate(genome, rng)
         for _ in range(_TRIES_FOR_A_NEW_GENOME):
             if _key(genome) not in costs:
                 return genome
-            genome = species.mutate(genome, rng)
-        return species.random(rng) if _key(genome) in costs else genome
+            genome = genomes.mutate(genome, rng)
+        return genomes.random(rng) if _key(genome) in costs else genome
 
-    size = max(2, breeding.population)
-    seeded = max(len(seeds), round(breeding.seeded_share * size)) if seeds else 0
-    population = [seeds[index % len(seeds)] for index in range(seeded)] or [species.random(rng)]
+    size = max(2, settings.population)
+    seeded = max(len(seeds), round(settings.seeded_share * size)) if seeds else 0
+    population = [seeds[index % len(seeds)] for index in range(seeded)] or [genomes.random(rng)]
     while len(population) < size and not deadline.passed():
-        population.append(species.random(rng))
+        population.append(genomes.random(rng))
         cost(population[-1])
     population.sort(key=cost)
     history = [cost(population[0])]
 
-    elite = min(size - 1, max(1, round(breeding.elite_share * size)))
-    improved_at, patience = 0, breeding.patience or breeding.generations
-    for generation in range(breeding.generations):
+    elite = min(size - 1, max(1, round(settings.elite_share * size)))
+    improved_at, patience = 0, settings.patience or settings.generations
+    for generation in range(settings.generations):
         if generation - improved_at >= patience or history[-1] <= good_enough or deadline.passed():
             break
         ranked = np.array([cost(genome) for genome in population])
         offspring = population[:elite]
-        for first, second in _parents(ranked, size - elite, breeding.selection, rng).tolist():
+        for first, second in _parents(ranked, size - elite, settings.selection, rng).tolist():
             if deadline.passed():
                 break
             offspring.append(child(population[first], population[second]))
@@ -97,9 +97,9 @@ def evolve(
         if cost(population[0]) < history[-1]:
             improved_at = generation + 1
         history.append(cost(population[0]))
-        progress((generation + 1) / breeding.generations)
+        progress((generation + 1) / settings.generations)
     progress(1.0)
-    return Found(population[0], history[-1], tuple(history))
+    return SearchResult(population[0], history[-1], tuple(history))
 
 
 def _key(genome: Ints) -> int:

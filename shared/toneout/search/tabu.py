@@ -8,27 +8,27 @@ import numpy as np
 from numpy.random import Generator
 
 from toneout.geo import Flags
-from toneout.search.deadline import Deadline, Progress, unwatched
-from toneout.search.found import Found
+from toneout.search.deadline import Deadline, Progress, no_progress
+from toneout.search.result import SearchResult
 
 Solution_co = TypeVar("Solution_co", covariant=True)
 Solution = TypeVar("Solution")
 
 
-class Move(Protocol):
+class TabuMove(Protocol):
     @property
     def change(self) -> float:
         """In cost. Infinite if there is no move to make."""
 
 
-class Walk(Protocol[Solution_co]):
+class TabuProblem(Protocol[Solution_co]):
     """A solution that is changed a move at a time."""
 
     @property
     def attributes(self) -> tuple[int, ...]:
         """The shape of the array of things that can be tabu, such as (units, sites)."""
 
-    def best_move(self, tabu: Flags, aspiration: float, rng: Generator, /) -> Move:
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator, /) -> TabuMove:
         """The best that is not tabu. One that is may be taken if its change is below aspiration."""
 
     def apply(self, move: Any) -> Any:
@@ -70,36 +70,36 @@ class ReactiveTenure:
 
 
 def tabu_search(
-    walk: Walk[Solution],
+    state: TabuProblem[Solution],
     cost: float,
     rng: Generator,
     moves: int,
     patience: int,
     tenure: Tenure | None = None,
     deadline: Deadline | None = None,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
     good_enough: float = -math.inf,
     improvement: float = 1e-9,
-) -> Found[Solution]:
+) -> SearchResult[Solution]:
     """The best solution on a walk that starts at `cost`. A saving under `improvement` is rounding.
 
     It ends after `moves`, or once more than `patience` in a row have found nothing better.
     """
     tenure, deadline = tenure or ReactiveTenure(), deadline or Deadline(None)
-    tabu_until = np.zeros(walk.attributes, np.int64)
-    best, above_best, improved_at, history = walk.solution(), 0.0, 0, [cost]
+    tabu_until = np.zeros(state.attributes, np.int64)
+    best, above_best, improved_at, history = state.solution(), 0.0, 0, [cost]
     for step in range(moves):
         if step - improved_at > patience or cost <= good_enough or deadline.passed():
             break
-        move = walk.best_move(tabu_until > step, -above_best - improvement, rng)
+        move = state.best_move(tabu_until > step, -above_best - improvement, rng)
         if not math.isfinite(move.change):
             break
-        banned = walk.apply(move)
+        banned = state.apply(move)
         above_best += move.change
         if above_best < -improvement:
-            best, cost, above_best, improved_at = walk.solution(), cost + above_best, 0.0, step
+            best, cost, above_best, improved_at = state.solution(), cost + above_best, 0.0, step
         tabu_until[banned] = step + tenure.next(step - improved_at, rng)
         history.append(cost)
         progress((step + 1) / moves)
     progress(1.0)
-    return Found(best, cost, tuple(history))
+    return SearchResult(best, cost, tuple(history))

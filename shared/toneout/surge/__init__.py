@@ -5,19 +5,25 @@ Relocating EMS Vehicles" (University of Louisville, 2014). Travel times go in an
 """
 
 from toneout.surge.evaluation import Evaluation, evaluate_routes, evaluate_sharing
-from toneout.surge.hospitals import with_hospitals
-from toneout.surge.pickup_delivery import solve_routes
-from toneout.surge.plan import Dropoff, Pickup, Plan, Route, Stand, Stop
+from toneout.surge.pickup_delivery.solve import solve_routes
+from toneout.surge.plan import Dropoff, Pickup, Route, Stand, Stop, SurgePlan
 from toneout.surge.problem import (
     Aboard,
-    Coverage,
+    ByPriority,
     Patient,
     RoutingProblem,
+    RoutingWeights,
     SharingProblem,
+    SharingWeights,
+    StationCoverage,
     Vehicle,
+    with_hospitals,
 )
 from toneout.surge.sharing import solve_sharing
-from toneout.surge.weights import ByPriority, RoutingWeights, SharingWeights
+
+# Earlier names, which programs may still use.
+Coverage = StationCoverage
+Plan = SurgePlan
 
 __all__ = [
     "Aboard",
@@ -34,7 +40,9 @@ __all__ = [
     "SharingProblem",
     "SharingWeights",
     "Stand",
+    "StationCoverage",
     "Stop",
+    "SurgePlan",
     "Vehicle",
     "evaluate_routes",
     "evaluate_sharing",

@@ -25,7 +25,7 @@ Route = tuple[Stop, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class SurgePlan:
     routes: tuple[Route, ...]
     """By vehicle. A patient who is in none is left waiting."""
     cost: float

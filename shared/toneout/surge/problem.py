@@ -1,12 +1,61 @@
 """What the solvers are given. Times are seconds from now, and `a_to_b_s[i, j]` is a drive."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from toneout.geo import Flags, Floats
-from toneout.surge.weights import RoutingWeights, SharingWeights
+
+
+@dataclass(frozen=True, slots=True)
+class ByPriority:
+    high: float
+    low: float
+
+    def of(self, high_priority: bool) -> float:
+        return self.high if high_priority else self.low
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SharingWeights:
+    """Majzoubi's values and symbols, but for the last two fields, to which he gives no value."""
+
+    model: Literal["A", "C"] = "A"
+    """A prices a shared ride by its minutes, and C by fixed charges."""
+    late: ByPriority = ByPriority(10_000, 2_000)
+    """Alpha: for reaching a patient after `reach_by_s`."""
+    reach_per_min: ByPriority = ByPriority(100, 20)
+    """PP: until a patient is reached."""
+    ride_per_min: ByPriority = ByPriority(30, 20)
+    """VP: until the patient now aboard is at hospital."""
+    idle_per_min: float = 5
+    """IP: for driving to a station."""
+    shared_ride: float = 200
+    """D, in model C."""
+    long_detour: float = 400
+    """E, in model C: the second patient is further from hospital than the vehicle is now..."""
+    detour_allowance_s: float = 120
+    """Eta: ...by more than this."""
+    reroute_threshold_s: float = 60
+    """Omega: a reroute must save more than this much of its present patient's time is worth."""
+    left_waiting: ByPriority = ByPriority(100_000, 20_000)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RoutingWeights:
+    """In seconds of driving, which is what pickup-and-delivery minimises."""
+
+    hard_windows: bool = False
+    """As Majzoubi has them. A patient whose windows cannot be kept then gets no vehicle."""
+    late_per_s: ByPriority = ByPriority(10, 2)
+    """Past either window, unless they are hard."""
+    reach_per_s: ByPriority = ByPriority(0, 0)
+    """Until a patient is reached, late or not."""
+    reroute_threshold_s: float = 60
+    """A reroute must save more than this."""
+    left_waiting: ByPriority = ByPriority(100_000, 20_000)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -49,7 +98,7 @@ class Vehicle:
 
 
 @dataclass(frozen=True, slots=True)
-class Coverage:
+class StationCoverage:
     covers: Flags
     """By station and area."""
     uncovered_cost: Floats
@@ -57,7 +106,7 @@ class Coverage:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SurgeProblem:
+class BaseProblem:
     """What both kinds of problem hold. A field that does not fit raises `ValueError`."""
 
     vehicles: tuple[Vehicle, ...]
@@ -99,13 +148,13 @@ class SurgeProblem:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SharingProblem(SurgeProblem):
+class SharingProblem(BaseProblem):
     """Models A and C: one more patient for each vehicle, which may have one aboard."""
 
     weights: SharingWeights = field(default_factory=SharingWeights)
     vehicle_to_station_s: Floats | None = None
     """With it, each vehicle that is left idle is sent to a station."""
-    coverage: Coverage | None = None
+    coverage: StationCoverage | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -122,7 +171,7 @@ class SharingProblem(SurgeProblem):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RoutingProblem(SurgeProblem):
+class RoutingProblem(BaseProblem):
     """Pickup-and-delivery: up to two patients for each vehicle, each to their own hospital."""
 
     patient_to_patient_s: Floats
@@ -143,3 +192,18 @@ class RoutingProblem(SurgeProblem):
         if (hospital := self.patients[patient].hospital) is None:
             raise ValueError(f"hospital: patient {patient} has none; see with_hospitals")
         return hospital
+
+
+def with_hospitals(problem: RoutingProblem) -> RoutingProblem:
+    """Give each the nearest with a bed left, high priority first; failing that, the nearest."""
+    patients = list(problem.patients)
+    beds = problem.free_beds.astype(np.float64)
+    for patient in patients:
+        if patient.hospital is not None:
+            beds[patient.hospital] -= 1
+    for index in sorted(range(len(patients)), key=lambda at: not patients[at].high_priority):
+        if patients[index].hospital is None:
+            hospital = int(np.lexsort((problem.patient_to_hospital_s[index], beds < 1))[0])
+            beds[hospital] -= 1
+            patients[index] = replace(patients[index], hospital=hospital)
+    return replace(problem, patients=tuple(patients))

@@ -1,27 +1,95 @@
 """Majzoubi's RTEMSVD-A and RTEMSVD-C, as one integer program over the vehicles' options."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from ortools.linear_solver import pywraplp
 
+from toneout.search.deadline import Deadline
 from toneout.surge.commitments import bed_limits, current_route
-from toneout.surge.deadline import Deadline
 from toneout.surge.evaluation import evaluate_sharing
-from toneout.surge.plan import Dropoff, Pickup, Plan, Stand
-from toneout.surge.problem import SharingProblem
-from toneout.surge.sharing_options import Option, options
+from toneout.surge.plan import Dropoff, Pickup, Route, Stand, SurgePlan
+from toneout.surge.problem import Aboard, SharingProblem
+
+
+class Option(NamedTuple):
+    route: Route
+    cost: float
+
+
+def options(problem: SharingProblem, index: int, share: bool) -> list[Option]:
+    vehicle = problem.vehicles[index]
+    if vehicle.aboard is None:
+        found, settled = _empty_options(problem, index), vehicle.rerouted
+    else:
+        found = _carrying_options(problem, index, vehicle.aboard, share)
+        settled = vehicle.rerouted or vehicle.aboard.high_priority or vehicle.heading_to is not None
+    current = current_route(problem, index)
+    return [option for option in found if not (settled and current) or option.route == current]
+
+
+def _pickups(problem: SharingProblem, index: int) -> Iterator[tuple[int, float]]:
+    weights = problem.weights
+    for at, patient in enumerate(problem.patients):
+        if problem.able[index, at] or at == problem.vehicles[index].heading_to:
+            eta_s = float(problem.vehicle_to_patient_s[index, at])
+            late = weights.late.of(patient.high_priority) if eta_s > patient.reach_by_s else 0
+            yield at, late + weights.reach_per_min.of(patient.high_priority) * eta_s / 60
+
+
+def _empty_options(problem: SharingProblem, index: int) -> Iterator[Option]:
+    weights, heading_to = problem.weights, problem.vehicles[index].heading_to
+    turning = 0.0
+    if heading_to is not None:
+        per_min = weights.reach_per_min.of(problem.patients[heading_to].high_priority)
+        turning = per_min * weights.reroute_threshold_s / 60
+    if problem.vehicle_to_station_s is None or not problem.stations:
+        yield Option((), turning)
+    else:
+        drives_s = problem.vehicle_to_station_s[index]
+        for station in range(len(drives_s)) if problem.coverage else [int(np.argmin(drives_s))]:
+            yield Option((Stand(station),), turning + weights.idle_per_min * drives_s[station] / 60)
+    for patient, cost in _pickups(problem, index):
+        yield Option((Pickup(patient),), cost + (0 if patient == heading_to else turning))
+
+
+def _carrying_options(
+    problem: SharingProblem, index: int, aboard: Aboard, share: bool
+) -> Iterator[Option]:
+    weights, direct_s = problem.weights, problem.vehicle_to_hospital_s[index]
+    per_s = weights.ride_per_min.of(aboard.high_priority) / 60
+    hospitals = [aboard.hospital] if aboard.keeps_hospital else range(len(direct_s))
+    for hospital in hospitals:
+        turning_s = 0 if hospital == aboard.hospital else weights.reroute_threshold_s
+        yield Option((Dropoff(None, hospital),), per_s * (direct_s[hospital] + turning_s))
+    for at, reach_cost in _pickups(problem, index):
+        patient, under_way = problem.patients[at], at == problem.vehicles[index].heading_to
+        for hospital in hospitals:
+            if not under_way and not (share and patient.hospital in (None, hospital)):
+                continue
+            onward_s = problem.patient_to_hospital_s[at, hospital]
+            if weights.model == "A":
+                cost = per_s * (
+                    problem.vehicle_to_patient_s[index, at] + patient.scene_s + onward_s
+                )
+            else:
+                cost = per_s * direct_s[hospital] + weights.shared_ride
+                if onward_s - direct_s[aboard.hospital] > weights.detour_allowance_s:
+                    cost += weights.long_detour
+            route = (Pickup(at), Dropoff(at, hospital), Dropoff(None, hospital))
+            yield Option(route, reach_cost + cost)
 
 
 def solve_sharing(
     problem: SharingProblem, *, share: bool = True, nodes: int = 1_000, deadline_s: float = math.inf
-) -> Plan:
+) -> SurgePlan:
     """The cheapest plan, proved so (`gap` is 0) unless `nodes` of branching are too few.
 
     With `share` off, no new shared ride is planned.
     """
-    deadline = Deadline(f"surge model {problem.weights.model}", deadline_s)
+    deadline = Deadline(deadline_s, f"surge model {problem.weights.model}")
     offered = [options(problem, index, share) for index in range(len(problem.vehicles))]
     solver = pywraplp.Solver.CreateSolver("SCIP")
     taken = _build(solver, problem, offered)
@@ -30,10 +98,10 @@ def solve_sharing(
         f"limits/totalnodes = {nodes}\nmisc/catchctrlc = FALSE\npresolving/maxrounds = 0\n"
     )
     if math.isfinite(deadline_s):
-        solver.SetTimeLimit(math.ceil(deadline.left_s() * 1000) + 1)
+        solver.SetTimeLimit(math.ceil(max(deadline.left_s(), 0) * 1000) + 1)
     exactly = pywraplp.MPSolverParameters()
     exactly.SetDoubleParam(exactly.RELATIVE_MIP_GAP, 0)
-    status = solver.NOT_SOLVED if deadline.stops_work() else solver.Solve(exactly)
+    status = solver.NOT_SOLVED if deadline.passed() else solver.Solve(exactly)
 
     # An idle vehicle has no current route, and its first option is to stay idle.
     routes = tuple(current_route(problem, at) or each[0].route for at, each in enumerate(offered))
@@ -47,8 +115,8 @@ def solve_sharing(
                 for each, choices in zip(offered, taken, strict=True)
             )
     if status == solver.OPTIMAL:
-        return Plan(routes, cost, cost, timed_out=False)
-    return Plan(routes, cost, min(bound, cost), deadline.stops_work())
+        return SurgePlan(routes, cost, cost, timed_out=False)
+    return SurgePlan(routes, cost, min(bound, cost), deadline.passed())
 
 
 def _build(solver: Any, problem: SharingProblem, offered: list[list[Option]]) -> list[list[Any]]:

@@ -147,7 +147,7 @@ def trade_off(
     output: OutputOptions,
 ) -> None:
     """Show what fairness costs in response time, or any measure in another."""
-    from toneout.evaluation.text import aligned
+    from toneout.evaluation.wording import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube import wording
     from toneout.reporting.pages.trade_off import trade_off_page
@@ -203,10 +203,10 @@ def _check_file(path: Path | None, name: str, sign: str) -> None:
 def _deliver(
     plan: "HypercubePlan", folder: Path | None, output: OutputOptions, run_cards: Path | None
 ) -> None:
-    from toneout.evaluation.text import aligned
+    from toneout.evaluation.wording import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube.wording import list_lines, measure_rows
-    from toneout.planning.text import Section
+    from toneout.planning.wording import Section
 
     rows, notes = measure_rows(plan), list(list_lines(plan))
     section = Section(notes, rows, heading="With units often busy")

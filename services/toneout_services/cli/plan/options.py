@@ -17,7 +17,7 @@ from toneout_services.cli.simulation_setup import Seed, interruptible
 
 if TYPE_CHECKING:
     from toneout.planning import SitePlan, SiteProblem
-    from toneout.planning.text import Section
+    from toneout.planning.wording import Section
     from toneout.region.model import Region
 
 
@@ -195,7 +195,7 @@ class OutputOptions:
         if self.json:
             print_json(plan.to_json() | dict(more_json or {}))
         else:
-            from toneout.planning.text import plan_lines
+            from toneout.planning.wording import plan_lines
 
             print_lines([*plan_lines(plan), *more_lines])
         if self.out and folder:

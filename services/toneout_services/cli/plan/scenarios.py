@@ -109,12 +109,14 @@ def _days(
     unit_type: str | None,
     seed: int,
 ) -> "planning.Scenarios":
-    from toneout.evaluation.scenario import Request, read_scenario
+    from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
     from toneout.planning.scenarios.model import check_size
 
     assert problem.ground
     check_size(count, 0, 0, 0)
-    read = read_scenario(Request(folder, calls, generate, seed=seed), problem.ground.region, warn)
+    read = read_scenario(
+        ScenarioRequest(folder, calls, generate, seed=seed), problem.ground.region, warn
+    )
     found = read.model.generate(count, (seed, 0)) if read.model else read.history
     source = f"{'generated from' if read.model else 'those of'} {read.source.name}"
     days = planning.day_scenarios(

@@ -61,7 +61,7 @@ class SurgeProblem:
         latest_s = np.array(ordinary_s)[self._rows] - self._settings.reroute_threshold_s
         self.able = self._suited() & (self.reach_s < latest_s) & self._within_detour()
 
-    def solve(self) -> surge.Plan:
+    def solve(self) -> surge.SurgePlan:
         settings = self._settings
         if settings.model != "pickup_delivery":
             weights = surge.SharingWeights(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from toneout.evaluation.call_model import Assumptions
+from toneout.evaluation.generation.model import Assumptions
 from toneout.formats.coordinates import read_angles
 from toneout.formats.dates import DAY_S
 from toneout.formats.tabular import names

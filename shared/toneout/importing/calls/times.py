@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.evaluation.arrivals import hours_of_week
+from toneout.evaluation.generation.arrivals import hours_of_week
 from toneout.formats.dates import DAY_S
 from toneout.formats.dates.instants import Instants, localise, settle
 from toneout.formats.dates.order import find_order

@@ -8,7 +8,7 @@ from scipy.ndimage import binary_dilation
 from scipy.spatial import KDTree
 
 from toneout.errors import InputError
-from toneout.evaluation.arrivals import WEEK_H, hours_of_week, hours_seen
+from toneout.evaluation.generation.arrivals import WEEK_H, hours_of_week, hours_seen
 from toneout.formats.dates import DAY_S
 from toneout.formats.table import Table
 from toneout.formats.text import Warn

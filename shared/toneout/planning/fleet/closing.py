@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.evaluation.extra_units import extra_units
+from toneout.evaluation.statistics.extra_units import extra_units
 from toneout.geo import Ints, distance_m
 from toneout.planning.fleet.costs import Objective
-from toneout.planning.fleet.inquiry import Draft, Inquiry
 from toneout.planning.fleet.plan import FleetPlan, Row
-from toneout.planning.fleet.searches import Searcher
+from toneout.planning.fleet.planner import CandidateFleet, FleetPlanner
+from toneout.planning.fleet.searches import PlacementSearch
 from toneout.planning.fleet.study import FleetStudy
-from toneout.planning.search.housing import Housing
-from toneout.planning.search.roster import Roster
+from toneout.planning.placements import PlacementSpace
+from toneout.planning.roster import Roster
 from toneout.region.model import Post, Region
-from toneout.search.deadline import Progress, unwatched
+from toneout.search.deadline import Progress, no_progress
 
 _MOVES = 4
 _MOST_TO_MAKE_UP = 8
@@ -30,14 +30,14 @@ def close_station(
     objective: str = "late_pct",
     seed: int = 1,
     time_limit_s: float | None = 300,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> FleetPlan:
     """Its units go to the best other sites, or with `with_units` leave the fleet. No others move.
 
     With no `station`, each that has units is tried, and the plan closes the one missed least.
     """
-    inquiry = Inquiry(study, Objective(objective), seed, time_limit_s, progress)
-    present, sites, region = inquiry.present, study.ground.sites, study.ground.region
+    planner = FleetPlanner(study, Objective(objective), seed, time_limit_s, progress)
+    present, sites, region = planner.present, study.ground.sites, study.ground.region
     if station is not None and station not in region.posts:
         raise InputError(f"cannot close {station!r}: it is not an id in stations.csv or posts.csv")
     staffed = [at for at in present.nonzero()[0].tolist() if at not in study.problem.kept]
@@ -45,18 +45,18 @@ def close_station(
     closings, refusal = [], InputError("there is no station that may be closed")
     for done, site in enumerate(tried):
         try:
-            closings.append(_closing(inquiry, site, with_units))
+            closings.append(_closing(planner, site, with_units))
         except InputError as error:
             refusal = error
-        inquiry.searched((done + 1) / len(tried))
+        planner.searched((done + 1) / len(tried))
     if not closings:
         raise refusal
     closings.sort(key=lambda each: each[0].cost(each[1].units))
-    today = study.screen.score(present)
+    today = study.quick.score(present)
 
-    def row(searcher: Searcher, draft: Draft) -> Row:
-        (name,), score = draft.closed, searcher.score(draft.units)
-        gains = (draft.units - present).clip(0)
+    def row(searcher: PlacementSearch, candidate: CandidateFleet) -> Row:
+        (name,), score = candidate.closed, searcher.score(candidate.units)
+        gains = (candidate.units - present).clip(0)
         return {
             "site": name,
             "name": region.posts[name].name,
@@ -65,9 +65,12 @@ def close_station(
             "mean_s_change": round(score.mean_s - today.mean_s, 1),
         }
 
-    searcher, draft = closings[0]
-    make_up = _units_to_make_up(searcher, draft.units, today.late_pct)
-    plan, (name,) = inquiry.plan(draft, "simulation", "placing its units anew"), draft.closed
+    searcher, candidate = closings[0]
+    make_up = _units_to_make_up(searcher, candidate.units, today.late_pct)
+    plan, (name,) = (
+        planner.plan(candidate, "simulation", "placing its units anew"),
+        candidate.closed,
+    )
     points, margin = plan.verdict.change("late_pct")
     late_calls = round((points or 0) / 100 * 365 * study.samples.calls_per_day)
     answer = f"Closing {name} changes late calls by {points or 0:+.2f} points"
@@ -80,7 +83,7 @@ def close_station(
         )
     others = [
         f"{unit.id} to {unit.station}"
-        for unit in (draft.region or region).units.values()
+        for unit in (candidate.region or region).units.values()
         if unit != region.units[unit.id]
     ]
     return replace(
@@ -91,12 +94,14 @@ def close_station(
     )
 
 
-def _closing(inquiry: Inquiry, site: int, with_units: bool) -> tuple[Searcher, Draft]:
-    study, post = inquiry.study, inquiry.study.ground.sites[site]
+def _closing(
+    planner: FleetPlanner, site: int, with_units: bool
+) -> tuple[PlacementSearch, CandidateFleet]:
+    study, post = planner.study, planner.study.ground.sites[site]
     if not any(each.is_station and each != post for each in study.ground.region.posts.values()):
         raise InputError(f"cannot close {post.id}: it is the only station")
     region = _others_moved(study, post)
-    units = inquiry.present.copy()
+    units = planner.present.copy()
     displaced, units[site] = 0 if with_units else int(units[site]), 0
     most = np.maximum(Roster(region, study.ground.sites, study.roster.role).room, units)
     most[site] = 0
@@ -104,14 +109,14 @@ def _closing(inquiry: Inquiry, site: int, with_units: bool) -> tuple[Searcher, D
         raise InputError(
             f"cannot close {post.id}: it has {displaced} units, and the others have room for {room}"
         )
-    if units.sum() + displaced < study.screen.most_needed:
+    if units.sum() + displaced < study.quick.most_needed:
         raise InputError(f"cannot close {post.id} with its units: too few would be left for a call")
-    searcher = inquiry.searcher(Housing(units, most, study.problem.cost))
+    searcher = planner.searcher(PlacementSpace(units, most, study.problem.cost))
     for _ in range(displaced):
         units = searcher.ranked(searcher.additions(units))[0]
     if displaced > 1:
         units = searcher.by_tabu(units, _MOVES)
-    return searcher, Draft(units, [post.id], region)
+    return searcher, CandidateFleet(units, [post.id], region)
 
 
 def _others_moved(study: FleetStudy, closed: Post) -> Region:
@@ -135,7 +140,7 @@ def _others_moved(study: FleetStudy, closed: Post) -> Region:
     return replace(region, units=units)
 
 
-def _units_to_make_up(searcher: Searcher, units: Ints, late_pct: float) -> float | None:
+def _units_to_make_up(searcher: PlacementSearch, units: Ints, late_pct: float) -> float | None:
     curve = {0: searcher.score(units).late_pct}
     while min(curve.values()) > late_pct and len(curve) <= _MOST_TO_MAKE_UP:
         if not (additions := searcher.additions(units)):

@@ -5,11 +5,11 @@ from dataclasses import replace
 from toneout.errors import InputError
 from toneout.geo import Ints
 from toneout.planning.fleet.costs import Objective
-from toneout.planning.fleet.inquiry import FINALISTS, Draft, Inquiry
 from toneout.planning.fleet.plan import FleetPlan, Row
+from toneout.planning.fleet.planner import FINALISTS, CandidateFleet, FleetPlanner
 from toneout.planning.fleet.study import FleetStudy
-from toneout.planning.search.housing import moved
-from toneout.search.deadline import Progress, unwatched
+from toneout.planning.placements import moved
+from toneout.search.deadline import Progress, no_progress
 
 _SHOWN = 5
 _DONORS = 4
@@ -22,14 +22,14 @@ def next_station(
     objective: str = "late_pct",
     seed: int = 1,
     time_limit_s: float | None = 300,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> FleetPlan:
     """Tries every candidate that is not a station. With no new units, one moves there."""
-    inquiry = Inquiry(study, Objective(objective), seed, time_limit_s, progress)
-    present, sites, housing = inquiry.present, study.ground.sites, study.housing(stay=True)
-    searcher, staff = inquiry.searcher(study.housing()), max(new_units, 1)
+    planner = FleetPlanner(study, Objective(objective), seed, time_limit_s, progress)
+    present, sites, placements = planner.present, study.ground.sites, study.placements(stay=True)
+    searcher, staff = planner.searcher(study.placements()), max(new_units, 1)
     built = {post.id for post in study.ground.region.posts.values() if post.is_station}
-    roomy = (housing.most - present >= staff).nonzero()[0].tolist()
+    roomy = (placements.most - present >= staff).nonzero()[0].tolist()
     candidates = [site for site in roomy if sites[site].id not in built and not present[site]]
     if new_units < 0 or not candidates:
         raise InputError(
@@ -42,18 +42,18 @@ def next_station(
 
     def best_at(targets: list[int]) -> dict[int, Ints]:
         """The leading sites, best first, each with its best placing."""
-        site_of, rivals = {}, []
+        site_of, trials = {}, []
         for base in bases:
             for site in targets:
-                rivals.append(moved(base, None, site, staff))
-                site_of[rivals[-1].tobytes()] = site
+                trials.append(moved(base, None, site, staff))
+                site_of[trials[-1].tobytes()] = site
         best: dict[int, Ints] = {}
-        for units in searcher.ranked(rivals, 8 * _SHOWN):
+        for units in searcher.ranked(trials, 8 * _SHOWN):
             best.setdefault(site_of[units.tobytes()], units)
         return best
 
     leaders = list(best_at(candidates).items())[:_SHOWN]
-    inquiry.searched(0.9)
+    planner.searched(0.9)
     existing = list(best_at([site for site in roomy if sites[site].id in built]).items())[:1]
     today = searcher.score(present)
 
@@ -68,12 +68,12 @@ def next_station(
             "mean_s_change": round(score.mean_s - today.mean_s, 1),
         }
 
-    best = inquiry.winner([Draft(units) for _, units in leaders[:FINALISTS]])
+    best = planner.winner([CandidateFleet(units) for _, units in leaders[:FINALISTS]])
     post = sites[int((best.units - present).argmax())]
     source = sites[int((best.units - present).argmin())].id
     crew = f"{new_units} new unit{'s' * (new_units > 1)}" if new_units else f"a unit from {source}"
     return replace(
-        inquiry.plan(best, "simulation", "trying every candidate"),
+        planner.plan(best, "simulation", "trying every candidate"),
         answer=f"Open {post.id} at {post.place.lat:.5f}, {post.place.lon:.5f}, with {crew}.",
         facts={"station": post.id, "lat": post.place.lat, "lon": post.place.lon},
         options=[row(*each) for each in leaders + existing],

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from toneout.evaluation.summary import Summary
-from toneout.planning.fleet.screen import Score
+from toneout.evaluation.statistics.summary import PolicySummary
+from toneout.planning.fleet.quick_simulation import QuickScore
 from toneout.planning.result import SitePlan
 
 FIGURES = ("late_pct", "urgent_late_pct", "need_late_pct", "mean_s", "urgent_p95_s", "busy_pct")
@@ -12,20 +12,20 @@ Row = dict[str, str | float | None]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class HeldOutResult:
     """Today's fleet, and then the planned one, on the same held-out calls."""
 
     calls: int
     generated: bool
     policy: str
-    screened: tuple[Score, Score]
-    simulated: tuple[Summary, Summary] | None
+    quick_scores: tuple[QuickScore, QuickScore]
+    simulated: tuple[PolicySummary, PolicySummary] | None
     """None if the simulator was left out, or the time ran out."""
 
     def figures(self, planned: bool) -> dict[str, float | None]:
         if self.simulated:
             return {name: self.simulated[planned].figures[name] for name in FIGURES}
-        score = self.screened[planned]
+        score = self.quick_scores[planned]
         return {"late_pct": round(score.late_pct, 2), "mean_s": round(score.mean_s, 2)}
 
     def change(self, name: str) -> tuple[float | None, float | None]:
@@ -50,7 +50,7 @@ class Verdict:
             "change_half_width": {name: margin for name, (_, margin) in changes.items()},
             "quick_late_pct": {
                 name: round(score.late_pct, 2)
-                for name, score in zip(("today", "planned"), self.screened, strict=True)
+                for name, score in zip(("today", "planned"), self.quick_scores, strict=True)
             },
         }
 
@@ -59,7 +59,7 @@ class Verdict:
 class FleetPlan(SitePlan):
     """`value` is on the planning calls, and `verdict` on the others."""
 
-    verdict: Verdict
+    verdict: HeldOutResult
     changes: dict[str, int]
     """The units that each site gains or loses."""
     facts: Row = field(default_factory=dict)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from toneout.evaluation.call_model import CallModel, fit_history
-from toneout.evaluation.scenario import Request, Scenario, read_scenario
+from toneout.evaluation.generation.model import CallModel, fit_history
+from toneout.evaluation.runs.scenario import Scenario, ScenarioRequest, read_scenario
 from toneout.formats.text import Warn
 from toneout.region.calls import Call
 from toneout.region.model import Region
@@ -28,7 +28,7 @@ class Samples:
     """There was too little history to hold any out, so all the calls are generated."""
 
 
-def take_samples(request: Request, region: Region, searched: int, warn: Warn) -> Samples:
+def take_samples(request: ScenarioRequest, region: Region, searched: int, warn: Warn) -> Samples:
     scenario = read_scenario(request, region, warn)
     history = _inside(scenario.history, region)
     if scenario.model is None and (len(history) < _FEWEST_TO_SPLIT or scenario.days < 2):

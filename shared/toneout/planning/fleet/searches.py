@@ -10,54 +10,58 @@ from numpy.random import Generator
 
 from toneout.geo import Flags, Ints
 from toneout.planning.fleet.costs import Objective
-from toneout.planning.fleet.screen import Score, Screen
-from toneout.planning.search.housing import Housing, moved
-from toneout.search.deadline import Deadline, Progress, unwatched
-from toneout.search.genetic import Breeding, evolve
+from toneout.planning.fleet.quick_simulation import QuickScore, QuickSimulation
+from toneout.planning.placements import PlacementSpace, moved
+from toneout.search.deadline import Deadline, Progress, no_progress
+from toneout.search.genetic import GeneticSettings, evolve
 from toneout.search.tabu import ReactiveTenure, tabu_search
 
 MOST_UNITS = 300
-_HEAT_SHARE, _THROUGH = 0.2, 12
+_FIRST_PASS_SHARE, _SHORTLIST = 0.2, 12
 """Rivals are first played on a share of the calls, and only the best few on all."""
 _MOST_RELOCATIONS, _MOST_ADDITIONS = 200, 40
 _PATIENCE = 12
 _POPULATION = 40
 
 
-class _Move(NamedTuple):
+class _PlacementMove(NamedTuple):
     change: float
     units: Ints
 
 
 @dataclass
-class Searcher:
-    screen: Screen
-    housing: Housing
+class PlacementSearch:
+    quick: QuickSimulation
+    placements: PlacementSpace
     objective: Objective
     rng: Generator
     deadline: Deadline
     resizes: bool = False
     """Whether units may be added and taken away."""
-    _scored: dict[bytes, tuple[Ints, Score]] = field(default_factory=dict)
+    _scored: dict[bytes, tuple[Ints, QuickScore]] = field(default_factory=dict)
 
-    def score(self, units: Ints) -> Score:
+    def score(self, units: Ints) -> QuickScore:
         if (key := units.tobytes()) not in self._scored:
-            self._scored[key] = units, self.screen.score(units)
+            self._scored[key] = units, self.quick.score(units)
         return self._scored[key][1]
 
     def cost(self, units: Ints) -> float:
         return self.objective.cost(units, self.score(units))
 
-    def ranked(self, rivals: Iterable[Ints], through: int = _THROUGH) -> list[Ints]:
+    def ranked(self, trials: Iterable[Ints], shortlist: int = _SHORTLIST) -> list[Ints]:
         """The best few, best first. With no time left, those that there was time for."""
-        rivals, heats = list(rivals), list[float]()
-        if len(rivals) > through:
-            for units in rivals:
-                if heats and self.deadline.passed():
+        trials, first_costs = list(trials), list[float]()
+        if len(trials) > shortlist:
+            for units in trials:
+                if first_costs and self.deadline.passed():
                     break
-                heats.append(self.objective.cost(units, self.screen.score(units, _HEAT_SHARE)))
-            rivals = [rivals[at] for at in np.argsort(heats, kind="stable")[:through].tolist()]
-        return sorted(rivals, key=self.cost)
+                first_costs.append(
+                    self.objective.cost(units, self.quick.score(units, _FIRST_PASS_SHARE))
+                )
+            trials = [
+                trials[at] for at in np.argsort(first_costs, kind="stable")[:shortlist].tolist()
+            ]
+        return sorted(trials, key=self.cost)
 
     def finalists(self, count: int) -> list[Ints]:
         """The best of all that have been played in full, and that are of its size and price."""
@@ -69,33 +73,35 @@ class Searcher:
         return [units for units in ranked if kind(units) == kind(ranked[0])][:count]
 
     def additions(self, units: Ints) -> list[Ints]:
-        roomy = (units < self.housing.most).nonzero()[0] if units.sum() < MOST_UNITS else ()
+        roomy = (units < self.placements.most).nonzero()[0] if units.sum() < MOST_UNITS else ()
         return [moved(units, None, int(site)) for site in roomy]
 
     def removals(self, units: Ints) -> list[Ints]:
-        may_shrink = units.sum() > self.screen.most_needed
-        spare = (units > self.housing.least).nonzero()[0] if may_shrink else ()
+        may_shrink = units.sum() > self.quick.most_needed
+        spare = (units > self.placements.least).nonzero()[0] if may_shrink else ()
         return [moved(units, int(site), None) for site in spare]
 
-    def by_tabu(self, start: Ints, moves: int, progress: Progress = unwatched) -> Ints:
-        sites = int(np.count_nonzero(self.housing.most))
+    def by_tabu(self, start: Ints, moves: int, progress: Progress = no_progress) -> Ints:
+        sites = int(np.count_nonzero(self.placements.most))
         tenure = ReactiveTenure(2, max(2, min(30, sites // 3)))
-        walk, cost = _Walk(self, start), self.cost(start)
-        found = tabu_search(walk, cost, self.rng, moves, _PATIENCE, tenure, self.deadline, progress)
+        state, cost = _TabuPlacement(self, start), self.cost(start)
+        found = tabu_search(
+            state, cost, self.rng, moves, _PATIENCE, tenure, self.deadline, progress
+        )
         return found.solution
 
     def by_genetic(self, starts: Sequence[Ints], generations: int, progress: Progress) -> Ints:
-        breeding = Breeding(_POPULATION, generations, patience=2 * _PATIENCE)
-        species = _Species(self, int(starts[0].sum()))
-        return evolve(species, breeding, self.rng, starts, self.deadline, progress).solution
+        settings = GeneticSettings(_POPULATION, generations, patience=2 * _PATIENCE)
+        genomes = _PlacementGenomes(self, int(starts[0].sum()))
+        return evolve(genomes, settings, self.rng, starts, self.deadline, progress).solution
 
     def neighbours(self, units: Ints) -> Iterator[Ints]:
-        housing, costs = self.housing, self.objective.costs
-        for source, target in housing.relocations(units, self.rng)[:_MOST_RELOCATIONS]:
+        placements, costs = self.placements, self.objective.costs
+        for source, target in placements.relocations(units, self.rng)[:_MOST_RELOCATIONS]:
             yield moved(units, source, target)
             # Where stations count, the units of one may have to leave together.
-            together = (costs.station or costs.most_stations) and not housing.least[source]
-            if together and 1 < units[source] <= housing.most[target] - units[target]:
+            together = (costs.station or costs.most_stations) and not placements.least[source]
+            if together and 1 < units[source] <= placements.most[target] - units[target]:
                 yield moved(units, source, target, units[source])
         if self.resizes:
             yield from self.removals(units)
@@ -105,25 +111,27 @@ class Searcher:
             )
 
 
-class _Walk:
+class _TabuPlacement:
     """A site that has just lost a unit may not gain one."""
 
-    def __init__(self, searcher: Searcher, start: Ints) -> None:
+    def __init__(self, searcher: PlacementSearch, start: Ints) -> None:
         self._searcher, self._units, self.attributes = searcher, start, start.shape
 
-    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> _Move:
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> _PlacementMove:
         searcher, now = self._searcher, self._searcher.cost(self._units)
-        rivals: dict[bool, list[Ints]] = {True: [], False: []}
+        trials: dict[bool, list[Ints]] = {True: [], False: []}
         for units in searcher.neighbours(self._units):
-            rivals[bool(tabu[units > self._units].any())].append(units)
+            trials[bool(tabu[units > self._units].any())].append(units)
         banned, allowed = (
-            [_Move(searcher.cost(units) - now, units) for units in searcher.ranked(*heat)]
-            for heat in ((rivals[True], _THROUGH // 3), (rivals[False], _THROUGH))
+            [_PlacementMove(searcher.cost(units) - now, units) for units in searcher.ranked(*group)]
+            for group in ((trials[True], _SHORTLIST // 3), (trials[False], _SHORTLIST))
         )
         moves = allowed + [move for move in banned if move.change < aspiration]
-        return min(moves, key=lambda move: move.change, default=_Move(math.inf, self._units))
+        return min(
+            moves, key=lambda move: move.change, default=_PlacementMove(math.inf, self._units)
+        )
 
-    def apply(self, move: _Move) -> Flags:
+    def apply(self, move: _PlacementMove) -> Flags:
         left, self._units = move.units < self._units, move.units
         return left
 
@@ -131,15 +139,15 @@ class _Walk:
         return self._units
 
 
-class _Species:
+class _PlacementGenomes:
     """A gene is the number of units at a site."""
 
-    def __init__(self, searcher: Searcher, count: int) -> None:
-        self._searcher, self._housing, self._count = searcher, searcher.housing, count
-        self.cost, self.cross = searcher.cost, searcher.housing.cross
+    def __init__(self, searcher: PlacementSearch, count: int) -> None:
+        self._searcher, self._placements, self._count = searcher, searcher.placements, count
+        self.cost, self.cross = searcher.cost, searcher.placements.cross
 
     def random(self, rng: Generator) -> Ints:
-        return self._housing.filled(self._housing.least, self._count, rng)
+        return self._placements.filled(self._placements.least, self._count, rng)
 
     def mutate(self, genome: Ints, rng: Generator) -> Ints:
         searcher = self._searcher
@@ -147,4 +155,4 @@ class _Species:
             resize = searcher.additions if rng.random() < 0.5 else searcher.removals
             if options := resize(genome):
                 return options[rng.integers(len(options))]
-        return self._housing.mutate(genome, rng)
+        return self._placements.mutate(genome, rng)

@@ -5,13 +5,13 @@ from dataclasses import replace
 from toneout.errors import InputError
 from toneout.geo import Ints
 from toneout.planning.fleet.costs import Objective
-from toneout.planning.fleet.inquiry import Draft, Inquiry
 from toneout.planning.fleet.plan import FleetPlan, Row
-from toneout.planning.fleet.searches import Searcher
+from toneout.planning.fleet.planner import CandidateFleet, FleetPlanner
+from toneout.planning.fleet.searches import PlacementSearch
 from toneout.planning.fleet.stations import first_placing
 from toneout.planning.fleet.study import FleetStudy
-from toneout.planning.search.housing import Housing
-from toneout.search.deadline import Progress, unwatched
+from toneout.planning.placements import PlacementSpace
+from toneout.search.deadline import Progress, no_progress
 
 _MOVES = 8
 _CHANCE_POINTS = 1.0
@@ -26,28 +26,30 @@ def fleet_for(
     stay: bool = False,
     seed: int = 1,
     time_limit_s: float | None = 300,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> FleetPlan:
     """The fewest units found that reach the share. With `stay`, today's keep their stations."""
     if not 1 < in_time_pct <= 100:
         raise InputError(f"the share in time is a percentage such as 90, not {in_time_pct:g}")
-    inquiry = Inquiry(study, Objective(), seed, time_limit_s, progress)
-    housing, by_size = study.housing(stay), dict[int, Ints]()
-    _check_reach(study, housing, in_time_pct)
-    count = int(min(max(inquiry.present.sum(), housing.least.sum()), housing.most.sum()))
-    housing.check(count)
-    searcher = inquiry.searcher(housing)
-    starts = [first_placing(study, housing, count), inquiry.present]
-    start = min((units for units in starts if housing.allows(units)), key=searcher.cost)
-    units = _fewest(searcher, start, in_time_pct, 0, by_size, inquiry.searched)
+    planner = FleetPlanner(study, Objective(), seed, time_limit_s, progress)
+    placements, by_size = study.placements(stay), dict[int, Ints]()
+    _check_reach(study, placements, in_time_pct)
+    count = int(min(max(planner.present.sum(), placements.least.sum()), placements.most.sum()))
+    placements.check(count)
+    searcher = planner.searcher(placements)
+    starts = [first_placing(study, placements, count), planner.present]
+    start = min((units for units in starts if placements.allows(units)), key=searcher.cost)
+    units = _fewest(searcher, start, in_time_pct, 0, by_size, planner.searched)
 
     # The quick simulation knows only `nearest` and one role, so the simulator may correct it.
     gain = 0.0
-    if runs := inquiry.rehearsed([Draft(units)]):
-        quick_pct = study.screen_on(inquiry.planning_calls).score(units).late_pct
+    if runs := planner.simulate_on_planning_calls([CandidateFleet(units)]):
+        quick_pct = study.quick_on(planner.planning_calls).score(units).late_pct
         if abs(gain := quick_pct - (runs[0].figures["late_pct"] or 0)) > _CHANCE_POINTS:
-            inquiry.search_again()
-            units = _fewest(inquiry.searcher(housing), units, in_time_pct, gain, by_size, unwatched)
+            planner.search_again()
+            units = _fewest(
+                planner.searcher(placements), units, in_time_pct, gain, by_size, no_progress
+            )
         else:
             gain = 0.0
 
@@ -59,7 +61,7 @@ def fleet_for(
             "mean_s": round(score.mean_s, 1),
         }
 
-    plan = inquiry.plan(Draft(units), "simulation", "adding units, and tabu search")
+    plan = planner.plan(CandidateFleet(units), "simulation", "adding units, and tabu search")
     size, sizes = len(plan.chosen), sorted(by_size)
     shown = {*sizes[:: -(-len(sizes) // _SHOWN)], size - 1, size} & {*sizes}
     held_out_pct = round(100 - (plan.verdict.figures(True)["late_pct"] or 0), 2)
@@ -68,7 +70,7 @@ def fleet_for(
     return replace(
         plan,
         answer=f"{size} units reach {in_time_pct:g}% in time on the planning calls, and "
-        f"{held_out_pct:.1f}% on the held-out ones. There are {inquiry.present.sum()} today."
+        f"{held_out_pct:.1f}% on the held-out ones. There are {planner.present.sum()} today."
         + f" The plan needs {new} new station{'s' * (new > 1)}."
         * bool(new),
         facts={"target_pct": in_time_pct, "in_time_pct": held_out_pct, "new_stations": new},
@@ -76,9 +78,9 @@ def fleet_for(
     )
 
 
-def _check_reach(study: FleetStudy, housing: Housing, in_time_pct: float) -> None:
-    sites = housing.most.nonzero()[0]
-    if len(sites) and (reachable_pct := study.screen.reachable_pct(sites)) < in_time_pct:
+def _check_reach(study: FleetStudy, placements: PlacementSpace, in_time_pct: float) -> None:
+    sites = placements.most.nonzero()[0]
+    if len(sites) and (reachable_pct := study.quick.reachable_pct(sites)) < in_time_pct:
         raise InputError(
             f"no fleet reaches {in_time_pct:g}% in time from these {len(sites)} sites: even with "
             f"a unit always free at each, {100 - reachable_pct:.1f}% of calls are too far from "
@@ -87,7 +89,7 @@ def _check_reach(study: FleetStudy, housing: Housing, in_time_pct: float) -> Non
 
 
 def _fewest(
-    searcher: Searcher,
+    searcher: PlacementSearch,
     units: Ints,
     in_time_pct: float,
     gain: float,

@@ -7,12 +7,12 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.geo import Ints
 from toneout.planning.fleet.costs import Costs, Objective
-from toneout.planning.fleet.inquiry import FINALISTS, Draft, Inquiry
 from toneout.planning.fleet.plan import FleetPlan
+from toneout.planning.fleet.planner import FINALISTS, CandidateFleet, FleetPlanner
 from toneout.planning.fleet.searches import MOST_UNITS
 from toneout.planning.fleet.study import FleetStudy
-from toneout.planning.search.housing import Housing
-from toneout.search.deadline import Progress, unwatched
+from toneout.planning.placements import PlacementSpace
+from toneout.search.deadline import Progress, no_progress
 
 MOVES = 50
 METHODS = {"tabu": "reactive tabu search", "genetic": "genetic algorithm"}
@@ -30,7 +30,7 @@ def plan_stations(
     moves: int = MOVES,
     seed: int = 1,
     time_limit_s: float | None = 300,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> FleetPlan:
     """With no `units`, the fleet keeps its size unless a unit has a cost.
 
@@ -38,81 +38,81 @@ def plan_stations(
     """
     if method not in METHODS:
         raise InputError(f"the method is tabu or genetic, not {method!r}")
-    costs, housing = costs or Costs(), study.housing(stay)
+    costs, placements = costs or Costs(), study.placements(stay)
     if costs.response_minute and not costs.late_call:
         objective = "mean_s"
     goal = Objective(objective, costs, study.calls_per_year)
-    inquiry = Inquiry(study, goal, seed, time_limit_s, progress)
+    planner = FleetPlanner(study, goal, seed, time_limit_s, progress)
     resizes = units is None and bool(costs.unit)
-    count = int(inquiry.present.sum()) if units is None else units
+    count = int(planner.present.sum()) if units is None else units
     if resizes:
-        count = _first_size(count, housing, costs, study.screen.most_needed)
-    _check(count, housing, costs, study.screen.most_needed)
+        count = _first_size(count, placements, costs, study.quick.most_needed)
+    _check(count, placements, costs, study.quick.most_needed)
 
-    searcher = inquiry.searcher(housing, resizes=resizes)
-    starts = [first_placing(study, housing, count)]
+    searcher = planner.searcher(placements, resizes=resizes)
+    starts = [first_placing(study, placements, count)]
     if goal.excess(starts[0]):
-        starts.append(_packed(housing, count))
-    if housing.allows(inquiry.present) and inquiry.present.sum() == count:
-        starts.append(inquiry.present)
+        starts.append(_packed(placements, count))
+    if placements.allows(planner.present) and planner.present.sum() == count:
+        starts.append(planner.present)
     if method == "tabu":
-        searcher.by_tabu(min(starts, key=searcher.cost), moves, inquiry.searched)
+        searcher.by_tabu(min(starts, key=searcher.cost), moves, planner.searched)
     else:
-        searcher.by_genetic(starts, moves, inquiry.searched)
+        searcher.by_genetic(starts, moves, planner.searched)
 
-    def draft(placing: Ints) -> Draft:
+    def candidate(placing: Ints) -> CandidateFleet:
         """An empty station is closed only if that saves something."""
         saves = bool(costs.station) or costs.most_stations is not None
         sites = zip(study.ground.sites, placing + study.roster.others, strict=True)
         posts = study.ground.region.posts
         empty = [site.id for site, based in sites if not based and site.id in posts]
-        return Draft(placing, [site for site in empty if saves and posts[site].is_station])
+        return CandidateFleet(placing, [site for site in empty if saves and posts[site].is_station])
 
-    best = inquiry.winner([draft(placing) for placing in searcher.finalists(FINALISTS)])
-    plan = inquiry.plan(best, "simulation", METHODS[method])
+    best = planner.winner([candidate(placing) for placing in searcher.finalists(FINALISTS)])
+    plan = planner.plan(best, "simulation", METHODS[method])
     answer = f"{best.units.sum()} units at {np.count_nonzero(best.units)} stations"
     if not (costs.unit or costs.station):
         return replace(plan, answer=f"{answer}.")
-    now, then = goal.spending(inquiry.present), goal.spending(best.units)
+    now, then = goal.spending(planner.present), goal.spending(best.units)
     answer += f", for {then:,.0f} a year against {now:,.0f} today."
     return replace(plan, answer=answer, facts={"spending": then, "spending_today": now})
 
 
-def first_placing(study: FleetStudy, housing: Housing, count: int) -> Ints:
-    return housing.greedy(count, study.problem.weight, _USUAL_BUSY)
+def first_placing(study: FleetStudy, placements: PlacementSpace, count: int) -> Ints:
+    return placements.greedy(count, study.problem.weight, _USUAL_BUSY)
 
 
-def _packed(housing: Housing, count: int) -> Ints:
+def _packed(placements: PlacementSpace, count: int) -> Ints:
     """In as few stations as hold them."""
-    units = housing.least.copy()
-    for site in np.lexsort((-housing.most, housing.least == 0)).tolist():
-        units[site] += min(housing.most[site] - units[site], count - units.sum())
+    units = placements.least.copy()
+    for site in np.lexsort((-placements.most, placements.least == 0)).tolist():
+        units[site] += min(placements.most[site] - units[site], count - units.sum())
     return units
 
 
-def _fits(count: int, housing: Housing, costs: Costs) -> bool:
-    return bool(np.count_nonzero(_packed(housing, count)) <= costs.stations_allowed(count))
+def _fits(count: int, placements: PlacementSpace, costs: Costs) -> bool:
+    return bool(np.count_nonzero(_packed(placements, count)) <= costs.stations_allowed(count))
 
 
-def _first_size(present: int, housing: Housing, costs: Costs, fewest: int) -> int:
+def _first_size(present: int, placements: PlacementSpace, costs: Costs, fewest: int) -> int:
     """Today's, or what a budget buys with a station for every two units, within the limits."""
-    fewest = max(fewest, int(housing.least.sum()))
+    fewest = max(fewest, int(placements.least.sum()))
     if costs.budget is not None and not costs.prices_service:
         present = int(costs.budget // (costs.unit + costs.station / 2))
-    count = max(fewest, min(present, int(housing.most.sum()), MOST_UNITS))
-    while count > fewest and not _fits(count, housing, costs):
+    count = max(fewest, min(present, int(placements.most.sum()), MOST_UNITS))
+    while count > fewest and not _fits(count, placements, costs):
         count -= 1
     return count
 
 
-def _check(count: int, housing: Housing, costs: Costs, most_needed: int) -> None:
-    housing.check(count)
+def _check(count: int, placements: PlacementSpace, costs: Costs, most_needed: int) -> None:
+    placements.check(count)
     if count > MOST_UNITS:
         raise InputError(f"{count} units is over the limit of {MOST_UNITS}")
     if count < most_needed:
         raise InputError(f"{count} units are too few: some calls need {most_needed}")
-    if not _fits(count, housing, costs):
-        stations = np.count_nonzero(_packed(housing, count))
+    if not _fits(count, placements, costs):
+        stations = np.count_nonzero(_packed(placements, count))
         need = f"{count} unit{'s' * (count > 1)} need{'s' * (count == 1)} {stations} station"
         need += "s" * int(stations > 1)
         if costs.most_stations is not None and stations > costs.most_stations:

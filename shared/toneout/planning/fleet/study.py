@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.evaluation.call_model import Assumptions
-from toneout.evaluation.scenario import Request
+from toneout.evaluation.generation.model import Assumptions
+from toneout.evaluation.runs.scenario import ScenarioRequest
 from toneout.planning.candidates import NODE_SITES, region_problem
+from toneout.planning.fleet.quick_simulation import QuickSimulation, Waypoints
 from toneout.planning.fleet.samples import SEARCHED_CALLS, Samples, take_samples
-from toneout.planning.fleet.screen import Screen, Waypoints
-from toneout.planning.problem import Ground, SiteProblem
-from toneout.planning.search.housing import Housing
-from toneout.planning.search.roster import Roster
+from toneout.planning.placements import PlacementSpace
+from toneout.planning.problem import RegionContext, SiteProblem
+from toneout.planning.roster import Roster
 from toneout.policies import find_policy
 from toneout.region.calls import Call
 from toneout.region.load import load_region
@@ -28,7 +28,7 @@ _ZONES = 1000
 @dataclass(frozen=True, eq=False)
 class FleetStudy:
     problem: SiteProblem
-    ground: Ground
+    ground: RegionContext
     roster: Roster
     samples: Samples
     policy: str
@@ -39,31 +39,31 @@ class FleetStudy:
     def _waypoints(self) -> Waypoints:
         return Waypoints(self.ground.region, self.ground.sites)
 
-    def screen_on(self, calls: Sequence[Call]) -> Screen:
+    def quick_on(self, calls: Sequence[Call]) -> QuickSimulation:
         """For those of the calls that need the units that are planned."""
         if not (own := [call for call in calls if self.roster.units_needed(call)]):
             raise InputError(
                 f"too few calls need a unit of the role {self.roster.role} to plan on; "
                 "give a history whose needs or call types ask for one"
             )
-        return Screen(self._waypoints, self.roster, own)
+        return QuickSimulation(self._waypoints, self.roster, own)
 
     @cached_property
-    def screen(self) -> Screen:
-        return self.screen_on(self.samples.planning)
+    def quick(self) -> QuickSimulation:
+        return self.quick_on(self.samples.planning)
 
     @cached_property
     def calls_per_year(self) -> float:
         needing = np.mean([self.roster.units_needed(call) > 0 for call in self.samples.planning])
         return 365 * self.samples.calls_per_day * float(needing)
 
-    def housing(self, stay: bool = False) -> Housing:
+    def placements(self, stay: bool = False) -> PlacementSpace:
         """With `stay`, today's units keep their stations."""
         present = self.roster.present_or_refuse()
         least = present.copy() if stay else np.zeros_like(present)
         least[self.problem.kept] = np.maximum(least[self.problem.kept], 1)
         most = np.maximum(self.roster.room, present * stay)
-        return Housing(least, most, self.problem.cost)
+        return PlacementSpace(least, most, self.problem.cost)
 
 
 def fleet_study(
@@ -96,7 +96,9 @@ def fleet_study(
     assert problem.ground
     roster = Roster(region, problem.ground.sites, unit_type)
     roster.present_or_refuse()
-    request = Request(Path(folder), Path(calls) if calls else None, seed=seed, assumed=assumed)
+    request = ScenarioRequest(
+        Path(folder), Path(calls) if calls else None, seed=seed, assumed=assumed
+    )
     samples = take_samples(request, region, searched_calls, warnings.append)
     notes = tuple(dict.fromkeys([*warnings, *problem.warnings]))
     return FleetStudy(problem, problem.ground, roster, samples, policy, checked_calls, notes)

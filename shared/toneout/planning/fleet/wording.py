@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from toneout.evaluation.text import aligned, number
-from toneout.planning.fleet.plan import FleetPlan, Verdict
-from toneout.planning.text import Section
+from toneout.evaluation.wording import aligned, number
+from toneout.planning.fleet.plan import FleetPlan, HeldOutResult
+from toneout.planning.wording import Section
 
 _WORD_COLUMNS = ("Figure", "site", "name", "units_go_to")
 
@@ -25,7 +25,7 @@ def fleet_lines(plan: FleetPlan) -> Iterator[str]:
     yield from ("", plan.answer)
 
 
-def _verdict(verdict: Verdict) -> Section:
+def _verdict(verdict: HeldOutResult) -> Section:
     rows = [["Figure", "Today", "Planned", "Change", "95% interval"]]
     for name, today in verdict.figures(False).items():
         change, margin = verdict.change(name)

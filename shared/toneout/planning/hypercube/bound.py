@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 from toneout.geo import Floats, Ints
-from toneout.planning.hypercube.searches import Space
+from toneout.planning.hypercube.searches import LayoutSpace
 
 _MOST_PAIRS = 4000
 
@@ -23,7 +23,7 @@ def erlang_loss(offered: float, units: int) -> float:
     return loss
 
 
-def least_mean_response(space: Space, answered: float, allowed_s: float) -> float | None:
+def least_mean_response(space: LayoutSpace, answered: float, allowed_s: float) -> float | None:
     """`answered` is the share for a known plan. A quicker one has shorter jobs, and loses fewer."""
     system = space.system
     if system.backup is not None and system.backup < space.count:
@@ -32,7 +32,7 @@ def least_mean_response(space: Space, answered: float, allowed_s: float) -> floa
     return _least(space, system.response, 1 / answered, (1, 1), allowed_s)
 
 
-def most_in_time(space: Space, allowed_s: float) -> float | None:
+def most_in_time(space: LayoutSpace, allowed_s: float) -> float | None:
     system = space.system
     lightest, heaviest = (
         1 - erlang_loss(float(system.rate @ service), space.count)
@@ -46,7 +46,7 @@ def most_in_time(space: Space, allowed_s: float) -> float | None:
 
 
 def _least(
-    space: Space, cost: Floats, scale: float, answered: tuple[float, float], allowed_s: float
+    space: LayoutSpace, cost: Floats, scale: float, answered: tuple[float, float], allowed_s: float
 ) -> float | None:
     """Each zone's best few sites have a variable each. The rest share one, at their best cost."""
     system, (zones, sites) = space.system, cost.shape
@@ -86,7 +86,7 @@ def _least(
     prices[sent] = system.share[zone] * cost[zone, site]
     prices[beyond] = system.share * cost[np.arange(zones), order[:, min(listed, sites - 1)]]
     limits[beyond, 1] = listed < sites
-    limits[units] = np.column_stack([space.housing.least, space.housing.most])
+    limits[units] = np.column_stack([space.placements.least, space.placements.most])
     solved = linprog(
         prices,
         at_most,

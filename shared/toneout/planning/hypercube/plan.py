@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from toneout.formats.writing import write_rows
-from toneout.planning.hypercube.performance import Performance
+from toneout.planning.hypercube.queue.performance import Performance
 from toneout.planning.result import SitePlan
 from toneout.region.preferences import PREFERENCES_FILE, write_preferences
 from toneout.region.zone_cards import ZoneCards

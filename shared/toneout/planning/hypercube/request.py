@@ -10,13 +10,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from toneout.errors import InputError
-from toneout.evaluation.call_model import Assumptions
+from toneout.evaluation.generation.model import Assumptions
 from toneout.geo import Floats, Ints
-from toneout.planning.hypercube.searches import Space
-from toneout.planning.hypercube.system import System
-from toneout.planning.problem import Ground, SiteProblem
-from toneout.planning.search.housing import Housing
-from toneout.planning.search.roster import Roster
+from toneout.planning.hypercube.queue.system import QueueSystem
+from toneout.planning.hypercube.searches import LayoutSpace
+from toneout.planning.placements import PlacementSpace
+from toneout.planning.problem import RegionContext, SiteProblem
+from toneout.planning.roster import Roster
 from toneout.region.calls import Call
 from toneout.region.cells import gather_demand
 from toneout.region.model import AMBULANCE, Demand
@@ -51,15 +51,15 @@ class Queue:
 
 
 @dataclass(frozen=True, eq=False)
-class Posed:
+class QueueProblem:
     problem: SiteProblem
     """With a demand point for each zone."""
-    space: Space
+    space: LayoutSpace
     present: Ints | None
     """The region's own placing, if its stations are all among the sites."""
 
 
-def pose(problem: SiteProblem, queue: Queue) -> Posed:
+def queue_problem(problem: SiteProblem, queue: Queue) -> QueueProblem:
     _check(problem, queue)
     present, least = None, np.zeros(problem.site_count, np.int64)
     least[problem.kept] = 1
@@ -80,17 +80,17 @@ def pose(problem: SiteProblem, queue: Queue) -> Posed:
     in_time = (problem.cost <= standard).astype(np.float64)
     if ground:
         problem, in_time = _zoned(problem, ground, in_time, queue.zones)
-    housing = Housing(least, most, problem.cost)
-    housing.check(count)
+    placements = PlacementSpace(least, most, problem.cost)
+    placements.check(count)
     rate = problem.weight / _DAY_S
     if queue.utilisation is not None:
         service = np.full(problem.cost.shape, queue.utilisation * count / rate.sum())
     else:
         assert problem.ground
         rate, service = _workload(problem.ground, rate, queue)
-    system = System(rate, problem.cost, service, in_time, queue.backup)
+    system = QueueSystem(rate, problem.cost, service, in_time, queue.backup)
     shuffled = min(queue.reorder, count, int(np.count_nonzero(most)))
-    return Posed(problem, Space(system, housing, count, shuffled), present)
+    return QueueProblem(problem, LayoutSpace(system, placements, count, shuffled), present)
 
 
 def _check(problem: SiteProblem, queue: Queue) -> None:
@@ -118,7 +118,7 @@ def _check(problem: SiteProblem, queue: Queue) -> None:
 
 
 def _zoned(
-    problem: SiteProblem, ground: Ground, in_time: Floats, most: int
+    problem: SiteProblem, ground: RegionContext, in_time: Floats, most: int
 ) -> tuple[SiteProblem, Floats]:
     """A point is in the zone of the nearest centre, as on the run cards. A zone has their means."""
     network, weight = ground.region.network, problem.weight
@@ -135,7 +135,7 @@ def _zoned(
     return replace(problem, cost=means(problem.cost), weight=calls, ground=zoned), means(in_time)
 
 
-def _workload(ground: Ground, rate: Floats, queue: Queue) -> tuple[Floats, Floats]:
+def _workload(ground: RegionContext, rate: Floats, queue: Queue) -> tuple[Floats, Floats]:
     """The rate of jobs for the units, and their length: to the scene, there, and at hospital."""
     region, demand, config = ground.region, ground.demand, ground.region.config
     roster, assumed = Roster(region, ground.sites, queue.unit_type), Assumptions()

@@ -10,85 +10,90 @@ import numpy as np
 from numpy.random import Generator
 
 from toneout.geo import Flags, Ints
-from toneout.planning.hypercube.performance import Layout
-from toneout.planning.hypercube.pricing import Pricer
-from toneout.planning.hypercube.system import System
-from toneout.planning.search.housing import Housing, moved
-from toneout.search.genetic import Breeding, evolve
+from toneout.planning.hypercube.objective import LayoutCost
+from toneout.planning.hypercube.queue.performance import UnitLayout
+from toneout.planning.hypercube.queue.system import QueueSystem
+from toneout.planning.placements import PlacementSpace, moved
+from toneout.search.genetic import GeneticSettings, evolve
 from toneout.search.tabu import tabu_search
 
 _PATIENCE = 20
 _LIST_MOVES = 200
-_JUMBLED_STARTS, _JUMBLED_ZONES = 0.75, 5
+_SHUFFLED_STARTS, _SHUFFLED_ZONES = 0.75, 5
 _IMPROVEMENT = 1e-8
 _SITES_FIRST, _LISTS_FIRST = [(1.0, 0.5), (0.5, 0.75), (0.0, 1.0)], [(0.0, 0.5), (0.5, 1.0)]
 """The share of moves that shift a unit, and the share of the work by which the stage ends."""
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class LayoutSpace:
     """The layouts that a search may try."""
 
-    system: System
-    housing: Housing
+    system: QueueSystem
+    placements: PlacementSpace
     count: int
     shuffled: int
     """How many of a zone's nearest stations may be put in any order."""
 
-    def nearest_first(self, units: Ints) -> Layout:
-        return Layout(units, np.tile(np.arange(self.shuffled), (len(self.system.rate), 1)))
+    def nearest_first(self, units: Ints) -> UnitLayout:
+        return UnitLayout(units, np.tile(np.arange(self.shuffled), (len(self.system.rate), 1)))
 
-    def random(self, rng: Generator) -> Layout:
-        return self.nearest_first(self.housing.filled(self.housing.least, self.count, rng))
+    def random(self, rng: Generator) -> UnitLayout:
+        return self.nearest_first(self.placements.filled(self.placements.least, self.count, rng))
 
-    def greedy(self) -> Layout:
+    def greedy(self) -> UnitLayout:
         rate, service = self.system.rate, self.system.service
         busy = float(rate @ service.min(axis=1)) / self.count
-        return self.nearest_first(self.housing.greedy(self.count, rate, busy))
+        return self.nearest_first(self.placements.greedy(self.count, rate, busy))
 
     def size(self) -> int:
         lists = math.factorial(self.shuffled) ** len(self.system.rate)
-        return int(self.housing.ways(self.count) * lists)
+        return int(self.placements.ways(self.count) * lists)
 
-    def layouts(self) -> Iterator[Layout]:
+    def layouts(self) -> Iterator[UnitLayout]:
         orders = np.array(list(itertools.permutations(range(self.shuffled))))
-        for units in self.housing.placings(self.count):
+        for units in self.placements.placings(self.count):
             for picks in itertools.product(range(len(orders)), repeat=len(self.system.rate)):
-                yield Layout(units, orders.take(picks, axis=0))
+                yield UnitLayout(units, orders.take(picks, axis=0))
 
 
-def by_enumeration(space: Space, price: Pricer) -> Layout:
+def by_enumeration(space: LayoutSpace, price: LayoutCost) -> UnitLayout:
     layouts = space.layouts()
     first = next(layouts)
     rest = itertools.takewhile(lambda _: not price.deadline.passed(), layouts)
     return min(itertools.chain([first], rest), key=price)
 
 
-class _Move(NamedTuple):
+class _LayoutMove(NamedTuple):
     change: float
-    layout: Layout
+    layout: UnitLayout
     banned: int = 0
     """The site that is left, or after the sites, the zone whose list changes."""
 
 
-class _Walk:
+class _TabuLayout:
     """Takes the first move that beats the best layout so far, or else the best that is allowed."""
 
     def __init__(
-        self, space: Space, price: Pricer, start: Layout, site_share: float, until: float
+        self,
+        space: LayoutSpace,
+        price: LayoutCost,
+        start: UnitLayout,
+        site_share: float,
+        until: float,
     ) -> None:
         self._space, self._price, self._site_share, self._until = space, price, site_share, until
         self._layout, self.cost = start, price(start)
         self.attributes = (len(start.units) + len(start.shuffles),)
 
-    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> _Move:
-        best = _Move(math.inf, self._layout)
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> _LayoutMove:
+        best = _LayoutMove(math.inf, self._layout)
         kinds = [self._relocations, self._promotions]
         for neighbours in kinds if rng.random() < self._site_share else reversed(kinds):
             for layout, entered, left in neighbours(rng):
                 if self._price.has_spent(self._until):
-                    return _Move(math.inf, self._layout)
-                move = _Move(self._price(layout) - self.cost, layout, left)
+                    return _LayoutMove(math.inf, self._layout)
+                move = _LayoutMove(self._price(layout) - self.cost, layout, left)
                 if move.change < aspiration:
                     return move
                 if move.change < best.change and abs(move.change) > 1e-12 and not tabu[entered]:
@@ -97,25 +102,25 @@ class _Walk:
                 break
         return best
 
-    def apply(self, move: _Move) -> int:
+    def apply(self, move: _LayoutMove) -> int:
         self._layout, self.cost = move.layout, self.cost + move.change
         return move.banned
 
-    def solution(self) -> Layout:
+    def solution(self) -> UnitLayout:
         return self._layout
 
-    def _relocations(self, rng: Generator) -> Iterator[tuple[Layout, int, int]]:
+    def _relocations(self, rng: Generator) -> Iterator[tuple[UnitLayout, int, int]]:
         units, shuffles = self._layout
-        for source, target in self._space.housing.relocations(units, rng):
-            yield Layout(moved(units, source, target), shuffles), target, source
+        for source, target in self._space.placements.relocations(units, rng):
+            yield UnitLayout(moved(units, source, target), shuffles), target, source
 
-    def _promotions(self, rng: Generator) -> Iterator[tuple[Layout, int, int]]:
+    def _promotions(self, rng: Generator) -> Iterator[tuple[UnitLayout, int, int]]:
         units, shuffles = self._layout
         pairs = list(itertools.combinations(range(self._space.shuffled), 2))
         for pick in rng.permutation(len(shuffles) * len(pairs))[:_LIST_MOVES].tolist():
             zone, pair = divmod(pick, len(pairs))
             banned = len(units) + zone
-            yield Layout(units, _promoted(shuffles, zone, *pairs[pair])), banned, banned
+            yield UnitLayout(units, _promoted(shuffles, zone, *pairs[pair])), banned, banned
 
 
 def _promoted(shuffles: Ints, zone: int, to: int, source: int) -> Ints:
@@ -125,7 +130,9 @@ def _promoted(shuffles: Ints, zone: int, to: int, source: int) -> Ints:
     return changed
 
 
-def by_tabu(space: Space, price: Pricer, starts: Sequence[Layout], rng: Generator) -> Layout:
+def by_tabu(
+    space: LayoutSpace, price: LayoutCost, starts: Sequence[UnitLayout], rng: Generator
+) -> UnitLayout:
     """Sites first, then sites and lists, then lists. Work that is left goes to random starts.
 
     Most of those begin with the lists, a few of them jumbled: sites that are poor with the nearest
@@ -138,29 +145,29 @@ def by_tabu(space: Space, price: Pricer, starts: Sequence[Layout], rng: Generato
     while not price.has_spent(price.evaluations):
         begun, left = price.spent, price.evaluations - price.spent
         for site_share, share in stages:
-            walk = _Walk(space, price, layout, site_share, begun + share * left)
-            found = tabu_search(walk, walk.cost, rng, left, patience, improvement=_IMPROVEMENT)
+            state = _TabuLayout(space, price, layout, site_share, begun + share * left)
+            found = tabu_search(state, state.cost, rng, left, patience, improvement=_IMPROVEMENT)
             layout = found.solution
         if found.cost < lowest - _IMPROVEMENT:
             best, lowest = layout, found.cost
         layout, stages = space.random(rng), _SITES_FIRST
-        if rng.random() < _JUMBLED_STARTS:
-            zones, stages = rng.permutation(len(layout.shuffles))[:_JUMBLED_ZONES], _LISTS_FIRST
+        if rng.random() < _SHUFFLED_STARTS:
+            zones, stages = rng.permutation(len(layout.shuffles))[:_SHUFFLED_ZONES], _LISTS_FIRST
             layout.shuffles[zones] = rng.permuted(layout.shuffles[zones], axis=1)
     return best
 
 
-class _Species:
+class _LayoutGenomes:
     """The composite chromosome: the units at each site, and then each zone's shuffle."""
 
-    def __init__(self, space: Space, price: Pricer) -> None:
-        self._space, self._price, self._sites = space, price, len(space.housing.most)
+    def __init__(self, space: LayoutSpace, price: LayoutCost) -> None:
+        self._space, self._price, self._sites = space, price, len(space.placements.most)
 
-    def encoded(self, layout: Layout) -> Ints:
+    def encoded(self, layout: UnitLayout) -> Ints:
         return np.concatenate([layout.units, layout.shuffles.ravel()])
 
-    def decoded(self, genome: Ints) -> Layout:
-        return Layout(
+    def decoded(self, genome: Ints) -> UnitLayout:
+        return UnitLayout(
             genome[: self._sites], genome[self._sites :].reshape(-1, self._space.shuffled)
         )
 
@@ -170,23 +177,27 @@ class _Species:
     def cross(self, first: Ints, second: Ints, rng: Generator) -> Ints:
         ours, theirs = self.decoded(first), self.decoded(second)
         cut = rng.integers(len(ours.shuffles) + 1)
-        units = self._space.housing.cross(ours.units, theirs.units, rng)
-        return self.encoded(Layout(units, np.vstack([ours.shuffles[:cut], theirs.shuffles[cut:]])))
+        units = self._space.placements.cross(ours.units, theirs.units, rng)
+        return self.encoded(
+            UnitLayout(units, np.vstack([ours.shuffles[:cut], theirs.shuffles[cut:]]))
+        )
 
     def mutate(self, genome: Ints, rng: Generator) -> Ints:
         (units, shuffles), space = self.decoded(genome), self._space
         if space.shuffled == 1 or rng.random() < 0.5:
-            return self.encoded(Layout(space.housing.mutate(units, rng), shuffles))
+            return self.encoded(UnitLayout(space.placements.mutate(units, rng), shuffles))
         to, source = sorted(rng.permutation(space.shuffled)[:2].tolist())
         zone = int(rng.integers(len(shuffles)))
-        return self.encoded(Layout(units, _promoted(shuffles, zone, to, source)))
+        return self.encoded(UnitLayout(units, _promoted(shuffles, zone, to, source)))
 
     def cost(self, genome: Ints) -> float:
         return self._price(self.decoded(genome))
 
 
-def by_genetic(space: Space, price: Pricer, starts: Sequence[Layout], rng: Generator) -> Layout:
-    species, population = _Species(space, price), min(100, max(4, price.evaluations // 50))
-    breeding = Breeding(population, price.evaluations // population, crossover_rate=0.6)
-    seeds = [species.encoded(start) for start in starts]
-    return species.decoded(evolve(species, breeding, rng, seeds, price.deadline).solution)
+def by_genetic(
+    space: LayoutSpace, price: LayoutCost, starts: Sequence[UnitLayout], rng: Generator
+) -> UnitLayout:
+    genomes, population = _LayoutGenomes(space, price), min(100, max(4, price.evaluations // 50))
+    settings = GeneticSettings(population, price.evaluations // population, crossover_rate=0.6)
+    seeds = [genomes.encoded(start) for start in starts]
+    return genomes.decoded(evolve(genomes, settings, rng, seeds, price.deadline).solution)

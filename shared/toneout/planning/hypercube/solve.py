@@ -7,20 +7,20 @@ import numpy as np
 
 from toneout.errors import InputError
 from toneout.planning.hypercube import bound, searches
-from toneout.planning.hypercube.exact import MOST_STATES
-from toneout.planning.hypercube.performance import (
+from toneout.planning.hypercube.objective import LayoutCost, LimitedObjective, measure_name
+from toneout.planning.hypercube.plan import HypercubePlan
+from toneout.planning.hypercube.queue.exact import MOST_STATES
+from toneout.planning.hypercube.queue.performance import (
     MAXIMISED,
-    Layout,
     Performance,
-    perform,
+    UnitLayout,
+    evaluate_layout,
     states,
 )
-from toneout.planning.hypercube.plan import HypercubePlan
-from toneout.planning.hypercube.pricing import Goal, Pricer, measure_name
-from toneout.planning.hypercube.request import Posed, Queue, pose
+from toneout.planning.hypercube.request import Queue, QueueProblem, queue_problem
 from toneout.planning.problem import SiteProblem
-from toneout.planning.search.roster import Roster, fixed_posts
-from toneout.search.deadline import Deadline, Progress, unwatched
+from toneout.planning.roster import Roster, fixed_posts
+from toneout.search.deadline import Deadline, Progress, no_progress
 
 EVALUATIONS = 20_000
 METHODS = {"tabu": "reactive tabu search", "genetic": "genetic algorithm", "all": "enumeration"}
@@ -30,10 +30,10 @@ _QUICK_EXACT_WORK, _CHECKED_WORK = 2000, 2**15 * 200
 
 
 @dataclass(frozen=True)
-class Solver:
+class LayoutSolver:
     """What every search of one request has in common."""
 
-    posed: Posed
+    built: QueueProblem
     role: str | None
     exact: bool
     method: str
@@ -49,14 +49,14 @@ class Solver:
         method: str,
         seed: int,
         time_limit_s: float | None,
-    ) -> "Solver":
-        deadline, posed = Deadline(time_limit_s), pose(problem, queue)
-        space, ground = posed.space, problem.ground
+    ) -> "LayoutSolver":
+        deadline, built = Deadline(time_limit_s), queue_problem(problem, queue)
+        space, ground = built.space, problem.ground
         if model not in ("auto", "exact", "approximate"):
             raise InputError(f"the model is auto, exact or approximate, not {model!r}")
         if method not in ("auto", *METHODS):
             raise InputError(f"the method is auto, tabu, genetic or all, not {method!r}")
-        most_states = states(space.housing.spread(space.count))
+        most_states = states(space.placements.spread(space.count))
         if model == "exact" and most_states > MOST_STATES:
             raise InputError(
                 f"the exact queue of {space.count} units can have {most_states:,} states, and the "
@@ -75,20 +75,20 @@ class Solver:
         small = most_states * len(space.system.rate) <= _QUICK_EXACT_WORK
         exact = small if model == "auto" else model == "exact"
         role = Roster(ground.region, ground.sites, queue.unit_type).role if ground else None
-        return cls(posed, role, exact, method, np.random.default_rng(seed), deadline)
+        return cls(built, role, exact, method, np.random.default_rng(seed), deadline)
 
     @property
     def has_tried_all(self) -> bool:
-        space = self.posed.space
-        every_list = space.shuffled == min(space.count, np.count_nonzero(space.housing.most))
+        space = self.built.space
+        every_list = space.shuffled == min(space.count, np.count_nonzero(space.placements.most))
         return bool(self.method == "all" and every_list and not self.deadline.hit)
 
-    def goal(self, objective: str, limits: Mapping[str, float] | None = None) -> Goal:
-        goal = Goal(
+    def goal(self, objective: str, limits: Mapping[str, float] | None = None) -> LimitedObjective:
+        goal = LimitedObjective(
             measure_name(objective),
             {measure_name(name): most for name, most in (limits or {}).items()},
         )
-        if self.posed.problem.standard is None and {goal.objective, *goal.limits} & {*MAXIMISED}:
+        if self.built.problem.standard is None and {goal.objective, *goal.limits} & {*MAXIMISED}:
             raise InputError(
                 "coverage on a matrix needs --standard, the cost that counts as covered"
             )
@@ -96,29 +96,33 @@ class Solver:
 
     def search(
         self,
-        goal: Goal,
+        goal: LimitedObjective,
         evaluations: int,
         progress: Progress,
-        starts: Sequence[Layout] = (),
-        witness: Callable[[Layout, Performance], None] | None = None,
-    ) -> Layout:
-        space, present = self.posed.space, self.posed.present
+        starts: Sequence[UnitLayout] = (),
+        on_evaluated: Callable[[UnitLayout, Performance], None] | None = None,
+    ) -> UnitLayout:
+        space, present = self.built.space, self.built.present
         # A small space is soon known, and the rest of the work would be spent on repeats.
         work = space.size() if self.method == "all" else min(evaluations, 50 * space.size())
-        price = Pricer(
-            space.system, self.exact, goal, max(work, 1), self.deadline, progress, witness
+        price = LayoutCost(
+            space.system, self.exact, goal, max(work, 1), self.deadline, progress, on_evaluated
         )
         if self.method == "all":
             return searches.by_enumeration(space, price)
         starts = [*starts] or [space.greedy()]
-        if present is not None and space.housing.allows(present) and present.sum() == space.count:
+        if (
+            present is not None
+            and space.placements.allows(present)
+            and present.sum() == space.count
+        ):
             starts.append(space.nearest_first(present))
         run = searches.by_tabu if self.method == "tabu" else searches.by_genetic
         return run(space, price, starts, self.rng)
 
-    def plan(self, layout: Layout, objective: str) -> HypercubePlan:
-        problem, space, present = self.posed.problem, self.posed.space, self.posed.present
-        performance = perform(space.system, layout, self.exact)
+    def plan(self, layout: UnitLayout, objective: str) -> HypercubePlan:
+        problem, space, present = self.built.problem, self.built.space, self.built.present
+        performance = evaluate_layout(space.system, layout, self.exact)
         measures = self._measures(performance)
         return HypercubePlan(
             problem,
@@ -137,9 +141,9 @@ class Solver:
             present=None if present is None else self._of(space.nearest_first(present), self.exact),
         )
 
-    def checked(self, plan: HypercubePlan, layout: Layout) -> HypercubePlan:
+    def checked(self, plan: HypercubePlan, layout: UnitLayout) -> HypercubePlan:
         """With a bound and the exact queue's measures, where there are such."""
-        space, limit = self.posed.space, None
+        space, limit = self.built.space, None
         if self.has_tried_all:
             limit = plan.value
         elif plan.objective == "mean_response":
@@ -149,7 +153,7 @@ class Solver:
         elif plan.objective == "in_time":
             most = bound.most_in_time(space, self._left_s())
             limit = most if most is None or most > plan.value else None
-        check, present = self._exact_check(layout), self.posed.present
+        check, present = self._exact_check(layout), self.built.present
         today = None if present is None or not check else space.nearest_first(present)
         return replace(
             plan,
@@ -158,7 +162,7 @@ class Solver:
             present_exact_check=self._exact_check(today) if today else None,
         )
 
-    def _exact_check(self, layout: Layout) -> dict[str, float] | None:
+    def _exact_check(self, layout: UnitLayout) -> dict[str, float] | None:
         small = states(layout.units) * max(len(layout.shuffles), 200) <= _CHECKED_WORK
         wanted = not self.exact and small and self._left_s() > 0
         return self._of(layout, exact=True) if wanted else None
@@ -166,12 +170,12 @@ class Solver:
     def _left_s(self) -> float:
         return min(self.deadline.left_s(), 3600)
 
-    def _of(self, layout: Layout, exact: bool) -> dict[str, float]:
+    def _of(self, layout: UnitLayout, exact: bool) -> dict[str, float]:
         exact = exact and states(layout.units) <= MOST_STATES
-        return self._measures(perform(self.posed.space.system, layout, exact, 1e-7))
+        return self._measures(evaluate_layout(self.built.space.system, layout, exact, 1e-7))
 
     def _measures(self, performance: Performance) -> dict[str, float]:
-        unknown = MAXIMISED if self.posed.problem.standard is None else ()
+        unknown = MAXIMISED if self.built.problem.standard is None else ()
         return {name: each for name, each in performance.measures().items() if name not in unknown}
 
 
@@ -186,10 +190,10 @@ def hypercube_plan(
     evaluations: int = EVALUATIONS,
     seed: int = 1,
     time_limit_s: float | None = 60,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> HypercubePlan:
     """Place units and order each zone's stations, with no measure worse than its `limits`."""
-    solver = Solver.of(problem, queue or Queue(), model, method, seed, time_limit_s)
+    solver = LayoutSolver.of(problem, queue or Queue(), model, method, seed, time_limit_s)
     goal = solver.goal(objective, limits)
     layout = solver.search(goal, evaluations, progress)
     plan = solver.plan(layout, goal.objective)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.planning.hypercube.performance import MEASURES, Layout, Performance
+from toneout.planning.hypercube.objective import LimitedObjective, signed
 from toneout.planning.hypercube.plan import HypercubePlan
-from toneout.planning.hypercube.pricing import Goal, signed
+from toneout.planning.hypercube.queue.performance import MEASURES, Performance, UnitLayout
 from toneout.planning.hypercube.request import Queue
-from toneout.planning.hypercube.solve import EVALUATIONS, Solver
+from toneout.planning.hypercube.solve import EVALUATIONS, LayoutSolver
 from toneout.planning.problem import SiteProblem
-from toneout.search.deadline import Progress, part_of, unwatched
+from toneout.search.deadline import Progress, no_progress, part_of
 
 MOST_POINTS = 100
 _END_STAGES = 3
@@ -44,7 +44,7 @@ class TradeOff:
         }
 
 
-class _Front:
+class _ParetoFront:
     """Of all that the searches have priced, what nothing beats in both measures."""
 
     def __init__(self, objective: str, against: str) -> None:
@@ -52,9 +52,9 @@ class _Front:
         self.limits: list[float] = []
         """The second measure, signed and rising, as the first falls."""
         self._values: list[float] = []
-        self.layouts: list[Layout] = []
+        self.layouts: list[UnitLayout] = []
 
-    def see(self, layout: Layout, performance: Performance) -> None:
+    def see(self, layout: UnitLayout, performance: Performance) -> None:
         # Rounded, so that the last digits do not make two points of one.
         value, limit = (
             float(f"{signed(name, MEASURES[name](performance)):.7g}") for name in self._names
@@ -88,27 +88,27 @@ def trade_off(
     evaluations: int = 3 * EVALUATIONS,
     seed: int = 1,
     time_limit_s: float | None = 120,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> TradeOff:
     """Each measure is optimised alone, and then `objective` under even limits on `against`."""
     if not 2 <= points <= MOST_POINTS:
         raise InputError(f"a curve has 2 to {MOST_POINTS} points, not {points}")
-    solver = Solver.of(problem, queue or Queue(), model, method, seed, time_limit_s)
+    solver = LayoutSolver.of(problem, queue or Queue(), model, method, seed, time_limit_s)
     ends = solver.goal(objective), solver.goal(against)
     objective, against = (goal.objective for goal in ends)
     if objective == against:
         raise InputError(f"{objective} cannot be traded against itself; name two measures")
-    front = _Front(objective, against)
+    front = _ParetoFront(objective, against)
     if solver.method == "all":
-        solver.search(ends[0], evaluations, progress, witness=front.see)
+        solver.search(ends[0], evaluations, progress, on_evaluated=front.see)
     else:
         stages = points - 2 + 2 * _END_STAGES
         work = max(evaluations // stages, 1)
         for at, goal in enumerate(ends):
             shown = part_of(lambda share: progress(share * 2 * _END_STAGES / stages), at, 2)
-            solver.search(goal, _END_STAGES * work, shown, witness=front.see)
+            solver.search(goal, _END_STAGES * work, shown, on_evaluated=front.see)
         for at, limit in enumerate(front.steps(points)[1:-1], 2 * _END_STAGES):
-            goal = Goal(objective, {against: signed(against, limit)})
+            goal = LimitedObjective(objective, {against: signed(against, limit)})
             start = front.layouts[front.best_within(limit)]
             solver.search(goal, work, part_of(progress, at, stages), [start], front.see)
     picks = dict.fromkeys(front.best_within(limit) for limit in front.steps(points))

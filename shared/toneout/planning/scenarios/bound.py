@@ -22,7 +22,7 @@ _MOST_PLANS, _VISITS, _SPREADINGS, _CUTS_KEPT, _EFFORT = 20_000, 6, 60, 25, 20_0
 _ROUNDING = 1e-9
 
 
-class Bound:
+class BendersBound:
     def __init__(
         self, scenarios: Scenarios, fewest: Ints, most: Ints, trips: int, start: Dispatches
     ) -> None:
@@ -72,10 +72,10 @@ class Bound:
         if self._cuts:
             self._least_over_splits()
 
-    def _fitted(self, liking: Floats) -> Floats:
-        low, high = 0.0, self._units / liking.min()
+    def _fitted(self, preference: Floats) -> Floats:
+        low, high = 0.0, self._units / preference.min()
         for _ in range(60):
-            units = (liking * (middle := (low + high) / 2)).clip(self._fewest, self._most)
+            units = (preference * (middle := (low + high) / 2)).clip(self._fewest, self._most)
             low, high = (middle, high) if units.sum() < self._units else (low, middle)
         return np.asarray(units)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from toneout.geo import Floats, Ints
-from toneout.planning.scenarios.model import Scenarios, Schedule, Trip
-from toneout.planning.scenarios.sequencing import DICE, first_come, reorder
+from toneout.planning.scenarios.model import Scenarios, Schedule, ScheduledTrip
+from toneout.planning.scenarios.sequencing import DRAWS, first_come, reorder
 from toneout.search.deadline import Deadline
 
-_MOST_DICE = 1 << 17
+_MOST_DRAWS = 1 << 17
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,13 +21,13 @@ class Dispatches:
     value: float
 
 
-class Dispatching:
+class DispatchSearch:
     def __init__(self, scenarios: Scenarios, units: int, trips: int, seed: int) -> None:
         self.scenarios, self.trips = scenarios, trips
         # A unit does not gain by far more than its share, and the routes stay small.
         longest = min(trips, 16 + 4 * scenarios.most_calls // units)
         self._shape = (len(scenarios.names), units, longest + 1)
-        self._dice = np.random.default_rng(seed).random((_MOST_DICE, DICE))
+        self._draws = np.random.default_rng(seed).random((_MOST_DRAWS, DRAWS))
         self._round_work = 60 + 12 * units + 4 * len(scenarios.calls) // len(scenarios.names)
 
     def first_come(self, bases: Ints) -> Dispatches:
@@ -39,7 +39,12 @@ class Dispatching:
         return work / self._round_work / len(self.scenarios.calls)
 
     def improved(
-        self, start: Dispatches, rounds: float, heat: float, deadline: Deadline, skip: int = 0
+        self,
+        start: Dispatches,
+        rounds: float,
+        temperature: float,
+        deadline: Deadline,
+        skip: int = 0,
     ) -> Dispatches:
         """After so many rounds for each call. Plans that `skip` alike meet the same luck."""
         first, received, lead, busy = self.scenarios.times
@@ -48,10 +53,10 @@ class Dispatching:
             if deadline.passed():
                 break
             low, high = first[at], first[at + 1]
-            count = min(int(rounds * (high - low)) + 1, _MOST_DICE)
-            dice = self._dice[skip * count % (_MOST_DICE - count + 1) :][:count]
+            count = min(int(rounds * (high - low)) + 1, _MOST_DRAWS)
+            draws = self._draws[skip * count % (_MOST_DRAWS - count + 1) :][:count]
             costs[at] = reorder(
-                received, lead, busy, start.bases, routes[at], low, high, dice, heat
+                received, lead, busy, start.bases, routes[at], low, high, draws, temperature
             )
         return Dispatches(start.bases, routes, costs, float(self.scenarios.probability @ costs))
 
@@ -63,11 +68,11 @@ class Dispatching:
             for routes in found.routes
         ]
 
-    def _trips(self, base: int, route: Ints) -> list[Trip]:
+    def _trips(self, base: int, route: Ints) -> list[ScheduledTrip]:
         scenarios, trips, free = self.scenarios, [], 0.0
         for call in route[1 : route[0] + 1].tolist():
             dispatched = float(max(free, scenarios.received[call]) + scenarios.setup)
             arrived = dispatched + float(scenarios.travel[base, call])
             free = arrived + float(scenarios.service[call] + scenarios.back[base, call])
-            trips.append(Trip(call, dispatched, arrived, free))
+            trips.append(ScheduledTrip(call, dispatched, arrived, free))
         return trips

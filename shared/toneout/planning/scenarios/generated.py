@@ -16,7 +16,7 @@ _SHARES = np.array([[0.10, 0.10, 0.02, 0.20], [0.03, 0.07, 0.08, 0.02], [0.11, 0
 _WIDTH, _HEIGHT, _CELL, _SPEED, _DELAY, _SERVICE, _SETUP = 40, 30, 10, 30, 15, 20, 3.0
 
 
-class Case(NamedTuple):
+class PaperCase(NamedTuple):
     bases: int
     units: int
     calls: float
@@ -25,15 +25,15 @@ class Case(NamedTuple):
 
 
 CASES = {
-    1: Case(5, 3, 10, 8),
-    2: Case(5, 3, 10, 8, 30),
-    3: Case(5, 4, 10, 5),
-    4: Case(5, 4, 10, 5, 30),
-    5: Case(5, 5, 10, 4),
-    6: Case(5, 5, 10, 4, 30),
-    7: Case(20, 20, 40, 4),
-    8: Case(25, 25, 50, 5),
-    9: Case(30, 30, 60, 6),
+    1: PaperCase(5, 3, 10, 8),
+    2: PaperCase(5, 3, 10, 8, 30),
+    3: PaperCase(5, 4, 10, 5),
+    4: PaperCase(5, 4, 10, 5, 30),
+    5: PaperCase(5, 5, 10, 4),
+    6: PaperCase(5, 5, 10, 4, 30),
+    7: PaperCase(20, 20, 40, 4),
+    8: PaperCase(25, 25, 50, 5),
+    9: PaperCase(30, 30, 60, 6),
 }
 
 

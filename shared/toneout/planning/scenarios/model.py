@@ -27,7 +27,7 @@ def check_size(scenarios: int, most_calls: float, calls: float, sites: int) -> N
         )
 
 
-class Times(NamedTuple):
+class CallArrays(NamedTuple):
     """The scenarios as the inner loops take them. A unit starts when it and the call are ready."""
 
     first: Ints
@@ -86,9 +86,9 @@ class Scenarios:
             raise InputError("received: each scenario's calls must be in time order")
 
     @cached_property
-    def times(self) -> Times:
+    def times(self) -> CallArrays:
         out = self.setup + self.travel
-        return Times(
+        return CallArrays(
             np.ascontiguousarray(self.first, np.int64),
             np.ascontiguousarray(self.received, np.float64),
             np.ascontiguousarray(out - self.threshold - self.received, np.float64),
@@ -100,7 +100,7 @@ class Scenarios:
         return int(np.diff(self.first).max())
 
 
-class Trip(NamedTuple):
+class ScheduledTrip(NamedTuple):
     call: int
     """Its index in the scenarios."""
     dispatched: float
@@ -108,7 +108,7 @@ class Trip(NamedTuple):
     returned: float
 
 
-Schedule = list[list[list[Trip]]]
+Schedule = list[list[list[ScheduledTrip]]]
 """By scenario and unit, its trips in order."""
 
 
@@ -122,7 +122,7 @@ class ScenarioPlan:
     def to_json(self) -> dict[str, object]:
         scenarios, bases = self.scenarios, self.sites.sites
 
-        def told(unit: int, trip: Trip) -> dict[str, object]:
+        def told(unit: int, trip: ScheduledTrip) -> dict[str, object]:
             times = {name: round(time, 3) for name, time in trip._asdict().items()}
             return {"unit": unit, "site": bases[unit], **times, "call": scenarios.calls[trip.call]}
 

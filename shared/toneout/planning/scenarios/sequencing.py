@@ -9,7 +9,7 @@ from toneout.compiled import compiled
 from toneout.geo import Floats, Ints
 
 _MOST_REMOVED, _BLIND_SHARE, _SHORT_TRIPS = 6, 0.3, 1e-6
-DICE = 4 + _MOST_REMOVED
+DRAWS = 4 + _MOST_REMOVED
 
 
 @compiled
@@ -99,16 +99,16 @@ def reorder(
     routes: Ints,
     low: int,
     high: int,
-    dice: Floats,
-    heat: float,
+    draws: Floats,
+    temperature: float,
 ) -> float:
     """Improves the routes of the calls from `low` to `high`, and returns their cost.
 
     Ruin and recreate (Schrimpf and others): a few calls that are close in time and place are
-    taken out and put back. Each row of `dice` decides one round. A round may make things worse
-    by a share of the cost of a call, which falls from `heat` to 0.
+    taken out and put back. Each row of `draws` decides one round. A round may make things worse
+    by a share of the cost of a call, which falls from `temperature` to 0.
     """
-    units, rounds = len(bases), len(dice)
+    units, rounds = len(bases), len(draws)
     trial, held = routes.copy(), routes.copy()
     costs, fresh, touched = np.zeros(units), np.zeros(units), np.zeros(units, np.int64)
     removed, total = np.zeros(_MOST_REMOVED, np.int64), 0.0
@@ -119,7 +119,7 @@ def reorder(
     for step in range(rounds):
         if best <= 0:
             break
-        roll = dice[step]
+        roll = draws[step]
         centre, count, blind = low + int(roll[0] * (high - low)), 0, -1
         for take in range(2 + int(roll[1] * (_MOST_REMOVED - 1))):
             # The nearest of a few units, and its call that is nearest in time, or any.
@@ -151,7 +151,7 @@ def reorder(
                 base = bases[unit]
                 fresh[unit] = _route_cost(received, lead[base], busy[base], trial[unit])
                 change += fresh[unit] - costs[unit]
-        stays = change <= heat * best / (high - low) * (1 - step / rounds) * roll[3]
+        stays = change <= temperature * best / (high - low) * (1 - step / rounds) * roll[3]
         total = 0.0
         for unit in range(units):
             if touched[unit] and stays:

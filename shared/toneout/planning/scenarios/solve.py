@@ -1,18 +1,20 @@
 """Chooses the bases, decides the dispatches, bounds the result and checks it."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from toneout.errors import InputError
-from toneout.geo import Floats, Ints
+from toneout.geo import Flags, Floats, Ints
 from toneout.planning.result import SitePlan
-from toneout.planning.scenarios.bound import Bound
+from toneout.planning.scenarios.bound import BendersBound
 from toneout.planning.scenarios.check import BrokenScheduleError, checked_value
-from toneout.planning.scenarios.dispatching import Dispatches, Dispatching
+from toneout.planning.scenarios.dispatching import Dispatches, DispatchSearch
 from toneout.planning.scenarios.model import ScenarioPlan, Scenarios
-from toneout.planning.scenarios.moves import Rebasing
-from toneout.search.deadline import Deadline, Progress, part_of, unwatched
+from toneout.search.deadline import Deadline, Progress, no_progress, part_of
 from toneout.search.tabu import RandomTenure, tabu_search
 
 MAX_UNITS = 300
@@ -29,7 +31,7 @@ def scenario_plan(
     trips: int | None = None,
     seed: int = 1,
     time_limit_s: float | None = 60,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> ScenarioPlan:
     """A base for each unit, for the least expected response time beyond the thresholds.
 
@@ -45,7 +47,7 @@ def scenario_plan(
             f"scenario {name} has {busiest} calls, and {units} units with {trips} trips each can "
             f"serve {units * trips}; allow {-(-busiest // units)} trips, or add units"
         )
-    search = _Search(scenarios, units, min(trips or busiest, busiest), seed, time_limit_s)
+    search = _BaseSearch(scenarios, units, min(trips or busiest, busiest), seed, time_limit_s)
     best, bound = search.run(progress)
     bases, schedule = np.sort(best.bases), search.dispatching.schedule(best)
     value = checked_value(scenarios, bases.tolist(), schedule, trips)
@@ -72,14 +74,14 @@ def scenario_plan(
     return ScenarioPlan(scenarios, sites, schedule)
 
 
-class _Search:
+class _BaseSearch:
     def __init__(
         self, scenarios: Scenarios, units: int, trips: int, seed: int, time_limit_s: float | None
     ) -> None:
         problem, self._units, self._rng = scenarios.problem, units, np.random.default_rng(seed)
         self._limits = np.bincount(problem.kept, minlength=problem.site_count), problem.room(units)
         self._whole, self._stages = Deadline(time_limit_s), list[Deadline]()
-        self.dispatching = Dispatching(scenarios, units, trips, seed)
+        self.dispatching = DispatchSearch(scenarios, units, trips, seed)
         self._rounds = min(30.0, self.dispatching.rounds_for(_WORK / 30))
         self._values: dict[bytes, Dispatches] = {}
 
@@ -96,17 +98,19 @@ class _Search:
         """A quick walk, a bound whose relaxation suggests more bases, and a careful walk."""
         dispatching = self.dispatching
         stages = [part_of(progress, at, _STAGES) for at in range(_STAGES)]
-        bases = self._walk(self._covering(), dispatching.first_come, 1, self._stage(0.3), stages[0])
+        bases = self._tabu_search(
+            self._covering(), dispatching.first_come, 1, self._stage(0.3), stages[0]
+        )
         deadline = self._stage(0.5)
         start = self._dispatch(bases)
-        bound = Bound(dispatching.scenarios, *self._limits, dispatching.trips, start)
+        bound = BendersBound(dispatching.scenarios, *self._limits, dispatching.trips, start)
         bound.spread(start, 3 * _WORK, deadline, stages[1])
         deadline = self._stage(0.4)
         self._dispatch(self._rounded(bound.shares))
         bound.enumerate(self._dispatch, bound.work + 2 * _WORK, deadline, stages[2])
         if (best := self._ranked()[0]).value <= bound.value * (1 + 1e-9):
             return best, bound.value
-        self._walk(best.bases, self._dispatch, 4, self._stage(0.5), stages[3])
+        self._tabu_search(best.bases, self._dispatch, 4, self._stage(0.5), stages[3])
         return self._polished(self._stage(0.9), stages[4]), bound.value
 
     def _polished(self, deadline: Deadline, progress: Progress) -> Dispatches:
@@ -133,7 +137,7 @@ class _Search:
             )
         return self._values[key]
 
-    def _walk(
+    def _tabu_search(
         self,
         bases: Ints,
         price: Callable[[Ints], Dispatches],
@@ -144,9 +148,11 @@ class _Search:
         moves = 20 if shortlist > 1 else 30 + self._units
         each = len(self.dispatching.scenarios.calls) * self._units // 2 + 3000
         sample = max(8, int(_WORK / moves / each))
-        walk = Rebasing(self.dispatching, price, self._limits, bases, sample, shortlist)
+        state = _TabuBases(self.dispatching, price, self._limits, bases, sample, shortlist)
         tenure, value = RandomTenure(2, 5), price(bases).value
-        return tabu_search(walk, value, self._rng, moves, 8, tenure, deadline, progress, 0).solution
+        return tabu_search(
+            state, value, self._rng, moves, 8, tenure, deadline, progress, 0
+        ).solution
 
     def _covering(self) -> Ints:
         """Units go to the sites by how many calls are nearest to each."""
@@ -159,3 +165,56 @@ class _Search:
         for _ in range(self._units - int(units.sum())):
             units[np.where(units < most, shares - units, -np.inf).argmax()] += 1
         return np.repeat(np.arange(len(units)), units)
+
+
+class _BaseMove(NamedTuple):
+    change: float
+    left: int
+    bases: Ints
+
+
+class _TabuBases:
+    """A sample of the moves is priced by first come, first served, and the best few by `price`."""
+
+    def __init__(
+        self,
+        dispatching: DispatchSearch,
+        price: Callable[[Ints], Dispatches],
+        limits: tuple[Ints, Ints],
+        bases: Ints,
+        sample: int,
+        shortlist: int,
+    ) -> None:
+        self._dispatching, self._price, (self._fewest, self._most) = dispatching, price, limits
+        self._bases, self._sample, self._shortlist = bases, sample, shortlist
+        self.attributes = (len(self._most),)
+
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator, /) -> _BaseMove:
+        units = np.bincount(self._bases, minlength=len(tabu))
+        allowed = np.outer(units > self._fewest, units < self._most)
+        np.fill_diagonal(allowed, False)
+        moves = []
+        for left, taken in rng.permutation(np.argwhere(allowed))[: self._sample].tolist():
+            bases = self._bases.copy()
+            bases[bases.searchsorted(left)] = taken
+            bases.sort()
+            moves.append((self._dispatching.first_come(bases).value, left, taken, bases))
+        moves.sort(key=lambda move: move[0])
+        best, present, priced = (
+            _BaseMove(math.inf, 0, self._bases),
+            self._price(self._bases).value,
+            0,
+        )
+        for rank, (_, left, taken, bases) in enumerate(moves):
+            if priced < self._shortlist and not (tabu[taken] and rank):
+                change, priced = self._price(bases).value - present, priced + (not tabu[taken])
+                if change < best.change and (not tabu[taken] or change < aspiration):
+                    best = _BaseMove(change, left, bases)
+        return best
+
+    def apply(self, move: _BaseMove) -> int:
+        self._bases = move.bases
+        return move.left
+
+    def solution(self) -> Ints:
+        return self._bases.copy()

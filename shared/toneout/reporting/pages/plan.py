@@ -10,7 +10,7 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.formats.writing import write_text
 from toneout.geo import Floats
-from toneout.planning import text
+from toneout.planning import wording
 from toneout.planning.result import SitePlan
 from toneout.region.model import Post
 from toneout.reporting.colours import LATE
@@ -26,7 +26,7 @@ def write_map(plan: SitePlan, path: str | Path) -> None:
     write_text(Path(path), plan_page(plan))
 
 
-def plan_page(plan: SitePlan, sections: Sequence[text.Section] = ()) -> str:
+def plan_page(plan: SitePlan, sections: Sequence[wording.Section] = ()) -> str:
     """`sections` go below the table of sites."""
     if (ground := plan.problem.ground) is None:
         raise InputError("a matrix has no places to draw; a map needs a region")
@@ -36,12 +36,12 @@ def plan_page(plan: SitePlan, sections: Sequence[text.Section] = ()) -> str:
     region, demand = ground.region, ground.demand.node
     lat, lon = region.network.lat[demand], region.network.lon[demand]
     roads = RoadMap(replace(region, posts=region.posts | as_stations), lat, lon)
-    heading, *rows = text.site_rows(plan)
+    heading, *rows = wording.site_rows(plan)
     return render(
         "pages/plan.html",
         title=f"{region.name}: {len(rows)} site{'s' * (len(rows) != 1)} by {plan.model}",
         plan=plan,
-        facts=text.facts(plan),
+        facts=wording.facts(plan),
         map=roads,
         chosen=chosen,
         chosen_ids=set(as_stations),

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from toneout.evaluation import prose
-from toneout.evaluation.fleet_size import added_type
-from toneout.evaluation.study import Findings
-from toneout.evaluation.summary import Summary
-from toneout.evaluation.text import fit_rows
+from toneout.evaluation import wording
+from toneout.evaluation.runs.fleet_size import added_type
+from toneout.evaluation.statistics.summary import PolicySummary
+from toneout.evaluation.study import StudyResults
+from toneout.evaluation.wording import fit_rows
 from toneout.reporting.pages.simulation_charts import SimulationCharts
 from toneout.reporting.render import render
 from toneout.simulation.figures import COUNTS
@@ -49,36 +49,36 @@ class _Cell:
     """`better` or `worse`, if the change is too large to be chance."""
 
 
-def simulation_page(found: Findings, warnings: Sequence[str] = ()) -> str:
-    best, model, setting = found.best_challenger, found.scenario.model, prose.setting(found)
-    needed = {policy: prose.extra_units_needed(found, policy) for policy in found.extra_units}
+def simulation_page(results: StudyResults, warnings: Sequence[str] = ()) -> str:
+    best, model, setting = results.best_challenger, results.scenario.model, wording.setting(results)
+    needed = {policy: wording.extra_units_needed(results, policy) for policy in results.extra_units}
     return render(
         "pages/simulation.html",
-        region=found.region,
-        policies=found.plan.policies,
-        baseline=found.plan.baseline,
+        region=results.region,
+        policies=results.design.policies,
+        baseline=results.design.baseline,
         best=best,
         setting=dict(setting),
-        headline=_headline(found),
-        lead=f"{prose.verdict(found, best)} {needed.get(best, '')}" if best else "",
-        cautions=prose.cautions(found),
-        cards=list(_cards(found)),
+        headline=_headline(results),
+        lead=f"{wording.verdict(results, best)} {needed.get(best, '')}" if best else "",
+        cautions=wording.cautions(results),
+        cards=list(_cards(results)),
         descriptions=_POLICIES,
-        has_intervals=bool(best and found.baseline.samples),
-        figure_rows=list(_figure_rows(found)),
-        charts=SimulationCharts(found),
+        has_intervals=bool(best and results.baseline.samples),
+        figure_rows=list(_figure_rows(results)),
+        charts=SimulationCharts(results),
         units_needed=needed.values(),
-        added_type=added_type(found.region) if needed else "",
+        added_type=added_type(results.region) if needed else "",
         method_rows=[("Item", "In this study"), *setting, *(("Warning", w) for w in warnings)],
         fit_rows=fit_rows(model.fits) if model and model.fits else [],
     )
 
 
-def _headline(found: Findings) -> str:
-    if (policy := found.best_challenger) is None:
-        return f"Response times with {found.plan.baseline}"
-    difference = found.summaries[policy].difference(found.baseline, "late_pct")
-    before_pct, baseline = found.baseline.figures["late_pct"], found.plan.baseline
+def _headline(results: StudyResults) -> str:
+    if (policy := results.best_challenger) is None:
+        return f"Response times with {results.design.baseline}"
+    difference = results.summaries[policy].difference(results.baseline, "late_pct")
+    before_pct, baseline = results.baseline.figures["late_pct"], results.design.baseline
     if not (difference and difference.excludes_zero):
         return f"No clear difference in late calls between {policy} and {baseline}"
     share = f"{abs(difference.estimate) / before_pct:.0%} " if before_pct else ""
@@ -86,43 +86,45 @@ def _headline(found: Findings) -> str:
     return f"The {policy} policy has {share}{way} late calls than {baseline}"
 
 
-def _cards(found: Findings) -> Iterator[tuple[str, str, str]]:
+def _cards(results: StudyResults) -> Iterator[tuple[str, str, str]]:
     """The label, the value and the note of each large figure at the top."""
-    policy, baseline = found.best_challenger, found.plan.baseline
+    policy, baseline = results.best_challenger, results.design.baseline
     for name, label in (
         ("late_pct", "Late calls"),
         ("urgent_mean_s", "Mean urgent response"),
         ("moves_per_shift", "Moves per shift"),
     ):
-        value = _shown(name, found.summaries[policy or baseline].figures[name])
-        against = f"{_shown(name, found.baseline.figures[name])} with {baseline}" if policy else ""
+        value = _shown(name, results.summaries[policy or baseline].figures[name])
+        against = (
+            f"{_shown(name, results.baseline.figures[name])} with {baseline}" if policy else ""
+        )
         yield label, value, against
-    if policy and (extra := found.extra_units.get(policy)):
+    if policy and (extra := results.extra_units.get(policy)):
         worth = f"over {extra.most_tried}" if extra.units is None else f"{extra.units:g}"
-        fleet = f"on {len(found.region.units)} units{prose.extra_units_range(extra)}"
+        fleet = f"on {len(results.region.units)} units{wording.extra_units_range(extra)}"
         yield "Worth, in extra units", worth, fleet
 
 
-def _figure_rows(found: Findings) -> Iterator[Sequence[str | _Cell]]:
+def _figure_rows(results: StudyResults) -> Iterator[Sequence[str | _Cell]]:
     """One challenger's changes have a column. Those of several stand below their values."""
-    challengers = found.plan.challengers
+    challengers = results.design.challengers
     in_column = challengers if len(challengers) == 1 else []
-    yield ["", *found.plan.policies, *(f"Change with {name}" for name in in_column)]
+    yield ["", *results.design.policies, *(f"Change with {name}" for name in in_column)]
     for name, label in _LABELS.items():
-        if _is_redundant(found, name):
+        if _is_redundant(results, name):
             continue
         row = [_Cell(label)]
-        for policy, summary in found.summaries.items():
+        for policy, summary in results.summaries.items():
             value = _shown(name, summary.figures[name])
             with_change = policy in challengers and not in_column
-            change = _change(name, summary, found.baseline) if with_change else ()
+            change = _change(name, summary, results.baseline) if with_change else ()
             row.append(_Cell(value, *change))
-        changes = (_change(name, found.summaries[each], found.baseline) for each in in_column)
+        changes = (_change(name, results.summaries[each], results.baseline) for each in in_column)
         yield [*row, *(_Cell("", *change) for change in changes)]
 
 
-def _is_redundant(found: Findings, name: str) -> bool:
-    all_figures = [summary.figures for summary in found.summaries.values()]
+def _is_redundant(results: StudyResults, name: str) -> bool:
+    all_figures = [summary.figures for summary in results.summaries.values()]
     if name == "need_late_pct":
         return all(each[name] == each["late_pct"] for each in all_figures)
     if name == "shared_rides":
@@ -144,7 +146,7 @@ def _digits(name: str) -> int:
     return 0 if name.endswith(("_s", "min_per_shift")) else 2 if "diversions" in name else 1
 
 
-def _change(name: str, summary: Summary, baseline: Summary) -> tuple[str, str]:
+def _change(name: str, summary: PolicySummary, baseline: PolicySummary) -> tuple[str, str]:
     """The `change` and the `verdict` of a cell."""
     change, difference = summary.change(baseline, name), summary.difference(baseline, name)
     if not change or name in COUNTS:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import binom
 
-from toneout.evaluation.arrivals import hours_of_week
-from toneout.evaluation.study import Findings
-from toneout.evaluation.summary import Summary
-from toneout.evaluation.text import sweep_rows
+from toneout.evaluation.generation.arrivals import hours_of_week
+from toneout.evaluation.statistics.summary import PolicySummary
+from toneout.evaluation.study import StudyResults
+from toneout.evaluation.wording import sweep_rows
 from toneout.geo import Flags, Ints, cartesian_m
 from toneout.relocation.state import SHIFT_S
 from toneout.reporting import colours
@@ -34,8 +34,8 @@ _WORK = {
 class _PooledRuns:
     """One policy's calls and units' work after the warm-up, over all its replications."""
 
-    def __init__(self, found: Findings, policy: str) -> None:
-        runs = [(run, run.start + found.warm_up_h * 3600) for run in found.runs[policy]]
+    def __init__(self, results: StudyResults, policy: str) -> None:
+        runs = [(run, run.start + results.warm_up_h * 3600) for run in results.runs[policy]]
         calls = [(run, run.calls_in(start, math.inf)) for run, start in runs]
         self.received = np.concatenate([run.received[own] for run, own in calls])
         self.lat = np.concatenate([run.lat[own] for run, own in calls])
@@ -50,12 +50,12 @@ class _PooledRuns:
 class SimulationCharts:
     """Each method gives the data of one chart, map or table to `pages/simulation.html`."""
 
-    def __init__(self, found: Findings) -> None:
-        self._found, self._best = found, found.best_challenger
-        self._runs = {policy: _PooledRuns(found, policy) for policy in found.plan.policies}
-        self._calls = calls = self._runs[found.plan.baseline]
-        self._colours = colours.by_policy(found.plan.baseline, found.plan.challengers)
-        self.map = RoadMap(found.region, calls.lat, calls.lon)
+    def __init__(self, results: StudyResults) -> None:
+        self._found, self._best = results, results.best_challenger
+        self._runs = {policy: _PooledRuns(results, policy) for policy in results.design.policies}
+        self._calls = calls = self._runs[results.design.baseline]
+        self._colours = colours.by_policy(results.design.baseline, results.design.challengers)
+        self.map = RoadMap(results.region, calls.lat, calls.lon)
         sites = np.array([(post.place.lat, post.place.lon) for post in self.map.stations])
         _, self._closest = KDTree(cartesian_m(*sites.T)).query(cartesian_m(calls.lat, calls.lon))
 
@@ -88,7 +88,7 @@ class SimulationCharts:
             beyond = f", {total - counts.sum():,} of them off the map" * bool(total > counts.sum())
             yield f"{policy}: {total:,} late calls{beyond}", counts, most
         if self._best:
-            changes = late[self._best] - late[self._found.plan.baseline]
+            changes = late[self._best] - late[self._found.design.baseline]
             yield f"What changes with {self._best}", changes, max(1, int(abs(changes).max()))
 
     def late_by_station(self) -> Iterator[list[str]]:
@@ -135,37 +135,37 @@ class SimulationCharts:
         return charts, list(itertools.compress(_WORK.values(), done))
 
     def extra_units(self) -> LineChart:
-        found, baseline = self._found, self._found.plan.baseline
-        added, size = sorted(found.baseline_curve), len(found.region.units)
+        results, baseline = self._found, self._found.design.baseline
+        added, size = sorted(results.baseline_curve), len(results.region.units)
         x_ticks = ticks(0, added[-1], whole=True)
-        late_pct = [found.baseline_curve[step] for step in added]
+        late_pct = [results.baseline_curve[step] for step in added]
         name = f"{baseline}, with more units"
         lines = [Line(name, self._colours[baseline], added, late_pct, dots=True)]
-        for policy in found.extra_units:
-            name, level = f"{policy}, with {size} units", [found.summaries[policy].late_pct] * 2
+        for policy in results.extra_units:
+            name, level = f"{policy}, with {size} units", [results.summaries[policy].late_pct] * 2
             lines.append(Line(name, self._colours[policy], [0, x_ticks[-1]], level, dashed=True))
-        most = max(extra.units or 0 for extra in found.extra_units.values())
+        most = max(extra.units or 0 for extra in results.extra_units.values())
         title, mark = "Late calls as the fleet grows", (most, f"+{most:g}") if most else None
         return LineChart(title, lines, f"units added to the {size}", x_ticks=x_ticks, mark=mark)
 
     def sweeps(self) -> Iterator[tuple[LineChart, list[list[str]]]]:
         """A chart and a table of late calls by fleet size, and by call rate."""
-        found = self._found
+        results = self._found
         for title, x_title, sweep, whole in (
-            ("By fleet size", "units", found.by_fleet_size, True),
-            ("By call rate", "times the calls", found.by_call_rate, False),
+            ("By fleet size", "units", results.by_fleet_size, True),
+            ("By call rate", "times the calls", results.by_call_rate, False),
         ):
             if not sweep:
                 continue
             lines = [self._sweep_line(policy, steps) for policy, steps in sweep.items()]
             x_ticks = ticks(min(lines[0].x), max(lines[0].x), whole=whole)
-            rows = sweep_rows(found, x_title, sweep)
-            if len(found.plan.challengers) > 1:
+            rows = sweep_rows(results, x_title, sweep)
+            if len(results.design.challengers) > 1:
                 # There is no room for a column of changes for each.
                 rows = [row[: 1 + len(sweep)] for row in rows]
             yield LineChart(title, lines, x_title, x_ticks=x_ticks), rows
 
-    def _sweep_line(self, policy: str, steps: Mapping[float, Summary]) -> Line:
+    def _sweep_line(self, policy: str, steps: Mapping[float, PolicySummary]) -> Line:
         late_pct = [summary.late_pct for summary in steps.values()]
         intervals = [summary.interval("late_pct") for summary in steps.values()]
         margins = [each.half_width if each else 0.0 for each in intervals]

@@ -1,6 +1,6 @@
 """The page of `plan trade-off --plot`: a curve whose points have the numbers `--pick` takes."""
 
-from toneout.planning.hypercube.performance import MAXIMISED
+from toneout.planning.hypercube.queue.performance import MAXIMISED
 from toneout.planning.hypercube.trade_off import TradeOff
 from toneout.planning.hypercube.wording import curve_quality, curve_rows
 from toneout.reporting.charts import Axis, ticks

@@ -10,7 +10,7 @@ from toneout.dispatch.policies.joint.problem import joint_problem
 from toneout.dispatch.situation import Situation
 from toneout.geo import Ints
 from toneout.joint.budget import Budget
-from toneout.joint.evaluate import Evaluation, evaluate
+from toneout.joint.evaluate import JointEvaluation, evaluate
 from toneout.joint.problem import NONE, JointProblem, Model
 from toneout.joint.solve import solve
 
@@ -53,7 +53,7 @@ def _with_dispatches(problem: JointProblem, chosen: Ints) -> JointProblem:
     return replace(problem, needs=replace(problem.needs, able=able))
 
 
-def _gap(published: Evaluation, bound: float) -> float:
+def _gap(published: JointEvaluation, bound: float) -> float:
     """As a share of the cost other than shortage, which is so dear that it would hide any gap."""
     excess = round(published.objective - bound, 4)
     if excess <= 0:

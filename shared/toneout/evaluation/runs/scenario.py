@@ -1,0 +1,180 @@
+"""What is simulated: the region, the calls and the conditions, read and checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from toneout.errors import InputError, UnusableEventError
+from toneout.evaluation.generation.model import Assumptions, CallModel, fit_history, from_demand
+from toneout.formats.table import Table
+from toneout.formats.text import Warn
+from toneout.geo import Flags, Floats
+from toneout.region.calls import Call, read_calls, read_coordinates
+from toneout.region.model import Region
+from toneout.region.settings.config import ANY_AMBULANCE, tidy_needs, type_key
+from toneout.region.week import read_hours, read_period_factors
+from toneout.simulation.shifts import Shifts, read_shifts
+
+GENERATED_DAYS = 14.0
+_DAY_S = 86_400
+_LONGEST_HISTORY_DAYS = 20 * 365
+_YEAR_3000 = 32_503_680_000
+_LONG_GAP_DAYS = 30
+_FEWEST_TO_FIT = 20
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioRequest:
+    """As the user put it."""
+
+    folder: Path
+    calls: Path | None = None
+    generate: bool = False
+    days: float | None = None
+    seed: int = 1
+    noise: float = 0.0
+    fix_every_s: float | None = None
+    shifts: Path | None = None
+    assumed: Assumptions | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    request: ScenarioRequest
+    source: Path
+    """The file that the calls come from, or are modelled on."""
+    days: float
+    history: Sequence[Call] = ()
+    """The calls to replay, unless there is a model."""
+    model: CallModel | None = None
+    shifts: Shifts | None = None
+
+    def calls(self, replication: int, rate: float) -> Sequence[Call]:
+        if self.model is None:
+            return self.history
+        return self.model.generate(self.days, (self.request.seed, replication), rate)
+
+
+def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scenario:
+    if not region.units:
+        raise InputError(f"{request.folder / 'units.csv'}: no rows below the header")
+    shifts = read_shifts(request.shifts, region.units, warn) if request.shifts else None
+    path, config = request.calls or request.folder / "calls.csv", region.config
+    stated = request.calls or path.exists()
+    history = read_calls(path, config.timezone, warn, config.unit_types) if stated else []
+    days = request.days or GENERATED_DAYS
+    if not history:
+        demand = request.folder / "demand.csv"
+        if request.calls:
+            raise InputError(f"{path}: no rows below the header")
+        if not demand.exists():
+            raise InputError(f"{path}: no calls to play, and no demand.csv to generate them from")
+        model = _demand_model(demand, region, request.assumed or Assumptions(), warn)
+        return Scenario(request, demand, days, model=model, shifts=shifts)
+    if request.assumed:
+        raise InputError(
+            f"{path}: gives the service times, so --scene-s, --handover-s and --transport-share "
+            "do not apply"
+        )
+    _check_dates(path, history, warn)
+    if request.generate:
+        model = _history_model(path, history, region, warn)
+        return Scenario(request, path, days, model=model, shifts=shifts)
+    if request.days:
+        if _span_days(history) + 1 < days:
+            warn(f"{path}: has only {_span_days(history):.1f} days; --generate makes more")
+        history = [call for call in history if call.time - history[0].time < days * _DAY_S]
+    _usable(path, history, region, "count as unserved", warn)
+    own = request.folder / "calls.csv"
+    if not (request.folder / "demand.csv").exists() and own.exists() and path.samefile(own):
+        warn(
+            f"{path}: with no demand.csv, the policies' map of demand comes from the very calls "
+            "that are played, which flatters move-up on a short history; use --calls with others"
+        )
+    return Scenario(request, path, _span_days(history), history, shifts=shifts)
+
+
+def _span_days(calls: Sequence[Call]) -> float:
+    return (calls[-1].time - calls[0].time) / _DAY_S
+
+
+def _check_dates(path: Path, calls: Sequence[Call], warn: Warn) -> None:
+    if calls[0].time <= 0:
+        raise InputError(f"{path}: call {calls[0].id!r} is from before 1970; check its time")
+    if calls[-1].time > _YEAR_3000:
+        raise InputError(
+            f"{path}: call {calls[-1].id!r} is from after the year 3000; check its time"
+        )
+    gaps_days = np.diff([call.time for call in calls]) / _DAY_S
+    if len(gaps_days) and gaps_days.max() > _LONG_GAP_DAYS:
+        at = int(gaps_days.argmax())
+        gap = (
+            f"{path}: {gaps_days[at]:,.0f} days pass between calls {calls[at].id!r} and "
+            f"{calls[at + 1].id!r}"
+        )
+        if _span_days(calls) > _LONGEST_HISTORY_DAYS:
+            raise InputError(f"{gap}; check their times")
+        warn(f"{gap}, which lowers the call rate and the figures per shift")
+
+
+def _history_model(path: Path, history: list[Call], region: Region, warn: Warn) -> CallModel:
+    calls = _usable(path, history, region, "are left out of the model", warn)
+    if len(calls) < _FEWEST_TO_FIT or _span_days(calls) < 1 / 24:
+        raise InputError(
+            f"{path}: too little to generate calls from; it takes {_FEWEST_TO_FIT} calls "
+            "over an hour or more"
+        )
+    return fit_history(calls, region.config.timezone)
+
+
+def _demand_model(path: Path, region: Region, assumed: Assumptions, warn: Warn) -> CallModel:
+    table = Table(path, ("lat", "lon", "calls_per_day"), warn)
+    lat, lon = read_coordinates(table)
+    rates = table.numbers("calls_per_day", 0)
+    inside = region.network.join(lat, lon)[1] <= region.config.outside_km * 1000
+    week = read_hours(path.parent, warn), read_period_factors(table)[:, inside]
+    model = from_demand(region.config, lat[inside], lon[inside], rates[inside], assumed, *week)
+    _check_needs(path, model.examples[:1], region, warn)
+    return model
+
+
+def _usable(path: Path, calls: list[Call], region: Region, fate: str, warn: Warn) -> list[Call]:
+    """The calls inside the region, with a warning of whatever will not go as the user expects."""
+    lat, lon = np.array([(call.lat, call.lon) for call in calls]).T
+    inside = _inside(region, lat, lon)
+    if not inside.any():
+        raise InputError(f"{path}: every call is outside the region; check lat and lon")
+    if not inside.all():
+        first = calls[int(inside.argmin())].id
+        warn(
+            f"{path}: {(~inside).sum()} calls, such as {first!r}, are outside the region and {fate}"
+        )
+    for level in sorted({call.priority for call in calls} - region.config.priorities.keys()):
+        warn(f"{path}: priority {level} is not in region.toml, and counts as the most urgent")
+    _check_needs(path, calls, region, warn)
+    return [call for call, keep in zip(calls, inside, strict=True) if keep]
+
+
+def _inside(region: Region, lat: Floats, lon: Floats) -> Flags:
+    inside = region.network.join(lat, lon)[1] <= region.config.outside_km * 1000
+    for at in np.flatnonzero(~inside):
+        try:
+            inside[at] = bool(region.place(lat[at], lon[at]))
+        except UnusableEventError:
+            continue
+    return inside
+
+
+def _check_needs(path: Path, calls: Sequence[Call], region: Region, warn: Warn) -> None:
+    most: dict[str, int] = {}
+    for call in calls:
+        card = region.config.run_cards.get(type_key(call.call_type or ""))
+        needs = call.needs or tidy_needs(card.needs or {} if card else {}) or {ANY_AMBULANCE: 1}
+        for need, count in needs.items():
+            most[need] = max(most.get(need, 0), count)
+    for need, count in most.items():
+        able = sum(region.serves(unit.type, need) for unit in region.units.values())
+        if able < count:
+            warn(f"{path}: a call needs {count} {need}, and the fleet has {able}, so it stays open")

@@ -1,0 +1,115 @@
+"""One run of one policy."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from toneout.errors import RunError
+from toneout.evaluation.runs.fleet_size import resized
+from toneout.evaluation.runs.scenario import Scenario
+from toneout.events.base import Event
+from toneout.pipeline import Pipeline
+from toneout.policies import find_policy
+from toneout.region.model import Region
+from toneout.simulation.noise import TravelNoise
+from toneout.simulation.records import Records
+from toneout.simulation.run import UnsettledError, converse
+from toneout.simulation.world import World
+
+_REPORT_EVERY_CALLS = 25
+
+Settings = dict[str, dict[str, float]]
+"""Values by table and key of `region.toml`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    policy: str
+    replication: int = 0
+    """Trials with the same number meet the same calls and the same traffic."""
+    units: int | None = None
+    call_rate: float = 1.0
+    settings: Settings = field(default_factory=dict)
+    part: tuple[int, int] | None = None
+    """The first call to play and the one after the last."""
+
+
+@dataclass(frozen=True, slots=True)
+class TrialResult:
+    records: Records
+    fault: str | None
+    """What the handlers logged, such as a policy that raised."""
+
+
+def play(
+    scenario: Scenario, region: Region, trial: Trial, on_share: Callable[[float], None]
+) -> TrialResult:
+    """`on_share` hears how much of the run is done."""
+    request = scenario.request
+    region = _with_settings(resized(region, trial.units or len(region.units)), trial.settings)
+    calls = scenario.calls(trial.replication, trial.call_rate)[slice(*trial.part or [None])]
+    noise = TravelNoise(request.noise, f"{request.seed}/{trial.replication}")
+    world = World(
+        region,
+        calls,
+        fix_every_s=request.fix_every_s,
+        noise=noise if request.noise else None,
+        shifts=scenario.shifts,
+    )
+    pipeline = Pipeline(region, find_policy(trial.policy))
+    # Simulated crews do not read them.
+    pipeline.dispatcher.weighs_choices = False
+    send = pipeline.send
+    conversation, reported = converse(world), 0
+    with _faults_kept() as faults:
+        try:
+            events = next(conversation)
+            while True:
+                advice: list[Event] = [out for event in events for _, out in send(event)]
+                events = conversation.send(advice)
+                if world.calls_opened >= reported + _REPORT_EVERY_CALLS:
+                    reported = world.calls_opened
+                    on_share(reported / len(calls))
+        except StopIteration:
+            return TrialResult(world.records(), faults.summary())
+        except UnsettledError as error:
+            call = calls[max(world.calls_opened - 1, 0)].id
+            raise RunError(f"policy {trial.policy}, after call {call}: {error}") from None
+
+
+def _with_settings(region: Region, settings: Settings) -> Region:
+    if not settings:
+        return region
+    config = region.config
+    tables = {
+        name: getattr(config, name).model_copy(update=keys) for name, keys in settings.items()
+    }
+    return replace(region, config=config.model_copy(update=tables))
+
+
+class _Faults(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._count, self._first = 0, ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._count += 1
+        cause = f" ({record.exc_info[1]!r})" if record.exc_info else ""
+        self._first = self._first or record.getMessage() + cause
+
+    def summary(self) -> str | None:
+        return f"{self._count:,} faults in a run, first: {self._first}" if self._count else None
+
+
+@contextmanager
+def _faults_kept() -> Iterator[_Faults]:
+    """A broken policy fails at every call, and once is enough to tell of it."""
+    logger, faults = logging.getLogger("toneout"), _Faults()
+    propagated, logger.propagate = logger.propagate, False
+    logger.addHandler(faults)
+    try:
+        yield faults
+    finally:
+        logger.removeHandler(faults)
+        logger.propagate = propagated

@@ -1,0 +1,131 @@
+"""Fits the default policy's settings on some calls, and judges them on others."""
+
+from dataclasses import dataclass, replace
+
+from toneout.errors import InputError
+from toneout.evaluation.runs.runner import Runner
+from toneout.evaluation.runs.scenario import Scenario
+from toneout.evaluation.runs.trial import Settings, Trial
+from toneout.evaluation.statistics.summary import Interval, PolicySummary, summarise
+from toneout.evaluation.study import BASELINE
+from toneout.evaluation.tuning.evolution_strategy import SettingsScore, evolve_settings, settings_of
+from toneout.simulation.figures import Figures, figures
+
+_TIMES_BASELINE = {
+    "urgent_mean_s": 1.0,
+    "urgent_p95_s": 1.0,
+    "routine_late_pct": 1.0,
+    "mean_s": 1.0,
+    "urgent_p99_s": 1.1,
+    "empty_min_per_shift": 1.75,
+    "unserved": 1.0,
+}
+_DIVERSIONS_PER_CALL = 0.2
+_FIXED_RUNS = 5
+"""The baseline and the untuned policy on both sets of calls, and the tuned on the second."""
+FEWEST_RUNS = _FIXED_RUNS + 3
+_FEWEST_CALLS = 50
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    most: dict[str, float]
+
+    def excesses(self, figures: Figures) -> dict[str, float]:
+        """For each figure that is over its limit, by what share of itself."""
+        values = {name: figures[name] or 0.0 for name in self.most}
+        return {
+            name: 1 - self.most[name] / value
+            for name, value in values.items()
+            if value > self.most[name]
+        }
+
+
+def limits(baseline: Figures, moves_per_shift: float) -> Limits:
+    """`baseline` is `nearest` on the same calls."""
+    relative = {
+        name: factor * value
+        for name, factor in _TIMES_BASELINE.items()
+        if (value := baseline[name]) is not None
+    }
+    fixed = {"moves_per_shift": moves_per_shift, "diversions_per_call": _DIVERSIONS_PER_CALL}
+    return Limits(relative | fixed)
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    before: Settings
+    after: Settings
+    runs: int
+    trained_untuned: Figures
+    trained_tuned: Figures
+    # The rest is on the calls that were held out.
+    baseline: PolicySummary
+    untuned: PolicySummary
+    tuned: PolicySummary
+    limits: Limits
+
+    @property
+    def change(self) -> Interval | None:
+        return self.tuned.difference(self.untuned, "late_pct")
+
+    @property
+    def is_significant(self) -> bool:
+        return self.change is not None and self.change.high < 0
+
+    @property
+    def broken_limits(self) -> list[str]:
+        return list(self.limits.excesses(self.tuned.figures))
+
+    @property
+    def is_recommended(self) -> bool:
+        return self.is_significant and not self.broken_limits
+
+
+def tune_settings(runner: Runner, runs: int) -> Tuning:
+    """In at most `runs` runs, which must be `FEWEST_RUNS` or more."""
+    config = runner.region.config
+    training, held_out = split(runner.scenario)
+    runner.expect(runs)
+    first = runner.play([replace(training, policy=BASELINE), training])
+    baseline, untuned = (figures(run) for run in first)
+    # Fewer late calls in all must not come at the expense of the urgent ones.
+    urgent = {"urgent_late_pct": untuned["urgent_late_pct"] or 0.0}
+    allowed = Limits(limits(baseline, config.move_up.moves_per_shift).most | urgent)
+    measured = [untuned]
+
+    def score_of(each: Figures) -> SettingsScore:
+        return sum(allowed.excesses(each).values()), each["late_pct"] or 0.0
+
+    def score(candidates: list[Settings]) -> list[SettingsScore]:
+        played = runner.play([replace(training, settings=each) for each in candidates])
+        measured.extend(figures(run) for run in played)
+        return [score_of(each) for each in measured[-len(candidates) :]]
+
+    before, seed = settings_of(config), runner.scenario.request.seed
+    tried = [(before, score_of(untuned)), *evolve_settings(before, score, runs - _FIXED_RUNS, seed)]
+    best = min(range(len(tried)), key=lambda at: tried[at][1])
+    after = tried[best][0]
+    last = [replace(held_out, policy=BASELINE), held_out, replace(held_out, settings=after)]
+    nearest, plain, tuned = (summarise([run], 0, same_calls=True) for run in runner.play(last))
+    held_to = limits(nearest.figures, config.move_up.moves_per_shift)
+    return Tuning(
+        before, after, runner.runs_done, untuned, measured[best], nearest, plain, tuned, held_to
+    )
+
+
+def split(scenario: Scenario) -> tuple[Trial, Trial]:
+    """The earlier and later halves of a history, or two replications of generated calls."""
+    if scenario.model:
+        trials = Trial("default", 0), Trial("default", 1)
+        fewest = min(len(scenario.calls(trial.replication, 1.0)) for trial in trials)
+    else:
+        count = len(scenario.history)
+        fewest = count // 2
+        trials = Trial("default", part=(0, fewest)), Trial("default", part=(fewest, count))
+    if fewest < _FEWEST_CALLS:
+        raise InputError(
+            f"{scenario.source}: {fewest} calls to train on and to test on are too few; it takes "
+            f"{_FEWEST_CALLS} for each, and thousands to find a gain. Try --generate with --days"
+        )
+    return trials

@@ -1,0 +1,199 @@
+"""The findings in sentences, for the terminal and the report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from toneout.evaluation.generation.fit import Fit
+from toneout.evaluation.runs.scenario import Scenario
+from toneout.evaluation.statistics.extra_units import ExtraUnits
+from toneout.evaluation.statistics.summary import Interval, PolicySummary, samples_needed
+from toneout.evaluation.study import StudyResults
+from toneout.simulation.figures import COUNTS
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{round(number, 1):,g} {noun}{'' if round(number, 1) == 1 else 's'}"
+
+
+def calls_source(scenario: Scenario) -> str:
+    days, file = counted(scenario.days, "day"), scenario.source.name
+    if scenario.model is None:
+        return f"{days} of calls replayed from {file}"
+    if assumed := scenario.model.assumed:
+        return (
+            f"{days} of calls generated from {file}, with assumed service times: "
+            f"{assumed.scene_s / 60:.3g} min on scene, {assumed.transport_share:.0%} transported, "
+            f"{assumed.handover_s / 60:.3g} min at hospital"
+        )
+    return f"{days} of calls generated from a model of {file}"
+
+
+def conditions(scenario: Scenario) -> str:
+    request = scenario.request
+    parts = [
+        f"drives vary by {request.noise:.0%} about the map's times"
+        if request.noise
+        else "drives take the map's times",
+        f"shifts from {request.shifts.name}" if request.shifts else "every unit always on duty",
+    ]
+    if request.fix_every_s:
+        parts.append(f"trackers report every {request.fix_every_s:g} s")
+    if request.noise or scenario.model:
+        parts.append(f"seed {request.seed}")
+    return "; ".join(parts)
+
+
+def intervals(summary: PolicySummary) -> str:
+    if not summary.samples:
+        return "none, as they take 2 days and 80 calls, or 2 replications of generated calls"
+    count = len(summary.samples)
+    source = f"{count} batches of calls" if summary.batched else f"{count} replications"
+    return f"95%, from {source}, paired on the same calls"
+
+
+def setting(results: StudyResults) -> list[tuple[str, str]]:
+    replications = results.design.replications
+    repeats = f", in each of {replications} replications" if replications > 1 else ""
+    warm_up = f"{counted(results.warm_up_h, 'hour')} left out" if results.warm_up_h else "none"
+    return [
+        ("Region", f"{results.region.name}, {counted(len(results.region.units), 'unit')}"),
+        ("Calls", calls_source(results.scenario) + repeats),
+        ("World", conditions(results.scenario)),
+        ("Warm-up", warm_up + (", by Welch's method" if results.welch else "")),
+        ("Intervals", intervals(results.baseline)),
+    ]
+
+
+def verdict(results: StudyResults, policy: str) -> str:
+    summary, baseline, name = results.summaries[policy], results.baseline, results.design.baseline
+    ours, theirs = summary.late_pct, baseline.late_pct
+    said = f"With {policy}, {ours:.1f}% of calls are late, against {theirs:.1f}% with {name}."
+    difference = summary.difference(baseline, "late_pct")
+    if difference is None:
+        return f"{said} The run is too short to say whether the policies differ."
+    if difference.excludes_zero:
+        low, high = sorted([abs(difference.low), abs(difference.high)])
+        way = "fewer" if ours < theirs else "more"
+        return (
+            f"{said} That is {abs(difference.estimate):.1f} {way} in every 100 calls "
+            f"(95% interval {low:.1f} to {high:.1f})."
+        )
+    said += (
+        f" The difference is not significant ({ours - theirs:+.1f} ± {difference.half_width:.1f})."
+    )
+    if summary.batched or not difference.estimate:
+        return said
+    needed = samples_needed(summary.changes(baseline, "late_pct"), abs(difference.estimate))
+    return f"{said} One of this size takes about {needed:,} replications to show."
+
+
+def extra_units_needed(results: StudyResults, policy: str) -> str:
+    extra, name = results.extra_units[policy], results.design.baseline
+    if extra.units is None:
+        more = counted(extra.most_tried, "more unit")
+        return f"Even with {more}, {name} does not do as well as {policy}."
+    if not extra.units:
+        return f"{name} needs no more units to do as well as {policy}."
+    more = counted(extra.units, "more unit")
+    return f"To do as well as {policy}, {name} would need about {more}{extra_units_range(extra)}."
+
+
+def extra_units_range(extra: ExtraUnits) -> str:
+    if extra.low == extra.high:
+        return ""
+    high = f"more than {extra.most_tried}" if extra.high is None else f"{extra.high:g}"
+    return f" ({extra.low:g} to {high})"
+
+
+def cautions(results: StudyResults) -> list[str]:
+    said = [f"{policy}: {fault}" for policy, fault in results.faults.items()]
+    for policy, summary in results.summaries.items():
+        if unserved := summary.figures["unserved"]:
+            said.append(
+                f"{policy}: no unit ever reached {counted(unserved, 'call')}; they count as late, "
+                "and are not in the response times"
+            )
+    for policy, warm_up in results.welch.items():
+        if not warm_up.settled:
+            said.append(
+                f"{policy}: responses are not level by half way, so the fleet may be overloaded "
+                "or the run too short"
+            )
+    return said
+
+
+def aligned(rows: Sequence[Sequence[str]], words: Sequence[int] = (0,)) -> Iterator[str]:
+    """The columns of `words` to the left, and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.ljust(width) if at in words else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        yield "  ".join(cells).rstrip()
+
+
+def number(name: str, value: float | None, sign: str = "") -> str:
+    if value is None:
+        return "-"
+    digits = 0 if name in COUNTS else 1 if name.endswith("_s") else 3 if "per_call" in name else 2
+    return f"{value:{sign},.{digits}f}"
+
+
+def change(name: str, summary: PolicySummary, baseline: PolicySummary) -> str:
+    if name in COUNTS:
+        return ""
+    return number(name, summary.change(baseline, name), "+") + _margin(
+        name, summary.difference(baseline, name)
+    )
+
+
+def fit_rows(fits: Sequence[Fit]) -> list[list[str]]:
+    rows = [["Input", "Samples", "Model", "K-S distance", "p", "At the 1% level"]]
+    for fit in fits:
+        test = ["-" if value is None else f"{value:.3f}" for value in (fit.distance, fit.p_value)]
+        rows.append([fit.subject, f"{fit.samples:,}", fit.model, *test, fit.verdict])
+    return rows
+
+
+def fit_lines(fits: Sequence[Fit]) -> Iterator[str]:
+    return aligned(fit_rows(fits), (0, 2, 5))
+
+
+def study_lines(results: StudyResults) -> Iterator[str]:
+    design, summaries = results.design, results.summaries
+    yield from aligned(setting(results), (0, 1))
+    rows = [["", *design.policies, *(f"{each} - {design.baseline}" for each in design.challengers)]]
+    for name in results.baseline.figures:
+        values = [number(name, summary.figures[name]) for summary in summaries.values()]
+        changes = [change(name, summaries[each], results.baseline) for each in design.challengers]
+        rows.append([name, *values, *changes])
+    yield from ("", *aligned(rows))
+    if results.by_fleet_size:
+        yield from ("", *aligned(sweep_rows(results, "late_pct by units", results.by_fleet_size)))
+    if results.by_call_rate:
+        yield from (
+            "",
+            *aligned(sweep_rows(results, "late_pct by call rate", results.by_call_rate)),
+        )
+    for policy in design.challengers:
+        yield from ("", verdict(results, policy))
+        if policy in results.extra_units:
+            yield extra_units_needed(results, policy)
+
+
+def sweep_rows(
+    results: StudyResults, heading: str, sweep: Mapping[str, Mapping[float, PolicySummary]]
+) -> list[list[str]]:
+    design = results.design
+    rows = [
+        [heading, *design.policies, *(f"{each} - {design.baseline}" for each in design.challengers)]
+    ]
+    for step, baseline in sweep[design.baseline].items():
+        values = [number("late_pct", sweep[each][step].figures["late_pct"]) for each in sweep]
+        changes = [change("late_pct", sweep[each][step], baseline) for each in design.challengers]
+        rows.append([f"{step:g}", *values, *changes])
+    return rows
+
+
+def _margin(name: str, interval: Interval | None) -> str:
+    return f" ± {number(name, interval.half_width)}" if interval else ""

@@ -1,0 +1,14 @@
+"""What a search returns."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+Solution = TypeVar("Solution")
+
+
+@dataclass(frozen=True, slots=True)
+class SearchResult(Generic[Solution]):
+    solution: Solution
+    cost: float
+    history: tuple[float, ...]
+    """The best cost at the start, and after each generation or move."""

@@ -1,0 +1,101 @@
+"""Majzoubi's annealing: swap patients between seats, and search the vehicles as it cools."""
+
+import numpy as np
+
+from toneout.geo import Ints
+from toneout.search.deadline import Deadline
+from toneout.surge.pickup_delivery.route_table import RouteTable
+from toneout.surge.pickup_delivery.vehicle_search import make_room, search_vehicles
+
+_SWAPS_PER_PATIENT = 10
+"""In each epoch."""
+_NEIGHBOURS = 12
+_HOTTEST, _COLDEST = 0.3, 0.03
+"""Temperatures, as shares of the mean ride to hospital."""
+_WAITING = -1
+
+
+def anneal(table: RouteTable, epochs: int, seed: int, deadline: Deadline) -> Ints:
+    """The best loads found, starting from what the vehicles are doing now."""
+    if not table.nobody or not len(table.current_loads):
+        return table.current_loads
+    rng = np.random.default_rng(seed)
+    loads = table.current_loads
+    # Whatever the deadline: it takes a few rounds to offer every seat.
+    for _ in range(4):
+        loads = search_vehicles(table, loads, rng)
+    best, best_cost = loads, table.total(loads)
+    swaps = _SeatSwaps(table, rng)
+    ride_s = table.problem.patient_to_hospital_s[np.arange(table.nobody), table.hospital].mean()
+    for temperature in ride_s * np.geomspace(_HOTTEST, _COLDEST, epochs):
+        if deadline.passed():
+            break
+        loads = search_vehicles(table, swaps.run(loads, temperature), rng)
+        loads = make_room(table, loads, rng)
+        if (cost := table.total(loads)) < best_cost:
+            best, best_cost = loads, cost
+    return best
+
+
+class _SeatSwaps:
+    def __init__(self, table: RouteTable, rng: np.random.Generator) -> None:
+        self._table, self._rng = table, rng
+        problem = table.problem
+        # Most swaps between strangers are hopeless, so most proposals are between neighbours.
+        apart_s = np.minimum(problem.patient_to_patient_s, problem.patient_to_patient_s.T)
+        apart_s = apart_s + problem.hospital_to_hospital_s[np.ix_(table.hospital, table.hospital)]
+        self._near_patients = np.argsort(apart_s, axis=1, kind="stable")[:, :_NEIGHBOURS]
+        extra = table.cost[:, :-1].min(axis=2).T
+        reach_s = np.where(np.isfinite(extra), problem.vehicle_to_patient_s.T, np.inf)
+        self._near_vehicles = np.argsort(reach_s, axis=1, kind="stable")[:, :_NEIGHBOURS]
+
+    def run(self, loads: Ints, temperature: float) -> Ints:
+        """One epoch. A patient takes a seat, and whoever sat there takes the patient's place."""
+        table, rng, nobody = self._table, self._rng, self._table.nobody
+        count = _SWAPS_PER_PATIENT * nobody
+        movers = rng.integers(nobody, size=count)
+        near_patients, near_vehicles = (
+            near[movers, rng.integers(near.shape[1], size=count)]
+            for near in (self._near_patients, self._near_vehicles)
+        )
+        kind = rng.random(count)
+        neighbours = np.where(kind < 0.45, near_patients, nobody)
+        vehicles = np.where(kind < 0.9, near_vehicles, rng.integers(len(loads), size=count))
+        sides = rng.integers(2, size=count)
+        # A rise passes with probability exp(-rise / temperature).
+        allowances = temperature * rng.standard_exponential(count)
+
+        # Plain lists and a memory view: numpy is slow at one element at a time.
+        cost = memoryview(table.cost)  # type: ignore[arg-type]
+        seated: list[int] = loads.ravel().tolist()
+        seat_of = [_WAITING] * (nobody + 1)
+        for seat, patient in enumerate(seated):
+            seat_of[patient] = seat
+        waiting_cost = [*table.waiting_cost.tolist(), 0.0]
+        hospital = [*table.hospital.tolist(), -1]
+        beds = [*table.spare_beds(loads).tolist(), 0.0]
+        proposals = (each.tolist() for each in (movers, neighbours, vehicles, sides, allowances))
+        for mover, neighbour, vehicle, side, allowance in zip(*proposals, strict=True):
+            if neighbour != nobody and seat_of[neighbour] != _WAITING:
+                vehicle = seat_of[neighbour] >> 1
+            seat, old_seat = 2 * vehicle + side, seat_of[mover]
+            old_vehicle = old_seat >> 1
+            if old_vehicle == vehicle:
+                continue
+            ousted, mate = seated[seat], seated[seat ^ 1]
+            rise = cost[vehicle, mate, mover] - cost[vehicle, mate, ousted]
+            if old_seat == _WAITING:
+                rise += waiting_cost[ousted] - waiting_cost[mover]
+                no_bed = beds[hospital[mover]] < 1 and hospital[mover] != hospital[ousted]
+                if no_bed or rise > allowance:
+                    continue
+                beds[hospital[mover]] -= 1
+                beds[hospital[ousted]] += 1
+            else:
+                old_mate = seated[old_seat ^ 1]
+                rise += cost[old_vehicle, old_mate, ousted] - cost[old_vehicle, old_mate, mover]
+                if rise > allowance:
+                    continue
+                seated[old_seat] = ousted
+            seated[seat], seat_of[mover], seat_of[ousted] = mover, seat, old_seat
+        return np.array(seated, np.int64).reshape(-1, 2)
