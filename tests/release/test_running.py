@@ -12,8 +12,18 @@ import pytest_asyncio
 from tests.release import RELEASE, released, shift
 from tests.release.schemas import input_breaks, output_breaks
 from tests.release.shift import API, SERVICES, USERS
-from tests.services.harness import assert_advice_never_goes_back, get, metric, units_of
+from tests.services.harness import (
+    assert_advice_never_goes_back,
+    cad_on,
+    get,
+    metric,
+    new_prefix,
+    running,
+    samples,
+    units_of,
+)
 from tests.services.test_upgrade import assert_kept
+from tests.town import call
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -161,3 +171,15 @@ async def test_each_service_keeps_its_metrics_with_their_types_and_labels(deploy
             while breaks():  # noqa: ASYNC110
                 await asyncio.sleep(0.5)
     assert breaks() == []
+
+
+async def test_the_gap_of_the_joint_policy_keeps_its_labels(deployment, tmp_path):
+    """No other policy gives this metric a series."""
+    kafka, prefix = deployment.up.ready["kafka"], new_prefix()
+    options = ["--region", RELEASE / "region", "--kafka", kafka, "--topic-prefix", prefix]
+    with running(tmp_path, ["intake", "dispatch"], *options, "--policy", "joint") as services:
+        async with cad_on(kafka, prefix) as cad:
+            await cad.say(call("one", 1, 4))
+            url = services["dispatch"].address
+            (gap,) = await cad.until(lambda: samples(url, "toneout_solve_gap_ratio"))
+    assert gap.labels == {"service": "dispatch", "region": "town"}

@@ -10,6 +10,7 @@ from tests.release.shift import SERVICES, unpack
 from tests.services.harness import finished, units_of
 from tests.services.test_upgrade import assert_kept
 from toneout import load_region
+from toneout_services.console.picture.state import PictureState
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.settings import Settings
 
@@ -50,10 +51,19 @@ def test_the_recording_replays_to_the_advice_that_was_given(tmp_path):
     assert not [each for each in replayed if each["type"] in ("dead_letter", "decision_refused")]
 
 
+def saved_state(service):
+    (saved,) = (row for row in released("topics.jsonl") if row["topic"] == f"state.{service}")
+    return unpack(saved)[-1]
+
+
+def test_nothing_in_the_consoles_saved_picture_is_lost_on_opening():
+    state = saved_state("console")
+    assert_kept(json.loads(state), json.loads(PictureState.decode(state).encode()))
+
+
 @pytest.mark.parametrize("service", [each for each in SERVICES if each != "console"])
 def test_nothing_in_a_checkpoint_of_the_shift_is_lost_on_opening(service):
-    (saved,) = (row for row in released("topics.jsonl") if row["topic"] == f"state.{service}")
-    *_, state = unpack(saved)
+    state = saved_state(service)
     build = importlib.import_module(f"toneout_services.{service}").build
     settings = Settings("", "redis://127.0.0.1")
     handler = build(load_region(REGION), settings, Metrics(service, "town")).handler
