@@ -181,7 +181,7 @@ async def play_first_half(deployment):
 async def play_second_half(deployment):
     """Sends what each part of the saved state must bear on."""
     cad = deployment.cad
-    move = await cad.latest("move", unit="B6")
+    move, *_ = await cad.until(lambda: cad.all("move", unit="B6"))
     await cad.say(
         event("decision", 30, advice=move["id"], accepted=True, by="desk-1", id="takes-the-move"),
         call("faint", 8, 8, 16, id="faint-opens"),
@@ -191,7 +191,10 @@ async def play_second_half(deployment):
         status("E1", "on_scene", 34),
         event("position", 35, unit="B5", **at(4, 7), speed_kmh=0),
     )
-    await cad.settle(36, id="second-half")
+    await cad.settle(36)
+    theft = {"advice": deployment.advice("theft")["id"], "by": "desk-2", "id": "wants-held-unit"}
+    await cad.say(event("decision", 37, accepted=True, unit="P1", **theft))
+    await cad.settle(38)
 
 
 async def read_topics(kafka):

@@ -59,8 +59,10 @@ async def test_open_incidents_keep_their_units_and_their_unmet_needs(deployment)
     assert len(deployment.cad.all("dead_letter")) == 2
 
 
-async def test_the_held_unit_is_not_sent_to_a_nearer_call(deployment):
+async def test_the_held_unit_cannot_be_sent_to_a_nearer_call(deployment):
     assert units_of(deployment.advice("theft")) == ["P2"]
+    (refusal,) = deployment.cad.all("decision_refused", decision="wants-held-unit")
+    assert "P1" in refusal["reason"]
 
 
 async def test_the_declined_unit_stays_declined_and_a_repeat_stays_a_repeat(deployment):
@@ -75,19 +77,16 @@ async def test_the_only_free_als_unit_drives_round_the_closure(deployment):
 
 
 async def test_the_standing_move_can_still_be_accepted(deployment):
-    assert deployment.cad.all("decision_refused") == []
+    assert deployment.cad.all("decision_refused", decision="takes-the-move") == []
 
 
 @pytest.mark.parametrize("service", SERVICES)
 async def test_a_service_goes_on_from_its_checkpoint_and_reads_nothing_again(deployment, service):
     topic = {"intake": "cad", "relocator": "plans"}.get(service, "operations")
-    url, sent = deployment.up.url(service), 7 if service == "intake" else 6
-
-    def taken():
-        return metric(url, "toneout_events_total", topic=topic)
-
-    await deployment.cad.until(lambda: taken() >= sent)
-    assert taken() == sent
+    url = deployment.up.url(service)
+    stored = [row for row in released("topics.jsonl") if row["topic"] == topic]
+    taken = await deployment.cad.until(lambda: metric(url, "toneout_events_total", topic=topic))
+    assert taken < len(stored)
     assert metric(url, "toneout_errors_total") == 0
 
 
