@@ -34,7 +34,6 @@ from toneout.joint.solve import heuristic_plan, solve
 from toneout.joint.weights import Weights
 from toneout.region.load import load_region
 from toneout.region.model import Region
-from toneout.routing.tables import TimesBetween
 
 ROLE_OF = {"als": 0, "bls": 0, "engine": 1, "police": 2}
 COVER_S = (440.0, 440.0, 300.0)
@@ -113,8 +112,9 @@ class City:
         points = np.append(demand.node[own], random.choice(len(region.network.lat), extra))
         weight = np.append(self.odds[own], np.full(extra, np.median(self.odds)))
         off_road_m = np.append(demand.off_road_m[own], np.zeros(extra))
-        spec = TimesBetween(self.sites, points, True)
-        cover_s = self.router.matrix_s(spec, np.zeros(len(self.sites)), off_road_m)
+        place_at = region.network.place_at
+        targets = list(map(place_at, points.tolist(), off_road_m.tolist()))
+        cover_s = self.router.matrix_s(list(map(place_at, self.sites.tolist())), targets, True)
         self.is_station = np.arange(len(self.sites)) < self.stations
         usable = (self.is_station, self.is_station, np.ones(len(self.sites), bool))
         self.roles = [
@@ -123,8 +123,8 @@ class City:
         ]
 
     def drives_s(self, origins: Ints, targets: Ints, siren: bool) -> Floats:
-        spec = TimesBetween(origins, targets, siren)
-        return self.router.matrix_s(spec, np.zeros(len(origins)), np.zeros(len(targets)))
+        ends = (list(map(self.region.network.place_at, each)) for each in (origins, targets))
+        return self.router.matrix_s(*ends, siren)
 
     def generate(self, seed: int) -> JointProblem:
         random, types = np.random.default_rng(seed), self.case.types

@@ -43,7 +43,7 @@ class Judge:
     def remember(self, _, driven, siren, departs):
         """The rule is given each link's exact times, with no GPS error."""
         link, free_s = self._pieces(driven, siren)
-        taken_s = np.diff(driven.node_times_s)
+        taken_s = np.diff(driven.times_s)
         for key in (self._hour(siren, departs), siren):
             np.add.at(self.sums[key], (0, link), taken_s)
             np.add.at(self.sums[key], (1, link), free_s)
@@ -52,8 +52,8 @@ class Judge:
         link, free_s = self._pieces(driven, siren)
         if free_s.sum() < 30:
             return
-        ends_s = planned.seconds - np.diff(planned.node_times_s).sum()
-        now, ahead = np.full(len(link), departs), departs + planned.node_times_s[:-1]
+        ends_s = planned.seconds - np.diff(planned.times_s).sum()
+        now, ahead = np.full(len(link), departs), departs + planned.times_s[:-1]
         history, moment = self.region.history, np.array([departs])
         means, learned = self._means(siren, departs)[link], history.factors(siren, link, ahead)
         seen = self._current(siren, link, departs)
@@ -74,14 +74,15 @@ class Judge:
             self.trips[name].append((eta_s, driven.seconds, is_peak(self.region, departs)))
         self.chances.append(self.region.spread(siren).chance(planned.seconds, driven.seconds))
         links, which = np.unique(link, return_inverse=True)
-        ratios = np.bincount(which, np.diff(driven.node_times_s)) / np.bincount(which, free_s)
-        done = dict(zip(link.tolist(), departs + driven.node_times_s[1:], strict=True))
+        ratios = np.bincount(which, np.diff(driven.times_s)) / np.bincount(which, free_s)
+        done = dict(zip(link.tolist(), departs + driven.times_s[1:], strict=True))
         for each, ratio in zip(links.tolist(), ratios, strict=True):
             self.last[siren][each] = [*self.last[siren][each][-2:], (done[each], ratio)]
 
     def _pieces(self, journey, siren):
-        free_s = self.region.network.free_flow_ms[siren][journey.roads] / 1000 + 1e-6
-        return self.links.of_road[journey.roads], free_s
+        roads = journey.path.roads
+        free_s = self.region.network.free_flow_ms[siren][roads] * journey.path.shares / 1000 + 1e-6
+        return self.links.of_road[roads], free_s
 
     def _hour(self, siren, departs):
         day, hour = divmod(week_s(np.array([departs]), self.region.config.timezone)[0] // 3600, 24)
@@ -112,7 +113,7 @@ def responses_s(world, traffic, routers, incident):
     for router in routers:
         origin = origins[int(router.drives(origins, [scene], siren).seconds.argmin())]
         journey = router.journey(origin, scene, siren)
-        last_s = journey.seconds - journey.node_times_s[-1]
+        last_s = journey.seconds - journey.times_s[-1]
         true_s = traffic.seconds(journey, siren, now)[-1] + last_s
         found.append(region.config.call_handling_s + true_s)
     return [*found, is_peak(region, now)]

@@ -107,10 +107,11 @@ class RushHours:
 
     def seconds(self, journey: Journey, siren: bool, departs: float) -> Floats:
         """The true times to the nodes of a route."""
-        routes = TimedRoutes(self.timetable(departs), siren, departs)
         config = self._region.config
         kmh = config.siren_off_road_kmh if siren else config.off_road_kmh
-        return routes.node_times_s(journey.roads, routes.leads_s([journey.origin], kmh / 3.6)[0])
+        routes = TimedRoutes(self.timetable(departs), siren, departs, kmh / 3.6)
+        origin = journey.origin
+        return routes.times_s(journey.path, origin.off_road_m, is_driving=origin.road is not None)
 
 
 @dataclass
@@ -126,13 +127,13 @@ class Crews:
     def journey(self, origin: Place, goal: Place, siren: bool, departs: float) -> Journey:
         planned = self.router.journey(origin, goal, siren, departs)
         true_s = self.traffic.seconds(planned, siren, departs)
-        link = links_of(planned.network).of_road[planned.roads]
+        link = links_of(planned.network).of_road[planned.path.roads]
         run = np.cumsum(np.diff(link, prepend=-1) != 0)
         luck = self.rng.lognormal(-(_LINK_SPREAD**2) / 2, _LINK_SPREAD, len(run) + 1)[run]
         luck *= self.rng.lognormal(0, _DRIVER_SPREAD)
         times_s = true_s[0] + np.append(0, np.cumsum(np.diff(true_s) * luck))
-        seconds = float(times_s[-1] + planned.seconds - planned.node_times_s[-1])
-        driven = replace(planned, node_times_s=times_s, seconds=seconds)
+        seconds = float(times_s[-1] + planned.seconds - planned.times_s[-1])
+        driven = replace(planned, times_s=times_s, seconds=seconds)
         if self.watch:
             self.watch(planned, driven, siren, departs)
         return driven

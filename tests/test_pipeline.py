@@ -20,7 +20,7 @@ from tests.town import START, STATIONS, call, event, status
 from toneout.events.base import Source, format_time
 from toneout.events.inputs import IncidentReport
 from toneout.events.topics import Topic
-from toneout.relocation.coverage.expected import coverage_tables
+from toneout.relocation.coverage.expected import coverage_table
 from toneout.routing.tables import TimesTo
 
 STEPS = 60
@@ -135,7 +135,7 @@ def cache_some_tables(pipeline, rng):
     for decider in (pipeline.dispatcher, pipeline.relocator):
         specs = [TimesTo(node, rng.random() < 0.5) for node in rng.sample(range(81), 30)]
         conditions = decider.router.conditions
-        specs += coverage_tables(decider.region).values()
+        specs += [coverage_table(decider.region, siren) for siren in (False, True)]
         decider.router.tables = {spec.key(conditions): spec.compute(conditions) for spec in specs}
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ EARTH_RADIUS_M = 6_371_000.0
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Degrees = TypeVar("Degrees", float, Floats)
 
 
 class Point(Protocol):
@@ -23,10 +24,12 @@ class Point(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """A point and the node at which a trip from it enters the network.
+    """A point, and where it joins the roads. Its indexes are into one particular network.
 
-    Off the roads it is `off_road_m` from `node`. On a road it has driven the share `along` of
-    `road`, which ends at `node`. Both are indexes into one particular network.
+    A unit that is driving has covered the share `along` of `road`, which ends at `node`.
+    Anything else is `off_road_m` from the point at `share` of the road `beside`, and can be
+    reached and left in each direction that is allowed there. `node` is then the nearer end of
+    that road. With no `beside`, it joins at `node` itself.
     """
 
     lat: float
@@ -35,6 +38,8 @@ class Place:
     off_road_m: float = 0.0
     road: int | None = None
     along: float = 0.0
+    beside: int | None = None
+    share: float = 0.0
 
 
 def distance_m(a: Point, b: Point) -> float:
@@ -53,7 +58,7 @@ def bearing_deg(a: Point, b: Point) -> float:
     return math.degrees(math.atan2(east, b.lat - a.lat)) % 360
 
 
-def turn_deg(start: float, end: float) -> float:
+def turn_deg(start: Degrees, end: Degrees) -> Degrees:
     """The shorter way round from one angle to another, from -180 to 180."""
     return (end - start + 180) % 360 - 180
 

@@ -129,11 +129,13 @@ def test_demand_falls_back_on_calls_and_then_on_the_roads(folder):
     assert "spread like the roads" in region.warnings[0]
 
 
-def test_a_place_joins_the_nearest_node_that_has_access_and_a_way_out(folder):
+@pytest.mark.parametrize(("snap", "is_site"), [("node", False), ("road", True)])
+def test_a_place_joins_where_there_is_access_and_a_way_out(folder, snap, is_site):
+    edit(folder / "region.toml", "name", f'snap = "{snap}"\nname')
     edit(folder / "nodes.csv", "0_0,50.0,10.0,1", "0_0,50.0,10.0,0\ntrap,50.0,10.0,1")
     edit(folder / "roads.csv", "0_0,1_0", "0_0,trap,1,1,1\n0_0,1_0")
     region = load_region(folder)
-    place = region.place(**at(0, 0.2))
+    place = region.place(**at(0, 0.2), is_site=is_site)
     assert region.network.node_ids[place.node] == "0_1"
     assert place.off_road_m == pytest.approx(400, abs=0.1)
 

@@ -27,7 +27,7 @@ def test_where_a_unit_is_on_the_way(town, elapsed_s, x):
 def test_a_journey_resumed_on_the_way_arrives_at_the_same_time(town, start, end, share, siren):
     router, destination = town.router(), town.place(**at(*end))
     journey = router.journey(town.place(**at(*start)), destination, siren)
-    elapsed_s = share * journey.node_times_s[-1]
+    elapsed_s = share * journey.times_s[-1]
     rest = router.journey(journey.at(elapsed_s), destination, siren)
     if elapsed_s < journey.seconds:
         assert elapsed_s + rest.seconds == pytest.approx(journey.seconds)

@@ -44,14 +44,11 @@ def test_a_road_of_no_length_has_no_direction(match):
     assert match(4, EASTBOUND_Y, 0) is None
 
 
-def test_the_grid_misses_no_road_and_no_entrance(generated_city):
+def test_the_grid_misses_no_road(generated_city):
     network, chance = generated_city.network, np.random.default_rng(1)
     matcher = Matcher(network)
     for node in chance.choice(len(network.lat), 150):
         lat, lon = (each[node] + chance.normal(0, 0.001) for each in (network.lat, network.lon))
-        joined, placed = matcher.join(lat, lon), network.place(lat, lon)
-        assert joined.node == placed.node
-        assert joined.off_road_m == pytest.approx(placed.off_road_m, abs=0.01)
         if place := matcher.match(lat, lon, None):
             assert place.road in network.roads_near(lat, lon, REACH_M + 1)
         else:

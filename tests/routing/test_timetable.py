@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from toneout.geo import Place
+from toneout.routing.ends import Ends
 from toneout.routing.links import Links, links_of
 from toneout.routing.network import Network
 from toneout.routing.router import Router
@@ -44,9 +45,9 @@ def tangle(rng):
 
 
 class Case:
-    def __init__(self, seed):
+    def __init__(self, seed, draw_network=tangle):
         rng = self.rng = np.random.default_rng(seed)
-        self.network = network = tangle(rng)
+        self.network = network = draw_network(rng)
         self.nodes, links = list(range(len(network.node_ids))), Links(network)
         self.times = np.cumsum([0, *rng.uniform(20, 600, 8)])
         factor = rng.lognormal(0, 0.7, (8, len(links)))
@@ -58,8 +59,7 @@ class Case:
         free_s = np.maximum(network.free_flow_ms[False] / 1000, 1e-9)
         self.road_s = free_s * factor[:, links.of_road] * effect[:, group]
 
-    def leave(self, road, time):
-        left = 1.0
+    def leave(self, road, time, left=1.0):
         for ends, whole_s in zip([*self.times[1:-1], math.inf], self.road_s[:, road], strict=True):
             if ends > time and whole_s < math.inf:
                 if time + left * whole_s <= ends:
@@ -78,7 +78,11 @@ class Case:
         return [best[node] - time for node in self.nodes]
 
     def routes(self, time):
-        return TimedRoutes(self.timetable, False, START + time)
+        return TimedRoutes(self.timetable, False, START + time, 5.0)
+
+    def ends(self, origins, nodes):
+        targets = [Place(0, 0, node) for node in nodes]
+        return Ends(self.network, origins, leaving=True), Ends(self.network, targets, leaving=False)
 
 
 @given(SEEDS)
@@ -98,16 +102,17 @@ def test_every_search_finds_the_earliest_arrival(seed, time):
     case = Case(seed)
     nodes, routes = case.nodes, case.routes(time)
     expected = np.array([case.brute_force(start, time) for start in nodes]).T
-    none = np.zeros(len(nodes))
-    assert routes.arrivals_s(nodes, none, nodes) == pytest.approx(expected, abs=1e-4)
+    places = [Place(0, 0, node) for node in nodes]
+    assert routes.drives_s(*case.ends(places, nodes)) == pytest.approx(expected, abs=1e-4)
     for end in nodes:
-        assert routes.arrivals_s(nodes, none, [end])[0] == pytest.approx(expected[end], abs=1e-4)
+        to_one_s = routes.drives_s(*case.ends(places, [end]))[0]
+        assert to_one_s == pytest.approx(expected[end], abs=1e-4)
         start = int(case.rng.choice(nodes))
-        roads = routes.path(start, 0.0, end)
-        assert (roads is None) == math.isinf(expected[end, start])
-        if roads is not None:
-            assert [start, *case.network.head[roads]] == [*case.network.tail[roads], end]
-            took_s = routes.node_times_s(roads, 0.0)[-1]
+        path = routes.path(*case.ends([places[start]], [end]))
+        assert (path is None) == math.isinf(expected[end, start])
+        if path is not None:
+            assert [start, *case.network.head[path.roads]] == [*case.network.tail[path.roads], end]
+            took_s = routes.times_s(path, 0.0, is_driving=False)[-1]
             assert took_s == pytest.approx(expected[end, start], abs=1e-4)
 
 
@@ -135,10 +140,9 @@ def test_leaving_later_never_arrives_earlier(seed):
     road, end = int(case.rng.integers(len(case.network.tail))), int(case.rng.choice(case.nodes))
     origins = [Place(0, 0, node, 40.0) for node in case.nodes]
     origins.append(Place(0, 0, int(case.network.head[road]), 0.0, road, 0.3))
-    starts, arrivals = [origin.node for origin in origins], []
+    ends, arrivals = case.ends(origins, [end]), []
     for time in np.sort([*case.times, *(case.times - 0.01), *case.rng.uniform(0, 3000, 20)]):
-        routes = case.routes(time)
-        arrivals.append(time + routes.arrivals_s(starts, routes.leads_s(origins, 5.0), [end])[0])
+        arrivals.append(time + case.routes(time).drives_s(*ends)[0])
     assert (np.array(arrivals[1:]) >= np.array(arrivals[:-1]) - 1e-4).all()
 
 

@@ -1,9 +1,11 @@
 """Every way of finding a travel time, against networkx."""
 
+import copy
 import csv
 import math
 import random
 import tomllib
+from dataclasses import replace
 
 import networkx
 import numpy as np
@@ -42,7 +44,7 @@ def join(nodes, lat, lon):
 
 
 @pytest.mark.parametrize("siren", [False, True])
-def test_door_to_door_times_in_the_real_cities(real_city, real_city_folder, siren):
+def test_times_by_the_nearest_nodes_in_the_real_cities(real_city, real_city_folder, siren):
     column, speed = ("siren_time_s", "siren_off_road_kmh") if siren else ("time_s", "off_road_kmh")
     mps = tomllib.loads((real_city_folder / "region.toml").read_text())[speed] / 3.6
     roads = rows(real_city_folder / "roads.csv")
@@ -59,22 +61,22 @@ def test_door_to_door_times_in_the_real_cities(real_city, real_city_folder, sire
         expected.append([seconds[end] + (start_m + end_m) / mps for end, end_m in joins[4:]])
     expected = pytest.approx(np.array(expected), abs=0.001)
 
-    router, places = real_city.router(), [real_city.place(*spot) for spot in spots]
+    network = copy.copy(real_city.network)
+    network.snap = "node"
+    router = replace(real_city, network=network).router()
+    places = network.places(*np.array(spots).T)
     origins, targets = places[:4], places[4:]
-    between = TimesBetween(
-        *(np.array([p.node for p in ends]) for ends in (origins, targets)), siren
-    )
-    off_road_m = [np.array([p.off_road_m for p in ends]) for ends in (origins, targets)]
+    between = TimesBetween.of(network, origins, targets, siren)
     journeys = [[router.journey(a, b, siren).seconds for b in targets] for a in origins]
     assert np.array(journeys) == expected
     searched = router.drives(origins, targets, siren).seconds
     assert expected == searched.T
-    assert router.matrix_s(between, *off_road_m) == expected
+    assert router.matrix_s(origins, targets, siren) == expected
 
     specs = [between, *(TimesTo(target.node, siren) for target in targets)]
     router.tables = {s.key(router.conditions): s.compute(router.conditions) for s in specs}
     assert (router.drives(origins, targets, siren).seconds == searched).all()
-    assert router.matrix_s(between, *off_road_m) == expected
+    assert router.matrix_s(origins, targets, siren) == expected
     assert router.table_hits == len(specs)
 
 

@@ -63,12 +63,14 @@ def test_a_unit_that_stops_on_the_highway_stays_on_it_beside_a_street(tracking, 
     assert ahead(tracking, moving, stopped) == ("e6", True, False)
 
 
-@pytest.mark.parametrize(("heading", "node"), [(270, "w2"), (630, "2_0")])
-def test_a_first_fix_at_rest_on_the_highway_needs_a_real_heading(tracking, heading, node):
-    assert ahead(tracking, position(2.3, -2, heading=heading, speed_kmh=0))[0] == node
+@pytest.mark.parametrize(("heading", "node"), [(270, "w2"), (630, "e2")])
+def test_a_first_fix_at_rest_on_the_highway_takes_its_heading_or_else_the_nearer_side(
+    tracking, heading, node
+):
+    assert ahead(tracking, position(2.3, -2.01, heading=heading, speed_kmh=0))[0] == node
 
 
-def test_a_parked_unit_joins_the_nearest_node(tracking):
+def test_a_parked_unit_joins_the_street_in_no_one_direction(tracking):
     assert ahead(tracking, position(2.3, 4, heading=90, speed_kmh=0)) == ("2_4", False, False)
 
 

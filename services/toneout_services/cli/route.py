@@ -40,9 +40,10 @@ def route(
     journey = router.journey(origin, destination, siren)
     network = loaded.network
     off_road_m = origin.off_road_m + destination.off_road_m
-    length_m = float(network.length_m[journey.roads].sum()) + off_road_m
+    length_m = (
+        float((network.length_m[journey.path.roads] * journey.path.shares).sum()) + off_road_m
+    )
     if json:
-        nodes = [origin.node, *network.head[journey.roads].tolist()]
         print_json(
             {
                 "seconds": round(journey.seconds, 3),
@@ -50,7 +51,7 @@ def route(
                 "off_road_m": round(off_road_m, 1),
                 "siren": siren,
                 "at": departs and departs.isoformat(),
-                "nodes": [network.node_ids[node] for node in nodes],
+                "nodes": [network.node_ids[node] for node in journey.nodes.tolist()],
             }
         )
         return
@@ -64,14 +65,16 @@ def route(
 
 
 def _place(region: "Region", flag: str, text: str) -> "Place":
+    """A station, post or hospital if one is at this point, and otherwise as for an incident."""
     try:
         lat, lon = map(float, text.split(","))
     except ValueError:
         raise InputError(f"{flag}: {text!r} is not LAT,LON, such as 53.54,-113.49") from None
     if not (-90 <= lat <= 90 and -180 <= lon <= 180):
         raise InputError(f"{flag}: {text!r} is not on the globe; latitude comes first")
+    is_site = any((site.lat, site.lon) == (lat, lon) for site in region.sites)
     try:
-        return region.place(lat, lon)
+        return region.place(lat, lon, is_site=is_site)
     except UnusableEventError as error:
         raise InputError(f"{flag}: {error}") from None
 

@@ -11,7 +11,7 @@ from toneout.events.internal import FleetSpeeds, Forecast, Operation, PlacedInci
 from toneout.events.topics import Output, Topic
 from toneout.handler import Handler
 from toneout.region.model import Region
-from toneout.relocation.coverage.expected import coverage_tables
+from toneout.relocation.coverage.expected import coverage_table
 from toneout.relocation.coverage.zones import zones_of
 from toneout.routing.conditions import Conditions
 from toneout.routing.router import LARGE_FLEET
@@ -95,7 +95,7 @@ class Wants(Handler[WantsState]):
         sirens = sorted({False, *(priority.siren for priority in config.priorities.values())})
         tables = [zones_of(region).table(siren) for siren in sirens]
         if self._policy in _READ_EACH_DEMAND_POINT:
-            tables.append(coverage_tables(region)[config.priority(config.most_urgent).siren])
+            tables.append(coverage_table(region, config.priority(config.most_urgent).siren))
         return tables
 
     def _targets(self) -> list[TimesTo]:
@@ -107,12 +107,11 @@ class Wants(Handler[WantsState]):
             if len(region.units) <= LARGE_FLEET:
                 return []
             sites = []
-        targets = [TimesTo(place.node, False) for place in sites] + [
-            TimesTo(
-                region.network.adopt(incident.place, incident.network).node,
-                region.config.priority(incident.priority).siren,
-            )
-            for incident in self.state.incidents.values()
+        network, config = region.network, region.config
+        places = [(place, False) for place in sites] + [
+            (network.adopt(each.place, each.network), config.priority(each.priority).siren)
+            for each in self.state.incidents.values()
         ]
+        targets = [table for place in places for table in TimesTo.of(network, *place)]
         room = MAX_TABLE_BYTES // (4 * len(region.network.node_ids))
         return list(islice(dict.fromkeys(targets), room))

@@ -46,7 +46,8 @@ class BoardState:
     def fit_to(self, region: Region) -> None:
         """Fill in the roster, and mend a state that was saved before the region was edited."""
         for unit in self.units.values():
-            place = region.network.adopt(unit.sighting.place, self.network)
+            is_site = unit.status != "on_scene"
+            place = region.network.adopt(unit.sighting.place, self.network, is_site=is_site)
             unit.sighting = replace(unit.sighting, place=place)
             unit.post = unit.post if unit.post in region.posts else None
             unit.hospital = unit.hospital if unit.hospital in region.hospitals else None

@@ -42,5 +42,5 @@ def _sight(unit: Unit, fix: Fix, time: float, network: Network) -> None:
     evidence: Evidence = "moving_fix" if fix.moving else "standing_fix"
     # A fix that a status overtook gives the place from which the unit set out.
     set_out = max(time, unit.since)
-    unit.sighting = Sighting(network.adopt(fix.place, fix.network), set_out, evidence)
+    unit.sighting = Sighting(network.adopt(fix.place, fix.network, is_site=True), set_out, evidence)
     unit.last_fix_time = unit.outdated_before = time

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ from toneout.errors import InputError, UnusableEventError
 from toneout.formats.matrix import MAX_CELLS
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
-from toneout.geo import Place
 from toneout.planning.problem import RegionContext, SiteProblem
 from toneout.region.calls import read_coordinates
 from toneout.region.cells import gather_demand
@@ -62,9 +62,7 @@ def region_problem(
         raise InputError("there are no candidate sites")
 
     has_calls = demand.calls_per_day > 0
-    demand = Demand(
-        demand.node[has_calls], demand.off_road_m[has_calls], demand.calls_per_day[has_calls]
-    )
+    demand = Demand(list(compress(demand.places, has_calls)), demand.calls_per_day[has_calls])
     if zones is not None and zones < len(demand.node):
         demand = gather_demand(region.network, demand, zones)
     if len(demand.node) * len(found) > MAX_CELLS:
@@ -105,7 +103,7 @@ def _road_nodes(region: Region, demand: Demand, count: int) -> Iterator[Post]:
     network, capacity = region.network, _usual_capacity(region)
     for node in gather_demand(network, demand, count).node.tolist():
         site_id = f"site:{network.node_ids[node]}"
-        place = Place(float(network.lat[node]), float(network.lon[node]), node)
+        place = network.place_at(node)
         name = f"{place.lat:.4f}, {place.lon:.4f}"
         yield region.posts.get(site_id) or Post(site_id, name, place, capacity, is_station=True)
 
@@ -118,7 +116,7 @@ def _read_sites(region: Region, path: Path, warn: Warn) -> Iterator[Post]:
     capacities = table.whole_numbers("capacity", 0, str(_usual_capacity(region)))
     for row, (site, name) in enumerate(zip(table.ids(), table.texts("name", ""), strict=True)):
         try:
-            place = region.place(float(lat[row]), float(lon[row]))
+            place = region.place(float(lat[row]), float(lon[row]), is_site=True)
         except UnusableEventError as error:
             table.fail(row, str(error))
         yield Post(site, name or site, place, capacities[row], is_station=True)

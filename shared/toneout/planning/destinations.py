@@ -97,7 +97,8 @@ def read_destinations(
         )
     kept, visits = stops.merge_points(lat[used], lon[used], np.ones(used.sum()), merge_m)
     lat, lon, span = lat[used][kept], lon[used][kept], float(last - first) / _DAY_S
-    demand = Demand(*region.network.join(lat, lon), visits / max(span, min(days, 1.0)))
+    places = region.network.places(lat, lon, is_site=True)
+    demand = Demand(places, visits / max(span, min(days, 1.0)))
     fixes, trips = int((every >= first).sum()), sum(end >= first for end in ends)
     return Destinations(lat, lon, visits, demand, span, fixes, int(trips), tuple(warnings))
 

@@ -32,15 +32,9 @@ class RegionContext:
 
     def response_s(self, priority: int) -> Floats:
         """By demand point and site: call handling, turnout and the drive on free-flow times."""
-        from toneout.routing.tables import TimesBetween
-
         config, places = self.region.config, [site.place for site in self.sites]
-        nodes = np.array([place.node for place in places], np.int64)
-        drive_s = self.region.router().matrix_s(
-            TimesBetween(nodes, self.demand.node, config.priority(priority).siren),
-            np.array([place.off_road_m for place in places]),
-            self.demand.off_road_m,
-        )
+        siren = config.priority(priority).siren
+        drive_s = self.region.router().matrix_s(places, self.demand.places, siren)
         turnout_s = config.turnout_s * np.array([site.is_station for site in self.sites])
         return np.ascontiguousarray(drive_s.T + turnout_s + config.call_handling_s)
 

@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from toneout.geo import Floats, Ints, Place
+from toneout.geo import Floats, Ints
 from toneout.region.model import Demand, Post
 from toneout.routing.network import Network
 
@@ -15,7 +15,7 @@ NODE_POST_PREFIX = "node:"
 def gather_demand(network: Network, demand: Demand, most: int) -> Demand:
     """Split the cell with the widest spread of calls until there are `most`.
 
-    Each cell stands at its member nearest to its centre, which is sure to be on a road.
+    Each cell stands at the node of its member nearest to its centre.
     """
     points, rate = network.points_m[demand.node], demand.calls_per_day
 
@@ -41,9 +41,9 @@ def gather_demand(network: Network, demand: Demand, most: int) -> Demand:
         by_period = np.array(
             [factors[:, each] @ rate[each] / rate[each].sum() for each in groups]
         ).T
+    off_road_m = [float(np.average(demand.off_road_m[each], weights=rate[each])) for each in groups]
     return Demand(
-        demand.node[centres],
-        np.array([np.average(demand.off_road_m[each], weights=rate[each]) for each in groups]),
+        list(map(network.place_at, demand.node[centres].tolist(), off_road_m)),
         np.array([rate[each].sum() for each in groups]),
         by_period,
         demand.hour_factors,
@@ -54,7 +54,7 @@ def node_posts(network: Network, demand: Demand, count: int = NODE_POSTS) -> lis
     """Of all the nodes where a unit could stand, those worth weighing: one for each cell."""
     posts = []
     for node in gather_demand(network, demand, count).node.tolist():
-        place = Place(float(network.lat[node]), float(network.lon[node]), node)
+        place = network.place_at(node)
         name = f"{place.lat:.4f}, {place.lon:.4f}"
         post_id = NODE_POST_PREFIX + network.node_ids[node]
         posts.append(Post(post_id, name, place, 1, is_station=False, is_node=True))

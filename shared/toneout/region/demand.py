@@ -1,5 +1,6 @@
 """Where calls come from: `demand.csv`, or else the best evidence that the folder has."""
 
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -40,16 +41,16 @@ def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn
         )
         lat, lon, counts = _gather(network.lat[network.access], network.lon[network.access])
         rate = counts / counts.sum()
-    node, off_road_m = network.join(lat, lon)
-    inside = off_road_m <= config.outside_km * 1000
+    # A point stands for the calls around it, so it needs a street, as a site does.
+    places = network.places(lat, lon, is_site=True)
+    inside = np.array([place.off_road_m for place in places]) <= config.outside_km * 1000
     if not rate[inside].sum():
         raise InputError(f"{path}: no demand within {config.outside_km:g} km of the roads")
     if not inside.all():
         warn(f"{path}: {(~inside).sum()} demand points are outside the region, and are left out")
     by_hour = read_hours(folder, warn)
     return Demand(
-        node[inside],
-        off_road_m[inside],
+        list(compress(places, inside)),
         rate[inside],
         None if by_period is None else by_period[:, inside],
         None if by_hour is None else by_hour / by_hour.mean(),

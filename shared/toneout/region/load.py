@@ -39,12 +39,12 @@ def load_region(
     warnings: list[str] = []
     warn = warnings.append
     config = read_config(folder / "region.toml", warn)
-    network = _read_network(folder, warn)
+    network = _read_network(folder, config, warn)
 
     def sites(table: Table) -> Iterator[tuple[str, str, Place]]:
         lat, lon = read_coordinates(table)
         for row, (site, name) in enumerate(zip(table.ids(), table.texts("name", ""), strict=True)):
-            place = network.place(float(lat[row]), float(lon[row]))
+            place = network.place(float(lat[row]), float(lon[row]), is_site=True)
             far = f"{site} is {place.off_road_m / 1000:.1f} km from the nearest road"
             if place.off_road_m > config.outside_km * 1000:
                 table.fail(row, f"{far}, outside the region; check its lat and lon")
@@ -79,7 +79,7 @@ def load_region(
     return replace(region, warnings=tuple(warnings), compliance=compliance, history=history)
 
 
-def _read_network(folder: Path, warn: Warn) -> Network:
+def _read_network(folder: Path, config: RegionConfig, warn: Warn) -> Network:
     nodes = Table(folder / "nodes.csv", ("id", "lat", "lon", "access"), warn)
     roads = Table(folder / "roads.csv", ("from", "to", "length_m", "time_s", "siren_time_s"), warn)
     for table in (nodes, roads):
@@ -106,6 +106,7 @@ def _read_network(folder: Path, warn: Warn) -> Network:
         time_s=roads.numbers("time_s", 0, SLOWEST_ROAD_S),
         siren_time_s=roads.numbers("siren_time_s", 0, SLOWEST_ROAD_S),
         road_class=classes if any(classes) else None,
+        snap=config.snap,
     )
     if network.connected.sum() < 2:
         raise InputError(f"{roads.path}: no road has a way back; give a row for each direction")

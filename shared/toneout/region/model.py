@@ -1,5 +1,6 @@
 """A loaded region."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -48,18 +49,26 @@ class RosteredUnit:
     station: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Demand:
     """Where calls come from, an entry for each point."""
 
-    node: Ints
-    off_road_m: Floats
+    places: Sequence[Place]
     calls_per_day: Floats
     """On average over the week."""
     period_factors: Floats | None = None
     """By period and point: what multiplies the point's share of the calls then."""
     hour_factors: Floats | None = None
     """By hour of the week: the whole region's rate, over its average."""
+
+    @cached_property
+    def node(self) -> Ints:
+        """The node nearest to where each point joins the roads."""
+        return np.array([place.node for place in self.places], np.int64)
+
+    @cached_property
+    def off_road_m(self) -> Floats:
+        return np.array([place.off_road_m for place in self.places], np.float64)
 
     def in_period(self, period: int | None) -> Floats:
         """The average day's calls, placed as they are in a period of the week."""
@@ -112,17 +121,23 @@ class Region:
     def _hour_ahead(self, now: float) -> int:
         return hour_of_week(now + self.config.move_up.horizon_s, self.config.timezone)
 
-    def place(self, lat: float, lon: float) -> Place:
-        """Join a point to the roads, unless it is outside the region."""
-        place = self.network.place(lat, lon)
+    def place(self, lat: float, lon: float, *, is_site: bool = False) -> Place:
+        """Join an incident or a site to the roads, unless it is outside the region."""
+        place = self.network.place(lat, lon, is_site=is_site)
         limit_m = self.config.outside_km * 1000
-        # The nearest road may be nearer than the nearest node that a trip can end at.
+        # The nearest road may be nearer than the nearest at which a trip can end.
         if place.off_road_m > limit_m and not len(self.network.roads_near(lat, lon, limit_m)):
             raise UnusableEventError(
                 f"lat, lon: outside the region, {place.off_road_m / 1000:.0f} km from its roads; "
                 f"the limit is {self.config.outside_km:g} km"
             )
         return place
+
+    @cached_property
+    def sites(self) -> list[Place]:
+        """Where the posts are, and then the hospitals."""
+        posts = [post.place for post in self.posts.values()]
+        return posts + [hospital.place for hospital in self.hospitals.values()]
 
     @cached_property
     def _needs_served(self) -> dict[str, frozenset[str]]:

@@ -19,5 +19,5 @@ def standby_sites(network: Network, demand: Demand, count: int) -> list[Post]:
     roads = roads[:: max(1, len(roads) // _ROAD_POINTS)]
     calls = (1 - _ROADS_SHARE) * demand.calls_per_day / demand.calls_per_day.sum()
     rate = np.append(calls, np.full(len(roads), _ROADS_SHARE / len(roads)))
-    spread = Demand(np.append(demand.node, roads), np.zeros(len(rate)), rate)
+    spread = Demand([*demand.places, *map(network.place_at, roads.tolist())], rate)
     return node_posts(network, spread, count) if count else []

@@ -18,6 +18,9 @@ NO_ROUTE_MS = 2**31 - 1
 CLOSURE_FACTOR = 5
 """How much slower a closed road is taken to be when there is no way round it."""
 
+Offsets = tuple[tuple[int, int], ...]
+"""Nodes, each with the milliseconds that it adds to a path that starts or ends there."""
+
 _SLOWEST_ROAD_MS = 6 * 3_600_000
 _GRIDLOCK_FACTOR = 100
 
@@ -72,19 +75,22 @@ class Conditions:
             self._metrics[key] = routingkit_cch.CCHMetric(self.network.hierarchy, times.tolist())
         return self._metrics[key]
 
-    def path(self, start: int, end: int, siren: bool) -> tuple[Ints, Floats, bool]:
-        """The roads from one node to another, the seconds to each node, and if it is blocked."""
-        return self._paths(start, end, siren)
+    def path(
+        self, starts: Offsets, ends: Offsets, siren: bool, through_closures: bool = False
+    ) -> tuple[int, Ints, int] | None:
+        """The fastest way from any start to any end: its first node, roads and last node."""
+        return self._paths(starts, ends, siren, through_closures) if starts and ends else None
 
-    def _path(self, start: int, end: int, siren: bool) -> tuple[Ints, Floats, bool]:
-        found = routingkit_cch.CCHQuery(self.metric(siren)).run(start, end)
-        if blocked := found.distance is None:
-            metric = self.metric(siren, through_closures=True)
-            found = routingkit_cch.CCHQuery(metric).run(start, end)
-        roads = np.array(found.arc_path, np.int64)
-        times_s = np.zeros(len(roads) + 1)
-        times_s[1:] = self.road_ms(siren)[roads].cumsum() / 1000
-        return roads, times_s, blocked
+    def _path(
+        self, starts: Offsets, ends: Offsets, siren: bool, through_closures: bool
+    ) -> tuple[int, Ints, int] | None:
+        metric = self.metric(siren, through_closures=through_closures)
+        found = routingkit_cch.CCHQuery(metric).run_multi(list(starts), list(ends))
+        if found.distance is None:
+            return None
+        if not len(roads := np.array(found.arc_path, np.int64)):
+            return found.node_path[0], roads, found.node_path[0]
+        return self.network.tail.item(roads[0]), roads, self.network.head.item(roads[-1])
 
     def graph(self, siren: bool, *, reverse: bool) -> csr_array:
         """The open roads as a sparse matrix. Parallel roads stay apart: adding them is wrong."""

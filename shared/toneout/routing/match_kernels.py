@@ -17,7 +17,6 @@ _WRONG_WAY_DEG = 75.0
 _M_PER_DEG = EARTH_RADIUS_M * math.pi / 180
 _STRIP_DEG = 0.001
 _KEYS_A_STRIP = 1000.0
-_JOIN_WITHIN_M = (100.0, 400.0, 1600.0)
 
 
 def index(lat: Floats, lon: Floats) -> tuple[Floats, Ints]:
@@ -74,24 +73,3 @@ def likeliest_road(
             if gap_m <= reach_m and (score, road) < (best_score, best_road):
                 best_score, best_road, best_along = score, road, along
     return best_road, best_along
-
-
-@compiled
-def nearest_node(
-    keys: Floats, nodes: Ints, points_m: Floats, lat: float, lon: float
-) -> tuple[int, float]:
-    """The node and its metres away, or -1 if none is near."""
-    phi, lam = math.radians(lat), math.radians(lon)
-    ring = EARTH_RADIUS_M * math.cos(phi)
-    x, y, z = ring * math.cos(lam), ring * math.sin(lam), EARTH_RADIUS_M * math.sin(phi)
-    for radius_m in _JOIN_WITHIN_M:
-        best_square, best_node = radius_m**2, -1
-        for start, end in _runs(keys, lat, lon, radius_m + 1):
-            for node in nodes[start:end]:
-                point = points_m[node]
-                square = (point[0] - x) ** 2 + (point[1] - y) ** 2 + (point[2] - z) ** 2
-                if (square, node) < (best_square, best_node):
-                    best_square, best_node = square, node
-        if best_node >= 0:
-            return best_node, math.sqrt(best_square)
-    return -1, 0.0

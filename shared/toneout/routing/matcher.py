@@ -6,8 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from toneout.geo import Floats, Place
+from toneout.geo import Floats, Place, turn_deg
 from toneout.routing.network import Network
+from toneout.routing.road_index import samples_along
 
 REACH_M = 50.0
 """A fix further than this from a road is off it."""
@@ -22,7 +23,7 @@ class Matcher:
     On a divided highway the two carriageways are closer than GPS error, and the wrong one can
     be kilometres from a place to turn, so the heading outweighs a few metres.
 
-    The indexes and the compiled loops are loaded on first use, which most simulations never make.
+    The index and the compiled loop are loaded on first use, which most simulations never make.
     """
 
     def __init__(self, network: Network) -> None:
@@ -36,25 +37,20 @@ class Matcher:
             None if road < 0 else Place(lat, lon, self._network.head.item(road), 0.0, road, along)
         )
 
-    def join(self, lat: float, lon: float) -> Place | None:
-        """What `Network.place` gives, but sooner. None for a point far from every entrance."""
-        node, off_road_m = self._nearest_node(float(lat), float(lon))
-        return None if node < 0 else Place(lat, lon, node, off_road_m)
-
     def heading_of(self, road: int) -> float:
         return self._ends.item(road, 4)
 
     def warm_up(self) -> None:
         """Load now what the first fix would otherwise wait for."""
         self.match(0.0, 0.0, None)
-        self.join(0.0, 0.0)
+        self._network.place(self._network.lat.item(0), self._network.lon.item(0))
 
     @cached_property
     def _ends(self) -> Floats:
         """For each road: its start's lat and lon, the degrees north and east, and its bearing."""
         network = self._network
         lat, lon = network.lat[network.tail], network.lon[network.tail]
-        north, east = network.lat[network.head] - lat, _wrapped(network.lon[network.head] - lon)
+        north, east = network.lat[network.head] - lat, turn_deg(lon, network.lon[network.head])
         bearing = np.degrees(np.arctan2(east * np.cos(np.radians(lat)), north)) % 360
         return np.column_stack([lat, lon, north, east, bearing])
 
@@ -68,23 +64,8 @@ class Matcher:
         length_m = np.linalg.norm(span_m, axis=1)
         # A road between two nodes at one point has no direction.
         roads = np.flatnonzero(usable & (length_m > 0))
-        counts = np.ceil(length_m[roads] / _SAMPLE_M).clip(1, _MAX_SAMPLES).astype(int)
-        owner = np.repeat(roads, counts)
-        step = np.arange(len(owner)) - np.repeat(counts.cumsum() - counts, counts)
-        share = (step + 0.5) / np.repeat(counts, counts)
+        line, share = samples_along(np.ceil(length_m[roads] / _SAMPLE_M).clip(max=_MAX_SAMPLES))
+        owner = roads[line]
         lat, lon, north, east, _ = self._ends[owner].T
-        keys, order = index(lat + share * north, _wrapped(lon + share * east))
+        keys, order = index(lat + share * north, (lon + share * east + 180) % 360 - 180)
         return partial(likeliest_road, keys, owner[order], self._ends, REACH_M, _SAMPLE_M)
-
-    @cached_property
-    def _nearest_node(self) -> Callable[[float, float], tuple[int, float]]:
-        from toneout.routing.match_kernels import index, nearest_node
-
-        network = self._network
-        nodes = np.flatnonzero(network.access & network.connected)
-        keys, order = index(network.lat[nodes], network.lon[nodes])
-        return partial(nearest_node, keys, nodes[order], np.ascontiguousarray(network.points_m))
-
-
-def _wrapped(degrees: Floats) -> Floats:
-    return (degrees + 180) % 360 - 180

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import Literal
 
 import numpy as np
 import routingkit_cch
@@ -11,6 +12,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from toneout.geo import Flags, Floats, Ints, Place, arc_m, cartesian_m
+from toneout.routing.road_index import Nearest, RoadIndex
+
+CARRIAGEWAY_M = 20.0
+"""An incident this near the centre line of a road without access, and nearer to it than to any
+street, is on it. That allows for four lanes, a shoulder and a few metres of error."""
+
+_MOTORWAYS = ("motorway", "motorway_link")
 
 
 class Network:
@@ -18,6 +26,11 @@ class Network:
 
     Times are whole milliseconds, so every search method gives exactly the same answer, and
     advice cannot depend on whether a table came from the cache.
+
+    With `snap` as "road", a place joins the nearest point of a street: a road that has access at
+    both ends and is no motorway. Only an incident may join one of the other roads, when it lies on
+    the carriageway. With "node", every place joins the nearest node that has access. Either way,
+    only the `connected` roads are joined.
     """
 
     def __init__(
@@ -33,8 +46,11 @@ class Network:
         time_s: Floats,
         siren_time_s: Floats,
         road_class: Sequence[str] | None = None,
+        tunnel: Flags | None = None,
+        snap: Literal["road", "node"] = "road",
     ) -> None:
-        self.node_ids, self.road_class = node_ids, road_class
+        self.node_ids, self.road_class, self.snap = node_ids, road_class, snap
+        self._tunnel = np.zeros(len(tail), bool) if tunnel is None else tunnel
         self.lat, self.lon, self.access = lat, lon, access
         self.tail, self.head, self.length_m = tail, head, length_m
         self.place = lru_cache(maxsize=64)(self._place)
@@ -76,27 +92,94 @@ class Network:
         return cartesian_m(self.lat, self.lon)
 
     @cached_property
+    def opposite(self) -> Ints:
+        """For each road, the quickest that leads straight back, or -1 if it is one-way."""
+        ends, order = self._roads_by_ends
+        wanted = self.head * len(self.node_ids) + self.tail
+        at = ends.searchsorted(wanted).clip(max=len(ends) - 1)
+        return np.where(ends[at] == wanted, order[at], -1)
+
+    @cached_property
     def _entrances(self) -> tuple[Ints, KDTree]:
         nodes = np.flatnonzero(self.access & self.connected)
         return nodes, KDTree(self.points_m[nodes])
 
+    @cached_property
+    def _indexes(self) -> tuple[RoadIndex, RoadIndex]:
+        """The streets, and the roads without access. One road stands for all between two nodes."""
+        tail, head, (ends, order) = self.tail, self.head, self._roads_by_ends
+        roads = order[np.diff(ends, prepend=-1) > 0]
+        roads = roads[self.connected[tail[roads]] & self.connected[head[roads]]]
+        lines = roads[(tail[roads] < head[roads]) | (self.opposite[roads] < 0)]
+        lines = lines[~self._tunnel[lines]]
+        is_street = self.access[tail[lines]] & self.access[head[lines]]
+        if self.road_class is not None:
+            is_street &= ~np.array([name in _MOTORWAYS for name in self.road_class])[lines]
+        streets, others = lines[is_street], lines[~is_street]
+        # A node that has access and no street is joined all the same, as a line of no length.
+        lone = self.access.copy()
+        lone[tail[streets]] = lone[head[streets]] = False
+        leaving = roads[lone[tail[roads]]]
+        joined, far_ends = np.append(streets, leaving), np.append(head[streets], tail[leaving])
+        return (
+            RoadIndex(self.lat, self.lon, joined, tail[joined], far_ends),
+            RoadIndex(self.lat, self.lon, others, tail[others], head[others]),
+        )
+
     def join(self, lat: Floats, lon: Floats) -> tuple[Ints, Floats]:
-        """For each point, the nearest node where a trip can start or end, and its metres away."""
+        """The `node` and the `off_road_m` that each point has as a site."""
+        if self.snap == "road":
+            nearest = self._indexes[0].nearest(lat, lon)
+            return self._nearer_ends(nearest), nearest.gap_m
         nodes, tree = self._entrances
         chord_m, found = tree.query(cartesian_m(lat, lon))
         return nodes[found], arc_m(chord_m)
 
-    def _place(self, lat: float, lon: float) -> Place:
-        nodes, off_road_m = self.join(np.array([lat]), np.array([lon]))
-        return Place(lat, lon, int(nodes[0]), float(off_road_m[0]))
+    def places(self, lat: Floats, lon: Floats, *, is_site: bool = False) -> list[Place]:
+        """Join incidents to the roads, or else sites, such as stations, which need a street."""
+        if self.snap == "node":
+            columns = (lat, lon, *self.join(lat, lon))
+            return [Place(*row) for row in zip(*(each.tolist() for each in columns), strict=True)]
+        streets, others = self._indexes
+        nearest = streets.nearest(lat, lon)
+        if not is_site:
+            other = others.nearest(lat, lon, CARRIAGEWAY_M)
+            if (is_on := other.gap_m < nearest.gap_m).any():
+                for column, values in zip(nearest, other, strict=True):
+                    column[is_on] = values[is_on]
+        rows = (each.tolist() for each in (lat, lon, self._nearer_ends(nearest), *nearest))
+        return [
+            Place(north, east, node, gap_m, beside=road, share=share)
+            for north, east, node, road, share, gap_m in zip(*rows, strict=True)
+        ]
 
-    def adopt(self, place: Place, fingerprint: str) -> Place:
-        """A place that was found on the network `fingerprint`, as a place on this one."""
+    def _nearer_ends(self, nearest: Nearest) -> Ints:
+        return np.where(nearest.share <= 0.5, self.tail[nearest.road], self.head[nearest.road])
+
+    def _place(self, lat: float, lon: float, *, is_site: bool = False) -> Place:
+        return self.places(np.array([lat], float), np.array([lon], float), is_site=is_site)[0]
+
+    def place_at(self, node: int, off_road_m: float = 0.0) -> Place:
+        """A place that joins the roads at a node."""
+        return Place(self.lat.item(node), self.lon.item(node), node, off_road_m)
+
+    def adopt(self, place: Place, fingerprint: str, *, is_site: bool = False) -> Place:
+        """A place that was found on the network `fingerprint`, as a place on this one.
+
+        It is joined again if the roads differ, or if it was joined by the other rule of `snap`.
+        """
         # The compiled loops check no index, and a stored place may have been damaged.
-        fits = 0 <= place.node < len(self.lat) and 0 <= (place.road or 0) < len(self.tail)
-        if fits and fingerprint == self.fingerprint:
+        roads = len(self.tail)
+        fits = 0 <= place.node < len(self.lat) and 0 <= place.share <= 1
+        fits = fits and 0 <= (place.road or 0) < roads and 0 <= (place.beside or 0) < roads
+        if self.snap == "node":
+            same_rule = place.beside is None
+        else:
+            # A unit that is driving, and a post at a node, are the same under both rules.
+            same_rule = place.beside is not None or not place.off_road_m
+        if fits and same_rule and fingerprint == self.fingerprint:
             return place
-        return self.place(place.lat, place.lon)
+        return self.place(place.lat, place.lon, is_site=is_site)
 
     @cached_property
     def _node_index(self) -> dict[str, int]:
@@ -104,8 +187,9 @@ class Network:
 
     @cached_property
     def _roads_by_ends(self) -> tuple[Ints, Ints]:
+        """The roads in the order of their two nodes, and the quickest of parallel roads first."""
         ends = self.tail * len(self.node_ids) + self.head
-        order = np.argsort(ends)
+        order = np.lexsort((self.free_flow_ms[False], ends))
         return ends[order], order
 
     def roads_between(self, from_id: str, to_id: str) -> list[int]:

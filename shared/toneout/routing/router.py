@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from toneout.geo import Flags, Floats, Place
-from toneout.routing.conditions import NO_ROUTE_MS, free_flow
-from toneout.routing.journey import Journey
+from toneout.routing.conditions import free_flow
+from toneout.routing.ends import Ends
+from toneout.routing.journey import Journey, Path
 from toneout.routing.links import links_of
 from toneout.routing.network import Network
+from toneout.routing.steady import NO_ROUTE_S, SteadyRoutes
 from toneout.routing.tables import Table, TimesBetween, TimesTo, search_ms
 from toneout.routing.timetable import Timetable
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 LARGE_FLEET = 48
 """With more units than this, `shortlisted_drives` is worth its rough times for the far ones."""
+
+_NO_ROADS = Path(np.zeros(0, np.int64))
 
 
 class Drives(NamedTuple):
@@ -29,7 +33,9 @@ class Drives(NamedTuple):
 
 
 class Router:
-    """Answers from `tables` where it can and searches where it cannot, with the same result.
+    """Times drives between places, under the present `conditions` or under a `timetable`.
+
+    It answers from `tables` where it can and searches where it cannot, with the same result.
 
     RoutingKit's query objects are bound to the thread that made them, and take some
     20 microseconds to make, so none is kept.
@@ -54,18 +60,21 @@ class Router:
             self.conditions.metric(siren)
         links, place = links_of(self.network), Place(0, 0, int(self.network.head[0]), road=0)
         still = Timetable(links, np.array([0.0, 1.0]), lambda _: np.ones((1, len(links))))
-        routes = _timed_routes(still, True, 0.0)
-        routes.arrivals_s([place.node], routes.leads_s([place], 1.0), [place.node])
-        routes.path(place.node, 0.0, place.node)
-        routes.node_times_s(np.array([0]), 0.0)
+        routes, ends = self._timed(still, True, 0.0), self._ends([place], [place])
+        routes.drives_s(*ends)
+        routes.path(*ends)
+        routes.times_s(Path(np.array([0])), 0.0, is_driving=False)
+        self.network.place(self.network.lat.item(0), self.network.lon.item(0))
 
     def drives(self, origins: Sequence[Place], targets: Sequence[Place], siren: bool) -> Drives:
+        """Door to door, setting out `now`."""
+        ends = self._ends(origins, targets)
         if not (self.timetable and origins and targets):
-            return self._steady_drives(origins, targets, siren)
-        seconds = self._timed_s(origins, targets, siren)
+            return self._steady_drives(*ends, siren)
+        seconds = self._timed(self.timetable, siren, self.now).drives_s(*ends)
         if not self.conditions.has_closures and seconds.max() < np.inf:
             return Drives(seconds, np.zeros(seconds.shape, bool))
-        return _or_crawl(seconds, self._steady_drives(origins, targets, siren))
+        return _or_crawl(seconds, self._steady_drives(*ends, siren))
 
     def shortlisted_drives(
         self,
@@ -79,11 +88,12 @@ class Router:
         `shortlist` picks from the present hour's times. Its picks are timed in full, and so is
         every drive that is quicker than one of them. The others keep the present hour's time.
         """
-        steady = self._steady_drives(origins, targets, siren)
+        ends = self._ends(origins, targets)
+        steady = self._steady_drives(*ends, siren)
         if not (self.timetable and origins and targets):
             return steady, np.zeros(steady.blocked.shape, bool)
         wanted = shortlist(steady.seconds)
-        seconds = self._timed_s(origins, targets, siren, wanted)
+        seconds = self._timed(self.timetable, siren, self.now).drives_s(*ends, wanted)
         timed, missing = _or_crawl(seconds, steady), seconds == np.inf
         # The search for a pick that has no way has found all who have one.
         rough = missing & ~(missing & wanted).any(axis=1, keepdims=True)
@@ -92,68 +102,70 @@ class Router:
         blocked = np.where(rough, steady.blocked, timed.blocked)
         return Drives(np.where(rough, rough_s, timed.seconds), blocked), rough
 
-    def _timed_s(
-        self,
-        origins: Sequence[Place],
-        targets: Sequence[Place],
-        siren: bool,
-        wanted: Flags | None = None,
-    ) -> Floats:
-        assert self.timetable
-        routes, mps = _timed_routes(self.timetable, siren, self.now), self._off_road_mps[siren]
-        starts, ends = [each.node for each in origins], [each.node for each in targets]
-        seconds = routes.arrivals_s(starts, routes.leads_s(origins, mps), ends, wanted)
-        return seconds + np.array([each.off_road_m / mps for each in targets], np.float64)[:, None]
-
     def journey(
         self, origin: Place, destination: Place, siren: bool, departs: float | None = None
     ) -> Journey:
+        """The route that `drives` times, setting out at `departs` or else `now`."""
+        ends = self._ends([origin], [destination])
         if not self.timetable:
-            return self._steady_journey(origin, destination, siren)
-        routes = _timed_routes(self.timetable, siren, self.now if departs is None else departs)
-        mps = self._off_road_mps[siren]
-        lead_s = float(routes.leads_s([origin], mps)[0])
-        if (roads := routes.path(origin.node, lead_s, destination.node)) is None:
-            return self._steady_journey(origin, destination, siren)
-        times_s = routes.node_times_s(roads, lead_s)
-        seconds = float(times_s[-1]) + destination.off_road_m / mps
+            return self._steady_journey(*ends, siren)
+        routes = self._timed(self.timetable, siren, self.now if departs is None else departs)
+        if (path := routes.path(*ends)) is None:
+            return self._steady_journey(*ends, siren)
+        times_s = routes.times_s(path, origin.off_road_m, is_driving=origin.road is not None)
+        seconds = float(times_s[-1]) + destination.off_road_m / self._off_road_mps[siren]
         if self.conditions.has_closures:
-            crawl = self._steady_journey(origin, destination, siren)
+            crawl = self._steady_journey(*ends, siren)
             if crawl.blocked and crawl.seconds < seconds:
                 return crawl
-        return Journey(self.network, origin, destination, roads, times_s, seconds, False)
+        return Journey(self.network, origin, destination, path, times_s, seconds, False)
 
-    def _steady_drives(
-        self, origins: Sequence[Place], targets: Sequence[Place], siren: bool
-    ) -> Drives:
-        starts = [origin.node for origin in origins]
-        ends = [target.node for target in targets]
-        road_ms = self._open_roads_ms(starts, ends, siren)
-        blocked = road_ms >= NO_ROUTE_MS
+    def matrix_s(self, sources: Sequence[Place], targets: Sequence[Place], siren: bool) -> Floats:
+        """Door-to-door seconds on open roads, a row for each source, from one cached table."""
+        starts, ends = self._ends(sources, targets)
+        nodes = (np.array(each.nodes, np.int64) for each in (starts, ends))
+        if (table := self._table(TimesBetween(next(nodes), next(nodes), siren))) is None:
+            road_ms = search_ms(self.conditions.metric(siren), starts.nodes, ends.nodes)
+        else:
+            road_ms = table.reshape(len(starts.nodes), -1).T.astype(np.float64)
+        # One layout either way: the order of a later sum must not depend on the cache.
+        return np.ascontiguousarray(self._steady(siren).drives_s(starts, ends, road_ms).T)
+
+    def nearest_s(self, origins: Sequence[Place], siren: bool) -> Floats:
+        """By node: the seconds on open roads from whichever origin is nearest."""
+        return self._steady(siren).nearest_s(Ends(self.network, origins, leaving=True))
+
+    def _ends(self, origins: Sequence[Place], targets: Sequence[Place]) -> tuple[Ends, Ends]:
+        return Ends(self.network, origins, leaving=True), Ends(self.network, targets, leaving=False)
+
+    def _steady(self, siren: bool, *, crawl: bool = False) -> SteadyRoutes:
+        return SteadyRoutes(self.conditions, siren, self._off_road_mps[siren], crawl=crawl)
+
+    def _timed(self, timetable: Timetable, siren: bool, departs: float) -> "TimedRoutes":
+        # A command that meets no timetable does not wait for numba to load.
+        from toneout.routing.timed import TimedRoutes
+
+        return TimedRoutes(timetable, siren, departs, self._off_road_mps[siren])
+
+    def _steady_drives(self, origins: Ends, targets: Ends, siren: bool) -> Drives:
+        road_ms = self._open_roads_ms(origins.nodes, targets.nodes, siren)
+        seconds = self._steady(siren).drives_s(origins, targets, road_ms)
+        blocked = seconds >= NO_ROUTE_S
         if self.conditions.has_closures and blocked.any():
             metric = self.conditions.metric(siren, through_closures=True)
-            road_ms = np.where(blocked, search_ms(metric, starts, ends), road_ms)
-        mps = self._off_road_mps[siren]
-        last_s = np.array([target.off_road_m / mps for target in targets])
-        return Drives(road_ms / 1000 + self._leads_s(origins, siren) + last_s[:, None], blocked)
+            road_ms = search_ms(metric, origins.nodes, targets.nodes)
+            crawl_s = self._steady(siren, crawl=True).drives_s(origins, targets, road_ms)
+            seconds = np.where(blocked, crawl_s, seconds)
+        return Drives(seconds, blocked)
 
-    def _steady_journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
-        roads, times_s, blocked = self.conditions.path(origin.node, destination.node, siren)
-        node_times_s = times_s + self._leads_s([origin], siren)[0]
-        seconds = float(node_times_s[-1]) + destination.off_road_m / self._off_road_mps[siren]
-        return Journey(self.network, origin, destination, roads, node_times_s, seconds, blocked)
-
-    def matrix_s(self, spec: TimesBetween, source_off_m: Floats, target_off_m: Floats) -> Floats:
-        """Door-to-door seconds on open roads, a row for each source."""
-        table = self._table(spec)
-        if table is None:
-            metric = self.conditions.metric(spec.siren)
-            road_ms = search_ms(metric, spec.sources.tolist(), spec.targets.tolist()).T
-        else:
-            road_ms = table.reshape(len(spec.sources), -1).astype(np.float64)
-        off_road_s = (source_off_m[:, None] + target_off_m) / self._off_road_mps[spec.siren]
-        # One layout either way: the order of a later sum must not depend on the cache.
-        return np.ascontiguousarray(road_ms / 1000 + off_road_s)
+    def _steady_journey(self, start: Ends, end: Ends, siren: bool) -> Journey:
+        routes, (origin,), (destination,) = self._steady(siren), start.places, end.places
+        path = routes.path(start, end)
+        blocked = path is None
+        path = path or self._steady(siren, crawl=True).path(start, end) or _NO_ROADS
+        times_s = routes.times_s(path, origin.off_road_m)
+        seconds = float(times_s[-1]) + destination.off_road_m / self._off_road_mps[siren]
+        return Journey(self.network, origin, destination, path, times_s, seconds, blocked)
 
     def _open_roads_ms(self, starts: list[int], ends: list[int], siren: bool) -> Floats:
         if not (starts and ends):
@@ -181,25 +193,8 @@ class Router:
             self.table_hits += 1
         return table
 
-    def _leads_s(self, origins: Sequence[Place], siren: bool) -> list[float]:
-        """The time to each origin's node. A unit on a road first drives to its end."""
-        mps, ms_of = self._off_road_mps[siren], self.conditions.road_ms(siren).item
-        return [
-            each.off_road_m / mps
-            if each.road is None
-            else (1 - each.along) * ms_of(each.road) / 1000
-            for each in origins
-        ]
-
 
 def _or_crawl(seconds: Floats, crawl: Drives) -> Drives:
     """With no way round a closure, a crew does not wait long for it to end."""
     blocked = (crawl.blocked & (crawl.seconds < seconds)) | (seconds == np.inf)
     return Drives(np.where(blocked, crawl.seconds, seconds), blocked)
-
-
-def _timed_routes(timetable: Timetable, siren: bool, departs: float) -> "TimedRoutes":
-    # A command that meets no timetable does not wait for numba to load.
-    from toneout.routing.timed import TimedRoutes
-
-    return TimedRoutes(timetable, siren, departs)

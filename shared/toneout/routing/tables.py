@@ -1,6 +1,7 @@
 """Travel-time tables: computed by the paths service, cached, and read by the deciders."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from routingkit_cch import CCHManyToOne, CCHMetric, CCHOneToMany
 from scipy.sparse.csgraph import dijkstra
 
-from toneout.geo import Floats, Ints
+from toneout.geo import Floats, Ints, Place
 from toneout.routing.conditions import NO_ROUTE_MS, Conditions
+from toneout.routing.ends import Ends
+from toneout.routing.network import Network
 
 Table = NDArray[np.int32]
 """Milliseconds on open roads, or `NO_ROUTE_MS`."""
@@ -40,6 +43,11 @@ class TimesTo:
     node: int
     siren: bool
 
+    @classmethod
+    def of(cls, network: Network, target: Place, siren: bool) -> list["TimesTo"]:
+        """The tables that drives to a place read: one for each node that leads to it."""
+        return [cls(node, siren) for node in Ends(network, [target], leaving=False).nodes]
+
     def key(self, conditions: Conditions) -> str:
         return _key(conditions, self.siren, f"to-{self.node}")
 
@@ -50,11 +58,19 @@ class TimesTo:
 
 @dataclass(frozen=True, eq=False)
 class TimesBetween:
-    """From each source to each target, flattened, a source at a time."""
+    """From each source node to each target node, flattened, a source at a time."""
 
     sources: Ints
     targets: Ints
     siren: bool
+
+    @classmethod
+    def of(
+        cls, network: Network, sources: Sequence[Place], targets: Sequence[Place], siren: bool
+    ) -> "TimesBetween":
+        """The table that `Router.matrix_s` reads for these places."""
+        starts, ends = Ends(network, sources, leaving=True), Ends(network, targets, leaving=False)
+        return cls(np.array(starts.nodes, np.int64), np.array(ends.nodes, np.int64), siren)
 
     @cached_property
     def _ends(self) -> str:

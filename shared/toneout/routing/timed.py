@@ -1,57 +1,90 @@
 """Fastest paths under a timetable, between places and at real times."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from toneout.geo import Flags, Floats, Ints, Place
+from toneout.geo import Flags, Floats, Ints
 from toneout.routing import timed_search
 from toneout.routing.conditions import CLOSURE_FACTOR
+from toneout.routing.ends import End, Ends
+from toneout.routing.journey import Path
 from toneout.routing.timetable import Timetable
 
 
 class TimedRoutes:
     """For one way of driving and one moment of setting out. Results are seconds from then."""
 
-    def __init__(self, timetable: Timetable, siren: bool, departs: float) -> None:
+    def __init__(
+        self, timetable: Timetable, siren: bool, departs: float, off_road_mps: float
+    ) -> None:
         self._links, self._roads = timetable.links, (timetable.layout, timetable.paces(siren))
-        self._departs_s = departs - timetable.start
+        self._departs_s, self._off_road_mps = departs - timetable.start, off_road_mps
 
-    def leads_s(self, origins: Sequence[Place], off_road_mps: float) -> Floats:
-        """To each origin's node. A unit on a road first drives to its end, even if it is closed."""
-        lead_s = np.array([origin.off_road_m / off_road_mps for origin in origins])
-        if on_road := [at for at, origin in enumerate(origins) if origin.road is not None]:
-            steps = self._links.step_of[[origins[at].road or 0 for at in on_road]]
-            left = np.array([1.0 - origins[at].along for at in on_road])
-            cleared_s = timed_search.clear(
-                *self._roads, steps, left, self._departs_s, float(CLOSURE_FACTOR)
-            )
-            lead_s[on_road] = cleared_s - self._departs_s
-        return lead_s
+    def drives_s(self, origins: Ends, targets: Ends, wanted: Flags | None = None) -> Floats:
+        """Door to door, by target and origin, and infinite where closures leave no way.
 
-    def arrivals_s(
-        self,
-        starts: Sequence[int],
-        lead_s: Floats,
-        ends: Sequence[int],
-        wanted: Flags | None = None,
-    ) -> Floats:
-        """By end and start, and infinite where closures leave no way.
-
-        Those that are later than all that are `wanted` at their end may be left infinite too.
+        Those that are later than all that are `wanted` at their target may be left infinite too.
         """
-        origins, targets = np.array(starts, np.int64), np.array(ends, np.int64)
-        wanted = np.ones((len(ends), len(starts)), bool) if wanted is None else wanted
-        leave = self._departs_s + lead_s
-        found = timed_search.arrivals(*self._roads, origins, leave, targets, wanted)
-        return found - self._departs_s
+        shape = len(targets.places), len(origins.places)
+        wanted = np.ones(shape, bool) if wanted is None else wanted.copy()
+        straight = self._straight(origins, targets)
+        for _, start, end in straight:
+            wanted[end.place, start.place] = True
+        ends = self._starts(origins), self._finishes(targets)
+        found = timed_search.arrivals(*self._roads, *ends, wanted)
+        for time, start, end in straight:
+            found[end.place, start.place] = min(time, found[end.place, start.place])
+        off_road_m = np.array([place.off_road_m for place in targets.places], np.float64)
+        return found - self._departs_s + (off_road_m / self._off_road_mps)[:, None]
 
-    def path(self, start: int, lead_s: float, end: int) -> Ints | None:
-        steps = timed_search.path(*self._roads, start, self._departs_s + lead_s, end)
-        return self._links.roads[steps] if len(steps) or start == end else None
+    def path(self, origin: Ends, target: Ends) -> Path | None:
+        """The earliest arrival from one place at another, or None if closures leave no way."""
+        ends = self._starts(origin), self._finishes(target)
+        best, steps, left_by, reached_by = timed_search.path(*self._roads, *ends)
+        path = Path.joining(origin.all[left_by], self._links.roads[steps], target.all[reached_by])
+        for time, start, end in self._straight(origin, target):
+            if time <= best:
+                best, path = time, Path.straight(start, end)
+        return path if best < np.inf else None
 
-    def node_times_s(self, roads: Ints, lead_s: float, *, through_closures: bool = False) -> Floats:
-        """When a given route starts, and then reaches the end of each road."""
-        closed = float(CLOSURE_FACTOR) if through_closures else np.inf
-        steps, leaves_s = self._links.step_of[roads], self._departs_s + lead_s
-        return timed_search.follow(*self._roads, steps, leaves_s, closed) - self._departs_s
+    def times_s(self, path: Path, off_road_m: float, *, is_driving: bool) -> Floats:
+        """When a given path is reached from `off_road_m` away, and when each road is left."""
+        leaves = self._departs_s + off_road_m / self._off_road_mps
+        steps, closed = self._links.step_of[path.roads], _CLOSED[is_driving]
+        times = timed_search.follow(*self._roads, steps, path.shares, leaves, closed)
+        return times - self._departs_s
+
+    def _starts(self, origins: Ends) -> timed_search.Starts:
+        leaves = self._driven(origins, origins.all, [origins.share(end) for end in origins.all])
+        return timed_search.Starts(*_indexes(origins), leaves)
+
+    def _finishes(self, targets: Ends) -> timed_search.Finishes:
+        along = np.array([end.along for end in targets.all], np.float64)
+        return timed_search.Finishes(*_indexes(targets), self._steps(targets.all), along)
+
+    def _straight(self, origins: Ends, targets: Ends) -> list[tuple[float, End, End]]:
+        """The arrival for each pair that lies on one road."""
+        if not (pairs := origins.straight_to(targets)):
+            return []
+        shares = [end.along - start.along for start, end in pairs]
+        times = self._driven(origins, [start for start, _ in pairs], shares).tolist()
+        return [(time, *pair) for time, pair in zip(times, pairs, strict=True)]
+
+    def _driven(self, origins: Ends, starts: list[End], shares: list[float]) -> Floats:
+        """When each unit has reached its road, if it has one, and driven a share of it."""
+        off_road_m = np.array([origins.places[end.place].off_road_m for end in starts], np.float64)
+        closed = np.array([_CLOSED[end.is_driving] for end in starts], np.float64)
+        reached = self._departs_s + off_road_m / self._off_road_mps
+        parts = self._steps(starts), np.array(shares, np.float64)
+        return timed_search.drive_parts(*self._roads, *parts, reached, closed)
+
+    def _steps(self, ends: list[End]) -> Ints:
+        roads = np.array([end.road for end in ends], np.int64)
+        return np.where(roads < 0, -1, self._links.step_of[roads])
+
+
+_CLOSED = {False: np.inf, True: float(CLOSURE_FACTOR)}
+"""What a closure does to a unit's first road: only one that is already driving on it carries on."""
+
+
+def _indexes(ends: Ends) -> tuple[Ints, Ints]:
+    return np.array([*ends.first, len(ends.all)], np.int64), np.array(ends.nodes, np.int64)

@@ -1,7 +1,8 @@
 """Earliest arrivals under a timetable: compiled searches over its junctions.
 
 Times are seconds from the timetable's start, and infinite where there is no way. A trip may
-start or end at a bend, part of the way along a link.
+start or end at a bend, part of the way along a link, and may have two nodes to choose from at
+either end.
 """
 
 from typing import Any, NamedTuple
@@ -17,10 +18,31 @@ _FIRST_WINDOW_FOR_ALL_S = 900.0
 _TIE_S = 1e-6
 
 
+class Starts(NamedTuple):
+    """The ways to set out. Origin `n` has those from `first[n]` up to `first[n + 1]`."""
+
+    first: Ints
+    node: Ints
+    leaves: Floats
+    """When the unit is at the node."""
+
+
+class Finishes(NamedTuple):
+    """The ways to arrive. Target `n` has those from `first[n]` up to `first[n + 1]`."""
+
+    first: Ints
+    node: Ints
+    step: Ints
+    share: Floats
+    """The step that leads on from the node, or -1, and how much of it is driven."""
+
+
 class _Scratch(NamedTuple):
     arrival: Floats
     came_by: Ints
     """By junction: the first step driven on the link that led to it."""
+    set_out: Ints
+    """By junction: the way of setting out if that link was the trip's first, or else -1."""
     keys: Floats
     queued: Ints
     """A binary heap."""
@@ -28,10 +50,9 @@ class _Scratch(NamedTuple):
 
 @compiled
 def _scratch(layout: Layout) -> _Scratch:
-    junctions, room = len(layout.first_out) - 1, 2 * len(layout.start) + 2
-    return _Scratch(
-        np.empty(junctions), np.empty(junctions, np.int64), np.empty(room), np.empty(room, np.int64)
-    )
+    junctions, room = len(layout.first_out) - 1, 4 * len(layout.start) + 4
+    came_by, set_out = np.empty(junctions, np.int64), np.empty(junctions, np.int64)
+    return _Scratch(np.empty(junctions), came_by, set_out, np.empty(room), np.empty(room, np.int64))
 
 
 @compiled
@@ -103,20 +124,58 @@ def _step_from(layout: Layout, node: int, first: int, last: int) -> int:
 
 @compiled
 def _finish(
-    layout: Layout, paces: Paces, arrival: Floats, origin: int, leaves: float, target: int
-) -> tuple[float, int, int]:
-    """The best arrival at a node from the junctions reached, and its last link's steps."""
-    best, first_step, last_step = (leaves if origin == target else np.inf), -1, -1
-    for at in range(layout.first_arriving[target], layout.first_arriving[target + 1]):
-        last = layout.steps_arriving[at]
-        link = layout.link_of_step[last]
-        own = _step_from(layout, origin, layout.first_step[link], last)
-        first = layout.first_step[link] if own < 0 else own
-        enters = arrival[layout.start[link]] if own < 0 else leaves
-        time = _drive(paces, link, first, last + 1, enters, 1.0, np.inf)
-        if time < best:
-            best, first_step, last_step = time, first, last
-    return best, first_step, last_step
+    layout: Layout,
+    paces: Paces,
+    arrival: Floats,
+    starts: Starts,
+    origin: int,
+    finishes: Finishes,
+    target: int,
+) -> tuple[float, int, int, int, int]:
+    """The best arrival at a target from the junctions reached so far.
+
+    With it come the first and last steps on its last link, the way of setting out if the trip
+    began on that link or else -1, and the way of arriving.
+    """
+    best_time, best_first, best_last, best_out, best_in = np.inf, -1, -1, -1, -1
+    for way_in in range(finishes.first[target], finishes.first[target + 1]):
+        node, soonest, first_step, last_step, set_out = finishes.node[way_in], np.inf, -1, -1, -1
+        for way_out in range(starts.first[origin], starts.first[origin + 1]):
+            if starts.node[way_out] == node:
+                soonest, set_out = starts.leaves[way_out], way_out
+        for at in range(layout.first_arriving[node], layout.first_arriving[node + 1]):
+            last = layout.steps_arriving[at]
+            link = layout.link_of_step[last]
+            for way_out in range(starts.first[origin], starts.first[origin + 1]):
+                own = _step_from(layout, starts.node[way_out], layout.first_step[link], last)
+                first = layout.first_step[link] if own < 0 else own
+                enters = arrival[layout.start[link]] if own < 0 else starts.leaves[way_out]
+                if enters < soonest:
+                    time = _drive(paces, link, first, last + 1, enters, 1.0, np.inf)
+                    if time < soonest:
+                        soonest, first_step, last_step = time, first, last
+                        set_out = -1 if own < 0 else way_out
+        step = finishes.step[way_in]
+        if step >= 0 and soonest < best_time:
+            link, share = layout.link_of_step[step], finishes.share[way_in]
+            soonest = _drive(paces, link, step, step + 1, soonest, share, np.inf)
+        if soonest < best_time:
+            best_time, best_first, best_last = soonest, first_step, last_step
+            best_out, best_in = set_out, way_in
+    return best_time, best_first, best_last, best_out, best_in
+
+
+@compiled
+def _entries(layout: Layout, node: int) -> tuple[int, int]:
+    """The junctions, one of which is the last on any way to a node."""
+    lowest, highest = layout.first_arriving[node], layout.first_arriving[node + 1]
+    if highest == lowest:
+        return -1, -1
+    link = layout.link_of_step[layout.steps_arriving[lowest]]
+    # Past two ways in it is a junction, and is reached like any other.
+    if highest - lowest > 2:
+        return layout.end[link], layout.end[link]
+    return layout.start[link], layout.start[layout.link_of_step[layout.steps_arriving[highest - 1]]]
 
 
 @compiled
@@ -124,42 +183,41 @@ def _search(
     layout: Layout,
     paces: Paces,
     scratch: _Scratch,
+    starts: Starts,
     origin: int,
-    leaves: float,
+    finishes: Finishes,
     target: int,
     least_s: Floats,
     limit: float,
 ) -> float:
     """A* towards `target`, or with -1 to every junction. It gives up on arrivals past `limit`."""
-    arrival, came_by, keys, queued = scratch
+    arrival, came_by, set_out, keys, queued = scratch
     first_step, end, first_out = layout.first_step, layout.end, layout.first_out
     ends_s, link_s, is_hindered = paces.ends_s, paces.link_s, paces.effect.shape[1] > 1
     arrival[:] = np.inf
-    size, best, entry_a, entry_b = 0, np.inf, -1, -1
+    size, best, entry_a, entry_b, entry_c, entry_d = 0, np.inf, -1, -1, -1, -1
     if target >= 0:
-        best = _finish(layout, paces, arrival, origin, leaves, target)[0]
-        lowest, highest = layout.first_arriving[target], layout.first_arriving[target + 1]
-        if highest > lowest:
-            entry_a = layout.start[layout.link_of_step[layout.steps_arriving[lowest]]]
-            entry_b = layout.start[layout.link_of_step[layout.steps_arriving[highest - 1]]]
-            # Past two ways in it is a junction, and is reached like any other.
-            if highest - lowest > 2:
-                entry_a = entry_b = end[layout.link_of_step[layout.steps_arriving[lowest]]]
-    for out in range(layout.first_leaving[origin], layout.first_leaving[origin + 1]):
-        step = layout.steps_leaving[out]
-        link = layout.link_of_step[step]
-        time = _drive(paces, link, step, first_step[link + 1], leaves, 1.0, np.inf)
-        if time < arrival[end[link]]:
-            arrival[end[link]], came_by[end[link]] = time, step
-            size = _push(keys, queued, size, time + least_s[end[link]], end[link])
+        best = _finish(layout, paces, arrival, starts, origin, finishes, target)[0]
+        entry_a, entry_b = _entries(layout, finishes.node[finishes.first[target]])
+        entry_c, entry_d = _entries(layout, finishes.node[finishes.first[target + 1] - 1])
+    for way_out in range(starts.first[origin], starts.first[origin + 1]):
+        node, leaves = starts.node[way_out], starts.leaves[way_out]
+        for out in range(layout.first_leaving[node], layout.first_leaving[node + 1]):
+            step = layout.steps_leaving[out]
+            link = layout.link_of_step[step]
+            time = _drive(paces, link, step, first_step[link + 1], leaves, 1.0, np.inf)
+            ahead = end[link]
+            if time < arrival[ahead]:
+                arrival[ahead], came_by[ahead], set_out[ahead] = time, step, way_out
+                size = _push(keys, queued, size, time + least_s[ahead], ahead)
     while size and keys[0] < best and keys[0] <= limit:
         key, junction = keys[0], queued[0]
         now, is_spent = arrival[junction], True
         if key > now + least_s[junction]:
             size = _drop_first(keys, queued, size)
             continue
-        if junction == entry_a or junction == entry_b:  # noqa: SIM109
-            best = min(best, _finish(layout, paces, arrival, origin, leaves, target)[0])
+        if junction in (entry_a, entry_b, entry_c, entry_d):
+            best = min(best, _finish(layout, paces, arrival, starts, origin, finishes, target)[0])
         period = _period(ends_s, now)
         for link in range(first_out[junction], first_out[junction + 1]):
             ahead, time = end[link], now + link_s[period, link]
@@ -174,7 +232,7 @@ def _search(
                     time = _drive(paces, link, first_step[link], stop, now, 1.0, np.inf)
             # The margin keeps rounding from queueing a junction over and over.
             if time < arrival[ahead] - 1e-9 and size < len(keys):
-                arrival[ahead], came_by[ahead] = time, first_step[link]
+                arrival[ahead], came_by[ahead], set_out[ahead] = time, first_step[link], -1
                 if is_spent:
                     # The next junction's key is nearly as low, so it seldom has far to sink.
                     _replace_first(keys, queued, size, time + least_s[ahead], ahead)
@@ -217,19 +275,20 @@ def _mend_hindered(layout: Layout, paces: Paces, quickest_s: Floats) -> None:
 
 @compiled
 def _least_to(
-    layout: Layout, scratch: _Scratch, quickest_s: Floats, target: int, furthest_s: float
+    layout: Layout, scratch: _Scratch, quickest_s: Floats, targets: Ints, furthest_s: float
 ) -> Floats:
-    """By junction: a lower bound on the drive to a node, and no more than `furthest_s`."""
-    _, _, keys, queued = scratch
+    """By junction: a lower bound on the drive to any of some nodes, at most `furthest_s`."""
+    keys, queued = scratch.keys, scratch.queued
     first_in, links_in, start = layout.first_in, layout.links_in, layout.start
     least_s, size = np.full(len(first_in) - 1, furthest_s), 0
-    for at in range(layout.first_arriving[target], layout.first_arriving[target + 1]):
-        last = layout.steps_arriving[at]
-        link = layout.link_of_step[last]
-        entry = layout.end[link] if last + 1 == layout.first_step[link + 1] else start[link]
-        if least_s[entry]:
-            least_s[entry] = 0.0
-            size = _push(keys, queued, size, 0.0, entry)
+    for node in targets:
+        for at in range(layout.first_arriving[node], layout.first_arriving[node + 1]):
+            last = layout.steps_arriving[at]
+            link = layout.link_of_step[last]
+            entry = layout.end[link] if last + 1 == layout.first_step[link + 1] else start[link]
+            if least_s[entry]:
+                least_s[entry] = 0.0
+                size = _push(keys, queued, size, 0.0, entry)
     while size:
         key, junction = keys[0], queued[0]
         size = _drop_first(keys, queued, size)
@@ -243,53 +302,61 @@ def _least_to(
 
 
 @compiled
-def _is_within(layout: Layout, least_s: Floats, node: int, furthest_s: float) -> bool:
-    """False if no road from a node touches a junction that `_least_to` has reached."""
-    for out in range(layout.first_leaving[node], layout.first_leaving[node + 1]):
-        link = layout.link_of_step[layout.steps_leaving[out]]
-        if min(least_s[layout.start[link]], least_s[layout.end[link]]) < furthest_s:
+def _is_within(layout: Layout, least_s: Floats, nodes: Ints, targets: Ints, limit_s: float) -> bool:
+    """False if no road from these nodes touches a junction that `_least_to` has reached."""
+    for node in nodes:
+        if node in (targets[0], targets[-1]):
             return True
+        for out in range(layout.first_leaving[node], layout.first_leaving[node + 1]):
+            link = layout.link_of_step[layout.steps_leaving[out]]
+            if min(least_s[layout.start[link]], least_s[layout.end[link]]) < limit_s:
+                return True
     return False
 
 
 @compiled
 def arrivals(
-    layout: Layout, paces: Paces, origins: Ints, leave: Floats, targets: Ints, wanted: Flags
+    layout: Layout, paces: Paces, starts: Starts, finishes: Finishes, wanted: Flags
 ) -> Floats:
     """By target and origin. It may leave as infinite those that come after all that are `wanted`.
 
     With few targets each origin has an A* search. Its bounds hold for a window of time, so they
     are tight, and an arrival within the window is exact. The rest try a longer window.
     """
-    found, scratch = np.full((len(targets), len(origins)), np.inf), _scratch(layout)
-    if len(origins) <= len(targets):
+    found, scratch = np.full(wanted.shape, np.inf), _scratch(layout)
+    targets, origins = wanted.shape
+    if origins <= targets:
         none = np.zeros(len(scratch.arrival))
         everywhere: Any = np.int64(-1)  # A literal would compile the search a second time.
-        for at, origin in enumerate(origins):
-            _search(layout, paces, scratch, origin, leave[at], everywhere, none, np.inf)
-            for row, target in enumerate(targets):
-                way = _finish(layout, paces, scratch.arrival, origin, leave[at], target)
+        for at in range(origins):
+            _search(layout, paces, scratch, starts, at, finishes, everywhere, none, np.inf)
+            for row in range(targets):
+                way = _finish(layout, paces, scratch.arrival, starts, at, finishes, row)
                 found[row, at] = way[0]
         return found
-    since, waiting = leave.min(), wanted.copy()
+    since, waiting = starts.leaves.min(), wanted.copy()
+    if since == np.inf:
+        return found
     for window_s in _WINDOWS_S:
         if not waiting.any() or (window_s < _FIRST_WINDOW_FOR_ALL_S and wanted.all()):
             continue
         limit = since + window_s
         quickest_s = _quickest_s(paces, since, limit)
         _mend_hindered(layout, paces, quickest_s)
-        for row, target in enumerate(targets):
+        for row in range(targets):
             if not waiting[row].any():
                 continue
-            least_s = _least_to(layout, scratch, quickest_s, target, window_s)
+            ends = finishes.node[finishes.first[row] : finishes.first[row + 1]]
+            least_s = _least_to(layout, scratch, quickest_s, ends, window_s)
             until = limit
             for picks in (True, False):
-                for at, origin in enumerate(origins):
+                for at in range(origins):
                     if wanted[row, at] != picks or found[row, at] < np.inf:
                         continue
-                    if origin == target or _is_within(layout, least_s, origin, until - since):
+                    nodes = starts.node[starts.first[at] : starts.first[at + 1]]
+                    if _is_within(layout, least_s, nodes, ends, until - since):
                         found[row, at] = _search(
-                            layout, paces, scratch, origin, leave[at], target, least_s, until
+                            layout, paces, scratch, starts, at, finishes, row, least_s, until
                         )
                         waiting[row, at] &= found[row, at] == np.inf
                 if waiting[row].any() and limit < np.inf:
@@ -300,40 +367,50 @@ def arrivals(
 
 
 @compiled
-def path(layout: Layout, paces: Paces, origin: int, leaves: float, target: int) -> Ints:
-    """The steps of the earliest arrival, or none if there is no way."""
+def path(
+    layout: Layout, paces: Paces, starts: Starts, finishes: Finishes
+) -> tuple[float, Ints, int, int]:
+    """The earliest arrival from one origin at one target, its steps, and its ways out and in."""
     scratch = _scratch(layout)
     none = np.zeros(len(scratch.arrival))
-    _search(layout, paces, scratch, origin, leaves, target, none, np.inf)
-    _, first, last = _finish(layout, paces, scratch.arrival, origin, leaves, target)
-    steps, count = np.empty(len(layout.link_of_step), np.int64), 0
+    only: Any = np.int64(0)
+    _search(layout, paces, scratch, starts, only, finishes, only, none, np.inf)
+    time, first, last, way_out, way_in = _finish(
+        layout, paces, scratch.arrival, starts, only, finishes, only
+    )
+    steps, count = np.empty(2 * len(layout.link_of_step), np.int64), 0
     while first >= 0:
         for step in range(last, first - 1, -1):
             count += 1
             steps[-count] = step
-        if _step_from(layout, origin, first, first) >= 0:
-            return steps[len(steps) - count :].copy()
-        first = scratch.came_by[layout.start[layout.link_of_step[first]]]
+        if way_out >= 0:
+            break
+        junction = layout.start[layout.link_of_step[first]]
+        first, way_out = scratch.came_by[junction], scratch.set_out[junction]
         last = layout.first_step[layout.link_of_step[first] + 1] - 1
-    return steps[:0].copy()
+    return time, steps[len(steps) - count :].copy(), way_out, way_in
 
 
 @compiled
-def follow(layout: Layout, paces: Paces, steps: Ints, leaves: float, closed: float) -> Floats:
-    """When a route starts, and when each of its steps ends."""
+def follow(
+    layout: Layout, paces: Paces, steps: Ints, shares: Floats, leaves: float, first_closed: float
+) -> Floats:
+    """When a route starts, and when each step ends. Only the first is driven while closed."""
     times = np.full(len(steps) + 1, leaves)
     for at, step in enumerate(steps):
-        link = layout.link_of_step[step]
-        times[at + 1] = _drive(paces, link, step, step + 1, times[at], 1.0, closed)
+        link, closed = layout.link_of_step[step], np.inf if at else first_closed
+        times[at + 1] = _drive(paces, link, step, step + 1, times[at], shares[at], closed)
     return times
 
 
 @compiled
-def clear(
-    layout: Layout, paces: Paces, steps: Ints, left: Floats, now: float, closed: float
+def drive_parts(
+    layout: Layout, paces: Paces, steps: Ints, shares: Floats, leave: Floats, closed: Floats
 ) -> Floats:
-    """When each unit reaches the end of the step that it is on."""
-    times = np.empty(len(steps))
+    """When each unit has driven its share of its step. One whose step is -1 has none to drive."""
+    times = leave.copy()
     for at, step in enumerate(steps):
-        times[at] = _drive(paces, layout.link_of_step[step], step, step + 1, now, left[at], closed)
+        if step >= 0:
+            link = layout.link_of_step[step]
+            times[at] = _drive(paces, link, step, step + 1, leave[at], shares[at], closed[at])
     return times

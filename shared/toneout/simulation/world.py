@@ -196,6 +196,4 @@ class World:
 def _placed(region: Region, calls: Sequence[Call]) -> Iterator[tuple[Call, Place]]:
     """One search for all is far quicker than one for each."""
     lat, lon = np.array([call.lat for call in calls]), np.array([call.lon for call in calls])
-    nodes, off_road_m = region.network.join(lat, lon) if calls else (lat, lon)
-    for call, node, metres in zip(calls, nodes.tolist(), off_road_m.tolist(), strict=True):
-        yield call, Place(call.lat, call.lon, node, metres)
+    return zip(calls, region.network.places(lat, lon), strict=True)

@@ -73,6 +73,7 @@ class Tracking(Handler[TrackingState]):
         super().__init__(region, TrackingState(region.network.fingerprint))
         self._matcher = Matcher(region.network)
         self._patience = patience
+        self._off_street_sites = [site for site in region.sites if site.off_road_m]
 
     @property
     def now(self) -> float:
@@ -86,7 +87,7 @@ class Tracking(Handler[TrackingState]):
         super().restore(snapshot)
         state, network = self.state, self.region.network
         for track in state.tracks.values():
-            track.place = network.adopt(track.place, state.network)
+            track.place = network.adopt(track.place, state.network, is_site=True)
         state.network = network.fingerprint
 
     def decode(
@@ -249,16 +250,26 @@ class Tracking(Handler[TrackingState]):
             heading = None
         if place := self._on_road(position, heading):
             return place
-        joined = self._matcher.join(position.lat, position.lon)
-        if joined is None or joined.off_road_m > self.region.config.outside_km * 1000:
-            joined = self.region.place(position.lat, position.lon)
+        network = self.region.network
+        street = self.region.place(position.lat, position.lon, is_site=True)
         # A unit that stops on a motorway cannot cut across to the nearest street.
-        access = self.region.network.access
-        if track and last_road is not None and not access[track.place.node]:
+        if track and last_road is not None and not network.access[track.place.node]:
             place = self._on_road(position, motion.course) or self._on_road(position, reported)
-        elif joined.off_road_m > 2 * GPS_WANDER_M:
+        elif self._may_be_on_motorway(street):
             place = self._on_road(position, reported)
-        return place if place and not access[place.node] else joined
+        if place and not network.access[place.node]:
+            return place
+        if self._may_be_on_motorway(street):
+            return network.place(position.lat, position.lon)
+        return street
+
+    def _may_be_on_motorway(self, street: Place) -> bool:
+        """Too far from any street for GPS error, and not at a station, post or hospital."""
+        if street.off_road_m <= 2 * GPS_WANDER_M:
+            return False
+        if self.region.network.snap == "node":
+            return True
+        return all(distance_m(street, site) > 2 * GPS_WANDER_M for site in self._off_street_sites)
 
     def _on_road(self, position: Position, heading: float | None) -> Place | None:
         return None if heading is None else self._matcher.match(position.lat, position.lon, heading)

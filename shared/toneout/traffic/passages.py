@@ -97,8 +97,10 @@ def _passage(
     if start.road == end.road and end.along >= start.along:
         roads, shares = np.array([start.road]), np.array([end.along - start.along])
     else:
-        between, _, _ = free_flow(network).path(start.node, int(network.tail[end.road]), siren)
-        roads = np.concatenate([[start.road], between, [end.road]])
+        nodes = ((start.node, 0),), ((network.tail.item(end.road), 0),)
+        if not (found := free_flow(network).path(*nodes, siren)):
+            return None
+        roads = np.concatenate([[start.road], found[1], [end.road]])
         shares = np.ones(len(roads))
         shares[0], shares[-1] = 1 - start.along, end.along
     free_s = network.free_flow_ms[siren][roads] * shares / 1000

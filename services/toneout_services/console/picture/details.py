@@ -114,12 +114,8 @@ class DetailsBuilder:
         self, choice: str | None, leg: Leg, start: Unit | Place, end: Place, siren: bool = False
     ) -> Route:
         origin = self._board.locate(start).place if isinstance(start, Unit) else start
-        network = self._region.network
-        roads = self._board.router.journey(origin, end, siren).roads
-        nodes = np.append(origin.node, network.head[roads])
-        lat = np.concatenate([[origin.lat], network.lat[nodes], [end.lat]])
-        lon = np.concatenate([[origin.lon], network.lon[nodes], [end.lon]])
-        return Route(choice, leg, line_through(lat, lon))
+        journey = self._board.router.journey(origin, end, siren)
+        return Route(choice, leg, line_through(*journey.line()))
 
     def _nearest(self, incident: Incident, unit_type: str, listed: list[str]) -> list[ChoiceView]:
         """The free units of a type, for a dispatcher who wants one that the advice passed over."""

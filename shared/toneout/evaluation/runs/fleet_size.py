@@ -63,11 +63,7 @@ def resized(region: Region, size: int) -> Region:
 
 def _in_time(region: Region, origins: list[Place]) -> Floats:
     """By origin and demand point: the share of calls that a unit from there reaches in time."""
-    config, demand, router = region.config, region.demand, region.router()
-    points = [
-        Place(0.0, 0.0, node, off_road_m)
-        for node, off_road_m in zip(demand.node.tolist(), demand.off_road_m.tolist(), strict=True)
-    ]
+    config, points, router = region.config, region.demand.places, region.router()
     drive_s = {siren: router.drives(origins, points, siren).seconds.T for siren in (True, False)}
     lead_s = config.call_handling_s + config.turnout_s
     return share_in_time(config, lambda siren: drive_s[siren] + lead_s, _SOFTNESS)

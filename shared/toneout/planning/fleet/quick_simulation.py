@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from toneout.planning.roster import Roster
 from toneout.region.calls import Call
 from toneout.region.model import AMBULANCE, Post, Region
 from toneout.relocation.coverage.zones import ZoneTimes
-from toneout.routing.tables import TimesBetween
 
 _STEPS = 9
 _TARGETS_AT_ONCE = 5000
@@ -36,21 +36,19 @@ class Waypoints:
         self.via = kernel.waypoints_home(between_s, len(sites), _STEPS)
         self.turnout_s = np.array([float(region.config.turnout_s * s.is_station) for s in sites])
 
-    def reach_s(self, nodes: Ints, off_road_m: Floats, siren: bool) -> Floats:
-        """By place and waypoint. A unit in a cell is on its road."""
-        zones, parts = self.zones, [np.empty((0, len(self.zones.node)), np.float32)]
-        leaving_m = zones.off_road_m * (np.arange(len(zones.node)) < zones.first_cell)
-        for first in range(0, len(nodes), _TARGETS_AT_ONCE):
-            part = slice(first, first + _TARGETS_AT_ONCE)
-            spec = TimesBetween(zones.node, nodes[part], siren)
-            parts.append(self._router.matrix_s(spec, leaving_m, off_road_m[part]).T.astype("f4"))
+    def reach_s(self, scenes: Sequence[Place], siren: bool) -> Floats:
+        """By scene and waypoint."""
+        origins = self.zones.origins
+        parts = [np.empty((0, len(origins)), np.float32)]
+        for first in range(0, len(scenes), _TARGETS_AT_ONCE):
+            part = scenes[first : first + _TARGETS_AT_ONCE]
+            parts.append(self._router.matrix_s(origins, part, siren).T.astype("f4"))
         return np.concatenate(parts)
 
-    def to_hospital(self, nodes: Ints, off_road_m: Floats) -> tuple[Floats, Ints]:
+    def to_hospital(self, scenes: Sequence[Place]) -> tuple[Floats, Ints]:
         """The drive to the nearest, and its waypoint."""
-        zones, points = self.zones, np.array(list(self.zones.of_hospital.values()))
-        spec = TimesBetween(nodes, zones.node[points], False)
-        drive_s = self._router.matrix_s(spec, off_road_m, zones.off_road_m[points])
+        points = np.array(list(self.zones.of_hospital.values()))
+        drive_s = self._router.matrix_s(scenes, [self.zones.places[at] for at in points], False)
         return drive_s.min(axis=1), points[drive_s.argmin(axis=1)]
 
 
@@ -71,11 +69,8 @@ class QuickSimulation:
         ]
         places, row = np.unique(keys, axis=0, return_inverse=True)
         row, siren = row.ravel(), places[:, 0] > 0
-        nodes, off_road_m = region.network.join(places[:, 1], places[:, 2])
-        parts = [
-            waypoints.reach_s(nodes[siren == on], off_road_m[siren == on], on)
-            for on in (False, True)
-        ]
+        scenes = region.network.places(places[:, 1], places[:, 2])
+        parts = [waypoints.reach_s(list(compress(scenes, siren == on)), on) for on in (False, True)]
         self._reach_s = np.ascontiguousarray(np.concatenate(parts))
 
         times, codes = np.zeros((len(calls), 4)), np.ones((len(calls), 4), np.int64)
@@ -85,7 +80,7 @@ class QuickSimulation:
         queue_of = {level: queue for queue, level in enumerate(levels)}
         codes[:, kernel.ROW] = row
         codes[:, kernel.PRIORITY] = [queue_of.get(call.priority, 0) for call in calls]
-        cells = [waypoints.zones.of(Place(0.0, 0.0, node)) for node in nodes.tolist()]
+        cells = [waypoints.zones.at_node(scene.node) for scene in scenes]
         codes[:, kernel.ENDS_AT] = np.array(cells)[row]
 
         needed = np.array([roster.units_needed(call) for call in calls])
@@ -95,7 +90,7 @@ class QuickSimulation:
         self._codes[firsts, kernel.FIRST] = 1
         if roster.role == AMBULANCE and region.hospitals:
             carried = np.array([call.transport for call in calls])
-            drive_s, hospital = waypoints.to_hospital(nodes, off_road_m)
+            drive_s, hospital = waypoints.to_hospital(scenes)
             onward_s = drive_s[row] + [call.handover_s for call in calls]
             self._times[firsts[carried], kernel.ONWARD] = onward_s[carried]
             self._codes[firsts[carried], kernel.ENDS_AT] = hospital[row][carried]

@@ -20,7 +20,6 @@ from toneout.planning.roster import Roster
 from toneout.region.calls import Call
 from toneout.region.cells import gather_demand
 from toneout.region.model import AMBULANCE, Demand
-from toneout.routing.tables import TimesBetween
 
 ZONES = 168
 MOST_ZONES, MOST_SITES, MOST_UNITS = 2000, 2000, 300
@@ -131,7 +130,8 @@ def _zoned(
         return np.array([np.bincount(zone, weight * column) / calls for column in values.T]).T
 
     off_road_m = means(ground.demand.off_road_m[:, None])[:, 0]
-    zoned = replace(ground, demand=Demand(centres[used], off_road_m, calls))
+    places = list(map(network.place_at, centres[used].tolist(), off_road_m.tolist()))
+    zoned = replace(ground, demand=Demand(places, calls))
     return replace(problem, cost=means(problem.cost), weight=calls, ground=zoned), means(in_time)
 
 
@@ -156,8 +156,6 @@ def _workload(ground: RegionContext, rate: Floats, queue: Queue) -> tuple[Floats
     service_s = np.asarray(weighted_s) / sum(shares.values()) - config.call_handling_s + scene_s
     if roster.role == AMBULANCE and region.hospitals:
         places = [hospital.place for hospital in region.hospitals.values()]
-        spec = TimesBetween(demand.node, np.array([place.node for place in places]), False)
-        off_road_m = np.array([place.off_road_m for place in places])
-        onward_s = region.router().matrix_s(spec, demand.off_road_m, off_road_m).min(axis=1)
+        onward_s = region.router().matrix_s(demand.places, places, False).min(axis=1)
         service_s = service_s + carried * onward_s[:, None] + handover_s
     return rate, np.maximum(service_s + roster.restock_s, 1.0)

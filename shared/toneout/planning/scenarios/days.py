@@ -7,14 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.geo import Floats, Place
 from toneout.planning.folder import planned_units
 from toneout.planning.problem import SiteProblem
 from toneout.planning.scenarios.model import Scenarios, check_size
 from toneout.region.calls import Call
 from toneout.region.model import Region
 from toneout.region.settings.config import ANY_AMBULANCE, tidy_needs, type_key
-from toneout.routing.tables import TimesBetween
 
 
 def day_scenarios(
@@ -46,15 +44,17 @@ def day_scenarios(
     sites = [site.place for site in ground.sites]
     priorities = [config.priority(call.priority) for call in used]
     siren = np.array([priority.siren for priority in priorities])
-    travel = np.where(siren, *(_drives_s(region, sites, scenes, each) for each in (True, False)))
+    travel = np.where(
+        siren, *(region.router().matrix_s(sites, scenes, each) for each in (True, False))
+    )
     travel += config.turnout_s * np.array([[site.is_station] for site in ground.sites])
-    back = _drives_s(region, scenes, sites, False).T
+    back = region.router().matrix_s(scenes, sites, False).T
     service = np.array([call.scene_s for call in used], np.float64)
     if hospitals := [hospital.place for hospital in region.hospitals.values()]:
         carried = np.array([call.transport for call in used])
-        ride_s = _drives_s(region, scenes, hospitals, False)
+        ride_s = region.router().matrix_s(scenes, hospitals, False)
         service += carried * (ride_s.min(axis=1) + [call.handover_s for call in used])
-        from_hospital = _drives_s(region, hospitals, sites, False)[ride_s.argmin(axis=1)].T
+        from_hospital = region.router().matrix_s(hospitals, sites, False)[ride_s.argmin(axis=1)].T
         back = np.where(carried, from_hospital, back)
     midnights = np.repeat([datetime.combine(day, time(), zone).timestamp() for day in days], counts)
     return Scenarios(
@@ -90,9 +90,3 @@ def _own(region: Region, calls: Sequence[Call], unit_type: str | None) -> list[C
         if inside.any():
             return [call for call, keep in zip(calls, inside, strict=True) if keep]
     raise InputError(f"no call in {region.name} needs a unit of type {', '.join(sorted(types))}")
-
-
-def _drives_s(region: Region, starts: list[Place], ends: list[Place], siren: bool) -> Floats:
-    nodes = (np.array([place.node for place in each], np.int64) for each in (starts, ends))
-    off_road_m = (np.array([place.off_road_m for place in each]) for each in (starts, ends))
-    return region.router().matrix_s(TimesBetween(next(nodes), next(nodes), siren), *off_road_m)

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from toneout.geo import Flags, Floats, Ints
 from toneout.region.model import Post, Region
 from toneout.region.settings.config import need_key
-from toneout.routing.conditions import free_flow
 
 HOLE_RADIUS_M = 2000.0
 _MOST_HOLES, _MOST_CENTRES = 5, 2000
@@ -48,11 +46,9 @@ class Reach:
     def __init__(self, region: Region) -> None:
         self._region, config = region, region.config
         self.priority = config.priority(config.most_urgent)
-        kmh = config.siren_off_road_kmh if self.priority.siren else config.off_road_kmh
-        self._off_road_mps = kmh / 3.6
         self.stations = [post for post in region.posts.values() if post.is_station]
-        self.node_s, self._quickest = self._from(self.stations)
-        self.demand_s = self._at_demand(self.node_s)
+        by_station_s = self._responses_s(self.stations)
+        self.demand_s, self._quickest = by_station_s.min(axis=0), by_station_s.argmin(axis=0)
 
     def coverage(self) -> Coverage:
         region = self._region
@@ -61,38 +57,25 @@ class Reach:
             homes.setdefault(region.role(unit.type), {})[unit.station] = region.posts[unit.station]
         roles_pct = {}
         for role, posts in homes.items():
-            response_s = self._at_demand(self._from(list(posts.values()))[0])
+            response_s = self._responses_s(list(posts.values())).min(axis=0)
             roles_pct[role] = self._pct(response_s <= self.priority.target_for_s(need_key(role)))
         target_s = self.priority.target_s
         covered_pct = self._pct(self.demand_s <= target_s)
         return Coverage(region.config.most_urgent, target_s, covered_pct, roles_pct, self._holes())
 
-    def _from(self, posts: Sequence[Post]) -> tuple[Floats, Ints]:
-        """At each node, the best response and which post gives it."""
-        config, network = self._region.config, self._region.network
-        graph, size = free_flow(network).graph(self.priority.siren, reverse=False), len(network.lat)
-        # Each post is a node of its own, joined by a road that takes its time to get rolling.
-        lead_s = [
-            config.turnout_s * post.is_station + post.place.off_road_m / self._off_road_mps
-            for post in posts
-        ]
-        added = np.arange(len(posts), dtype=np.int32)
-        joined = csr_array(
-            (
-                np.append(graph.data / 1000, lead_s),
-                np.append(graph.indices, [post.place.node for post in posts]).astype(np.int32),
-                np.append(graph.indptr, graph.indptr[-1] + 1 + added),
-            ),
-            shape=(size + len(posts),) * 2,
-        )
-        seconds, _, source = dijkstra(
-            joined, indices=size + added, min_only=True, return_predecessors=True
-        )
-        return seconds[:size] + config.call_handling_s, source[:size] - size
+    def _responses_s(self, posts: Sequence[Post]) -> Floats:
+        """By post and demand point."""
+        region, places = self._region, [post.place for post in posts]
+        drive_s = region.router().matrix_s(places, region.demand.places, self.priority.siren)
+        turnout_s = region.config.turnout_s * np.array([post.is_station for post in posts])
+        return np.asarray(drive_s + turnout_s[:, None] + region.config.call_handling_s)
 
-    def _at_demand(self, node_s: Floats) -> Floats:
-        demand = self._region.demand
-        return node_s[demand.node] + demand.off_road_m / self._off_road_mps
+    @cached_property
+    def node_s(self) -> Floats:
+        """The best response from a station at each node."""
+        region, siren = self._region, self.priority.siren
+        drive_s = region.router().nearest_s([post.place for post in self.stations], siren)
+        return drive_s + region.config.turnout_s + region.config.call_handling_s
 
     def _pct(self, chosen: Flags | Ints) -> float:
         rate = self._region.demand.calls_per_day
@@ -118,11 +101,11 @@ class Reach:
                 break
             points_m = network.points_m[nodes[members]]
             offsets_m = points_m - np.average(points_m, axis=0, weights=weights)
-            middle = nodes[members[np.linalg.norm(offsets_m, axis=1).argmin()]]
+            middle = late[members[np.linalg.norm(offsets_m, axis=1).argmin()]]
             holes.append(
                 Hole(
-                    lat=round(float(network.lat[middle]), 5),
-                    lon=round(float(network.lon[middle]), 5),
+                    lat=round(float(network.lat[demand.node[middle]]), 5),
+                    lon=round(float(network.lon[demand.node[middle]]), 5),
                     calls_pct=self._pct(late[members]),
                     response_s=round(np.average(self.demand_s[late[members]], weights=weights)),
                     station=self.stations[self._quickest[middle]].id,

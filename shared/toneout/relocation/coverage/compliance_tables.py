@@ -14,7 +14,6 @@ from toneout.region.settings.config import need_key
 from toneout.relocation.coverage.compliance_nesting import Nesting
 from toneout.relocation.coverage.in_time import share_in_time
 from toneout.relocation.coverage.zones import zones_of
-from toneout.routing.tables import TimesBetween
 
 _EVEN_SHARE = 0.2
 """Of the weight, spread evenly over the levels: real load swings more than a binomial does."""
@@ -112,6 +111,4 @@ def _reserved(region: Region) -> Ints:
 @lru_cache(maxsize=128)
 def _free_flow_s(region: Region, siren: bool) -> Floats:
     places, cells = [post.place for post in region.posts.values()], zones_of(region).cells
-    spec = TimesBetween(np.array([place.node for place in places], np.int64), cells.node, siren)
-    off_road_m = np.array([place.off_road_m for place in places])
-    return region.router().matrix_s(spec, off_road_m, cells.off_road_m)
+    return region.router().matrix_s(places, cells.places, siren)

@@ -41,11 +41,10 @@ def _tidy(values: Floats) -> Floats:
     return values.round(10)
 
 
-def coverage_tables(region: Region) -> dict[bool, TimesBetween]:
-    """From posts to demand, for each way of driving that the region's priorities use."""
-    posts = np.array([post.place.node for post in region.posts.values()], np.int64)
-    sirens = {priority.siren for priority in region.config.priorities.values()}
-    return {siren: TimesBetween(posts, region.demand.node, siren) for siren in sorted(sirens)}
+def coverage_table(region: Region, siren: bool) -> TimesBetween:
+    """The table of drives from posts to demand that the coverage models read."""
+    posts = [post.place for post in region.posts.values()]
+    return TimesBetween.of(region.network, posts, region.demand.places, siren)
 
 
 class Coverage:
@@ -53,7 +52,6 @@ class Coverage:
 
     def __init__(self, region: Region, router: Router) -> None:
         self._region, self._router = region, router
-        self._tables = coverage_tables(region)
         self._digest = ""
         self._models: dict[tuple[float, int | None], ExpectedCoverage] = {}
         self._reach: Flags | None = None
@@ -97,7 +95,6 @@ class Coverage:
 
     def _spare_s(self, target_s: float, siren: bool) -> Floats:
         region, posts = self._region, self._region.posts.values()
-        off_road_m = np.array([post.place.off_road_m for post in posts])
-        drive_s = self._router.matrix_s(self._tables[siren], off_road_m, region.demand.off_road_m)
+        drive_s = self._router.matrix_s([post.place for post in posts], region.demand.places, siren)
         turnout_s = np.array([region.config.turnout_s * post.is_station for post in posts])
         return np.asarray(target_s - region.config.call_handling_s - drive_s - turnout_s[:, None])

@@ -27,13 +27,14 @@ class Zones:
 
     def __init__(self, region: Region) -> None:
         self.cells = gather_demand(region.network, region.demand, CELLS)
-        sites = [post.place for post in region.posts.values()]
-        sites += [hospital.place for hospital in region.hospitals.values()]
+        sites = region.sites
         self.first_cell = len(sites)
         self.of_post = {post: at for at, post in enumerate(region.posts)}
         self.of_hospital = {name: at for at, name in enumerate(region.hospitals, len(region.posts))}
-        self.node = np.append([place.node for place in sites], self.cells.node).astype(np.int64)
-        self.off_road_m = np.append([place.off_road_m for place in sites], self.cells.off_road_m)
+        self._network, self.places = region.network, [*sites, *self.cells.places]
+        self.origins = [*sites, *map(region.network.place_at, self.cells.node.tolist())]
+        """Where a unit in each zone sets out from. One in a cell is taken to be on its road."""
+        self.node = np.array([place.node for place in self.places], np.int64)
         self._of_site = {place: at for at, place in reversed(list(enumerate(sites)))}
         # By road, since the nearest as the crow flies may be over a river.
         graph = free_flow(region.network).graph(True, reverse=True)
@@ -43,11 +44,14 @@ class Zones:
         self._of_node = zone_at[np.maximum(nearest, 0)]
 
     def table(self, siren: bool) -> TimesBetween:
-        return TimesBetween(self.node, self.node, siren)
+        return TimesBetween.of(self._network, self.origins, self.places, siren)
 
     def of(self, place: Place) -> int:
         site = self._of_site.get(place)
-        return int(self._of_node[place.node]) if site is None else site
+        return self.at_node(place.node) if site is None else site
+
+    def at_node(self, node: int) -> int:
+        return int(self._of_node[node])
 
 
 zones_of = lru_cache(maxsize=64)(Zones)
@@ -68,11 +72,10 @@ class ZoneTimes:
         self.moments_s = -region.config.move_up.horizon_s * np.log1p(-quantiles)
 
     def drive_s(self, siren: bool = False) -> Floats:
-        """From each zone to each. A unit in a cell is taken to be on its road."""
+        """From each zone to each."""
         if siren not in self._times_s:
             zones = self.zones
-            leaving_m = zones.off_road_m * (np.arange(len(zones.node)) < zones.first_cell)
-            times_s = self._router.matrix_s(zones.table(siren), leaving_m, zones.off_road_m)
+            times_s = self._router.matrix_s(zones.origins, zones.places, siren)
             sites = np.arange(zones.first_cell)
             times_s[sites, sites] = 0
             self._times_s[siren] = np.minimum(times_s, _FURTHEST_S)

@@ -7,7 +7,6 @@ from toneout.location.stops import MERGE_M, merge_points
 from toneout.region.cells import gather_demand
 from toneout.region.model import Demand, Post, Region
 from toneout.region.settings.config import type_key
-from toneout.routing.tables import TimesBetween
 from toneout.search.deadline import Deadline
 
 _CELLS = 300
@@ -40,17 +39,13 @@ def choose_posts(region: Region, points: Floats, present: list[str]) -> list[str
     config, settings, options = region.config, region.config.standby, candidates(region)
     lat, lon, weight = points
     leaders, weight = merge_points(lat, lon, weight, MERGE_M)
-    merged = Demand(*region.network.join(lat[leaders], lon[leaders]), weight)
+    merged = Demand(region.network.places(lat[leaders], lon[leaders], is_site=True), weight)
     cells = gather_demand(region.network, merged, _CELLS)
     stations = [post for post in region.posts.values() if post.is_station and post.capacity]
     places = [post.place for post in options + stations * settings.keep_stations]
     # On free-flow times: the posts must last the day, whatever the traffic is now.
     siren = config.priority(config.most_urgent).siren
-    cost = region.router().matrix_s(
-        TimesBetween(np.array([place.node for place in places]), cells.node, siren),
-        np.array([place.off_road_m for place in places]),
-        cells.off_road_m,
-    )
+    cost = region.router().matrix_s(places, cells.places, siren)
     from_stations = cost[len(options) :].min(axis=0, initial=np.inf) + config.turnout_s
     cost = np.minimum(cost[: len(options)], from_stations).T.round(1)
     count, weight = min(settings.posts, len(options)), cells.calls_per_day
