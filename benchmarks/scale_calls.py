@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.tenfold import measure_steps, print_ratios
 from toneout.importing.calls.importer import import_calls
 from toneout.importing.calls.options import ImportOptions
-from toneout.importing.demand.estimate import estimate_demand
+from toneout.importing.demand import estimate_demand
 from toneout.region.calls import read_calls
 
 ZONE = "America/Edmonton"

@@ -1,3 +1,5 @@
+"""Reading a cost matrix, however it was saved."""
+
 import numpy as np
 import pytest
 

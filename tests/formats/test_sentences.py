@@ -1,3 +1,5 @@
+"""Parsing of raw NMEA and TAIP messages."""
+
 from collections import Counter
 
 import pytest

@@ -1,3 +1,5 @@
+"""Reading Toneout's own CSV files, however they were saved."""
+
 import codecs
 import contextlib
 
@@ -33,6 +35,11 @@ SAVES = {
     "windows lines": CLEAN.replace("\n", "\r\n") + "\x1a",
     "mac lines": CLEAN.replace("\n", "\r").rstrip(),
     "tabs": CLEAN.replace(",", "\t"),
+    "carets": CLEAN.replace(",", "^"),
+    "a stated delimiter": "sep=:\n" + CLEAN.replace(",", ":"),
+    "a stated delimiter, saved again": "sep=;,,,\n" + CLEAN,
+    "kept as text": CLEAN.replace("007", '="007"'),
+    "an index column like the id": "_id," + CLEAN.replace("\n", "\n1,").removesuffix("1,"),
     "padded": CLEAN.replace(",", " , "),
     "title and empty rows": "Stations, 2026\n\n" + CLEAN.replace("\n", "\n,,,\n"),
     "capitals": CLEAN.replace("id,metres", "ID,Metres"),
@@ -77,6 +84,7 @@ def test_three_decimals_in_a_plain_csv_are_decimals(read):
         ("id;metres;share\nA;1.500;2\n", "row 2: metres '1.500'.*decimals or thousands"),
         ('id,metres,share\nA,"1,500",2\n', "row 2: metres '1,500'.*decimals or thousands"),
         (CLEAN.replace("Café", '"Café'), "row 2: a quote is never closed"),
+        (CLEAN.replace("Café", '"Café').replace("South", 'South"'), "row 2: a quote is not closed"),
         (CLEAN.replace("South", "South, East"), "row 3: more cells"),
         (CLEAN.replace("B,", "007,"), "row 3: id '007' repeats row 2"),
         (CLEAN.replace("-20", ""), "row 3: metres is empty"),

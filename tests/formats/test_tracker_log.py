@@ -1,3 +1,5 @@
+"""Reading tracker logs: events, CSV, NMEA and TAIP."""
+
 import json
 
 import numpy as np
@@ -105,6 +107,18 @@ def test_bad_rows_are_counted_by_cause_and_a_speed_with_no_unit_is_not_guessed(r
 def test_a_log_that_cannot_be_read_says_why(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+def test_a_whole_serial_number_is_midnight_only_among_times_of_day(read):
+    log = read("unit,time,lat,lon\nA,46125.5,50,10\nA,46126,50,10\nA,2026-04-15,50,10")
+    assert (log.time - START).tolist() == [4 * 3600, 16 * 3600]
+    with pytest.raises(InputError, match="row 2: unreadable time"):
+        read("unit,time,lat,lon\nA,46125,50,10\nA,46126,50,10")
+
+
+def test_an_unknown_time_zone_is_named(read):
+    with pytest.raises(InputError, match="--timezone: 'Berlin'"):
+        read("unit,time,lat,lon\nA,2026-04-13 10:00,50,10", timezone="Berlin")
 
 
 def test_raw_lines_take_their_unit_and_day_from_the_line_the_option_or_the_name(read):

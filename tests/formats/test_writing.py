@@ -1,3 +1,5 @@
+"""Files are written whole or not at all, and text in them never runs as a formula."""
+
 import csv
 
 import pytest

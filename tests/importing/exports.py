@@ -1,4 +1,4 @@
-"""Imports a made-up export, and gives back all that came of it."""
+"""Imports a generated export, and gives back all that came of it."""
 
 import csv
 from dataclasses import dataclass
@@ -14,24 +14,24 @@ ZONE = "America/New_York"
 class Imported:
     summary: Summary
     calls: list[dict[str, str]]
-    aside: list[dict[str, str]]
+    rejected: list[dict[str, str]]
     warnings: str
 
     def column(self, name):
         return [call[name] for call in self.calls]
 
 
-def imported(folder, content, timezone=ZONE, **choices):
+def imported(folder, content, timezone=ZONE, **options):
     """`content` is the export's text or bytes, or its path."""
     path, out, warnings = content, folder / "calls.csv", []
     if isinstance(content, str | bytes):
         path = folder / "export"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    summary = import_calls(path, out, ImportOptions(timezone, **choices), warnings.append)
+    summary = import_calls(path, out, ImportOptions(timezone, **options), warnings.append)
     assert len(read_calls(out, "UTC", warnings.append)) == summary.calls
     assert summary.rows == summary.calls + summary.merged_rows + summary.rejected_rows
-    aside = _rows(folder / "calls.rejected.csv") if summary.rejected_file else []
-    return Imported(summary, _rows(out), aside, "\n".join(warnings))
+    rejected = _rows(folder / "calls.rejected.csv") if summary.rejected_file else []
+    return Imported(summary, _rows(out), rejected, "\n".join(warnings))
 
 
 def _rows(path):

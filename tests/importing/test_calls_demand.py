@@ -1,3 +1,5 @@
+"""`toneout calls demand`: rates by place and hour, from generated calls."""
+
 import numpy as np
 import pytest
 
@@ -8,8 +10,7 @@ from toneout.evaluation.generation.model import fit_history
 from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
 from toneout.formats.writing import write_csv
 from toneout.importing.calls.output import iso_times
-from toneout.importing.demand.estimate import estimate_demand
-from toneout.importing.demand.smoothing import smooth_hours, smooth_places
+from toneout.importing.demand import estimate_demand, smooth_hours, smooth_places
 from toneout.region.calls import Call
 from toneout.region.load import load_region
 from toneout.region.week import read_hours
@@ -71,7 +72,7 @@ def test_calls_generated_from_a_history_keep_their_places_hours(commuting):
     )
 
 
-def test_a_hole_in_the_export_does_not_lower_the_rate(tmp_path):
+def test_a_gap_in_the_export_does_not_lower_the_rate(tmp_path):
     calls, warnings = history(4, False), []
     _, found = estimated(tmp_path, calls[:700] + calls[-700:], warnings.append)
     assert found.calls_per_day == pytest.approx(96, rel=0.07) and "not counted" in warnings[0]

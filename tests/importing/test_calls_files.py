@@ -1,4 +1,4 @@
-"""Kinds of file, and publishers' layouts. The names are theirs, and the rows are made up."""
+"""Kinds of file, and publishers' layouts. The names are theirs, and the rows are generated."""
 
 import contextlib
 import io
@@ -216,6 +216,12 @@ def test_with_no_header_columns_are_known_by_what_they_hold(tmp_path):
     assert "--column lat=" in found.warnings and "--column time=" in found.warnings
 
 
+@pytest.mark.parametrize("cell", ["1200", "1,200", "1.200,0", "1 200", "1200:00"])
+def test_a_duration_may_have_a_separator_of_thousands(tmp_path, cell):
+    text = f"time;lat;lon;transported;handover seconds\n2024-04-17 17:05;40.75;-73.99;yes;{cell}"
+    assert imported(tmp_path, text).column("handover_s") == ["1200"]
+
+
 def test_a_guess_can_be_changed_or_withdrawn(tmp_path):
     found = imported(tmp_path, CLEAN, columns={"id": "nature", "call_type": ""})
     assert (found.column("id"), found.column("call_type")) == (["Café fire", "Fall"], ["", ""])
@@ -232,7 +238,7 @@ def test_a_stated_projection_is_converted(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "choices", "message"),
+    ("content", "options", "message"),
     [
         ("", {}, "empty"),
         (CLEAN.split("\n")[0], {}, "no rows"),
@@ -257,11 +263,11 @@ def test_a_stated_projection_is_converted(tmp_path):
     ids=lambda value: str(value)[:20],
 )
 def test_what_cannot_be_read_is_named_and_nothing_is_written(
-    tmp_path, monkeypatch, content, choices, message
+    tmp_path, monkeypatch, content, options, message
 ):
     monkeypatch.setitem(sys.modules, "pyproj", None)
     with pytest.raises(InputError, match=message):
-        imported(tmp_path, content, **choices)
+        imported(tmp_path, content, **options)
     assert [each.name for each in tmp_path.iterdir()] == ["export"]
 
 

@@ -1,3 +1,5 @@
+"""`toneout calls import`: incidents, priorities, durations and the files that it writes."""
+
 import json
 import random
 import sys
@@ -62,7 +64,7 @@ def test_its_own_output_imports_unchanged(tmp_path):
     ]
 
 
-def test_unusable_rows_are_written_aside_with_their_cause(tmp_path):
+def test_unusable_rows_are_written_to_a_file_with_their_cause(tmp_path):
     good = "".join(f"G{n},2024-04-17 10:{n:02},40.7,-74.0,fall\n" for n in range(30))
     bad = {
         "1,,40.7,-74.0,=cmd()": "time is empty",
@@ -74,10 +76,10 @@ def test_unusable_rows_are_written_aside_with_their_cause(tmp_path):
         "7,2042-04-17 10:00,40.7,-74.0,": "over ten years from the other calls",
     }
     found = imported(tmp_path, "id,time,lat,lon,type\n" + good + "\n".join(bad))
-    assert [(row["row"], row["cause"]) for row in found.aside] == [
+    assert [(row["row"], row["cause"]) for row in found.rejected] == [
         (str(number), cause) for number, cause in enumerate(bad.values(), 32)
     ]
-    assert (found.summary.calls, found.aside[0]["type"]) == (30, "'=cmd()")
+    assert (found.summary.calls, found.rejected[0]["type"]) == (30, "'=cmd()")
     imported(tmp_path, UNITS)
     assert len((tmp_path / "calls.rejected.csv").read_text().splitlines()) == 1
 

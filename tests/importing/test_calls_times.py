@@ -1,3 +1,5 @@
+"""The dates and times of a call export: spellings, day and month order, and clock changes."""
+
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -73,7 +75,7 @@ def test_bare_clock_times_run_past_midnight(tmp_path):
         (["20/07/13 10:00", "20/07/14 10:00"], "2020-07-13", True),
     ],
 )
-def test_the_order_of_day_and_month_is_proved_or_owned_up_to(tmp_path, cells, first, doubted):
+def test_the_order_of_day_and_month_is_proved_or_warned_of(tmp_path, cells, first, doubted):
     found = imported(tmp_path, export(*cells))
     assert (found.summary.first[:10], "--date-order" in found.warnings) == (first, doubted)
 
@@ -125,7 +127,7 @@ def test_a_sorted_file_settles_the_repeated_hour(tmp_path, direction):
     assert "clock change" not in found.warnings
 
 
-def test_an_hour_that_nothing_settles_is_owned_up_to(tmp_path):
+def test_an_hour_that_nothing_settles_gets_a_warning(tmp_path):
     found = imported(tmp_path, export("2024-11-03 01:30", "2024-03-10 02:30"))
     assert "repeated; ASSUMED" in found.warnings and "skipped; ASSUMED" in found.warnings
 

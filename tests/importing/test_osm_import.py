@@ -1,3 +1,5 @@
+"""`toneout region import`, from an OpenStreetMap extract to a region's folder."""
+
 import bz2
 import csv
 import gzip

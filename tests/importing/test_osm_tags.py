@@ -1,3 +1,5 @@
+"""How OpenStreetMap tags decide a road's access, direction and speed."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

@@ -1,4 +1,4 @@
-"""`toneout calls`"""
+"""`toneout calls`: imports a CAD export, and estimates demand from it."""
 
 from dataclasses import asdict
 from enum import StrEnum
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from toneout.errors import InputError
+from toneout.formats.tabular.names import ROLES
 from toneout_services.cli import options
 from toneout_services.cli.options import option
 from toneout_services.cli.output import print_facts, print_json, warn
@@ -18,10 +19,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Work with an agency's calls.", no_args_is_help=True, rich_markup_mode=None)
 
-_ROLES = (
-    "id, time, date, lat, lon, location, priority, call_type, unit, dispatched, on_scene, "
-    "left_scene, at_hospital, clear, transport, scene_s, handover_s"
-)
+_ROLES = ", ".join(ROLES)
 
 
 class DateOrder(StrEnum):
@@ -93,7 +91,7 @@ def import_(
     from toneout.importing.calls.importer import import_calls
     from toneout.importing.calls.options import ImportOptions
 
-    choices = ImportOptions(
+    stated = ImportOptions(
         timezone=timezone or _region_timezone(out.parent),
         columns=dict(map(_role_and_name, column or ())),
         date_order=date_order and date_order.value,
@@ -109,11 +107,11 @@ def import_(
     )
     warnings: list[str] = []
     try:
-        summary = import_calls(file, out, choices, warnings.append, rejected)
+        summary = import_calls(file, out, stated, warnings.append, rejected)
         if json:
-            print_json(asdict(summary) | {"timezone": choices.timezone, "warnings": warnings})
+            print_json(asdict(summary) | {"timezone": stated.timezone, "warnings": warnings})
         else:
-            print_facts(_facts(summary, choices.timezone))
+            print_facts(_facts(summary, stated.timezone))
     finally:
         # Last, so that they are what stays on the screen.
         for warning in warnings:
@@ -129,7 +127,7 @@ def demand(
 ) -> None:
     """Estimate demand by place and hour of the week, as demand.csv and demand_hours.csv."""
     from toneout.importing.calls.options import ImportOptions
-    from toneout.importing.demand.estimate import estimate_demand
+    from toneout.importing.demand import estimate_demand
 
     config = _config(out)
     if not (zone := ImportOptions(timezone or (config.timezone if config else None)).zone):

@@ -1,4 +1,4 @@
-"""`toneout traffic`"""
+"""`toneout traffic`: learns a region's travel times from tracker logs."""
 
 from dataclasses import asdict
 from pathlib import Path

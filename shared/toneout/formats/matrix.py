@@ -3,11 +3,12 @@
 import io
 import re
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.table import proven_mark, read_number
+from toneout.formats.numbers import decimal_mark, read_numbers
 from toneout.formats.tabular.delimited import SEP_LINE, Header, numbered_rows, sniff, trimmed
 from toneout.formats.text import Warn, read_text
 from toneout.geo import Flags, Floats
@@ -63,9 +64,7 @@ def _by_cell(path: Path, text: str, delimiter: str) -> Floats:
         raise InputError(f"{path}: empty; it needs rows of numbers")
     rows = numbered.values()
     margin = min(next(at for at, cell in enumerate(row) if cell) for row in rows)
-    mark = proven_mark(cell for row in rows for cell in row)
-    if mark is None and delimiter in ", " and not any("," in "".join(row) for row in rows):
-        mark = "."
+    mark = decimal_mark([cell for row in rows for cell in row], (), delimiter in ", ")
     values: list[Floats] = []
     for number, row in numbered.items():
         values.append(_row(f"{path}, row {number}", row, margin, mark, is_first=not values))
@@ -78,19 +77,12 @@ def _by_cell(path: Path, text: str, delimiter: str) -> Floats:
 
 
 def _row(where: str, cells: list[str], margin: int, mark: str | None, is_first: bool) -> Floats:
-    try:
-        values = np.array(cells[margin:], np.float64) if mark == "." else None
-    except ValueError:
-        values = None
-    if values is None:
-        values = np.empty(len(cells) - margin)
-        for at, cell in enumerate(cells[margin:]):
-            try:
-                values[at] = read_number(mark, cell)
-            except ValueError as error:
-                cause = f"{cell[:60]!r}: {error}" if cell else "is empty"
-                advice = "; the file takes no title, header or row names" * is_first
-                raise InputError(f"{where}: cell {margin + at + 1} {cause}{advice}") from None
+    def fail(at: int, why: str) -> NoReturn:
+        cause = f"{cell[:60]!r}: {why}" if (cell := cells[margin + at]) else "is empty"
+        advice = "; the file takes no title, header or row names" * is_first
+        raise InputError(f"{where}: cell {margin + at + 1} {cause}{advice}")
+
+    values = read_numbers(cells[margin:], mark, fail)
     for at in np.flatnonzero(~_allowed(values)).tolist():
         raise InputError(
             f"{where}: cell {margin + at + 1} {cells[margin + at][:60]!r} "

@@ -1,17 +1,15 @@
 """Toneout's own CSV files as typed columns, with errors that name the file, row and cause."""
 
 import math
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
-from itertools import chain
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.numbers import decimal_mark, read_numbers
 from toneout.formats.tabular.delimited import header_with, read_delimited, sniff, trimmed
 from toneout.formats.tabular.names import positions
 from toneout.formats.text import Warn, read_text
@@ -22,16 +20,13 @@ Value = TypeVar("Value")
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "0,0", "false", "no", "n"), False
 )
-_PLAIN_DIGITS = str.maketrans({"\u2212": "-", " ": "", "'": "", "\u2019": ""})
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
-}
-_FRACTION = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
 
 
 class Table:
-    """A CSV file with any usual delimiter, encoding, letter case, title rows and empty rows."""
+    """A CSV file with any usual delimiter, encoding, letter case, title rows and empty rows.
+
+    Each method reads one column. A bad cell goes to `fail`, which raises `InputError`.
+    """
 
     def __init__(self, path: Path, required: Sequence[str], warn: Warn) -> None:
         self.path, self.warn = path, warn
@@ -98,15 +93,12 @@ class Table:
         self, column: str, low: float, high: float = math.inf, default: str | None = None
     ) -> Floats:
         cells = self.texts(column, default)
-        mark = self._decimal_mark(cells)
-        try:
-            values = np.array(cells, np.float64) if mark == "." else None
-        except ValueError:
-            values = None
-        if values is None:
-            values = np.array(
-                self.converted(column, partial(read_number, mark), default), np.float64
-            )
+
+        def fail(index: int, cause: str) -> NoReturn:
+            self.fail(index, f"{column} {cells[index][:60]!r}: {cause}")
+
+        mark = decimal_mark(cells, self.columns.rows(), self._delimiter == ",")
+        values = read_numbers(cells, mark, fail)
         wrong = np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))
         if len(wrong):
             span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
@@ -121,47 +113,6 @@ class Table:
 
     def flags(self, column: str, default: str | None = None) -> Flags:
         return np.array(self.converted(column, cache(_flag), default), np.bool_)
-
-    def _decimal_mark(self, cells: list[str]) -> str | None:
-        """A column's decimal mark, by its own evidence, or else by the rest of the file's."""
-        joined = "".join(cells)
-        if joined.isascii() and "." not in joined and "," not in joined:
-            return "."
-        mark = proven_mark(cells) or proven_mark(chain.from_iterable(self.columns.rows()))
-        plain_csv = self._delimiter == "," and "," not in joined
-        return mark or ("." if plain_csv else None)
-
-
-def _digits(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).translate(_PLAIN_DIGITS)
-
-
-def proven_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first number that cannot be read the other way."""
-    for digits in map(_digits, cells):
-        marks = [mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(digits)]
-        if fraction := _FRACTION.fullmatch(digits):
-            marks.append(fraction[1])
-        if len(marks) == 1:
-            return marks[0]
-    return None
-
-
-def read_number(mark: str | None, cell: str) -> float:
-    """`mark` is the decimal mark, if it is known. `ValueError` gives the cause."""
-    digits = _digits(cell)
-    if mark is None:
-        if any(grouped.fullmatch(digits) for grouped in _GROUPED.values()):
-            raise ValueError(
-                "the separator may mark decimals or thousands; "
-                "write it with no separator, or with other than three decimals"
-            )
-    elif _GROUPED[mark].fullmatch(digits):
-        digits = digits.replace("," if mark == "." else ".", "")
-    try:
-        return float(digits.replace(mark or ".", "."))
-    except ValueError:
-        raise ValueError("not a number") from None
 
 
 def _flag(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Decodes a user's file into text, whatever its encoding and line endings."""
 
 import codecs
 import re

@@ -9,8 +9,7 @@ from toneout.events.base import Event, Source
 from toneout.events.inputs import Position, UnitStatus
 from toneout.events.internal import Fix, Operation, Timer
 from toneout.events.topics import Output, Topic
-from toneout.formats.trackers.reading import Reading
-from toneout.formats.trackers.sentences import is_raw
+from toneout.formats.trackers.sentences import Reading, is_raw
 from toneout.geo import EARTH_RADIUS_M, Place, distance_m
 from toneout.handler import Handler
 from toneout.region.model import Region

@@ -11,8 +11,7 @@ from toneout.events.base import Event, Source
 from toneout.events.inputs import Position
 from toneout.events.parsing import check_size
 from toneout.formats.trackers.calendar import Calendar
-from toneout.formats.trackers.reading import Reading
-from toneout.formats.trackers.sentences import read_sentences, unit_of_key
+from toneout.formats.trackers.sentences import Reading, read_sentences, unit_of_key
 
 _DETAIL = {"GGA": 0, "PV": 1, "LN": 2, "RMC": 3}
 _LONGEST_NAME = 200

@@ -54,7 +54,12 @@ def read_instants(
     """
     stamps = read_stamps(cells, zone)
     order = find_order(file, [(lambda: cells, stamps)], zone.key, warn, has_option=False)
-    second = stamps.second if needs_clock else np.nan_to_num(stamps.second)
+    second = np.nan_to_num(stamps.second)
+    if needs_clock:
+        # Among serial numbers with times of day, a whole one is midnight.
+        any_clock = not np.isnan(stamps.second).all()
+        for index in np.flatnonzero(np.isnan(stamps.second)).tolist():
+            second[index] = 0 if any_clock and len(cells[index]) == 5 else np.nan
     return localise(stamps.midnight_s(order) + second, stamps.offset_s, zone)
 
 

@@ -49,8 +49,8 @@ _CLOCK = (
     r" *(?:(?P<half>[ap])\.? ?(?:m\.?)?|uhr|hrs)?"
 )
 _ZONE = (
-    r" *(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[+-])(?P<zone_h>00?):?(?P<zone_min>00)?)?"
-    r"(?: ?\[[\w/]+\]| \([a-z ]+\))?"
+    r" *(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[+-])(?P<zone_h>00?):?(?P<zone_min>00)?"
+    r"(?::(?P<zone_s>00))?)?(?: ?\[[\w/]+\]| \([a-z ]+\))?"
 )
 _SHAPES = [
     re.compile(pattern)
@@ -65,7 +65,7 @@ _SHAPES = [
         rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
     )
 ]
-_RARE_ISO = re.compile(r"0000-?(w00(-?0)?|00-?00)([t ].*|[^0+]00:00.*)?")
+_RARE_ISO = re.compile(r"0000-?(w00(-?0)?|00-?00)([t _,;|].*|[^0+]00:00.*)?")
 """Week dates, a bare hour and the like, which are read a cell at a time."""
 _BARE_CLOCKS = [
     re.compile(pattern)
@@ -107,6 +107,7 @@ def read_stamps(
         text = unicodedata.normalize("NFKD", text).replace("\u2212", "-")
         text = re.sub(r"[\u0300-\u036f]", "", text)
     content = text.encode("ascii", "replace") + b"\0"
+    del text
     raw = np.frombuffer(content, np.uint8)
     starts = np.concatenate([[0], np.flatnonzero(raw == 0)[:-1] + 1])
     patterns, zones = (_BARE_CLOCKS if bare_clock else []) + _SHAPES, _zone_offsets_s(zone)
@@ -159,6 +160,7 @@ class _Fields:
         second, offset_s = self._second(), zones.get(self._texts.get("zone", ""), np.nan)
         if "sign" in self._texts:
             size_s = 3600 * self._number("zone_h") + 60 * self._number("zone_min")
+            size_s += self._number("zone_s")
             second[size_s > 14 * 3600] = np.nan
             return days + 0 * second, second, size_s * (-1 if self._texts["sign"] == "-" else 1)
         if "zone" in self._texts and np.isnan(offset_s):

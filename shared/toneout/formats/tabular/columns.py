@@ -95,17 +95,17 @@ class Columns:
 
     def texts(self, at: int) -> list[str]:
         """The column at this position, trimmed."""
-        return _tidy(self._blocks, at, frozenset())
+        return _tidy(_column(self._blocks, at), frozenset())
 
     def cells(self, name: str) -> list[str]:
         """The column of this name, trimmed, and empty where the file says NULL or the like."""
-        return _tidy(self._blocks, self.names.index(name), _NULLS)
+        return _tidy(_column(self._blocks, self.names.index(name)), _NULLS)
 
     def sample(self, name: str) -> list[str]:
         """Up to 1,000 of `cells` from all over the file, of the same rows for every column."""
         blocks = self._blocks[:: len(self._blocks) // _SAMPLE_BLOCKS + 1]
-        cells = _tidy(blocks, self.names.index(name), _NULLS)
-        return cells[:: len(cells) // _SAMPLE_ROWS + 1]
+        cells = _column(blocks, self.names.index(name))
+        return _tidy(cells[:: len(cells) // _SAMPLE_ROWS + 1], _NULLS)
 
 
 class CellError(InputError):
@@ -122,9 +122,12 @@ def coded(cells: Sequence[str]) -> tuple[list[str], Ints]:
     return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
 
 
-def _tidy(blocks: list[list[str]], at: int, nulls: frozenset[str]) -> list[str]:
-    joined = "\0".join(block[at] for block in blocks)
-    cells = list(map(str.strip, joined.split("\0"))) if blocks else []
+def _column(blocks: list[list[str]], at: int) -> list[str]:
+    return "\0".join(block[at] for block in blocks).split("\0") if blocks else []
+
+
+def _tidy(cells: list[str], nulls: frozenset[str]) -> list[str]:
+    joined, cells = "".join(cells), list(map(str.strip, cells))
     if nulls and not nulls.isdisjoint(cells):
         cells = ["" if cell in nulls else cell for cell in cells]
     if '="' in joined:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from toneout.clock import SKEW_S
 from toneout.formats.dates import DAY_S
-from toneout.formats.trackers.reading import Reading
+from toneout.formats.trackers.sentences import Reading
 
 GPS_AHEAD_OF_UTC_S = 18
 """The leap seconds since 1980. The last was at the end of 2016."""

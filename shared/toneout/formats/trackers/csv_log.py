@@ -17,6 +17,7 @@ from toneout.formats.text import Warn
 from toneout.formats.trackers.fixes import STATUSES, UNKNOWN, LogBuilder, whole_or_unknown
 from toneout.geo import Floats
 
+_BLOCKS = 20
 _KMH_PER = {"kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852, "mps": 3.6, "ms": 3.6}
 _MAY_LACK_A_DATE = ("time", "timeutc", "gpstime", "localtime", "utc")
 _STATUS_OF = {plain(name): index for index, name in enumerate(STATUSES)} | {
@@ -73,11 +74,12 @@ def read_csv_log(
         stamps = [" ".join(pair).strip() for pair in zip(cells("date"), stamps, strict=True)]
     zone = zone_named("UTC" if "utc" in name["time"] else timezone)
     instants = read_instants(columns, stamps, zone, warn, needs_clock=True)
-    del stamps
+    time = np.where(instants.doubtful, np.nan, instants.early)
+    del stamps, instants
     values = [
         np.array(columns.numbers),
         codes("unit", lambda each: builder.unit_code(each or unit)),
-        np.where(instants.doubtful, np.nan, instants.early),
+        time,
         *(numbers("lat"), numbers("lon"), numbers("speed") * to_kmh, numbers("heading")),
         codes("status", lambda each: _STATUS_OF.get(plain(each), UNKNOWN)),
         codes("priority", whole_or_unknown),
@@ -85,4 +87,7 @@ def read_csv_log(
     ]
     for index in columns.overflow:
         builder.skip("more cells than the header", columns.numbers[index])
-    builder.add_all(np.delete(np.column_stack(values), list(columns.overflow), axis=0))
+    # In blocks, so that the fixes are not held in several copies.
+    kept = np.delete(np.arange(len(columns)), list(columns.overflow))
+    for rows in np.array_split(kept, _BLOCKS):
+        builder.add_all(np.column_stack([each[rows] for each in values]))

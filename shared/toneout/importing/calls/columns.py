@@ -14,7 +14,7 @@ from toneout.formats.dates.stamps import Stamps
 from toneout.formats.tabular import names
 from toneout.formats.tabular.columns import Columns
 from toneout.formats.text import Warn
-from toneout.importing.calls.durations import transport_shown
+from toneout.importing.calls.durations import read_durations, transport_shown
 from toneout.importing.calls.export import read_call_stamps
 from toneout.importing.calls.options import ImportOptions
 
@@ -84,7 +84,9 @@ def guess_layout(export: Columns, options: ImportOptions, warn: Warn) -> Layout:
     positions = _positions(export, samples, stated, warn)
     columns = {}
     for role in ("id", "priority", "call_type", "unit", "transport", "scene_s", "handover_s"):
-        fitting = (name for name in _ranked(role, samples) if _fits(role, name, samples[name]))
+        fitting = (
+            name for name in _ranked(role, samples) if _fits(export, role, name, samples[name])
+        )
         if name := stated[role] if role in stated else next(fitting, ""):
             columns[role] = name
             samples.pop(name, None)
@@ -113,7 +115,7 @@ def _ranked(role: str, samples: dict[str, list[str]]) -> list[str]:
     return sorted(known, key=lambda name: (sparse[name], ranks[name]))
 
 
-def _fits(role: str, name: str, sample: list[str]) -> bool:
+def _fits(export: Columns, role: str, name: str, sample: list[str]) -> bool:
     cells = [cell for cell in sample if cell]
     match role:
         case "id":
@@ -124,7 +126,7 @@ def _fits(role: str, name: str, sample: list[str]) -> bool:
         case "transport":
             return transport_shown(name, sample) is not None
         case "scene_s" | "handover_s":
-            return bool(np.isfinite(read_angles(cells)).mean() > 0.5)
+            return bool(np.isfinite(read_durations(export, cells)).mean() > 0.5)
     return True
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from toneout.evaluation.generation.model import Assumptions
 from toneout.formats.coordinates import read_angles
 from toneout.formats.dates import DAY_S
+from toneout.formats.numbers import decimal_mark, read_numbers
 from toneout.formats.tabular import names
 from toneout.formats.tabular.columns import Columns, coded
 from toneout.formats.text import Warn
@@ -23,7 +24,7 @@ _NOT_TAKEN = r"\b(no|not|non|without|w/o)\b|refus|declin|cancel|\bpov\b|private|
 
 @dataclass(frozen=True, slots=True)
 class Durations:
-    """For each incident."""
+    """Each incident's time on scene, transport and handover, and which were assumed."""
 
     scene_s: Floats
     transport: Flags
@@ -45,6 +46,16 @@ def transport_shown(name: str, cells: list[str]) -> Flags | None:
         if not any(re.search(sign and _TAKEN, text) for text in texts) and not any(taken):
             return None
     return np.array(taken, np.bool_)[codes]
+
+
+def read_durations(export: Columns, cells: list[str]) -> Floats:
+    """In the column's own unit, or NaN. 25:30 is 25.5."""
+
+    def in_sixtieths(index: int, _: str) -> float:
+        return read_angles([cells[index]])[0] if ":" in cells[index] else np.nan
+
+    mark = decimal_mark(cells, export.rows(), plain_csv=True)
+    return read_numbers([cell or "nan" for cell in cells], mark, in_sixtieths)
 
 
 def plausible(seconds: Floats) -> Floats:
@@ -70,7 +81,7 @@ def derive_durations(
     for role, seconds in (("scene_s", scene_s), ("handover_s", handover_s)):
         if name := columns.get(role):
             unit_s = 60 if re.search(r"\bmin", names.words(name)) else 1
-            stated_s = plausible(read_angles(export.cells(name)) * unit_s)
+            stated_s = plausible(read_durations(export, export.cells(name)) * unit_s)
             np.copyto(seconds, stated_s, where=~np.isnan(stated_s))
     lead = incidents.first(~taken, np.isnan(scene_s), on_scene, scene_s, handover_s)
     scene_s, transport, handover_s = scene_s[lead], taken[lead], handover_s[lead]

@@ -1,6 +1,7 @@
 """Runs the steps that turn a CAD export into `calls.csv`."""
 
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,10 @@ from toneout.importing.calls.export import read_export
 from toneout.importing.calls.incidents import Incidents, gather, unique_ids
 from toneout.importing.calls.options import ImportOptions
 from toneout.importing.calls.output import (
-    Calls,
     RejectedRows,
     check_outputs,
     iso_times,
+    whole_or_empty,
     write_calls,
 )
 from toneout.importing.calls.positions import read_positions, strays
@@ -101,18 +102,29 @@ def import_calls(
     type_texts, types = _codes(export, layout.columns.get("call_type"))
     unit_texts, units = _codes(export, layout.columns.get("unit"))
     type_rows = incidents.first(types < 0, received, types)
-    call_types = [type_texts[at] for at in types[type_rows].tolist()]
-    calls = Calls(
-        call_ids, time, lat[placed], lon[placed], priority, durations, call_types,
-        incidents.distinct(units), response_s,
-    )  # fmt: skip
+    assumed = zip(*(flags.tolist() for flags in durations.assumed.values()), strict=True)
+    calls = {
+        "id": call_ids,
+        "time": time,
+        "lat": lat[placed].round(7),
+        "lon": lon[placed].round(7),
+        "priority": priority,
+        "scene_s": whole_or_empty(durations.scene_s),
+        "transport": durations.transport.astype(np.int64),
+        "handover_s": whole_or_empty(durations.handover_s),
+        "call_type": [type_texts[at] for at in types[type_rows].tolist()],
+        "units": np.ma.masked_equal(incidents.distinct(units), 0),
+        "response_s": whole_or_empty(response_s),
+        "assumed": [" ".join(compress(durations.assumed, row)) for row in assumed],
+    }
     write_calls(out, calls, rejected_file, rejected, warn)
     responses_s = response_s[~np.isnan(response_s)]
     levels, counts = np.unique(priority, return_counts=True)
+    row_hashes = np.sort(np.fromiter(map(hash, export.rows()), np.int64))
     return Summary(
         columns=layout.shown(),
         rows=len(export),
-        repeated_rows=len(export) - len(np.unique(np.fromiter(map(hash, export.rows()), np.int64))),
+        repeated_rows=int((np.diff(row_hashes) == 0).sum()),
         merged_rows=len(export) - len(rejected) - incidents.count,
         rejected_rows=len(rejected),
         rejected=rejected.counts(),

@@ -1,4 +1,4 @@
-"""Gathers rows into incidents."""
+"""Groups an export's rows, often one for each unit, into incidents."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ _REUSED_AFTER_S = 12 * 3600
 
 @dataclass(frozen=True, slots=True)
 class Incidents:
+    """Which incident each row belongs to, and ways to reduce rows to a value for each."""
+
     of_row: Ints
     """-1 for a row that is not used."""
     count: int

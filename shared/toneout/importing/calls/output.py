@@ -2,10 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import compress, product
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +13,8 @@ from toneout.formats.tabular.columns import Columns
 from toneout.formats.text import Warn
 from toneout.formats.writing import replacing, write_csv, write_rows
 from toneout.geo import Flags, Floats, Ints
-from toneout.importing.calls.durations import Durations
 
-_HEADER = (
-    *("id", "time", "lat", "lon", "priority", "scene_s", "transport", "handover_s"),
-    *("call_type", "units", "response_s", "assumed"),
-)
 _BLOCK = 10_000
-
-
-@dataclass(frozen=True, slots=True)
-class Calls:
-    """The contents of `calls.csv` by column, in time order."""
-
-    ids: list[str]
-    time: Floats
-    lat: Floats
-    lon: Floats
-    priority: Ints
-    durations: Durations
-    call_types: list[str]
-    units: Ints
-    response_s: Floats
 
 
 class RejectedRows:
@@ -89,12 +68,13 @@ def iso_times(times: Floats) -> list[str]:
 
 
 def write_calls(
-    out: Path, calls: Calls, rejected_file: Path, rejected: RejectedRows, warn: Warn
+    out: Path, calls: Mapping[str, Any], rejected_file: Path, rejected: RejectedRows, warn: Warn
 ) -> None:
+    """`calls` has each column of the file, as a list or an array."""
     out.parent.mkdir(parents=True, exist_ok=True)
     existed = out.is_file() and out.stat().st_size
     with replacing(out) as file:
-        write_rows(file, _HEADER, _rows(calls))
+        write_rows(file, list(calls), _rows(calls))
         # An earlier import's list would pass for this one's.
         if len(rejected) or rejected_file.exists():
             write_csv(rejected_file, rejected.header(), rejected.rows())
@@ -107,32 +87,15 @@ def write_calls(
         warn(f"{out}: replaced the file that was there")
 
 
-def _rows(calls: Calls) -> Iterator[tuple[object, ...]]:
-    durations = calls.durations
-    labels = {
-        flags: " ".join(compress(durations.assumed, flags))
-        for flags in product((False, True), repeat=len(durations.assumed))
-    }
-    for start in range(0, len(calls.ids), _BLOCK):
-        part = slice(start, start + _BLOCK)
-        assumed = zip(*(flags[part].tolist() for flags in durations.assumed.values()), strict=True)
-        yield from zip(
-            calls.ids[part],
-            iso_times(calls.time[part]),
-            calls.lat[part].round(7).tolist(),
-            calls.lon[part].round(7).tolist(),
-            calls.priority[part].tolist(),
-            _whole(durations.scene_s[part]),
-            durations.transport[part].astype(np.int64).tolist(),
-            _whole(durations.handover_s[part]),
-            calls.call_types[part],
-            [count or None for count in calls.units[part].tolist()],
-            _whole(calls.response_s[part]),
-            map(labels.__getitem__, assumed),
-            strict=True,
-        )
+def _rows(calls: Mapping[str, Any]) -> Iterator[tuple[object, ...]]:
+    """A block at a time, as Python's own numbers take several times an array's memory."""
+    for start in range(0, len(calls["id"]), _BLOCK):
+        block = {name: column[start : start + _BLOCK] for name, column in calls.items()}
+        block["time"] = iso_times(block["time"])
+        lists = (each if isinstance(each, list) else each.tolist() for each in block.values())
+        yield from zip(*lists, strict=True)
 
 
-def _whole(seconds: Floats) -> list[int | None]:
-    values = np.nan_to_num(seconds, nan=-1).round().astype(np.int64).tolist()
-    return [None if value < 0 else value for value in values]
+def whole_or_empty(values: Floats) -> Ints:
+    """Rounded, and masked where there is no value, which is written as an empty cell."""
+    return np.ma.array(np.nan_to_num(values).round().astype(np.int64), mask=np.isnan(values))

@@ -1,4 +1,4 @@
-"""Where each row's incident was."""
+"""Reads each row's latitude and longitude, and checks that they are plausible."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo

@@ -14,7 +14,7 @@ _PARTS_NAMED = 5
 
 @dataclass(frozen=True)
 class Fragment:
-    """Roads that are not kept, at one of their nodes."""
+    """One piece of the roads that are cut off, with a node at which to find it."""
 
     node: str
     lat: float
@@ -26,6 +26,8 @@ class Fragment:
 
 @dataclass(frozen=True)
 class Unreachable:
+    """The totals of the roads that are cut off from the main part, and the largest pieces."""
+
     nodes: int
     km: float
     parts: int

@@ -1,4 +1,4 @@
-"""Writes an import into its folder, and loses nothing that was there."""
+"""Writes an import's files into the region's folder, with backups of those that they replace."""
 
 import filecmp
 import io

@@ -1,4 +1,4 @@
-"""Ways become directed roads, with their lengths and times."""
+"""Turns OpenStreetMap ways into directed roads, with their lengths and times."""
 
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
@@ -16,7 +16,7 @@ _LONGEST_ROAD_S = 6 * 3600
 
 
 class Box(NamedTuple):
-    """West may be greater than east, across the antimeridian."""
+    """A bounding box in degrees. West may be greater than east, across the antimeridian."""
 
     west: float
     south: float
@@ -54,7 +54,7 @@ class Roads:
 
 
 class Graph:
-    """Nodes and ways are known by their index in `node_ids` and `profiles`."""
+    """An extract's nodes and roads. Nodes and ways are indices into `node_ids` and `profiles`."""
 
     def __init__(self, extract: Extract, box: Box | None) -> None:
         ways = [

@@ -1,4 +1,4 @@
-"""Speed limits, as mappers write them."""
+"""Reads speed limits from OpenStreetMap tags, in km/h."""
 
 import re
 

@@ -51,6 +51,8 @@ _PERIOD = re.compile(r"pt(?:(\d{1,3})h)?(?:(\d{1,4})m)?(?:(\d{1,5})s)?")
 
 @dataclass(frozen=True, slots=True)
 class Profile:
+    """A way's class, its speed in each direction, and whether a vehicle may stop on it."""
+
     road_class: str
     forward_kmh: float
     """0 if it cannot be driven that way."""

@@ -1,4 +1,4 @@
-"""An extract's file: what kind it is, and what osmium passes over in it."""
+"""Opens an OpenStreetMap extract: tells its format, and finds the deletions that osmium ignores."""
 
 import bz2
 import gzip
@@ -23,7 +23,7 @@ _BLOCK_BYTES = 1024**2
 
 @dataclass(frozen=True)
 class Source:
-    """Known by its content, since a download is often just named `map` or `export`."""
+    """An extract's file. Its kind is told by content, as a download is often named `map`."""
 
     path: Path
     kind: str

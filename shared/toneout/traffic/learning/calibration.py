@@ -1,4 +1,4 @@
-"""Turns the errors on trips left out into the chance that goes with an ETA."""
+"""Fits the spread of actual times around ETAs, from trips that the fit did not see."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -10,7 +10,7 @@ FEWEST_TRIPS = 30
 CHECKED = (0.5, 0.8, 0.9, 0.95)
 
 _LEAST_STEADY = 0.02**2
-_DOUBT_TRIPS = 15
+_PRIOR_TRIPS = 15
 
 
 def fit_spread(eta_s: Floats, actual_s: Floats) -> Spread:
@@ -26,7 +26,7 @@ def fit_spread(eta_s: Floats, actual_s: Floats) -> Spread:
     trips_beyond = 2 * len(scores) * np.minimum(levels, 1 - levels)
     normal = np.median(scores) + np.array(scale.quantiles)
     wider = np.where(levels < 0.5, np.minimum(seen, normal), np.maximum(seen, normal))
-    trust = trips_beyond / (trips_beyond + _DOUBT_TRIPS)
+    trust = trips_beyond / (trips_beyond + _PRIOR_TRIPS)
     quantiles = np.sort(trust * seen + (1 - trust) * wider) + 1e-6 * np.arange(len(levels))
     return Spread(scale.steady, scale.wobble_s, tuple(quantiles.tolist()))
 

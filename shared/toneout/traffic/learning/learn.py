@@ -1,4 +1,4 @@
-"""Fits a history, and tries it on trips that it has not seen."""
+"""Learns a region's travel times from a log, and measures their error by cross-validation."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -13,15 +13,14 @@ from toneout.region.model import Region
 from toneout.routing.history import History
 from toneout.traffic.effects import router_at
 from toneout.traffic.learning.calibration import arrived_within, fit_spread
-from toneout.traffic.learning.fitting import Fitter
-from toneout.traffic.learning.regression import Regression
+from toneout.traffic.learning.fitting import Fitter, Regression
 from toneout.traffic.learning.trips import Trip, find_trips
 
 FEWEST_TRIPS = 10
 
 _FOLDS, _DAYS_FOR_FOLDS = 5, 14
-_CAUTIONS = (0.3, 1.0, 4.0, 16.0)
-_MOST_TRIED = 1000
+_PRIOR_SCALES = (0.3, 1.0, 4.0, 16.0)
+_MOST_TESTED = 1000
 _SHORTEST_S, _DIRECT = 60.0, 1.3
 
 
@@ -43,12 +42,14 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Learned:
+    """The fitted travel times, what they were fitted to, and their accuracy by siren use."""
+
     history: History
     fixes: dict[str, int]
     first_time: float
     last_time: float
     links_seen: float
-    """The share of links that some trip drove. The rest borrow."""
+    """The share of links that some trip drove. The rest follow their class and area."""
     accuracy: dict[bool, Accuracy]
 
 
@@ -65,16 +66,16 @@ def learn(
         )
     trips.sort(key=lambda trip: trip.time)
     fitter, fold_of = Fitter(region), _folds(trips)
-    caution = _best_caution(fitter, *_split(trips, fold_of, _FOLDS - 1))
-    tried: dict[bool, list[tuple[float, float, float]]] = {False: [], True: []}
+    prior_scale = _best_prior_scale(fitter, *_split(trips, fold_of, _FOLDS - 1))
+    tested: dict[bool, list[tuple[float, float, float]]] = {False: [], True: []}
     for fold in range(_FOLDS):
         progress(0.7 + 0.25 * fold / _FOLDS)
         known, unseen = _split(trips, fold_of, fold)
-        learned = replace(region, history=fitter.fit(known, caution))
-        for siren, rows in tried.items():
-            rows += _try(learned, [trip for trip in unseen if trip.siren == siren])
-    history, accuracy = fitter.fit(trips, caution), {}
-    for siren, rows in tried.items():
+        learned = replace(region, history=fitter.fit(known, prior_scale))
+        for siren, rows in tested.items():
+            rows += _test_etas(learned, [trip for trip in unseen if trip.siren == siren])
+    history, accuracy = fitter.fit(trips, prior_scale), {}
+    for siren, rows in tested.items():
         actual_s, eta_s, free_s = np.array(rows).reshape(-1, 3).T
         history.patterns[siren] = replace(
             history.patterns[siren], spread=fit_spread(eta_s, actual_s)
@@ -97,23 +98,23 @@ def _split(trips: Sequence[Trip], fold_of: Ints, fold: int) -> tuple[list[Trip],
     return known, [trips[at] for at in np.flatnonzero(fold_of == fold).tolist()]
 
 
-def _best_caution(fitter: Fitter, known: list[Trip], unseen: list[Trip]) -> float:
-    def error_s(caution: float) -> float:
-        history, total_s = fitter.fit(known, caution), 0.0
+def _best_prior_scale(fitter: Fitter, known: list[Trip], unseen: list[Trip]) -> float:
+    def error_s(prior_scale: float) -> float:
+        history, total_s = fitter.fit(known, prior_scale), 0.0
         for siren in (False, True):
             if own := [trip for trip in unseen if trip.siren == siren]:
                 data = Regression(own, history.timezone)
                 total_s += data.error_s(history.factors(siren, data.link, data.time))
         return total_s
 
-    return min(_CAUTIONS, key=error_s)
+    return min(_PRIOR_SCALES, key=error_s)
 
 
-def _try(region: Region, trips: list[Trip]) -> list[tuple[float, float, float]]:
+def _test_etas(region: Region, trips: list[Trip]) -> list[tuple[float, float, float]]:
     """The time taken, the ETA and the map's time. The ETA knows the two ends, not the route."""
     rows, on_map = [], region.router()
     long = [trip for trip in trips if trip.seconds >= _SHORTEST_S]
-    for trip in long[:: max(1, len(long) * _FOLDS // _MOST_TRIED)]:
+    for trip in long[:: max(1, len(long) * _FOLDS // _MOST_TESTED)]:
         # To the start of its last road, and then the part of that which it drove.
         assert trip.end.road is not None
         end = replace(trip.end, node=int(region.network.tail[trip.end.road]), road=None)

@@ -1,4 +1,4 @@
-"""The drives in a tracker log."""
+"""Finds the unbroken drives in a tracker log, and matches them to roads."""
 
 import math
 from collections import Counter

@@ -1,10 +1,15 @@
-"""Estimates `demand.csv` and `demand_hours.csv` from `calls.csv`."""
+"""Estimates `demand.csv` and `demand_hours.csv` from `calls.csv`.
+
+Counts of calls are smoothed as much as they need: a lot when they are few, and little when many.
+Each estimate is a blend of several smoothers. The blend is the one that best predicts each call
+from all the others (stacking: Smyth and Wolpert), so there is no bandwidth to choose.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, gaussian_filter
 from scipy.spatial import KDTree
 
 from toneout.errors import InputError
@@ -13,15 +18,9 @@ from toneout.formats.dates import DAY_S
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.formats.writing import replacing, write_csv, write_rows
-from toneout.geo import EARTH_RADIUS_M, Floats, Ints, cartesian_m
+from toneout.geo import EARTH_RADIUS_M, Flags, Floats, Ints, cartesian_m
 from toneout.importing.calls.output import check_outputs
 from toneout.importing.calls.positions import strays
-from toneout.importing.demand.smoothing import (
-    ENOUGH_FOR_A_WEEK_H,
-    period_factors,
-    smooth_hours,
-    smooth_places,
-)
 from toneout.region.calls import read_call_times, read_coordinates
 from toneout.region.week import DAYS, HOURS_FILE, HOURS_HEADER, PERIOD_OF_HOUR, PERIODS
 
@@ -29,10 +28,21 @@ _CELL_M, _MOST_CELLS_ACROSS = 400, 600
 _FEWEST_CALLS = 20
 _GAP_S, _GAP_IN_CALLS = 2 * DAY_S, 25
 _DEGREE_M = EARTH_RADIUS_M * np.pi / 180
+_ENOUGH_FOR_A_WEEK_H = 13 * 24
+"""In a shorter history, one busy day would pass for a weekly pattern."""
+_ROUNDS = 300
+_WIDTHS_CELLS = (1, 2, 4, 8)
+_WIDTHS_H = (0.01, 1, 2, 3)
+_PRIORS = (3, 10, 30, 100, 300)
+"""In calls: how many it takes before a place's own mix of periods is half believed."""
+_CLEAR_GAIN = 5
+"""In log likelihood."""
 
 
 @dataclass(frozen=True, slots=True)
 class DemandSummary:
+    """What `toneout calls demand` found and wrote. Its fields are the keys of `--json`."""
+
     calls: int
     days: float
     calls_per_day: float
@@ -93,16 +103,16 @@ def estimate_demand(
     grid = _Grid(points if nodes is None else np.hstack([points, nodes]))
     counts = grid.counts(points)
     called = counts > 0
-    land = binary_dilation(called) if nodes is None else called | (grid.counts(nodes) > 0)
-    per_day = smooth_places(counts, land) * per_hour.sum() / 7
+    allowed = binary_dilation(called) if nodes is None else called | (grid.counts(nodes) > 0)
+    per_day = smooth_places(counts, allowed) * per_hour.sum() / 7
     factors = None
-    if by_day := exposure_h.sum() >= ENOUGH_FOR_A_WEEK_H:
+    if by_day := exposure_h.sum() >= _ENOUGH_FOR_A_WEEK_H:
         # Several calls from one cell in one hour are one event, and no sign of a pattern.
         _, once = np.unique(times // 3600 * counts.size + grid.index(points), return_index=True)
         periods = PERIOD_OF_HOUR[hours[once]]
         grids = [grid.counts(points[:, once[periods == at]]) for at in range(len(PERIODS))]
-        factors = period_factors(np.array(grids), land)
-    places = grid.centres(np.array(np.nonzero(land)))
+        factors = _period_factors(np.array(grids), allowed)
+    places = grid.centres(np.array(np.nonzero(allowed)))
     if nodes is not None:
         nearest = nodes[:, KDTree(cartesian_m(*nodes)).query(cartesian_m(*places))[1]]
         places = np.where(grid.index(nearest) == grid.index(places), nearest, places)
@@ -175,14 +185,14 @@ def _read(
 
 
 def _exposure_h(path: Path, times: Floats, timezone: str, warn: Warn) -> Floats:
-    """How long each hour of the week was watched. A hole in the export is not a quiet spell."""
+    """How long the file covers each hour of the week. A long gap is missing data, and not quiet."""
     times = np.unique(times)
     gaps_s = np.diff(times)
-    holes = np.flatnonzero(gaps_s > max(_GAP_S, _GAP_IN_CALLS * np.quantile(gaps_s, 0.63)))
-    if len(holes):
-        days = gaps_s[holes].sum() / DAY_S
-        warn(f"{path}: {days:,.0f} days in {len(holes)} gaps have no calls, and are not counted")
-    runs = np.split(times, holes + 1)
+    gaps = np.flatnonzero(gaps_s > max(_GAP_S, _GAP_IN_CALLS * np.quantile(gaps_s, 0.63)))
+    if len(gaps):
+        days = gaps_s[gaps].sum() / DAY_S
+        warn(f"{path}: {days:,.0f} days in {len(gaps)} gaps have no calls, and are not counted")
+    runs = np.split(times, gaps + 1)
     exposure_h = np.sum([hours_seen(run[0], run[-1], timezone) for run in runs], axis=0)
     if exposure_h.sum() < WEEK_H - 12:
         warn(
@@ -190,3 +200,72 @@ def _exposure_h(path: Path, times: Floats, timezone: str, warn: Warn) -> Floats:
             "to be like them"
         )
     return np.asarray(exposure_h)
+
+
+def _blend(left_out: Floats, counts: Floats) -> Floats:
+    """The smoothers' weights. `left_out` is each one's chance of a call, had it not seen it."""
+    seen = counts > 0
+    left_out, counts = left_out[:, seen].clip(1e-300), counts[seen]
+    weights = np.full(len(left_out), 1 / len(left_out))
+    for _ in range(_ROUNDS):
+        weights *= left_out @ (counts / (weights @ left_out)) / counts.sum()
+    return weights
+
+
+def smooth_hours(counts: Floats, exposure_h: Floats) -> Floats:
+    """Calls an hour for each hour of the week. One that was never seen borrows from its like."""
+    hour = np.arange(WEEK_H)
+    apart = np.abs(hour[:, None] - hour)
+    in_day, in_week = (np.minimum(apart % size, size - apart % size) for size in (24, WEEK_H))
+    same_kind = (hour[:, None] >= 120) == (hour >= 120)
+    kernels = [np.ones((WEEK_H, WEEK_H))]
+    for width_h in _WIDTHS_H:
+        daily, weekly = (np.exp(-((each / width_h) ** 2) / 2) for each in (in_day, in_week))
+        kernels.append(daily)
+        if exposure_h.sum() >= _ENOUGH_FOR_A_WEEK_H:
+            kernels += [daily * same_kind, weekly]
+    # A quarter of an hour at the mean rate stands in where a kernel has seen nothing.
+    mean = counts.sum() / exposure_h.sum()
+    hours = np.array(kernels) @ exposure_h + 0.25
+    rates = (np.array(kernels) @ counts + 0.25 * mean) / hours
+    scale = counts.sum() / (rates @ exposure_h)[:, None]
+    return np.asarray(_blend(scale * (rates - 1 / hours), counts) @ (scale * rates))
+
+
+def smooth_places(counts: Floats, allowed: Flags) -> Floats:
+    """Each cell's share of the calls. None of it goes to a cell that is not `allowed`."""
+    total, own = counts.sum(), counts[allowed]
+    shares = [own / total, np.full(len(own), 1 / len(own))]
+    left_out = [(own - 1) / (total - 1), shares[1]]
+    for width in _WIDTHS_CELLS:
+        allowed_share = _spread(allowed.astype(np.float64), width)
+        sent = np.divide(counts, allowed_share, out=np.zeros_like(counts), where=allowed)
+        spread = _spread(sent, width)[allowed]
+        shares.append(spread / total)
+        left_out.append((spread - 1 / allowed_share[allowed]) / (total - 1))
+    return np.asarray(_blend(np.array(left_out), own) @ shares)
+
+
+def _period_factors(counts: Floats, allowed: Flags) -> Floats | None:
+    """How much more than its usual share each cell has in each period, if that clearly varies.
+
+    `counts` has a grid for each period.
+    """
+    own = counts[:, allowed]
+    usual = ((own.sum(axis=1) + 1) / (own.sum() + len(own)))[:, None]
+    seen = own > 0
+    best_gain, best = float(_CLEAR_GAIN), None
+    for width in (0, *_WIDTHS_CELLS):
+        near = np.array([_spread(grid, width)[allowed] for grid in counts])
+        for prior in _PRIORS:
+            mix, total = near + prior * usual, near.sum(axis=0) + prior
+            gain = float(own[seen] @ np.log(((mix - 1) / (total - 1) / usual)[seen]))
+            if gain > best_gain:
+                best_gain, best = gain, mix / total / usual
+    return best
+
+
+def _spread(grid: Floats, width: float) -> Floats:
+    """A Gaussian blur in which a cell's own value has the weight 1."""
+    peak = gaussian_filter(np.ones((1, 1)), width, mode="constant")[0, 0]
+    return np.asarray(gaussian_filter(grid, width, mode="constant") / peak)

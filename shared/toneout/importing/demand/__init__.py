@@ -1,1 +1,0 @@
-"""Estimates from `calls.csv` where and when calls come."""
