@@ -99,6 +99,13 @@ def test_an_unknown_or_mixed_order_is_refused_with_its_fix(read, reader, cells):
         read(reader, *cells)
 
 
+@pytest.mark.parametrize("reader", READERS)
+def test_a_short_year_is_never_taken_to_come_first_in_silence(read, reader):
+    warnings = []
+    read(reader, "30/04/26 10:00", "31/04/26 10:00", warn=warnings.append)
+    assert "row 3: ASSUMED year first, as '31/04/26 10:00'" in warnings[0]
+
+
 @pytest.mark.parametrize("reader", [tracker_log, calls_csv])
 def test_where_no_option_can_say_a_short_year_is_taken_to_come_last(read, reader):
     warnings = []

@@ -126,12 +126,13 @@ def demand(
     json: options.Json = False,
 ) -> None:
     """Estimate demand by place and hour of the week, as demand.csv and demand_hours.csv."""
-    from toneout.importing.calls.options import ImportOptions
+    from toneout.formats.dates.instants import zone_named
     from toneout.importing.demand import estimate_demand
 
     config = _config(out)
-    if not (zone := ImportOptions(timezone or (config.timezone if config else None)).zone):
+    if not (timezone := timezone or (config.timezone if config else None)):
         raise InputError(f"{out}: has no region.toml to say the local time; give --timezone")
+    zone = zone_named(timezone)
     found = estimate_demand(file, out, zone.key, warn, *([config.outside_km] if config else []))
     if json:
         print_json(asdict(found))

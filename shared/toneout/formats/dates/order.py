@@ -11,6 +11,7 @@ from toneout.formats.text import Warn
 from toneout.geo import Flags
 
 _WORDS = ("month first", "day first", "year first")
+_WRITE_ISO = "write them as 2026-04-13 08:15"
 _TIGHTER = 5
 """Calls come every day, so the wrong reading scatters them over a span many times as long."""
 _UNITED_STATES = re.compile(
@@ -41,7 +42,7 @@ def find_order(
 
     def fix(orders: Iterable[int], lead: str = "give") -> str:
         flags = " or ".join(f"--date-order {ORDERS[at]}" for at in orders)
-        return f"{lead} {flags}" if has_option else "write them as 2026-04-13 08:15"
+        return f"{lead} {flags}" if has_option else _WRITE_ISO
 
     counts = real.sum(axis=1)
     best = int(counts.argmax())
@@ -59,6 +60,10 @@ def find_order(
         for order in np.flatnonzero(counts == counts[best]).tolist()
         if order == best or not np.array_equal(days[order], days[best], equal_nan=True)
     ]
+    if rivals == [2]:
+        # One mistyped 31/04/26 is enough to make a file of day-first dates look like this.
+        index, cell = example(real[2] & ~real[1])
+        warn(f"{file.where(index)}: ASSUMED year first, as {cell!r} is not day first; check it")
     if len(rivals) == 1:
         return best
     index, cell = example(real[best] & (days[best] != days[rivals[1]]))
@@ -71,7 +76,7 @@ def find_order(
         raise CellError(file, index, f"{doubt}, and nothing in the file says which; {fix(rivals)}")
     if order is None and rivals != [best, 2]:
         cause = "not a time that shows whether the day or the month comes first"
-        raise CellError(file, index, f"time {cell!r}: {cause}, and nor is any other; {fix(())}")
+        raise CellError(file, index, f"time {cell!r}: {cause}, and nor is any other; {_WRITE_ISO}")
     if order is None:
         order, reason = best, "the year usually comes last"
     warn(
