@@ -28,27 +28,39 @@ def figures_of(folder, policy):
     return figures
 
 
-def assert_baseline_reproduces(folder, policy, reference):
-    """`reference` has an independent simulator's figures, in the order of `NAMES`."""
-    figures = figures_of(folder, policy)
-    assert figures["moves_per_shift"] == figures["diversions_per_shift"] == 0
-    for name, expected in zip(NAMES, reference, strict=True):
-        tolerance = 1 if name.endswith("_pct") else 0.02 * expected
-        assert figures[name] == pytest.approx(expected, abs=tolerance), name
+@pytest.mark.slow
+class CityChecks:
+    """A subclass names the `city` and gives its figures.
 
+    `nearest` and `dmexclp` are an independent simulator's, in the order of `NAMES`. `late_pct` and
+    `urgent_late_ratio` limit the default policy. Ratios are to the figures of `nearest`.
+    """
 
-def assert_default_keeps_its_limits(folder, late_pct, urgent_late_ratio):
-    """The ratios are to the figures of `nearest`."""
-    ours, nearest = figures_of(folder, "default"), figures_of(folder, "nearest")
-    ratios = {
-        "urgent_late_pct": urgent_late_ratio,
-        "routine_late_pct": 1,
-        "mean_s": 1,
-        "urgent_mean_s": 1,
-        "urgent_p95_s": 1,
-        "urgent_p99_s": 1.1,
-        "empty_min_per_shift": 1.75,
-    }
-    limits = {name: ratio * nearest[name] for name, ratio in ratios.items()}
-    limits |= {"late_pct": late_pct, "moves_per_shift": 4, "diversions_per_call": 0.2}
-    assert {name: (ours[name], most) for name, most in limits.items() if ours[name] > most} == {}
+    @pytest.fixture
+    def folder(self, test_data):
+        return test_data / "regions" / self.city
+
+    @pytest.mark.parametrize("policy", ["nearest", "dmexclp"])
+    def test_a_baseline_reproduces_the_reference_figures(self, folder, policy):
+        figures = figures_of(folder, policy)
+        assert figures["moves_per_shift"] == figures["diversions_per_shift"] == 0
+        for name, expected in zip(NAMES, getattr(self, policy), strict=True):
+            tolerance = 1 if name.endswith("_pct") else 0.02 * expected
+            assert figures[name] == pytest.approx(expected, abs=tolerance), name
+
+    def test_the_default_cuts_late_calls_within_its_limits(self, folder):
+        ours, nearest = figures_of(folder, "default"), figures_of(folder, "nearest")
+        ratios = {
+            "urgent_late_pct": self.urgent_late_ratio,
+            "routine_late_pct": 1,
+            "mean_s": 1,
+            "urgent_mean_s": 1,
+            "urgent_p95_s": 1,
+            "urgent_p99_s": 1.1,
+            "empty_min_per_shift": 1.75,
+        }
+        limits = {name: ratio * nearest[name] for name, ratio in ratios.items()}
+        limits |= {"late_pct": self.late_pct, "moves_per_shift": 4, "diversions_per_call": 0.2}
+        assert {
+            name: (ours[name], most) for name, most in limits.items() if ours[name] > most
+        } == {}
