@@ -113,6 +113,7 @@ services:
     depends_on:
       kafka: {condition: service_healthy}
 
+  # scripts/write_manifests.py writes these lines, for each service with no block of its own.
   intake: {<<: *service, command: [run, intake]}
   avl: {<<: *service, command: [run, avl]}
   traffic: {<<: *service, command: [run, traffic]}

@@ -21,7 +21,7 @@ _PATIENCE_S = 120
 Advice = dict[str, Any]
 
 
-class Cad:
+class TimingCad:
     def __init__(self, producer: AIOKafkaProducer, prefix: str, stages: Mapping[int, str]) -> None:
         self._producer, self._prefix, self._stages = producer, prefix, stages
         self._serial = itertools.count()
@@ -100,12 +100,12 @@ class Cad:
 @asynccontextmanager
 async def cad_on(
     kafka: str, prefix: str, stages: Mapping[int, str] | None = None
-) -> AsyncIterator[Cad]:
+) -> AsyncIterator[TimingCad]:
     """`stages` gives a call's further statuses, each by how many calls have come after it."""
     topics = [prefix + "dispatches", prefix + "moves"]
     consumer = AIOKafkaConsumer(*topics, bootstrap_servers=kafka, auto_offset_reset="earliest")
     async with consumer, AIOKafkaProducer(bootstrap_servers=kafka) as producer:
-        cad = Cad(producer, prefix, stages or {})
+        cad = TimingCad(producer, prefix, stages or {})
         listening = asyncio.create_task(cad.listen(consumer))
         try:
             yield cad

@@ -81,7 +81,7 @@ window.usable = (async () => {
 </script>"""
 
 
-class Run:
+class ConsoleRun:
     def __init__(
         self, browser: Browser, producer: AIOKafkaProducer, services: Services, region: Region
     ) -> None:
@@ -178,7 +178,7 @@ async def measure(
     producer, console = AIOKafkaProducer(bootstrap_servers=kafka), {"console": services["console"]}
     async with async_playwright() as playwright, consumer, producer:
         browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        run = Run(browser, producer, services, region)
+        run = ConsoleRun(browser, producer, services, region)
         listening = asyncio.create_task(run.listen(consumer))
         page, first_ms = await run.open()
         began, before = time.monotonic(), cpu_s(console)

@@ -15,20 +15,20 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from tests.faults.rig import rigged
-from tests.faults.rounds import deal, play
+from tests.faults.rounds import choose_faults, play
+from tests.faults.testbed import running_testbed
 from toneout_services.audit.report import CLAIMS, Report
 
 tell = partial(print, file=sys.stderr, flush=True)
 
 
 async def play_round(brokers: int, count: int, seed: int, logs: Path) -> tuple:
-    async with rigged(logs / f"seed-{seed}", seed, brokers) as rig:
-        faults = deal(brokers, count, random.Random(seed))
-        done, report = await play(rig, faults, seed, partial(tell, f"{brokers} broker(s)"))
+    async with running_testbed(logs / f"seed-{seed}", seed, brokers) as testbed:
+        faults = choose_faults(brokers, count, random.Random(seed))
+        done, report = await play(testbed, faults, seed, partial(tell, f"{brokers} broker(s)"))
     for check, examples in report.examples.items():
         print(*(f"Seed {seed}, {check}: {each}" for each in examples), sep="\n", flush=True)
-    return done, report, rig.instances.unplanned_exits
+    return done, report, testbed.instances.unplanned_exits
 
 
 async def run(sizes: list[int], least_faults: int, first_seed: int, logs: Path) -> bool:

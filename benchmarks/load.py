@@ -24,7 +24,7 @@ import numpy as np
 import psutil
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from benchmarks.cad import OPEN_INCIDENTS, Cad, cad_on
+from benchmarks.cad import OPEN_INCIDENTS, TimingCad, cad_on
 from benchmarks.deployment import (
     Services,
     cpu_s,
@@ -81,7 +81,7 @@ class Step:
 
 @dataclass
 class Driver:
-    cad: Cad
+    cad: TimingCad
     trackers: Trackers
     calls: Iterator[Call]
     services: Services

@@ -32,7 +32,7 @@ from toneout.region.model import Region
 from toneout.simulation.city import write_generated_city
 from toneout.simulation.run import converse
 from toneout.simulation.world import World
-from toneout_services.paths.wants import Wants
+from toneout_services.paths.handler import TablePlanner
 
 _DAY_S = 86_400
 _NEWS_EVERY_S = 2 * 3600
@@ -43,12 +43,12 @@ _DECLINED_SHARE = 0.1
 class WithPaths(Pipeline):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.wants = Wants(self.intake.region)
+        self.wants = TablePlanner(self.intake.region)
         for topic in self.wants.topics:
             self._readers[topic].append(self.wants)
 
 
-class ControlRoom:
+class ExtraEvents:
     """What the simulated world does not say."""
 
     def __init__(self, world: World) -> None:
@@ -103,11 +103,11 @@ def play(world: World, pipe: Connection, counts: Counter[str]) -> Iterator[int]:
         assert all(topic is not Topic.DEAD_LETTERS for topic, _ in outputs)
         return [event for _, event in outputs]
 
-    room, conversation, day = ControlRoom(world), converse(world), 1
+    most, conversation, day = ExtraEvents(world), converse(world), 1
     events = next(conversation)
     while True:
-        advice = send([*events, *room.news()])
-        advice += send(list(room.decisions(advice)))
+        advice = send([*events, *most.news()])
+        advice += send(list(most.decisions(advice)))
         if world.now > world.start + day * _DAY_S:
             yield day
             day += 1

@@ -40,20 +40,20 @@ _POM = f"""\
 </project>
 """
 
-_SETTINGS = """\
+SETTINGS = """\
 process.roles=broker,controller
-node.id=1
-controller.quorum.voters=1@127.0.0.1:{controller}
+node.id={number}
+controller.quorum.voters={voters}
 controller.listener.names=CONTROLLER
 listeners={listeners},CONTROLLER://127.0.0.1:{controller}
 advertised.listeners={listeners}
-log.dirs={data}
+log.dirs={folder}/data
 auto.create.topics.enable=false
 group.initial.rebalance.delay.ms=0
 offsets.topic.num.partitions=1
-offsets.topic.replication.factor=1
-transaction.state.log.replication.factor=1
-transaction.state.log.min.isr=1
+offsets.topic.replication.factor={size}
+transaction.state.log.replication.factor={size}
+transaction.state.log.min.isr={majority}
 """
 
 
@@ -109,10 +109,9 @@ def apache_kafka(
     with tempfile.TemporaryDirectory(prefix="toneout-kafka-") as scratch:
         settings, log = Path(scratch, "server.properties"), Path(scratch, "log")
         urls = ",".join([f"PLAINTEXT://127.0.0.1:{port}", *listeners])
-        settings.write_text(
-            _SETTINGS.format(listeners=urls, controller=controller, data=f"{scratch}/data")
-            + more_settings
-        )
+        alone = {"number": 1, "voters": f"1@127.0.0.1:{controller}", "size": 1, "majority": 1}
+        text = SETTINGS.format(listeners=urls, controller=controller, folder=scratch, **alone)
+        settings.write_text(text + more_settings)
         storage = ["kafka.tools.StorageTool", "format", "-t", new_id(), "-c", str(settings)]
         storage += [part for user in scram for part in ("--add-scram", user)]
         with log.open("wb") as output:

@@ -7,7 +7,7 @@ import shutil
 import signal
 from pathlib import Path
 
-from scripts.kafka import JARS, new_id
+from scripts.kafka import JARS, SETTINGS, new_id
 from toneout_services.local.child import Child, free_port
 
 # Several JVMs share a small machine, and none lives long enough to repay the optimising compiler.
@@ -18,22 +18,9 @@ _JAVA = [
     "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
 ]
 
-_SETTINGS = """\
-process.roles=broker,controller
-node.id={number}
-controller.quorum.voters={voters}
-controller.listener.names=CONTROLLER
-listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}
-advertised.listeners=PLAINTEXT://127.0.0.1:{port}
-log.dirs={folder}/data
-auto.create.topics.enable=false
-group.initial.rebalance.delay.ms=0
+_MORE_SETTINGS = """\
 group.min.session.timeout.ms=1000
-offsets.topic.num.partitions=1
-offsets.topic.replication.factor={size}
 transaction.state.log.num.partitions=1
-transaction.state.log.replication.factor={size}
-transaction.state.log.min.isr={majority}
 min.insync.replicas={majority}
 log.cleaner.dedupe.buffer.size=8388608
 broker.heartbeat.interval.ms=500
@@ -91,7 +78,8 @@ class Cluster:
         shared = {"voters": voters, "size": size, "majority": size // 2 + 1}
         for node in self.nodes.values():
             node.folder.mkdir(parents=True)
-            node.settings.write_text(_SETTINGS.format(**vars(node), **shared))
+            own = vars(node) | {"listeners": f"PLAINTEXT://127.0.0.1:{node.port}"}
+            node.settings.write_text((SETTINGS + _MORE_SETTINGS).format(**own, **shared))
         self._formatted = False
 
     async def format(self) -> None:

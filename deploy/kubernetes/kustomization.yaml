@@ -15,7 +15,7 @@ configMapGenerator:
       - TONEOUT_REDIS=redis://redis:6379
       - TONEOUT_CONSOLE_CONFIG=/etc/toneout/console.toml
 
-resources:
+resources:  # scripts/write_manifests.py lists the services.
   - namespace.yaml
   - network.yaml
   - services/intake.yaml

@@ -9,10 +9,10 @@ tests:
       - {series: 'up{job="toneout",service="dispatch",instance="a"}', values: 1 0x9}
       - {series: 'up{job="toneout",service="dispatch",instance="b"}', values: 1x4 stale}
       - {series: 'up{job="toneout",service="paths",instance="c"}', values: 1x4 0x9}
-      - {series: 'up{job="toneout",service="intake",instance="d"}', values: 1x20}
-      - {series: 'up{job="toneout",service="avl",instance="e"}', values: 1x20}
-      - {series: 'up{job="toneout",service="traffic",instance="f"}', values: 1x20}
-      - {series: 'up{job="toneout",service="relocator",instance="g"}', values: 1x20}
+      - {series: 'up{job="toneout",service="intake",instance="steady"}', values: 1x20}
+      - {series: 'up{job="toneout",service="avl",instance="steady"}', values: 1x20}
+      - {series: 'up{job="toneout",service="traffic",instance="steady"}', values: 1x20}
+      - {series: 'up{job="toneout",service="relocator",instance="steady"}', values: 1x20}
     alert_rule_test:
       - eval_time: 5m10s
         alertname: ToneoutServiceDown

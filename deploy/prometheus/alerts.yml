@@ -3,7 +3,7 @@
 groups:
   - name: toneout-availability
     rules:
-      # A service with no pod has no series at all, so each must be named.
+      # A service with no pod has no series at all, so scripts/write_manifests.py names each.
       - record: service:toneout_instances_up:sum
         expr: >-
           sum by (service) (

@@ -9,7 +9,7 @@ scrape_configs:
   - job_name: toneout
     # The services' own metrics have the label `service` already. `up` and `process_*` get it here.
     honor_labels: true
-    static_configs:
+    static_configs:  # Written by scripts/write_manifests.py.
       - {targets: ["intake:8000"], labels: {service: intake}}
       - {targets: ["avl:8000"], labels: {service: avl}}
       - {targets: ["traffic:8000"], labels: {service: traffic}}

@@ -8,7 +8,7 @@ import pytest_asyncio
 from aiokafka import AIOKafkaConsumer
 from playwright.async_api import async_playwright, expect
 
-from tests.console.deployment import PASSWORD, REGIONS, USERS, Deployment
+from tests.console.deployment import PASSWORD, REGIONS, USERS, ConsoleSystem
 from tests.services.harness import PATIENCE_S, cad_on, started
 from tests.town import write_town
 from toneout_services.console.users import add_user
@@ -62,7 +62,7 @@ async def cad(up):
 @pytest_asyncio.fixture(loop_scope="session")
 async def system(up, cad, browser):
     """Whatever a test does, its pages must have no fault and ask nothing of another host."""
-    system = Deployment(up, cad, browser)
+    system = ConsoleSystem(up, cad, browser)
     yield system
     await system.clear()
     assert system.faults == []

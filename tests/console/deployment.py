@@ -77,7 +77,7 @@ def _is_decision(request):
     return request.url.endswith("/decisions")
 
 
-class Deployment:
+class ConsoleSystem:
     """Opens pages and sends CAD events to the running services, and tidies up after a test."""
 
     def __init__(self, up, cad, browser):

@@ -20,8 +20,8 @@ from toneout_services.console.picture.polylines import lines_along
 from toneout_services.console.picture.state import PictureState
 from toneout_services.console.picture.timing import EventClock, Heartbeat
 from toneout_services.console.picture.view_builder import view_of
+from toneout_services.registry import SERVICES
 from toneout_services.runtime.observability.pulse import PULSE_S, PULSING, Pulse
-from toneout_services.runtime.topics import FLOWS
 
 FRAME_S = 0.5
 
@@ -32,7 +32,7 @@ class RecordingControlRoom(ControlRoom):
     def __init__(self, **layout):
         super().__init__(**layout)
         self.read = []
-        for topic in set(Topic) & set(FLOWS["console"].reads):
+        for topic in set(Topic) & set(SERVICES["console"].reads):
             tap = SimpleNamespace(take=lambda each, on=topic: self.read.append((on, each)) or [])
             self.pipeline._readers[topic].append(tap)
 

@@ -16,13 +16,14 @@ import yaml
 
 from scripts.write_manifests import FOLDER, manifests
 from tests.deploy.compose import compose_model
-from tests.deploy.programs import DEPLOY, EVERY_SERVICE, ROOT, in_background, output_of, program
+from tests.deploy.programs import DEPLOY, ROOT, in_background, output_of, program
 from tests.deploy.queries import api
 from tests.services.harness import get, wait_for
 from toneout_services.local.child import free_port
+from toneout_services.registry import SERVICES
 
 
-class Cluster:
+class KubernetesServer:
     def __init__(self, folder):
         self.config = folder / "kubeconfig"
         self.flags = [f"--kubeconfig={self.config}", f"--cache-dir={folder}", "-n=toneout"]
@@ -43,7 +44,7 @@ class Cluster:
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     folder, token, port = tmp_path_factory.mktemp("cluster"), secrets.token_hex(), free_port()
-    cluster, key = Cluster(folder), folder / "accounts.key"
+    cluster, key = KubernetesServer(folder), folder / "accounts.key"
     store, peers = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
     key.write_text(output_of("openssl", "ecparam", "-name", "prime256v1", "-genkey", "-noout"))
     (folder / "tokens").write_text(f"{token},test,1,system:masters\n")
@@ -155,4 +156,4 @@ def test_prometheus_finds_each_pod_and_names_its_service(cluster, pods, tmp_path
         wait_for(lambda: len(api(address, "targets")["activeTargets"]) == len(pods))
         found = [each["labels"] for each in api(address, "targets")["activeTargets"]]
     labels = {(each["job"], each["service"], each["instance"]) for each in found}
-    assert labels == {("toneout", name, f"{name}-1") for name in EVERY_SERVICE}
+    assert labels == {("toneout", name, f"{name}-1") for name in SERVICES}

@@ -7,11 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from toneout_services.runtime.settings import CONSOLE, SERVICES
-
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
-EVERY_SERVICE = (*SERVICES, CONSOLE)
 
 
 def program(name):

@@ -14,10 +14,11 @@ import yaml
 from scripts.kafka import VERSION
 from tests.deploy.compose import COMPOSE_FILE, compose_model
 from tests.deploy.containers import image
-from tests.deploy.programs import DEPLOY, EVERY_SERVICE, ROOT, output_of
+from tests.deploy.programs import DEPLOY, ROOT, output_of
 from tests.deploy.queries import DASHBOARD, RULES
 from tests.services.harness import finished
 from toneout.region.load import load_region
+from toneout_services.registry import SERVICES
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +53,7 @@ def test_toneout_runs_as_a_user_who_can_write_only_its_volumes(compose):
     assert int(user) > 0
     assert f"--uid {user} " in image()["RUN"]
     owned = image()["RUN"].partition("install -d")[2].split()
-    for name in (*EVERY_SERVICE, "topics", "add-user", "city", "cad"):
+    for name in (*SERVICES, "topics", "add-user", "city", "cad"):
         assert compose[name]["read_only"]
         assert "user" not in compose[name]
         assert all(each["target"] in owned for each in compose[name]["volumes"])
@@ -66,7 +67,7 @@ def test_ports_are_published_on_loopback_only(compose):
 
 def test_all_that_stays_up_is_checked_and_restarted():
     lasting = {name: each for name, each in compose_model().items() if each["restart"] != "no"}
-    assert lasting.keys() == {*EVERY_SERVICE, "kafka", "redis", "prometheus", "grafana"}
+    assert lasting.keys() == {*SERVICES, "kafka", "redis", "prometheus", "grafana"}
     assert all("healthcheck" in each for each in lasting.values())
 
 
@@ -85,7 +86,7 @@ def test_the_demo_cannot_touch_a_real_region(tmp_path):
         for mount in service["volumes"]
         if mount.get("source") == str(tmp_path)
     }
-    assert mounting == dict.fromkeys(EVERY_SERVICE, True)
+    assert mounting == dict.fromkeys(SERVICES, True)
 
 
 def test_a_city_is_not_generated_over_a_region_unasked(tmp_path, tmp_path_factory):
@@ -114,7 +115,7 @@ def test_every_alert_is_seen_to_fire_and_has_its_instructions():
 
 
 def test_a_service_with_no_instance_would_be_missed():
-    assert set(re.findall(r'absent\(.*service="(\w+)"', RULES[0]["expr"])) == set(EVERY_SERVICE)
+    assert set(re.findall(r'absent\(.*service="(\w+)"', RULES[0]["expr"])) == set(SERVICES)
 
 
 def test_grafana_is_given_the_dashboard_and_its_source(compose):

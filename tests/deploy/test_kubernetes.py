@@ -7,8 +7,8 @@ from kubernetes_validate import ValidationError, validate
 
 from scripts.write_manifests import FOLDER, manifests
 from tests.deploy.containers import image
-from tests.deploy.programs import EVERY_SERVICE
 from toneout_services.cli import app
+from toneout_services.registry import SERVICES
 
 OLDEST_KUBERNETES = "1.27"
 KUSTOMIZATION = yaml.safe_load((FOLDER / "kustomization.yaml").read_text())
@@ -35,15 +35,17 @@ def selected(labels):
     }
 
 
-def test_the_manifests_are_current():
-    stored = {path.name: path.read_text() for path in (FOLDER / "services").iterdir()}
-    assert stored == manifests(), "run `python scripts/write_manifests.py`"
+def test_all_that_is_written_from_the_registry_is_current():
+    wanted = manifests()
+    stored = {path: path.read_text() for path in {*wanted, *(FOLDER / "services").iterdir()}}
+    assert stored == wanted, "run `python scripts/write_manifests.py`"
 
 
 def test_each_resource_fits_its_schema_and_a_mistyped_field_does_not():
     for resource in RESOURCES:
         validate(resource, OLDEST_KUBERNETES, strict=True)
-    wrong = next(yaml.safe_load_all(manifests()["intake.yaml"].replace("httpGet", "httpget")))
+    text = (FOLDER / "services/intake.yaml").read_text()
+    wrong = next(yaml.safe_load_all(text.replace("httpGet", "httpget")))
     with pytest.raises(ValidationError, match="httpget"):
         validate(wrong, OLDEST_KUBERNETES, strict=True)
 
@@ -51,10 +53,10 @@ def test_each_resource_fits_its_schema_and_a_mistyped_field_does_not():
 def test_each_service_has_its_own_deployment_and_budget():
     for kind in ("Deployment", "PodDisruptionBudget"):
         chosen = [selected(each["selector"]["matchLabels"]) for each in specs(kind)]
-        assert sorted(map(list, chosen)) == sorted([each] for each in EVERY_SERVICE)
+        assert sorted(map(list, chosen)) == sorted([each] for each in SERVICES)
     (service,), (policy,) = specs("Service"), specs("NetworkPolicy")
     assert selected(service["selector"]) == {"console"}
-    assert selected(policy["podSelector"]["matchLabels"]) == set(EVERY_SERVICE)
+    assert selected(policy["podSelector"]["matchLabels"]) == set(SERVICES)
 
 
 def test_the_pods_fit_the_image_and_the_command():

@@ -13,9 +13,10 @@ import yaml
 
 from tests.deploy.compose import compose_model
 from tests.deploy.containers import COMPILES_AFRESH, Containers, image
-from tests.deploy.programs import DEPLOY, EVERY_SERVICE
+from tests.deploy.programs import DEPLOY
 from tests.deploy.queries import DASHBOARD, RULES, api, panel_queries, selectors, series
 from tests.services.harness import get, wait_for
+from toneout_services.registry import SERVICES
 
 PASSWORD = "only for this test"
 
@@ -27,11 +28,11 @@ def stack(tmp_path_factory):
         stack.up("prometheus", "redis", "city", "kafka")
         added = stack.run("add-user", "desk", "--role", "dispatcher", stdin=PASSWORD)
         assert added.returncode == 0, added.stderr
-        stack.up(*EVERY_SERVICE)
-        for name in ("prometheus", "redis", *EVERY_SERVICE):
+        stack.up(*SERVICES)
+        for name in ("prometheus", "redis", *SERVICES):
             stack.until_healthy(name)
         prometheus = stack.published("prometheus")
-        wait_for(lambda: len(series(prometheus, "toneout_ready == 1")) == len(EVERY_SERVICE))
+        wait_for(lambda: len(series(prometheus, "toneout_ready == 1")) == len(SERVICES))
         stack.up("cad")
         assert stack.processes["cad"].wait(300) == 0, stack.log("cad")
         yield stack
@@ -75,7 +76,7 @@ def test_machine_code_is_kept_in_the_volume(stack):
     assert list(stack.volume(COMPILES_AFRESH, image()["ENV"]["NUMBA_CACHE_DIR"]).rglob("*.nbc"))
 
 
-@pytest.mark.parametrize("service", EVERY_SERVICE)
+@pytest.mark.parametrize("service", SERVICES)
 def test_a_pod_runs_the_same_command_and_its_probes_pass(stack, service):
     text = (DEPLOY / f"kubernetes/services/{service}.yaml").read_text()
     (container,) = next(yaml.safe_load_all(text))["spec"]["template"]["spec"]["containers"]

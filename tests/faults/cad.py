@@ -5,7 +5,6 @@ import itertools
 import json
 import time
 from collections import deque
-from contextlib import asynccontextmanager
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -17,6 +16,7 @@ from toneout.events.base import format_time
 from toneout.events.parsing import parse
 from toneout.events.topics import INPUT_TOPIC_OF, Topic
 from toneout.simulation.world import World
+from toneout_services.runtime.kafka.clients import in_use
 
 SPEED = 60
 _STEP_S = 0.1
@@ -35,7 +35,7 @@ def outgoing(event):
     return Outgoing(INPUT_TOPIC_OF[event["type"]], json.dumps(event).encode(), key.encode())
 
 
-class Cad:
+class FlowingCad:
     def __init__(self, region, calls, settings):
         self.world = World(region, calls, fix_every_s=60, run_id="crew")
         self.flowing = False
@@ -48,7 +48,7 @@ class Cad:
         """Each incident's first `dispatch`."""
         self.heard_at = {}
         """When an incident's first advice, or a tick's echo on a topic, was read."""
-        self.witnesses = set()
+        self.marker_units = set()
         self._settings, self._serial = settings, itertools.count()
         self._queue, self._inbox, self._heard = deque(), [], set()
         self._wake = asyncio.Event()
@@ -72,10 +72,10 @@ class Cad:
     async def sent(self):
         await until("the broker has all that the CAD said", lambda: not self._queue)
 
-    def leave_witness(self):
-        """A unit's only status. Were it lost, no later one would mend the final state."""
+    def add_marker_unit(self):
+        """Sends a new unit's only status. Were it lost, no later event would hide the loss."""
         unit = f"W{next(self._serial)}"
-        self.witnesses.add(unit)
+        self.marker_units.add(unit)
         self.say(self.event("unit_status", unit=unit, status="restocking", unit_type="als"))
 
     def prompt_solve(self):
@@ -127,7 +127,7 @@ class Cad:
     async def _produce(self):
         """A message leaves the queue only when the broker has it."""
         prefix, queue = self._settings.topic_prefix, self._queue
-        async with _closing(
+        async with in_use(
             AIOKafkaProducer(bootstrap_servers=self._settings.kafka, enable_idempotence=True)
         ) as producer:
             while True:
@@ -151,7 +151,7 @@ class Cad:
             isolation_level="read_committed",
             metadata_max_age_ms=5000,
         )
-        async with _closing(consumer):
+        async with in_use(consumer):
             async for record in consumer:
                 topic = Topic(record.topic.removeprefix(prefix))
                 event, _ = parse(topic, record.value)
@@ -163,16 +163,6 @@ class Cad:
                     if event.type == "dispatch":
                         self.advice.setdefault(event.incident, event)
                         self.heard_at.setdefault(event.incident, time.monotonic())
-
-
-@asynccontextmanager
-async def _closing(client):
-    """Unlike the client's own context, it does not wait for a broker that has gone."""
-    try:
-        await client.start()
-        yield client
-    finally:
-        await asyncio.wait([asyncio.create_task(client.stop())], timeout=2)
 
 
 async def _reconnecting(work):

@@ -11,38 +11,38 @@ from toneout.events.base import format_time
 _DAY_S = 86_400
 
 
-async def repeat(rig, rng, _):
-    await until("enough has been said", lambda: len(rig.cad.recent) > 30)
-    rig.cad.send(*rng.sample(list(rig.cad.recent), 30))
-    await rig.cad.sent()
+async def repeat(testbed, rng, _):
+    await until("enough has been said", lambda: len(testbed.cad.recent) > 30)
+    testbed.cad.send(*rng.sample(list(testbed.cad.recent), 30))
+    await testbed.cad.sent()
 
 
-async def delay(rig, rng, _):
+async def delay(testbed, rng, _):
     """By minutes of event time, behind a later call and a later tick."""
-    late = await _held_back(rig.cad, rng.uniform(2, 5))
-    rig.cad.leave_witness()
-    rig.cad.say(rig.cad.event("tick"), *late)
-    await rig.cad.sent()
+    late = await _held_back(testbed.cad, rng.uniform(2, 5))
+    testbed.cad.add_marker_unit()
+    testbed.cad.say(testbed.cad.event("tick"), *late)
+    await testbed.cad.sent()
 
 
-async def reorder(rig, rng, _):
-    events = await _held_back(rig.cad, rng.uniform(1, 3))
+async def reorder(testbed, rng, _):
+    events = await _held_back(testbed.cad, rng.uniform(1, 3))
     shuffled = list(events)
     while shuffled == events:
         rng.shuffle(shuffled)
-    rig.cad.say(*shuffled)
-    await rig.cad.sent()
+    testbed.cad.say(*shuffled)
+    await testbed.cad.sent()
 
 
-async def poison(rig, rng, _):
-    messages = poison_messages(rig.cad)
-    rig.cad.send(*rng.sample(messages, len(messages)))
-    await rig.cad.sent()
+async def poison(testbed, rng, _):
+    messages = poison_messages(testbed.cad)
+    testbed.cad.send(*rng.sample(messages, len(messages)))
+    await testbed.cad.sent()
 
 
-async def wrong_clock(rig, rng, _):
+async def wrong_clock(testbed, rng, _):
     """In events and in Kafka's timestamps. Advice must return to the CAD's true time."""
-    cad = rig.cad
+    cad = testbed.cad
     for error_s in rng.sample((-cad.now, -400 * _DAY_S, -3600, 3600, 400 * _DAY_S, 2e11), 2):
         stamp = {"time": format_time(cad.now + error_s)}
         events = [

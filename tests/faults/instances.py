@@ -13,14 +13,14 @@ from pathlib import Path
 from aiohttp import ClientError
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.faults.forking import Forker
 from tests.faults.waiting import until
+from tests.services.forking import fork_toneout
 from toneout_services.local.child import Child, free_port
 
 _ROOT = Path(__file__).resolve().parents[2]
 
 
-class Instance:
+class ServiceInstance:
     def __init__(self, service, options, log, launch, http):
         self.service, self.log, self._http, self._port = service, log, http, free_port()
         self.child = launch(["run", service, *options, f"--port={self._port}"], log)
@@ -58,14 +58,13 @@ class Instance:
 class Instances:
     """Starts again any that ends by itself, as a supervisor would, and counts it."""
 
-    def __init__(self, folder, options, orders, http):
+    def __init__(self, folder, options, fault_files, http):
         self.running = []
         self.unplanned_exits = Counter()
         self._folder, self._options, self._http = folder, options, http
         path = os.pathsep.join([str(_ROOT), *os.environ.get("PYTHONPATH", "").split(os.pathsep)])
-        own = {"FAULT_ORDERS": str(orders), "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+        own = {"FAULT_FILES": str(fault_files), "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
         self._environment = os.environ | own
-        self.forker = Forker(self._environment)
         self._serial = itertools.count()
 
     def of(self, service):
@@ -74,9 +73,12 @@ class Instances:
     def start(self, service, *, afresh=False):
         """Afresh, it pays for its imports, and has a hash seed that no other instance had."""
         log = self._folder / f"{service}-{next(self._serial)}.log"
-        launch = self._spawn if afresh else self.forker.start
-        self.running.append(Instance(service, self._options, log, launch, self._http))
+        launch = self._spawn if afresh else self._fork
+        self.running.append(ServiceInstance(service, self._options, log, launch, self._http))
         return self.running[-1]
+
+    def _fork(self, arguments, log):
+        return fork_toneout(arguments, log, log, self._environment)
 
     def _spawn(self, arguments, log):
         with log.open("wb") as output:

@@ -1,7 +1,7 @@
-"""A user's policy, `tests.faults.policy:policy`, that misbehaves once for each order it is left.
+"""A user's policy, `tests.faults.policy:policy`, that fails once for each fault file.
 
-An order is a file named after the service, in the folder that FAULT_ORDERS names. The process
-that takes it renames it, and then throws, or does not return while the file is there.
+That is a file named after the service, in the folder that FAULT_FILES names. The process that takes
+it renames it, and then throws, or does not return while the file is there.
 """
 
 import os
@@ -13,10 +13,10 @@ from toneout import Policy
 _default = Policy()
 
 
-def _obey(service):
-    order = Path(os.environ["FAULT_ORDERS"], service)
+def _misbehave(service):
+    fault = Path(os.environ["FAULT_FILES"], service)
     try:
-        taken = order.rename(order.with_suffix(f".{os.getpid()}"))
+        taken = fault.rename(fault.with_suffix(f".{os.getpid()}"))
     except FileNotFoundError:
         return
     if taken.read_text() == "throw":
@@ -25,19 +25,19 @@ def _obey(service):
         time.sleep(0.05)
 
 
-class Dispatch:
+class FaultyDispatch:
     def assign(self, problem):
-        _obey("dispatch")
+        _misbehave("dispatch")
         return _default.dispatch.assign(problem)
 
 
-class MoveUp:
+class FaultyMoveUp:
     def post_for(self, unit, problem):
         return _default.move_up.post_for(unit, problem)
 
     def move_ups(self, role, problem):
-        _obey("relocator")
+        _misbehave("relocator")
         return _default.move_up.move_ups(role, problem)
 
 
-policy = Policy(Dispatch(), MoveUp())
+policy = Policy(FaultyDispatch(), FaultyMoveUp())

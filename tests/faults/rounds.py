@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from tests.faults import feed_faults, server_faults, service_faults
-from toneout_services.runtime.settings import CONSOLE, SERVICES
+from toneout_services.registry import CONSOLE, HANDLER_SERVICES
 
 AT_ONCE = 6
 
@@ -39,7 +39,7 @@ def every_fault(brokers):
     of_feed = (feed_faults.repeat, feed_faults.delay, feed_faults.reorder)
     of_feed += (feed_faults.poison, feed_faults.wrong_clock)
     return [
-        *(Fault(each, service) for each in of_processes for service in SERVICES),
+        *(Fault(each, service) for each in of_processes for service in HANDLER_SERVICES),
         *(Fault(each, service) for each in of_solvers for service in service_faults.DECIDERS),
         Fault(service_faults.solver_hangs, "dispatch"),
         Fault(service_faults.kill_console, CONSOLE),
@@ -49,23 +49,23 @@ def every_fault(brokers):
     ]
 
 
-def deal(brokers, count, rng):
+def choose_faults(brokers, count, rng):
     """Every fault once, and more up to `count`.
 
     Each more goes to the target that has fewest. One of Kafka counts threefold, as it stops all.
     """
     every = every_fault(brokers)
-    dealt = list(every)
-    while len(dealt) < count:
-        loads = Counter(each.target for each in dealt)
+    chosen = list(every)
+    while len(chosen) < count:
+        loads = Counter(each.target for each in chosen)
         loads["kafka"] *= 3
         target = min(loads, key=loads.get)
         choices = [each for each in every if each.target == target]
-        dealt.append(min(rng.sample(choices, len(choices)), key=dealt.count))
-    return dealt
+        chosen.append(min(rng.sample(choices, len(choices)), key=chosen.count))
+    return chosen
 
 
-async def play(rig, faults, seed, tell=print):
+async def play(testbed, faults, seed, tell=print):
     """Gives the faults that took, and the audit's report.
 
     The seed fixes the calls, each fault's choices and the order of faults on one target. How
@@ -76,15 +76,15 @@ async def play(rig, faults, seed, tell=print):
     async def inject(fault, rng):
         tell(f"{time.monotonic() - began:6.1f} s  {fault}")
         try:
-            await fault.inject(rig, rng, fault.target)
-            await rig.cad.probe()
+            await fault.inject(testbed, rng, fault.target)
+            await testbed.cad.probe()
         except Exception as error:
             error.add_note(f"in the fault '{fault}', with seed {seed}")
             raise
         tell(f"{time.monotonic() - began:6.1f} s  {fault}: survived")
         done.append(fault)
 
-    async def lane(target):
+    async def inject_all(target):
         rng = random.Random(f"{seed} {target}")
         own = [each for each in faults if each.target == target]
         for fault in rng.sample(own, len(own)):
@@ -93,9 +93,9 @@ async def play(rig, faults, seed, tell=print):
                 await inject(fault, rng)
 
     await inject(COLD_START, random.Random(seed))
-    rig.cad.flowing, room = True, asyncio.Semaphore(AT_ONCE)
+    testbed.cad.flowing, room = True, asyncio.Semaphore(AT_ONCE)
     async with asyncio.TaskGroup() as tasks:
         for target in dict.fromkeys(each.target for each in faults):
-            tasks.create_task(lane(target))
-    rig.cad.say(rig.cad.call())
-    return done, await rig.audit()
+            tasks.create_task(inject_all(target))
+    testbed.cad.say(testbed.cad.call())
+    return done, await testbed.audit()

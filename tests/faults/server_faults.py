@@ -10,124 +10,126 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
-from tests.faults.rig import STUCK_S
+from tests.faults.testbed import STUCK_S
 from tests.faults.waiting import until
-from toneout_services.runtime.settings import CONSOLE, SERVICES
+from toneout_services.registry import SERVICES
 
 _ON_THE_WAY = ("cad", "operations", "dispatches", "state.dispatch")
 
 
-async def start_before_broker(rig, rng, _):
-    for instance in [rig.instances.start(service) for service in (*SERVICES, CONSOLE)]:
+async def start_before_broker(testbed, rng, _):
+    for instance in [testbed.instances.start(service) for service in SERVICES]:
 
         async def waits(instance=instance):
             return await instance.status() == "starting"
 
         await until(f"{instance} waits for the broker", waits, 0.25)
-    assert await _partitions(rig) is None, "a broker was running"
-    rig.cad.leave_witness()
-    *majority, last = rig.cluster.nodes.values()
+    assert await _partitions(testbed) is None, "a broker was running"
+    testbed.cad.add_marker_unit()
+    *majority, last = testbed.cluster.nodes.values()
     await asyncio.gather(*(node.start() for node in majority))
     # Long enough for a service to find a cluster that is not whole.
     await asyncio.sleep(3 if majority else 0)
     await last.start()
-    await rig.all_active()
-    replicas = {len(each["replicas"]) for each in (await _in_sync(rig)).values()}
-    assert replicas == {len(rig.cluster.nodes)}, "topics were made before the cluster was whole"
+    await testbed.all_active()
+    replicas = {len(each["replicas"]) for each in (await _in_sync(testbed)).values()}
+    assert replicas == {len(testbed.cluster.nodes)}, "topics were made before the cluster was whole"
 
 
-async def restart_broker(rig, rng, _):
+async def restart_broker(testbed, rng, _):
     """Every broker is killed outright."""
-    await rig.cluster.kill()
-    assert await _partitions(rig) is None, "a broker survived"
-    rig.cad.leave_witness()
+    await testbed.cluster.kill()
+    assert await _partitions(testbed) is None, "a broker survived"
+    testbed.cad.add_marker_unit()
     await asyncio.sleep(rng.uniform(0, 3))
-    await rig.cluster.start()
-    await _in_sync(rig)
+    await testbed.cluster.start()
+    await _in_sync(testbed)
 
 
-async def long_outage(rig, rng, _):
+async def long_outage(testbed, rng, _):
     """Longer than a consumer may be stuck. Were health to turn red, all would be restarted."""
-    await rig.cluster.kill()
-    rig.cad.leave_witness()
+    await testbed.cluster.kill()
+    testbed.cad.add_marker_unit()
     await asyncio.sleep(STUCK_S + 3)
     # A solver that another fault holds up is truly stuck.
-    red = [str(each) for each in rig.instances.of("intake") if await each.status() == "stuck"]
-    await rig.cluster.start()
+    red = [str(each) for each in testbed.instances.of("intake") if await each.status() == "stuck"]
+    await testbed.cluster.start()
     assert not red, f"{red} took the outage for its own fault"
-    await _in_sync(rig)
+    await _in_sync(testbed)
 
 
-async def kill_leader(rig, rng, _):
+async def kill_leader(testbed, rng, _):
     """Of a partition that calls pass through. Advice must resume while it is still down."""
-    partitions = await _in_sync(rig)
-    topic = rig.settings.topic_prefix + rng.choice(_ON_THE_WAY)
+    partitions = await _in_sync(testbed)
+    topic = testbed.settings.topic_prefix + rng.choice(_ON_THE_WAY)
     leader = rng.choice([each["leader"] for key, each in partitions.items() if key[0] == topic])
-    await rig.cluster.nodes[leader].kill()
-    rig.cad.leave_witness()
+    await testbed.cluster.nodes[leader].kill()
+    testbed.cad.add_marker_unit()
 
     async def replaced():
-        now = await _partitions(rig)
+        now = await _partitions(testbed)
         return now and not {each["leader"] for each in now.values()} & {leader, -1}
 
     await until(f"broker {leader} leads nothing", replaced, 0.5)
-    await rig.cad.probe()
-    await rig.cluster.nodes[leader].start()
-    await _in_sync(rig)
+    await testbed.cad.probe()
+    await testbed.cluster.nodes[leader].start()
+    await _in_sync(testbed)
 
 
-async def flush_redis(rig, rng, _):
-    await _filled(rig)
-    async with _redis(rig, 60) as redis, redis.pipeline() as at_once:
+async def flush_redis(testbed, rng, _):
+    await _filled(testbed)
+    async with _redis(testbed, 60) as redis, redis.pipeline() as at_once:
         before, _, after = await at_once.dbsize().flushall().dbsize().execute()
     assert before and not after
-    await _filled(rig)
+    await _filled(testbed)
 
 
-async def kill_redis(rig, rng, _):
-    await _filled(rig)
-    os.kill(rig.cache.child.pid, signal.SIGKILL)
-    await rig.cache.stop()
-    await _advises_with_no_cache(rig)
-    await rig.cache.start()
-    await _filled(rig)
+async def kill_redis(testbed, rng, _):
+    await _filled(testbed)
+    os.kill(testbed.cache.child.pid, signal.SIGKILL)
+    await testbed.cache.stop()
+    await _advises_with_no_cache(testbed)
+    await testbed.cache.start()
+    await _filled(testbed)
 
 
-async def stall_redis(rig, rng, _):
-    await _filled(rig)
-    os.kill(rig.cache.child.pid, signal.SIGSTOP)
+async def stall_redis(testbed, rng, _):
+    await _filled(testbed)
+    os.kill(testbed.cache.child.pid, signal.SIGSTOP)
     try:
-        await _advises_with_no_cache(rig)
+        await _advises_with_no_cache(testbed)
         await asyncio.sleep(rng.uniform(1, 4))
     finally:
-        os.kill(rig.cache.child.pid, signal.SIGCONT)
+        os.kill(testbed.cache.child.pid, signal.SIGCONT)
 
 
-async def _advises_with_no_cache(rig):
-    assert await _keys(rig) is None, "Redis still answers"
-    await rig.cad.probe()
+async def _advises_with_no_cache(testbed):
+    assert await _keys(testbed) is None, "Redis still answers"
+    await testbed.cad.probe()
 
 
-async def _filled(rig):
-    await until("the cache is filled", lambda: _keys(rig), 0.5)
+async def _filled(testbed):
+    await until("the cache is filled", lambda: _keys(testbed), 0.5)
 
 
-def _redis(rig, timeout_s):
-    return Redis.from_url(rig.settings.redis, socket_timeout=timeout_s, retry=Retry(NoBackoff(), 0))
+def _redis(testbed, timeout_s):
+    return Redis.from_url(
+        testbed.settings.redis, socket_timeout=timeout_s, retry=Retry(NoBackoff(), 0)
+    )
 
 
-async def _keys(rig):
+async def _keys(testbed):
     try:
-        async with _redis(rig, 1) as redis:
+        async with _redis(testbed, 1) as redis:
             return await redis.dbsize()
     except RedisError:
         return None
 
 
-async def _partitions(rig):
+async def _partitions(testbed):
     """None if no broker answers."""
     try:
-        async with rig.admin() as admin:
+        async with testbed.admin() as admin:
             topics = await admin.describe_topics()
     except (KafkaError, OSError):
         return None
@@ -138,9 +140,9 @@ async def _partitions(rig):
     }
 
 
-async def _in_sync(rig):
+async def _in_sync(testbed):
     async def whole():
-        now = await _partitions(rig) or {}
+        now = await _partitions(testbed) or {}
         in_sync = all(len(each["isr"]) == len(each["replicas"]) for each in now.values())
         return in_sync and all(each["leader"] >= 0 for each in now.values()) and now
 

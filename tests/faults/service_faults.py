@@ -4,115 +4,117 @@ import asyncio
 import signal
 from contextlib import asynccontextmanager
 
-from tests.faults.rig import SESSION_TIMEOUT_S
+from tests.faults.testbed import SESSION_TIMEOUT_S
 from tests.faults.waiting import until
 
 DECIDERS = ("dispatch", "relocator")
 OVERRUN_S = SESSION_TIMEOUT_S + 2
 
 
-async def kill(rig, rng, service):
-    await _kill(rig, await rig.instances.active(service))
+async def kill(testbed, rng, service):
+    await _kill(testbed, await testbed.instances.active(service))
     await asyncio.sleep(rng.uniform(0, 1))
-    rig.instances.start(service, afresh=True)
-    await rig.instances.active(service)
+    testbed.instances.start(service, afresh=True)
+    await testbed.instances.active(service)
 
 
-async def kill_console(rig, rng, service):
-    await _kill(rig, await rig.instances.active(service))
-    rig.instances.start(service)
-    await rig.console_shows_every_witness()
+async def kill_console(testbed, rng, service):
+    await _kill(testbed, await testbed.instances.active(service))
+    testbed.instances.start(service)
+    await testbed.console_shows_every_marker()
 
 
-async def kill_with_standby(rig, rng, service, *, afresh=False):
+async def kill_with_standby(testbed, rng, service, *, afresh=False):
     """Gives the seconds from the kill until a call made just after it is answered."""
-    victim = await _with_standby(rig, service, afresh=afresh)
+    victim = await _with_standby(testbed, service, afresh=afresh)
     await asyncio.sleep(rng.uniform(0, 1))
-    await _kill(rig, victim)
-    _, waited_s = await rig.cad.probe()
-    assert await rig.instances.active(service) is not victim
+    await _kill(testbed, victim)
+    _, waited_s = await testbed.cad.probe()
+    assert await testbed.instances.active(service) is not victim
     return waited_s
 
 
-async def replace(rig, rng, service):
+async def replace(testbed, rng, service):
     """As in a rolling upgrade."""
-    old = await _with_standby(rig, service)
-    rig.cad.leave_witness()
-    code = await rig.instances.end(old)
+    old = await _with_standby(testbed, service)
+    testbed.cad.add_marker_unit()
+    code = await testbed.instances.end(old)
     assert code == 0, f"{old} ended with {code}"
-    await rig.instances.active(service)
+    await testbed.instances.active(service)
 
 
-async def pause(rig, rng, service):
+async def pause(testbed, rng, service):
     """A decider is frozen in a solve, so that it wakes with stale advice in its hands."""
-    instances, sleeper = rig.instances, await _with_standby(rig, service)
+    instances, paused = testbed.instances, await _with_standby(testbed, service)
     if service in DECIDERS:
-        async with _ordered(rig, service, "wait") as sleeper:
-            sleeper.signal(signal.SIGSTOP)
+        async with _planted(testbed, service, "wait") as paused:
+            paused.signal(signal.SIGSTOP)
     else:
-        sleeper.signal(signal.SIGSTOP)
-    rig.cad.leave_witness()
-    await instances.active(service, besides=sleeper)
-    await rig.cad.probe()
-    assert await sleeper.status() is None, f"{sleeper} was not asleep"
-    sleeper.signal(signal.SIGCONT)
+        paused.signal(signal.SIGSTOP)
+    testbed.cad.add_marker_unit()
+    await instances.active(service, besides=paused)
+    await testbed.cad.probe()
+    assert await paused.status() is None, f"{paused} was not asleep"
+    paused.signal(signal.SIGCONT)
     await asyncio.sleep(rng.uniform(1, 2))
     await instances.active(service)
     await instances.end(rng.choice(instances.of(service)))
     await instances.active(service)
 
 
-async def solver_throws(rig, rng, service):
-    async with _ordered(rig, service, "throw") as instance:
+async def solver_throws(testbed, rng, service):
+    async with _planted(testbed, service, "throw") as instance:
 
         async def counted():
             failures = await instance.metric("toneout_errors_total", kind="policy_failure")
-            return failures or instance not in rig.instances.running
+            return failures or instance not in testbed.instances.running
 
         await until(f"{instance} counts the failure", counted)
 
 
-async def solver_overruns(rig, rng, service):
-    async with _ordered(rig, service, "wait"):
-        rig.cad.leave_witness()
+async def solver_overruns(testbed, rng, service):
+    async with _planted(testbed, service, "wait"):
+        testbed.cad.add_marker_unit()
         await asyncio.sleep(OVERRUN_S)
 
 
-async def solver_hangs(rig, rng, service):
+async def solver_hangs(testbed, rng, service):
     """Health must turn red. Then the process is killed, as by a liveness probe."""
-    async with _ordered(rig, service, "wait") as instance:
+    async with _planted(testbed, service, "wait") as instance:
 
         async def is_red():
             return await instance.get("/healthz") == (503, '{"status": "stuck"}')
 
         await until(f"{instance} says that it is stuck", is_red, 0.25)
-        await _kill(rig, instance)
-    rig.instances.start(service)
-    await rig.instances.active(service)
+        await _kill(testbed, instance)
+    testbed.instances.start(service)
+    await testbed.instances.active(service)
 
 
-async def _kill(rig, instance):
-    code = await rig.instances.end(instance, signal.SIGKILL)
+async def _kill(testbed, instance):
+    code = await testbed.instances.end(instance, signal.SIGKILL)
     assert code == -signal.SIGKILL, f"{instance} had already ended, with {code}"
-    rig.cad.leave_witness()
+    testbed.cad.add_marker_unit()
 
 
-async def _with_standby(rig, service, *, afresh=False):
-    rig.instances.start(service, afresh=afresh)
-    return await rig.instances.active(service)
+async def _with_standby(testbed, service, *, afresh=False):
+    testbed.instances.start(service, afresh=afresh)
+    return await testbed.instances.active(service)
 
 
 @asynccontextmanager
-async def _ordered(rig, service, order):
-    """Yields the instance whose policy has taken the order. At the end the policy is let go."""
-    draft = rig.orders / f"draft-{service}"
-    draft.write_text(order)
-    draft.rename(rig.orders / service)
-    rig.cad.prompt_solve()
-    (taken,) = await until(f"{service} solves", lambda: list(rig.orders.glob(f"{service}.*")), 0.02)
+async def _planted(testbed, service, fault):
+    """Yields the instance whose policy has taken the fault file, which is removed at the end."""
+    draft = testbed.fault_files / f"draft-{service}"
+    draft.write_text(fault)
+    draft.rename(testbed.fault_files / service)
+    testbed.cad.prompt_solve()
+    (taken,) = await until(
+        f"{service} solves", lambda: list(testbed.fault_files.glob(f"{service}.*")), 0.02
+    )
     try:
         yield next(
-            each for each in rig.instances.of(service) if taken.suffix == f".{each.child.pid}"
+            each for each in testbed.instances.of(service) if taken.suffix == f".{each.child.pid}"
         )
     finally:
         taken.unlink()

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.faults.cad import Cad, outgoing
+from tests.faults.cad import FlowingCad, outgoing
 from tests.faults.feed_faults import poison_messages
 from tests.faults.town import draw_calls, write_busy_town
 from tests.town import at, call, event, status, write_town
@@ -18,8 +18,8 @@ from toneout.events.topics import Topic
 from toneout.pipeline import Pipeline
 from toneout.policies import Policy
 from toneout.region.load import load_region
-from toneout_services.audit.auditor import INPUTS, OUTPUTS, Auditor, Window
-from toneout_services.audit.report import Check, Message, Where
+from toneout_services.audit.auditor import INPUTS, OUTPUTS, Auditor, AuditWindow
+from toneout_services.audit.report import Check, Message, MessageAddress
 
 
 class Topics:
@@ -46,14 +46,14 @@ class Topics:
         deciders = (self._pipeline.dispatcher, self._pipeline.relocator)
         return {each.name: json.loads(each.snapshot()) for each in deciders}
 
-    def audit(self, messages=None, saved=None, window=Window()):  # noqa: B008
+    def audit(self, messages=None, saved=None, window=AuditWindow()):  # noqa: B008
         """A message's timestamp is its offset. None stands for one that has been deleted."""
         auditor = Auditor([self.region], "x.", window)
         for topic in (*OUTPUTS, *INPUTS):
             for offset, each in enumerate((messages or self.messages)[topic]):
                 if each is not None:
                     value = each if isinstance(each, bytes) else json.dumps(each).encode()
-                    auditor.take(Message(Where(topic, 0, offset), offset, value))
+                    auditor.take(Message(MessageAddress(topic, 0, offset), offset, value))
         states = (saved or self.saved()).items()
         return auditor.finish({(name, "town"): json.dumps(each).encode() for name, each in states})
 
@@ -66,11 +66,13 @@ def region(tmp_path_factory):
 @pytest.fixture(scope="module")
 def run(region):
     """Crews follow the advice for half an hour, and the run stops with calls open."""
-    topics, cad = Topics(region), Cad(region, draw_calls(random.Random(1), hours=1), None)
+    topics, cad = Topics(region), FlowingCad(region, draw_calls(random.Random(1), hours=1), None)
     while cad.world.now < cad.world.start + 1800:
-        said = cad.world.advance()
-        while said:
-            said = cad.world.follow(topics.say(*(json.loads(each.to_json()) for each in said)))
+        reported = cad.world.advance()
+        while reported:
+            reported = cad.world.follow(
+                topics.say(*(json.loads(each.to_json()) for each in reported))
+            )
     cad.now = cad.world.now
     topics.send(*poison_messages(cad))
     topics.say(cad.call(incident="last"), cad.event("tick"))
@@ -84,7 +86,7 @@ def test_a_faultless_run_passes_every_check(run):
 
 
 def test_all_poison_is_owed_a_dead_letter(run, region):
-    poison = poison_messages(Cad(region, [], None))
+    poison = poison_messages(FlowingCad(region, [], None))
     assert run.audit().checked[Check.DEAD_LETTERS] == len(poison)
 
 
@@ -247,8 +249,8 @@ def test_input_is_owed_nothing_until_its_grace_is_over(run):
     messages, count = copy.deepcopy(run.messages), len(run.messages["cad"])
     unanswered = [call("new", 1, 1), status("A1", "out_of_service"), event("tick"), event("tick")]
     messages["cad"] += [b"junk", *(outgoing(each).value for each in unanswered)]
-    assert run.audit(messages, window=Window(until_ms=count - 1)).ok
-    overdue = run.audit(messages, window=Window(until_ms=count + 9))
+    assert run.audit(messages, window=AuditWindow(until_ms=count - 1)).ok
+    overdue = run.audit(messages, window=AuditWindow(until_ms=count + 9))
     assert set(overdue.failed) == {Check.ADVICE, Check.DEAD_LETTERS, Check.TICKS, Check.STATE}
 
 
@@ -261,7 +263,7 @@ def test_what_retention_has_deleted_is_not_held_against_the_services(region):
     messages = topics.messages
     for topic, first in kept.items():
         messages[topic][:first] = [None] * first
-    window = Window(kept_since_ms={"cad": 3, "dispatches": 3})
+    window = AuditWindow(kept_since_ms={"cad": 3, "dispatches": 3})
     assert topics.audit(window=window).examples == {}
     assert not topics.audit().ok
 

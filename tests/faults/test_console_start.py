@@ -7,10 +7,11 @@ from aiokafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 
 from toneout_services.console.follower import TopicFollower
 from toneout_services.console.freshness import ReadProgress
+from toneout_services.registry import CONSOLE
 from toneout_services.runtime.kafka.reader import Reader
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.observability.health import Health
-from toneout_services.runtime.settings import CONSOLE, Settings
+from toneout_services.runtime.settings import Settings
 
 
 class LeaderlessConsumer:

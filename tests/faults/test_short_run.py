@@ -6,9 +6,9 @@ import json
 import pytest
 from aiokafka.admin import RecordsToDelete
 
-from tests.faults.rig import missing_tools, rigged
 from tests.faults.rounds import COLD_START, every_fault, play
 from tests.faults.service_faults import DECIDERS
+from tests.faults.testbed import missing_tools, running_testbed
 from tests.faults.waiting import PATIENCE_S
 from tests.services.harness import toneout
 from toneout.events.topics import Topic
@@ -33,40 +33,42 @@ async def test_nothing_is_lost_to_faults_or_to_retention(tmp_path):
         pytest.skip(f"the fault suite needs {' and '.join(missing)}")
     every = every_fault(BROKERS)
     faults = [each for each in every if each.target not in LEFT_TO_THE_LONG_RUN.get(each.kind, ())]
-    async with rigged(tmp_path, SEED, BROKERS) as rig:
-        done, report = await play(rig, faults, SEED)
+    async with running_testbed(tmp_path, SEED, BROKERS) as testbed:
+        done, report = await play(testbed, faults, SEED)
         assert report.examples == {}
-        assert not rig.instances.unplanned_exits
+        assert not testbed.instances.unplanned_exits
         assert {each.kind for each in done} == {each.kind for each in (COLD_START, *every)}
         assert all(report.checked[check] for check in Check)
-        assert report.checked[Check.ADVICE] >= rig.cad.world.calls_opened > 0
+        assert report.checked[Check.ADVICE] >= testbed.cad.world.calls_opened > 0
 
-        await outlives_retention(rig)
-        await the_command_finds_a_planted_fault(rig)
+        await outlives_retention(testbed)
+        await the_command_finds_a_planted_fault(testbed)
 
 
-async def outlives_retention(rig):
-    before = await pictures(rig)
+async def outlives_retention(testbed):
+    before = await pictures(testbed)
     incidents, statuses = before["dispatch"]
-    witness = next(unit for unit, status in statuses.items() if status == "restocking")
-    await delete_all_but_the_saved_state(rig)
+    marker = next(unit for unit, status in statuses.items() if status == "restocking")
+    await delete_all_but_the_saved_state(testbed)
     for service in ("intake", *DECIDERS):
-        rig.instances.start(service)
+        testbed.instances.start(service)
 
     # Each would be a dead letter if the incident or the unit had been forgotten.
-    rig.cad.say(rig.cad.event("incident", incident=min(incidents), state="open", priority=3))
-    rig.cad.say(rig.cad.event("unit_status", unit=witness, status="restocking"))
-    await rig.cad.settle()
-    await rig.instances.end_all()
-    assert await pictures(rig) == before
-    assert await messages(rig, Topic.DEAD_LETTERS) == []
+    testbed.cad.say(
+        testbed.cad.event("incident", incident=min(incidents), state="open", priority=3)
+    )
+    testbed.cad.say(testbed.cad.event("unit_status", unit=marker, status="restocking"))
+    await testbed.cad.settle()
+    await testbed.instances.end_all()
+    assert await pictures(testbed) == before
+    assert await messages(testbed, Topic.DEAD_LETTERS) == []
 
 
-async def the_command_finds_a_planted_fault(rig):
+async def the_command_finds_a_planted_fault(testbed):
     """The services have stopped, so a call goes unanswered."""
-    rig.cad.say(rig.cad.call(incident="unheard"))
-    await rig.cad.sent()
-    options = ["--region", rig.region_folder, "--kafka", rig.settings.kafka, "--grace-s", 0]
+    testbed.cad.say(testbed.cad.call(incident="unheard"))
+    await testbed.cad.sent()
+    options = ["--region", testbed.region_folder, "--kafka", testbed.settings.kafka, "--grace-s", 0]
     result = await asyncio.to_thread(toneout, "audit", *options, "--json")
     assert result.returncode == 1, result.stderr
     checks = json.loads(result.stdout)["checks"]
@@ -74,9 +76,9 @@ async def the_command_finds_a_planted_fault(rig):
     assert all("unheard" in each for check in checks.values() for each in check["examples"])
 
 
-async def pictures(rig):
+async def pictures(testbed):
     """Each decider's open incidents and unit statuses."""
-    saved = await read_snapshots(rig.settings, [rig.region])
+    saved = await read_snapshots(testbed.settings, [testbed.region])
     boards = {service: json.loads(state)["board"] for (service, _), state in saved.items()}
     return {
         service: (set(board["incidents"]), {k: v["status"] for k, v in board["units"].items()})
@@ -84,17 +86,17 @@ async def pictures(rig):
     }
 
 
-async def delete_all_but_the_saved_state(rig):
-    async with lookup_reader(rig.settings) as reader, rig.admin() as admin:
+async def delete_all_but_the_saved_state(testbed):
+    async with lookup_reader(testbed.settings) as reader, testbed.admin() as admin:
         for topic in Topic:
-            held = await extents(reader, rig.settings.topic_prefix + topic)
+            held = await extents(reader, testbed.settings.topic_prefix + topic)
             ends = {each: offsets.stop for each, offsets in held.items()}
             firsts = await admin.delete_records({k: RecordsToDelete(v) for k, v in ends.items()})
             assert firsts == ends
     for topic in Topic:
-        assert await messages(rig, topic) == []
+        assert await messages(testbed, topic) == []
 
 
-async def messages(rig, topic):
-    async with asyncio.timeout(PATIENCE_S), lookup_reader(rig.settings) as reader:
-        return [each async for each in read_messages(reader, rig.settings.topic_prefix, topic)]
+async def messages(testbed, topic):
+    async with asyncio.timeout(PATIENCE_S), lookup_reader(testbed.settings) as reader:
+        return [each async for each in read_messages(reader, testbed.settings.topic_prefix, topic)]

@@ -7,7 +7,7 @@ import time
 PATIENCE_S = 240
 
 
-class NeverError(AssertionError):
+class WaitTimeoutError(AssertionError):
     """A fault did not take, or the services did not get over it."""
 
 
@@ -18,5 +18,5 @@ async def until(what, condition, every_s=0.1):
         if found := await found if inspect.isawaitable(found) else found:
             return found
         if time.monotonic() > deadline:
-            raise NeverError(f"waited {PATIENCE_S} s until {what}")
+            raise WaitTimeoutError(f"waited {PATIENCE_S} s until {what}")
         await asyncio.sleep(every_s)

@@ -16,7 +16,7 @@ import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.services.forking import Forked
+from tests.services.forking import fork_toneout
 from tests.town import event
 from toneout_services.local.child import free_port
 
@@ -88,7 +88,7 @@ class Command:
         )
         with self.log.open("w") as log, self.out.open("w") as out:
             if fork:
-                self.process = Forked(arguments, self.out, self.log, environment)
+                self.process = fork_toneout(arguments, self.out, self.log, environment)
             else:
                 command = [*TONEOUT, *arguments]
                 self.process = subprocess.Popen(command, stdout=out, stderr=log, env=environment)

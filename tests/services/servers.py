@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from scripts.kafka import apache_kafka
 from tests.services.harness import wait_for
 from toneout_services.local.child import free_port
-from toneout_services.runtime.topics import FLOWS
+from toneout_services.registry import SERVICES
 
 SECRET = "s3cret"
 """Every password holds this, the wrong ones too."""
@@ -74,7 +74,7 @@ def secured_kafka(certificates):
         modules="org.apache.kafka.common.security",
         password=password_of("admin"),
     )
-    users = [(256, "admin"), (512, "admin"), *((512, service) for service in FLOWS)]
+    users = [(256, "admin"), (512, "admin"), *((512, service) for service in SERVICES)]
     scram = [f"SCRAM-SHA-{bits}=[name={user},password={password_of(user)}]" for bits, user in users]
     listeners = [f"SASL_SSL://{login}", f"SSL://{mutual}"]
     with apache_kafka(0, listeners, settings, scram, brief=True) as plain:

@@ -1,16 +1,19 @@
 """The recipes in CONTRIBUTING.md work as they are written."""
 
+import os
 import re
 import shutil
-from pathlib import Path
+import sys
 from textwrap import dedent
 
+import pytest
+
+from tests.deploy.programs import ROOT, output_of
 from tests.dispatch.control_room import ControlRoom, names
 from tests.services.harness import cad_on, metric, new_prefix, running, started
 from tests.town import event
 from toneout_services.local.child import free_port
 
-ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "CONTRIBUTING.md").read_text()
 FILES = {
     name: dedent(code)
@@ -34,16 +37,36 @@ def test_the_policy_decides():
     assert not room.pipeline.dispatcher.anomalies
 
 
-async def test_the_service_runs_and_keeps_its_state(embedded, town, tmp_path):
-    for package in ("shared", "services"):
-        shutil.copytree(ROOT / package, tmp_path / package)
+@pytest.fixture
+def edited(tmp_path):
+    """A copy of the project with the recipe's service added. Gives the environment to run it in."""
+    for folder in ("shared", "services", "deploy", "scripts"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for name in ("docker-compose.yml", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
     for name, code in FILES.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(code)
-    for file, name, entry in re.findall(r"\| `(\w+\.py)` \| `(\w+)` \| `(.*)` \|", PAGE):
-        path = tmp_path / "services/toneout_services/runtime" / file
-        path.write_text(re.sub(rf"(?m)^{name} = .", rf"\g<0>{entry}, ", path.read_text()))
-    edited = {"PYTHONPATH": f"{tmp_path}/shared:{tmp_path}/services"}
+    file, entry = re.search(
+        r"entry to `SERVICES` in `(\S+)`.*?```python\n(.*?\n)", PAGE, re.S
+    ).groups()
+    registry, opening = tmp_path / file, "\nSERVICES = {\n"
+    registry.write_text(registry.read_text().replace(opening, opening + entry))
+    return {"PYTHONPATH": f"{tmp_path}/shared:{tmp_path}/services"}
+
+
+def test_one_command_puts_the_service_in_the_deployment(edited, tmp_path):
+    (script,) = re.findall(
+        r"^ +\.venv/bin/python (\S+)$", PAGE.partition("## Add a service")[2], re.M
+    )
+    said = output_of(sys.executable, script, cwd=tmp_path, env=os.environ | edited)
+    written = re.findall(r"wrote (.*)", said)
+    assert len(written) == 7
+    assert all("diverts" in (tmp_path / each).read_text() for each in written)
+    output_of("promtool", "test", "rules", tmp_path / "deploy/prometheus/alerts.test.yml")
+
+
+async def test_the_service_runs_and_keeps_its_state(embedded, town, edited, tmp_path):
     prefix = new_prefix()
     options = ["--region", town, "--kafka", embedded, "--topic-prefix", prefix]
     with running(tmp_path, ["intake"], *options):

@@ -10,7 +10,7 @@ import redis
 
 from tests.services.harness import cad_on, get, metric, new_prefix, started, units_of, wait_for
 from tests.town import SIREN_BLOCK_S, at, call, event, status
-from toneout_services.runtime.settings import SERVICES
+from toneout_services.registry import HANDLER_SERVICES
 
 _hours = itertools.count(3600, 3600)
 
@@ -168,7 +168,7 @@ async def test_tables_are_cached_used_and_put_back_after_a_flush(cad, up, now):
 async def test_every_service_reports_health_and_metrics(cad, up, now):
     await cad.say(call("counted", 3, 3, now))
     await cad.settle(now)
-    for service in SERVICES:
+    for service in HANDLER_SERVICES:
         url = up.url(service)
         assert get(f"{url}/healthz")[0] == get(f"{url}/readyz")[0] == 200
         text = get(f"{url}/metrics")[1]
@@ -186,7 +186,7 @@ async def test_every_service_reports_health_and_metrics(cad, up, now):
 
 def test_logs_are_json_and_servers_listen_on_loopback_only(up):
     lines = [json.loads(line) for line in up.log.read_text().splitlines()]
-    assert {line["service"] for line in lines} == {"up", "console", *SERVICES}
+    assert {line["service"] for line in lines} == {"up", "console", *HANDLER_SERVICES}
     assert up.out.read_text() == ""
     listening = {
         connection.laddr.ip

@@ -19,7 +19,7 @@ from tests.services.harness import (
 )
 from tests.town import SIREN_BLOCK_S, call, event, status
 from toneout_services.local.child import free_port
-from toneout_services.runtime.settings import SERVICES
+from toneout_services.registry import HANDLER_SERVICES
 
 
 async def test_nothing_is_forgotten_when_every_service_is_killed(embedded, town, tmp_path):
@@ -38,7 +38,7 @@ async def test_nothing_is_forgotten_when_every_service_is_killed(embedded, town,
                     for each in cad.all("dispatch", incident="second")
                 )
             )
-            up.kill_services(*SERVICES)
+            up.kill_services(*HANDLER_SERVICES)
 
             await cad.say(first, call("third", 1, 3, 40), status("A3", "out_of_service", 41))
             await cad.say(event("traffic", 42, roads=[["0_0", "0_1"]], factor=2))

@@ -18,10 +18,11 @@ from tests.town import SIREN_BLOCK_S, call, event, status
 from toneout.events.parsing import parse
 from toneout.events.topics import Topic
 from toneout.region.load import load_region
+from toneout_services.registry import HANDLER_SERVICES
 from toneout_services.runtime.kafka.admin import prepare_broker
 from toneout_services.runtime.kafka.checkpoints import Checkpoint
 from toneout_services.runtime.metrics import Metrics
-from toneout_services.runtime.settings import SERVICES, Settings
+from toneout_services.runtime.settings import Settings
 
 PREFIX = "released."
 STORED = [
@@ -56,7 +57,7 @@ def test_each_message_between_services_and_to_the_cad_keeps_its_fields():
             assert_kept(json.loads(message), json.loads(parsed.to_json()))
 
 
-@pytest.mark.parametrize("service", SERVICES)
+@pytest.mark.parametrize("service", HANDLER_SERVICES)
 def test_each_checkpoint_keeps_its_fields(town, service):
     build = importlib.import_module(f"toneout_services.{service}").build
     settings = Settings("", "redis://127.0.0.1")
@@ -76,7 +77,7 @@ async def test_the_services_carry_on_from_it(kafka, town, tmp_path):
             sent = await producer.send_and_wait(*message, timestamp_ms=row["timestamp_ms"])
             assert sent.offset == row["offset"]
     options = ["--region", town, "--kafka", kafka, "--topic-prefix", PREFIX]
-    with running(tmp_path, set(SERVICES) - {"paths"}, *options) as services:
+    with running(tmp_path, set(HANDLER_SERVICES) - {"paths"}, *options) as services:
         async with cad_on(kafka, PREFIX) as cad:
             await cad.say(event("tick", 41), call("new", 8, 0, 42))
             await cad.say(status("A3", "en_route", 43, incident="waiting"))

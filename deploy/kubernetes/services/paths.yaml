@@ -1,11 +1,10 @@
-# Written by scripts/write_manifests.py from ../service.template.
+# Written by scripts/write_manifests.py. ../service.template has the comments.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: toneout-paths
   labels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: paths}
 spec:
-  # Instances share out the regions. With one region, the second stands by.
   replicas: 2
   minReadySeconds: 10
   strategy:
@@ -18,7 +17,6 @@ spec:
       labels: {app.kubernetes.io/part-of: toneout, app.kubernetes.io/name: paths}
     spec:
       automountServiceAccountToken: false
-      # The variables for a Service named toneout-… would be read as Toneout's options.
       enableServiceLinks: false
       terminationGracePeriodSeconds: 15
       securityContext:
@@ -43,13 +41,11 @@ spec:
             - secretRef: {name: toneout-paths, optional: true}
           ports:
             - {name: http, containerPort: 8000}
-          # Nothing listens until the regions are loaded.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 150
-          # This stays green while Kafka is away, since a restart would not help.
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 10
@@ -60,7 +56,6 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 4
             failureThreshold: 2
-          # The processor limit is more than one process can use, so a solve is never throttled.
           resources:
             requests: {cpu: 100m, memory: 256Mi}
             limits: {cpu: "2", memory: 1Gi}
@@ -75,7 +70,6 @@ spec:
       volumes:
         - name: files
           projected:
-            # 0440
             defaultMode: 288
             sources:
               - secret: {name: toneout-files, optional: true}

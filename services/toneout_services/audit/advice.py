@@ -4,13 +4,15 @@ import hashlib
 import json
 from collections import defaultdict
 
-from toneout_services.audit.form import Json
-from toneout_services.audit.report import Check, Report, Where
+from toneout_services.audit.report import Check, MessageAddress, Report
+from toneout_services.audit.validation import Json
 
 _SUBJECTS = {"dispatch": "incident", "destination": "unit", "move": "unit"}
 
 
 class AdviceLog:
+    """The latest advice on each subject. It reports old revisions and units advised twice."""
+
     def __init__(self, report: Report) -> None:
         self._report = report
         self.contents: dict[str, bytes] = {}
@@ -22,11 +24,11 @@ class AdviceLog:
         self.echoes: set[tuple[str, str]] = set()
         """A topic, and a tick's id."""
         self._latest_ids: dict[tuple[str, str], str] = {}
-        self._stands_in: defaultdict[str, dict[str, str | None]] = defaultdict(dict)
+        self._advised_to: defaultdict[str, dict[str, str | None]] = defaultdict(dict)
         """For each unit, the incidents whose advice names it, and whose ride it shares there."""
         self._changed: set[str] = set()
 
-    def take(self, event: Json, where: Where) -> None:
+    def take(self, event: Json, where: MessageAddress) -> None:
         if event["type"] == "tick":
             self.echoes.add((where.topic, event["id"]))
         elif event["type"] in _SUBJECTS:
@@ -34,7 +36,7 @@ class AdviceLog:
         if event["type"] == "dispatch":
             self._dispatch(event, where)
 
-    def _check_identity(self, event: Json, where: Where) -> None:
+    def _check_identity(self, event: Json, where: MessageAddress) -> None:
         name, subject = event["id"], (event["type"], event[_SUBJECTS[event["type"]]])
         digest = hashlib.blake2b(json.dumps(event, sort_keys=True).encode(), digest_size=8).digest()
         if name in self.contents:
@@ -45,7 +47,7 @@ class AdviceLog:
             self._report.require(Check.REVISIONS, stands or not same, late)
         self.contents[name], self._latest_ids[subject] = digest, name
 
-    def _dispatch(self, event: Json, where: Where) -> None:
+    def _dispatch(self, event: Json, where: MessageAddress) -> None:
         incident, revision = event["incident"], event["revision"]
         if before := self.latest.get(incident):
             self._report.require(
@@ -54,19 +56,19 @@ class AdviceLog:
                 f"{where}: revision {revision} of {incident} came after {before['revision']}",
             )
             for each in before["units"]:
-                self._stands_in[each["unit"]].pop(incident, None)
+                self._advised_to[each["unit"]].pop(incident, None)
         self.latest[incident] = {name: event[name] for name in ("id", "revision", "units", "state")}
         if event["state"] == "open":
             self.advised.add(incident)
         for each in event["units"]:
-            self._stands_in[each["unit"]][incident] = each.get("shared_with")
+            self._advised_to[each["unit"]][incident] = each.get("shared_with")
             self._changed.add(each["unit"])
         if event["final"]:
             self._check_units(where)
 
-    def _check_units(self, where: Where) -> None:
+    def _check_units(self, where: MessageAddress) -> None:
         for unit in sorted(self._changed):
-            incidents = self._stands_in[unit]
+            incidents = self._advised_to[unit]
             shares = len(incidents) == 2 and any(
                 other != incident and other in incidents for incident, other in incidents.items()
             )

@@ -1,4 +1,4 @@
-"""Takes the messages of the public topics, and draws the conclusions. It does no I/O."""
+"""Checks the messages of the public topics against each other. It does no I/O."""
 
 import json
 import math
@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from toneout.region.model import Region
 from toneout_services.audit.advice import AdviceLog
-from toneout_services.audit.form import Json, judge_form
-from toneout_services.audit.ledger import Ledger, Use
-from toneout_services.audit.report import Check, Message, Report, Where
+from toneout_services.audit.cad_record import CadRecord, Handling
+from toneout_services.audit.report import Check, Message, MessageAddress, Report
 from toneout_services.audit.saved import DECIDERS, check_saved_state, standing_advice
+from toneout_services.audit.validation import Json, validate
 
 OUTPUTS = ("dispatches", "moves", "dead-letters")
 INPUTS = ("cad", "traffic", "avl")
@@ -21,8 +21,8 @@ Snapshots = Mapping[tuple[str, str], bytes | None]
 
 
 @dataclass(frozen=True)
-class Window:
-    """Which input is owed an answer that can still be read."""
+class AuditWindow:
+    """The span of input whose answers should have come, and have not yet expired."""
 
     until_ms: float = math.inf
     """A later message may be on its way."""
@@ -33,13 +33,13 @@ class Window:
 class Auditor:
     """Give it all of `OUTPUTS` and then of `INPUTS`, each partition in order."""
 
-    def __init__(self, regions: Sequence[Region], prefix: str, window: Window) -> None:
+    def __init__(self, regions: Sequence[Region], prefix: str, window: AuditWindow) -> None:
         self.report, self._prefix, self._window = Report(), prefix, window
         from_start = "cad" not in window.kept_since_ms
-        self.ledgers = {each.name: Ledger(each, from_start=from_start) for each in regions}
+        self.cad_records = {each.name: CadRecord(each, from_start=from_start) for each in regions}
         self._advice = {each.name: AdviceLog(self.report) for each in regions}
-        self._letters: set[Where] = set()
-        self._first_young: dict[tuple[str, int], int] = {}
+        self._letters: set[MessageAddress] = set()
+        self._first_too_recent: dict[tuple[str, int], int] = {}
 
     def take(self, message: Message) -> None:
         self.report.messages[message.where.topic] += 1
@@ -52,18 +52,18 @@ class Auditor:
             self.report.require(Check.REVISIONS, False, f"{message.where}: it is no known output")
 
     def finish(self, snapshots: Snapshots) -> Report:
-        for name, ledger in self.ledgers.items():
+        for name, cad in self.cad_records.items():
             saved = {each: json.loads(snapshots.get((each, name)) or "{}") for each in DECIDERS}
-            self._check_incidents(ledger, self._advice[name], standing_advice(saved["dispatch"]))
+            self._check_incidents(cad, self._advice[name], standing_advice(saved["dispatch"]))
             for service in DECIDERS:
-                check_saved_state(service, saved[service], ledger, self._is_due, self.report)
+                check_saved_state(service, saved[service], cad, self._is_due, self.report)
         return self.report
 
-    def _output(self, event: Json, where: Where) -> None:
+    def _output(self, event: Json, where: MessageAddress) -> None:
         if event["type"] == "dead_letter":
             source = event["source"]
             topic = source["topic"].removeprefix(self._prefix)
-            self._letters.add(Where(topic, source["partition"], source["offset"]))
+            self._letters.add(MessageAddress(topic, source["partition"], source["offset"]))
             if topic not in INPUTS:
                 lost = f"{where}: a service could not use a message on {topic}"
                 self.report.require(Check.DEAD_LETTERS, False, lost)
@@ -74,19 +74,19 @@ class Auditor:
         where = message.where
         # All after it are young too, so a timestamp in the past makes nothing overdue.
         if message.timestamp_ms > self._window.until_ms:
-            self._first_young.setdefault(where[:2], where.offset)
-        event, fault = judge_form(where.topic, message.value)
-        ledger = self.ledgers.get(event["region"]) if event else None
-        if event is None or ledger is None:
+            self._first_too_recent.setdefault(where[:2], where.offset)
+        event, fault = validate(where.topic, message.value)
+        cad = self.cad_records.get(event["region"]) if event else None
+        if event is None or cad is None:
             self._check_letter(message, fault or "its region is not served")
             return
-        use, cause = ledger.rule(event, message)
-        if use is Use.UNSURE:
-            use = Use.REFUSED if where in self._letters and not fault else Use.USED
+        handling, cause = cad.judge(event, message)
+        if handling is Handling.UNSURE:
+            handling = Handling.REFUSED if where in self._letters and not fault else Handling.USED
         else:
             self._check_letter(message, fault or cause)
-        if use in (Use.USED, Use.USED_WITH_LETTER):
-            ledger.enter(event, message)
+        if handling in (Handling.USED, Handling.USED_WITH_LETTER):
+            cad.apply(event, message)
             if event["type"] == "tick":
                 self._check_echoes(event, message)
 
@@ -104,7 +104,7 @@ class Auditor:
                 echoed = (topic, tick["id"]) in self._advice[tick["region"]].echoes
                 self.report.require(Check.TICKS, echoed, f"{message.where} has no echo on {topic}")
 
-    def _check_incidents(self, ledger: Ledger, advice: AdviceLog, saved: dict[str, str]) -> None:
+    def _check_incidents(self, cad: CadRecord, advice: AdviceLog, saved: dict[str, str]) -> None:
         advised = advice.advised
         if "dispatches" in self._window.kept_since_ms:
             # What looks like a first `open` may repeat one whose advice has been deleted.
@@ -113,20 +113,21 @@ class Auditor:
             for name, advice_id in saved.items():
                 unsent = f"the saved advice for {name}, {advice_id}, was never published"
                 self.report.require(Check.ADVICE, advice_id in advice.contents, unsent)
-        for name, said in ledger.incidents.items():
-            if self._is_owed(said.first, "dispatches"):
-                lacking = f"{said.first.where}: {name} got no advice"
+        for name, reported in cad.incidents.items():
+            if self._is_owed(reported.first, "dispatches"):
+                lacking = f"{reported.first.where}: {name} got no advice"
                 self.report.require(Check.ADVICE, name in advised, lacking)
-            if self._is_owed(said.last, "dispatches") and (last := advice.latest.get(name)):
+            if self._is_owed(reported.last, "dispatches") and (last := advice.latest.get(name)):
                 self.report.require(
                     Check.STATE,
-                    last["state"] == said.state and (said.state == "open" or not last["units"]),
-                    f"{said.last.where}: {name} is {said.state}, but its last advice is "
+                    last["state"] == reported.state
+                    and (reported.state == "open" or not last["units"]),
+                    f"{reported.last.where}: {name} is {reported.state}, but its last advice is "
                     f"{last['state']}, with {len(last['units'])} units",
                 )
 
     def _is_due(self, message: Message) -> bool:
-        return message.where.offset < self._first_young.get(message.where[:2], math.inf)
+        return message.where.offset < self._first_too_recent.get(message.where[:2], math.inf)
 
     def _is_owed(self, message: Message, answer_topic: str) -> bool:
         kept_since_ms = self._window.kept_since_ms.get(answer_topic, -math.inf)

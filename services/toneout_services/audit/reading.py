@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator, Sequence
 
 from toneout.errors import InputError
 from toneout.region.model import Region
-from toneout_services.audit.auditor import INPUTS, OUTPUTS, Auditor, Snapshots, Window
-from toneout_services.audit.report import Message, Report, Where
+from toneout_services.audit.auditor import INPUTS, OUTPUTS, Auditor, AuditWindow, Snapshots
+from toneout_services.audit.report import Message, MessageAddress, Report
 from toneout_services.audit.saved import DECIDERS
 from toneout_services.runtime.kafka.admin import check_login
 from toneout_services.runtime.kafka.checkpoints import CheckpointStore
@@ -31,7 +31,7 @@ async def audit_topics(
         # Effects are read before their causes, so that none is seen without its cause.
         snapshots = await read_snapshots(settings, regions)
         until_ms = began_ms - 1000 * grace_s if grace_s else math.inf
-        window = Window(until_ms, kept_since_ms)
+        window = AuditWindow(until_ms, kept_since_ms)
         auditor = Auditor(regions, settings.topic_prefix, window)
         for topic in topics:
             async for message in read_messages(reader, settings.topic_prefix, topic):
@@ -52,7 +52,7 @@ async def read_messages(reader: Reader, prefix: str, topic: str) -> AsyncIterato
     """All that the topic holds now, partition by partition."""
     for partition, held in (await extents(reader, prefix + topic)).items():
         async for record in reader.read(partition, held, _SILENCE_S):
-            where = Where(topic, record.partition, record.offset)
+            where = MessageAddress(topic, record.partition, record.offset)
             yield Message(where, record.timestamp or 0, record.value or b"")
 
 

@@ -28,7 +28,7 @@ CLAIMS = {
 }
 
 
-class Where(NamedTuple):
+class MessageAddress(NamedTuple):
     """A message's place. The topic's name has no prefix."""
 
     topic: str
@@ -40,7 +40,7 @@ class Where(NamedTuple):
 
 
 class Message(NamedTuple):
-    where: Where
+    where: MessageAddress
     timestamp_ms: int
     value: bytes
 

@@ -1,4 +1,4 @@
-"""`toneout audit`"""
+"""`toneout audit`: checks from the topics that the services lost nothing."""
 
 import asyncio
 import logging

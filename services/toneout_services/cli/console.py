@@ -1,4 +1,4 @@
-"""`toneout console`"""
+"""`toneout console`: adds and removes the console's users."""
 
 import sys
 from enum import StrEnum
@@ -20,7 +20,7 @@ Name = Annotated[str, typer.Argument(help="As it is to appear in the audit trail
 File = Annotated[Path, option("--console-config", "The console's settings.", "FILE")]
 
 
-class Role(StrEnum):
+class UserRole(StrEnum):
     VIEWER = "viewer"
     DISPATCHER = "dispatcher"
 
@@ -29,7 +29,7 @@ class Role(StrEnum):
 def add_user(
     name: Name,
     console_config: File,
-    role: Annotated[Role, option("--role", "A viewer can change nothing.")] = Role.VIEWER,
+    role: Annotated[UserRole, option("--role", "A viewer can change nothing.")] = UserRole.VIEWER,
 ) -> None:
     """Add a user, or set one's role and password. The password is asked for, or piped in."""
     from toneout_services.console import users

@@ -1,4 +1,4 @@
-"""`toneout demo`"""
+"""`toneout demo`: runs the services against a simulated CAD."""
 
 import asyncio
 import tempfile
@@ -22,15 +22,15 @@ from toneout_services.runtime.tasks import stop_on_signals, until
 
 if TYPE_CHECKING:
     from toneout.region.calls import Call
-    from toneout_services.local.commentary import Commentary
     from toneout_services.local.demo import Demo
+    from toneout_services.local.event_printer import EventPrinter
     from toneout_services.local.stack import StackPlan
 
 _INTERRUPTED = 130
-_KAFKA_PATIENCE_S = 60.0
+_KAFKA_TIMEOUT_S = 60.0
 
 
-class Crews(StrEnum):
+class CrewMode(StrEnum):
     FOLLOW = "follow"
     WAIT = "wait"
 
@@ -58,8 +58,8 @@ def demo(
     json: options.Json = False,
     log_level: options.LogLevel = Level.WARNING,
     crews: Annotated[
-        Crews, option("--crews", "They follow advice by themselves, or wait for the dispatcher.")
-    ] = Crews.FOLLOW,
+        CrewMode, option("--crews", "They follow advice by themselves, or wait for the dispatcher.")
+    ] = CrewMode.FOLLOW,
     console_port: options.ConsolePort = 0,
     console_config: options.ConsoleConfig = None,
     cad_only: Annotated[
@@ -71,8 +71,8 @@ def demo(
     from toneout.policies import find_policy
     from toneout.region.load import load_region
     from toneout.simulation.city import write_generated_city
-    from toneout_services.local.commentary import Commentary
     from toneout_services.local.demo import Demo
+    from toneout_services.local.event_printer import EventPrinter
     from toneout_services.local.stack import StackPlan
 
     set_up_logs("demo", log_level)
@@ -106,18 +106,18 @@ def demo(
         city = loaded.name if region else "a generated city"
         opening = "playing" if cad_only else "starting the services, to play"
         complain(f"{opening} {len(played)} calls in {city}; Ctrl-C stops them")
-        show = Demo(loaded, played, speed, crews.value)
-        commentary = Commentary(loaded.config.timezone, stderr=json)
-        play = _play_cad(settings, show, commentary) if cad_only else _play(plan, show, commentary)
+        player = Demo(loaded, played, speed, crews.value)
+        printer = EventPrinter(loaded.config.timezone, stderr=json)
+        play = _play_cad(settings, player, printer) if cad_only else _play(plan, player, printer)
         finished = asyncio.run(_to_the_end(play))
-    summary = {"region": loaded.name, "policy": policy, "finished": finished, **show.summary()}
+    summary = {"region": loaded.name, "policy": policy, "finished": finished, **player.summary()}
     if json:
         print_json(summary)
     else:
         _print_summary(summary, city)
     if not finished:
         raise typer.Exit(_INTERRUPTED)
-    if summary["served"] < summary["calls"] and not show.overruled:
+    if summary["served"] < summary["calls"] and not player.overruled:
         complain("error: not every call was served; the lines above say why")
         raise typer.Exit(1)
 
@@ -136,26 +136,25 @@ async def _to_the_end(play: Coroutine[Any, Any, bool]) -> bool:
     return bool(await until(stop_on_signals(), play))
 
 
-async def _play(plan: "StackPlan", show: "Demo", commentary: "Commentary") -> bool:
+async def _play(plan: "StackPlan", player: "Demo", printer: "EventPrinter") -> bool:
     from toneout_services.local.cad_link import simulated_cad
     from toneout_services.local.stack import running
 
     async with running(plan) as stack, simulated_cad(stack.settings) as cad:
         console, kafka = stack.addresses()["console"], stack.settings.kafka
         complain(f"open the console at {console} (all are consuming from Kafka at {kafka})")
-        await stack.supervising(show.play(cad, commentary))
+        await stack.supervising(player.play(cad, printer))
     return True
 
 
-async def _play_cad(settings: Settings, show: "Demo", commentary: "Commentary") -> bool:
+async def _play_cad(settings: Settings, player: "Demo", printer: "EventPrinter") -> bool:
     from toneout_services.local.cad_link import refuse_topics_in_use, simulated_cad
-    from toneout_services.runtime.kafka.admin import prepare_broker, retry_for
+    from toneout_services.runtime.kafka.admin import reach_broker
 
-    kafka, prefix, access = settings.kafka, settings.topic_prefix, settings.access
-    await retry_for(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
+    await reach_broker(settings, _KAFKA_TIMEOUT_S)
     await refuse_topics_in_use(settings)
     async with simulated_cad(settings) as cad:
-        await show.play(cad, commentary)
+        await player.play(cad, printer)
     return True
 
 

@@ -1,4 +1,4 @@
-"""The regions of one deployment."""
+"""Loads a deployment's regions, and names each one's recording."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`toneout replay`"""
+"""`toneout replay`: runs the handlers on a file of events, with no broker."""
 
 import sys
 from collections.abc import Iterator

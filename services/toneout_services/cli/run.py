@@ -1,4 +1,4 @@
-"""`toneout run`"""
+"""`toneout run`: runs one instance of a service that the registry lists."""
 
 import asyncio
 import importlib
@@ -15,12 +15,11 @@ from toneout.events.topics import DEFAULT_PREFIX
 from toneout_services.cli import options
 from toneout_services.cli.access import with_access
 from toneout_services.cli.options import Level, option
+from toneout_services.registry import SERVICES
 from toneout_services.runtime.observability.logs import set_up_logs
 from toneout_services.runtime.settings import (
-    CONSOLE,
     LOOPBACK,
     NO_CREDENTIALS,
-    SERVICES,
     SESSION_TIMEOUT_S,
     STUCK_S,
     Credentials,
@@ -32,7 +31,7 @@ log = logging.getLogger(__name__)
 
 @with_access
 def run(
-    service: Annotated[str, typer.Argument(help=", ".join((*SERVICES, CONSOLE)))],
+    service: Annotated[str, typer.Argument(help=", ".join(SERVICES))],
     region: options.RegionFolders,
     kafka: options.Kafka,
     redis: options.Redis = None,
@@ -55,8 +54,8 @@ def run(
     access: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Run one service."""
-    if service not in (known := (*SERVICES, CONSOLE)):
-        raise InputError(f"SERVICE: {service!r} is not one of {', '.join(known)}")
+    if service not in SERVICES:
+        raise InputError(f"SERVICE: {service!r} is not one of {', '.join(SERVICES)}")
     # Until it is consuming there is nothing to save. A library that is loading would turn
     # `SystemExit` into an error of its own.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
@@ -85,7 +84,7 @@ def run(
         for warning in each.warnings:
             log.warning("region", extra={"region": each.name, "warning": warning})
     module = importlib.import_module(f"toneout_services.{service}")
-    if service == CONSOLE:
+    if SERVICES[service].own_loop:
         work = module.serve(regions, settings)
     else:
         metrics = Metrics(service, regions[0].name)

@@ -1,4 +1,4 @@
-"""`toneout topics`"""
+"""`toneout topics`: creates and checks the topics, or prints each service's rights."""
 
 import asyncio
 from dataclasses import asdict
@@ -12,9 +12,10 @@ from toneout_services.cli.access import with_access
 from toneout_services.cli.options import option
 from toneout_services.cli.output import print_json
 from toneout_services.local.terminal import printable
+from toneout_services.registry import SERVICES
 from toneout_services.runtime.observability.logs import set_up_logs
 from toneout_services.runtime.settings import NO_CREDENTIALS, Credentials, Settings
-from toneout_services.runtime.topics import FLOWS, rights_of
+from toneout_services.runtime.topics import rights_of
 
 if TYPE_CHECKING:
     from toneout_services.runtime.kafka.provisioning import TopicReport
@@ -69,7 +70,7 @@ def topics(
 
 
 def _print_rights(prefix: str, as_json: bool) -> None:
-    rights = {service: rights_of(prefix, service) for service in FLOWS}
+    rights = {service: rights_of(prefix, service) for service in SERVICES}
     if as_json:
         print_json({service: [each._asdict() for each in rights[service]] for service in rights})
         return

@@ -1,4 +1,4 @@
-"""`toneout up`"""
+"""`toneout up`: runs and supervises every service on this machine."""
 
 import asyncio
 import logging

@@ -18,6 +18,7 @@ from toneout.events.topics import Topic
 from toneout_services.console.events import CONSOLE_EVENT, CONSOLE_TOPIC
 from toneout_services.console.freshness import ReadProgress
 from toneout_services.console.live_region import LiveRegion, Received
+from toneout_services.registry import CONSOLE, PULSES, SERVICES
 from toneout_services.runtime.kafka.checkpoints import Checkpoint, CheckpointStore
 from toneout_services.runtime.kafka.clients import Producer
 from toneout_services.runtime.kafka.messages import (
@@ -31,8 +32,8 @@ from toneout_services.runtime.kafka.reader import Reader, find_start
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.observability.health import Health
 from toneout_services.runtime.observability.pulse import Pulse
-from toneout_services.runtime.settings import CONSOLE, Settings
-from toneout_services.runtime.topics import FLOWS, PULSES, state_topic
+from toneout_services.runtime.settings import Settings
+from toneout_services.runtime.topics import state_topic
 
 SAVE_EVERY_S = 30.0
 _BATCH = 500
@@ -56,7 +57,7 @@ class TopicFollower:
         self._health, self._metrics = health, metrics
         self._common = next(iter(metrics.values()))
         """The first region's count what belongs to none."""
-        self._topics = {settings.topic_prefix + topic: topic for topic in FLOWS[CONSOLE].reads}
+        self._topics = {settings.topic_prefix + topic: topic for topic in SERVICES[CONSOLE].reads}
         self._marks: dict[TopicPartition, Bookmark] = {}
         self._resume_at: dict[str, dict[TopicPartition, Bookmark]] = {}
         """By region. Reading starts at the earliest, and each region passes over what it has."""

@@ -13,6 +13,7 @@ from toneout_services.console.freshness import FreshnessMonitor, ReadProgress
 from toneout_services.console.live_region import LiveRegion
 from toneout_services.console.sender import EventSender
 from toneout_services.console.web.app import application
+from toneout_services.registry import CONSOLE
 from toneout_services.runtime.kafka.admin import wait_for_broker
 from toneout_services.runtime.kafka.clients import (
     new_producer,
@@ -21,7 +22,7 @@ from toneout_services.runtime.kafka.clients import (
 from toneout_services.runtime.kafka.reader import following_reader
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.observability.health import Health, serving_routes
-from toneout_services.runtime.settings import CONSOLE, Settings
+from toneout_services.runtime.settings import Settings
 from toneout_services.runtime.tasks import stop_on_signals, until
 
 _SHUTDOWN_S = 2.0

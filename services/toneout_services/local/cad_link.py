@@ -1,4 +1,4 @@
-"""A CAD's end of the topics: events out, advice back."""
+"""The demo's connection to Kafka, as a CAD: it sends events and reads advice."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
@@ -20,34 +20,30 @@ from toneout_services.console.events import (
 )
 from toneout_services.local.child import StackError
 from toneout_services.runtime.kafka.admin import prepare_broker
-from toneout_services.runtime.kafka.clients import (
-    Producer,
-    plain_producer,
-    subscribed,
-)
+from toneout_services.runtime.kafka.clients import Producer, plain_producer, subscribed
 from toneout_services.runtime.kafka.messages import ConsumerRecord
 from toneout_services.runtime.kafka.publisher import send_event
 from toneout_services.runtime.kafka.reader import lookup_reader
 from toneout_services.runtime.settings import Settings
 
 _ECHO_S = 90.0
-_ORDERS_WAIT_MS = 100
+_ACTIONS_WAIT_MS = 100
 
 
-class CadLink:
+class CadClient:
     def __init__(
         self, producer: Producer, advice: AsyncIterator[ConsumerRecord], prefix: str
     ) -> None:
         self._producer, self._advice, self._prefix = producer, advice, prefix
         self._heard: set[str] = set()
-        self._orders = asyncio.Queue[Event]()
+        self._actions = asyncio.Queue[Event]()
 
     async def announce(self, switch: DemoSwitch) -> None:
         """Tells the console that this is a demo."""
         await send_event(self._producer, self._prefix + CONSOLE_TOPIC, switch, switch.region)
 
     async def listen(self, records: AsyncIterator[ConsumerRecord]) -> None:
-        """For what dispatchers do, on the CAD's topic and on the consoles' own."""
+        """Queues what dispatchers do in the console, until it is cancelled."""
         async for record in records:
             with suppress(UnusableEventError, ValidationError):
                 is_note, message = record.topic == self._prefix + CONSOLE_TOPIC, record.value or b""
@@ -58,17 +54,17 @@ class CadLink:
                 )
                 by_hand = event.id.startswith(OWN_PREFIX) or isinstance(event, Decision)
                 if by_hand and not isinstance(event, Tick | Acknowledgement):
-                    self._orders.put_nowait(event)
+                    self._actions.put_nowait(event)
 
-    async def orders(self, wait_s: float) -> list[Event]:
+    async def actions(self, wait_s: float) -> list[Event]:
         """What dispatchers have done, as soon as there is anything, or nothing after the wait."""
-        orders = []
+        actions = []
         with suppress(TimeoutError):
             async with asyncio.timeout(max(wait_s, 0)):
-                orders.append(await self._orders.get())
-        return orders + [self._orders.get_nowait() for _ in range(self._orders.qsize())]
+                actions.append(await self._actions.get())
+        return actions + [self._actions.get_nowait() for _ in range(self._actions.qsize())]
 
-    async def say(self, events: Iterable[Event]) -> None:
+    async def send(self, events: Iterable[Event]) -> None:
         for event in events:
             key = event.unit if isinstance(event, Position) else event.region
             topic = self._prefix + INPUT_TOPIC_OF[event.type]
@@ -106,18 +102,18 @@ async def refuse_topics_in_use(settings: Settings) -> None:
 
 
 @asynccontextmanager
-async def simulated_cad(settings: Settings) -> AsyncIterator[CadLink]:
+async def simulated_cad(settings: Settings) -> AsyncIterator[CadClient]:
     prefix = settings.topic_prefix
     broker = await prepare_broker(settings.kafka, prefix, settings.access)
-    wait_ms = max(broker.fetch_wait_ms, _ORDERS_WAIT_MS)
+    wait_ms = max(broker.fetch_wait_ms, _ACTIONS_WAIT_MS)
     async with (
         subscribed(settings, OUTPUT_TOPICS, broker.fetch_wait_ms) as advice,
-        subscribed(settings, (Topic.CAD, CONSOLE_TOPIC), wait_ms) as orders,
+        subscribed(settings, (Topic.CAD, CONSOLE_TOPIC), wait_ms) as actions,
         plain_producer(settings) as producer,
     ):
-        link = CadLink(producer, advice, prefix)
-        listening = asyncio.create_task(link.listen(orders))
+        client = CadClient(producer, advice, prefix)
+        listening = asyncio.create_task(client.listen(actions))
         try:
-            yield link
+            yield client
         finally:
             listening.cancel()

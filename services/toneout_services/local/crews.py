@@ -13,8 +13,8 @@ from toneout_services.console.events import Crews
 _SCENE_S, _HANDOVER_S = 600.0, 900.0
 
 
-class LiveWorld(World):
-    """A world in which a person can act between two happenings."""
+class InteractiveWorld(World):
+    """The simulated world, with ways for a dispatcher to act between its events."""
 
     def __init__(self, region: Region, calls: Sequence[Call], fix_every_s: float) -> None:
         self.played = list(calls)
@@ -58,13 +58,13 @@ class LiveWorld(World):
         return [UnitStatus(**envelope, unit=unit, status=crew.status, hospital=hospital)]
 
 
-class Gate:
-    """Stands between the advice and the crews.
+class AdviceFilter:
+    """Keeps advice from the crews until a dispatcher accepts it, if they are set to wait.
 
     Hospital advice always passes, since a crew with a patient does not wait for an answer.
     """
 
-    def __init__(self, world: LiveWorld, crews: Crews) -> None:
+    def __init__(self, world: InteractiveWorld, crews: Crews) -> None:
         self._world, self.crews = world, crews
         self._withheld: dict[str, Dispatch | Move] = {}
         self._about: dict[str, Destination | Move] = {}

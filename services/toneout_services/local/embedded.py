@@ -24,6 +24,8 @@ def require_embedded(*unnamed: str) -> None:
 
 
 class Server:
+    """A server's process on a free loopback port. `start` returns once it listens."""
+
     def __init__(self, name: str, command: Callable[[int], Sequence[str]]) -> None:
         self.name, self.port, self._command = name, free_port(), command
         self.child: Child | None = None

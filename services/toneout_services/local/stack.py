@@ -16,13 +16,14 @@ from toneout.errors import InputError
 from toneout_services.local import embedded
 from toneout_services.local.cad_link import refuse_topics_in_use
 from toneout_services.local.child import StackError, is_free
-from toneout_services.local.services import ServiceProcess
+from toneout_services.local.service_process import ServiceProcess
+from toneout_services.registry import CONSOLE, SERVICES
 from toneout_services.runtime.cache import redis_refusal
-from toneout_services.runtime.kafka.admin import prepare_broker, retry_for
-from toneout_services.runtime.settings import CONSOLE, LOOPBACK, SERVICES, Settings
+from toneout_services.runtime.kafka.admin import reach_broker
+from toneout_services.runtime.settings import LOOPBACK, Settings
 from toneout_services.runtime.tasks import first_of
 
-_KAFKA_PATIENCE_S = 30.0
+_KAFKA_TIMEOUT_S = 30.0
 _START_S = 180.0
 _START_A_REGION_S = 30.0
 _PROBE_S = 5.0
@@ -33,6 +34,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class StackPlan:
+    """What `up` or `demo` is to start. `check` raises `InputError` before anything runs."""
+
     region: Path
     settings: Settings
     """With an empty `kafka` or `redis`, the embedded one is started."""
@@ -60,6 +63,8 @@ class StackPlan:
 
 
 class Stack:
+    """The running broker, cache and services of one machine. Get one from `running`."""
+
     def __init__(self, plan: StackPlan) -> None:
         self._plan, self.settings = plan, plan.settings
         self._broker: embedded.Server | None = None
@@ -80,7 +85,10 @@ class Stack:
     async def supervising(self, work: Coroutine[Any, Any, object]) -> None:
         """Restart whatever dies, until the work is done."""
         await first_of(
-            work, self._keep_servers(), self._end_stuck(), *map(self._keep, self.services)
+            work,
+            self._watch_servers(),
+            self._end_stuck(),
+            *map(self._restart_on_exit, self.services),
         )
 
     async def start(self, cleanup: AsyncExitStack) -> None:
@@ -92,12 +100,14 @@ class Stack:
         if not self.settings.redis:
             self._cache = await _start(embedded.embedded_cache(), cleanup)
             self.settings = replace(self.settings, redis=f"redis://{self._cache.address}")
-        await self._reach_servers()
+        if refusal := await redis_refusal(self.settings):
+            raise InputError(refusal)
+        await reach_broker(self.settings, _KAFKA_TIMEOUT_S)
         if self._plan.simulated:
             await refuse_topics_in_use(self.settings)
         cleanup.push_async_callback(self._stop_services)
         plan = self._plan
-        for name in (*SERVICES, CONSOLE):
+        for name in SERVICES:
             settings = self.settings
             if name == CONSOLE:
                 settings = replace(settings, host=plan.console_host, port=plan.console_port)
@@ -106,16 +116,6 @@ class Stack:
             )
         await self._until_ready()
         self._write_ready_file()
-
-    async def _reach_servers(self) -> None:
-        kafka, prefix, access = (
-            self.settings.kafka,
-            self.settings.topic_prefix,
-            self.settings.access,
-        )
-        if refusal := await redis_refusal(self.settings):
-            raise InputError(refusal)
-        await retry_for(kafka, _KAFKA_PATIENCE_S, lambda: prepare_broker(kafka, prefix, access))
 
     async def _until_ready(self) -> None:
         timeout_s = _START_S + _START_A_REGION_S * len(self._plan.more_regions)
@@ -133,7 +133,7 @@ class Stack:
                 else:
                     await asyncio.sleep(0.1)
 
-    async def _keep_servers(self) -> NoReturn:
+    async def _watch_servers(self) -> NoReturn:
         while True:
             await asyncio.sleep(0.1)
             if _has_died(self._broker):
@@ -142,7 +142,7 @@ class Stack:
                 log.warning("restarting the embedded cache")
                 await self._cache.start()
 
-    async def _keep(self, service: ServiceProcess) -> NoReturn:
+    async def _restart_on_exit(self, service: ServiceProcess) -> NoReturn:
         while True:
             await asyncio.sleep(0.1)
             if (code := service.child.exit_code) is not None:

@@ -11,7 +11,7 @@ from toneout.events.base import Event
 from toneout.events.internal import TablesReady
 from toneout.events.topics import Output, Topic
 from toneout.region.model import Region
-from toneout_services.paths.wants import Wanted, Wants
+from toneout_services.paths.handler import NeededTables, TablePlanner
 from toneout_services.runtime.cache import CACHE_ERRORS, TableCache
 from toneout_services.runtime.metrics import Metrics
 from toneout_services.runtime.service import Publish, Service
@@ -32,73 +32,75 @@ _GIVE_WAY_S = 0.1
 log = logging.getLogger(__name__)
 
 
-class PathsService(Service[Wants]):
+class PathsService(Service[TablePlanner]):
+    """Computes each needed table that Redis lacks, in the background, and announces the keys."""
+
     pause_s = 0.1
     niceness = 10
     cache_use = "needed"
 
-    def __init__(self, handler: Wants, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, handler: TablePlanner, settings: Settings, metrics: Metrics) -> None:
         super().__init__(handler, settings, metrics)
         if not settings.redis:
             raise InputError("--redis: the paths service needs a cache to fill")
         self._cache = TableCache(
             settings.redis, settings.topic_prefix, self.region.name, settings.access
         )
-        self._wanted = LatestValue[Wanted | None](None)
+        self._needed = LatestValue[NeededTables | None](None)
         self._tables = metrics.gauge("cached_tables", "Tables cached for the forecast.")[()]
         self._solve_s = metrics.timer("solve_duration", "Time of one solve.")
 
     def warm_up(self) -> None:
-        self.handler.wanted().conditions.metric(False)
+        self.handler.needed().conditions.metric(False)
 
     def took_over(self) -> None:
-        self._wanted.set(self.handler.wanted())
+        self._needed.set(self.handler.needed())
 
     def handled(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
-        if events and (wanted := self.handler.wanted()) != self._wanted.value:
-            self._wanted.set(wanted)
+        if events and (needed := self.handler.needed()) != self._needed.value:
+            self._needed.set(needed)
 
     async def background(self, publish: Publish) -> None:
         announced, announced_at = None, 0.0
         async with aclosing(self._cache):
             while True:
-                await self._wanted.wait(CHECK_EVERY_S)
+                await self._needed.wait(CHECK_EVERY_S)
                 await asyncio.sleep(_GIVE_WAY_S)
-                if not (wanted := self._wanted.value):
+                if not (needed := self._needed.value):
                     continue
                 try:
-                    added = await self._fill(wanted)
+                    added = await self._fill(needed)
                 except CACHE_ERRORS as error:
                     log.warning("cannot fill the cache", extra={"error": str(error)})
                     self.metrics.errors["cache"].inc()
                     self._tables.set(0)
                     await asyncio.sleep(_RETRY_S)
                     continue
-                self._tables.set(len(wanted.tables))
+                self._tables.set(len(needed.tables))
                 overdue = time.monotonic() - announced_at > _ANNOUNCE_EVERY_S
-                if added or overdue or wanted is not announced:
-                    announced, announced_at = wanted, time.monotonic()
-                    await publish([(Topic.TABLES, self._announcement(wanted))])
+                if added or overdue or needed is not announced:
+                    announced, announced_at = needed, time.monotonic()
+                    await publish([(Topic.TABLES, self._announcement(needed))])
 
-    async def _fill(self, wanted: Wanted) -> bool:
+    async def _fill(self, needed: NeededTables) -> bool:
         """True if any table was missing."""
-        cached = await self._cache.renew(list(wanted.tables))
-        for key, spec in wanted.tables.items():
+        cached = await self._cache.renew(list(needed.tables))
+        for key, spec in needed.tables.items():
             if key not in cached:
                 with self._solve_s.time():
-                    table = await asyncio.to_thread(spec.compute, wanted.conditions)
+                    table = await asyncio.to_thread(spec.compute, needed.conditions)
                 await self._cache.put(key, table)
-        return len(cached) < len(wanted.tables)
+        return len(cached) < len(needed.tables)
 
-    def _announcement(self, wanted: Wanted) -> TablesReady:
+    def _announcement(self, needed: NeededTables) -> TablesReady:
         return TablesReady(
             id=f"tables:{self.region.name}:{time.time_ns()}",
-            time=wanted.time,
+            time=needed.time,
             region=self.region.name,
-            version=wanted.version,
-            tables=list(wanted.tables),
+            version=needed.version,
+            tables=list(needed.tables),
         )
 
 
 def build(region: Region, settings: Settings, metrics: Metrics) -> PathsService:
-    return PathsService(Wants(region, settings.policy), settings, metrics)
+    return PathsService(TablePlanner(region, settings.policy), settings, metrics)

@@ -112,12 +112,10 @@ async def _sum_up_health(
                 slot.health.progress()
         health.progressed_at = min(slot.health.progressed_at for slot in slots)
         active = [slot.health for slot in slots if slot.health.phase == "active"]
-        granted = [slot for slot in slots if slot.region in membership.assignment.granted]
+        granted = {s.health.phase for s in slots if s.region in membership.assignment.granted}
         if stop.is_set():
             health.phase = "stopping"
-        elif not confirmed or any(
-            slot.health.phase not in ("active", "waiting") for slot in granted
-        ):
+        elif not confirmed or granted - {"active", "waiting"}:
             health.phase = "joining"
         elif active:
             health.phase, health.heard_at = "active", min(each.heard_at for each in active)

@@ -6,8 +6,6 @@ from pathlib import Path
 from toneout.errors import InputError
 from toneout.events.topics import DEFAULT_PREFIX
 
-SERVICES = ("intake", "avl", "traffic", "paths", "dispatch", "relocator")
-CONSOLE = "console"
 LOOPBACK = "127.0.0.1"
 SESSION_TIMEOUT_S = 6.0
 """The least that Apache Kafka allows by default."""

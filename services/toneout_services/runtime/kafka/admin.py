@@ -189,3 +189,9 @@ async def retry_for(
                 await asyncio.sleep(0.25)
     except TimeoutError:
         raise InputError(f"--kafka: cannot use {kafka}: {cause}") from None
+
+
+async def reach_broker(settings: Settings, timeout_s: float) -> None:
+    """`prepare_broker` for a command. Raises `InputError` if it has not worked in time."""
+    kafka, prefix, access = settings.kafka, settings.topic_prefix, settings.access
+    await retry_for(kafka, timeout_s, lambda: prepare_broker(kafka, prefix, access))

@@ -7,10 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
-from aiokafka.errors import (
-    KafkaConnectionError,
-    KafkaError,
-)
+from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from toneout_services.runtime.settings import Credentials, Settings
 from toneout_services.runtime.tls import tls_context

@@ -7,8 +7,9 @@ import time
 from typing import Literal
 
 from toneout.events.base import Event
+from toneout_services.registry import PULSES, SERVICES
 
-PULSING = ("intake", "dispatch", "relocator")
+PULSING = tuple(name for name, spec in SERVICES.items() if PULSES in spec.writes)
 """The services that advice passes through."""
 
 PULSE_S = 1.0

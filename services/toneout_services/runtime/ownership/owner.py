@@ -7,12 +7,9 @@ from functools import partial
 from typing import Any, NoReturn
 
 from toneout.errors import InputError
+from toneout_services.registry import SERVICES
 from toneout_services.runtime.kafka.checkpoints import CheckpointStore
-from toneout_services.runtime.kafka.clients import (
-    BrokerProfile,
-    new_producer,
-    started,
-)
+from toneout_services.runtime.kafka.clients import BrokerProfile, new_producer, started
 from toneout_services.runtime.kafka.fencing import ReplacedError
 from toneout_services.runtime.kafka.groups import RegionGroup
 from toneout_services.runtime.kafka.messages import KafkaError, TopicPartition, lacks_right
@@ -24,7 +21,7 @@ from toneout_services.runtime.processing.inbox import Inbox
 from toneout_services.runtime.processing.slot import RegionSlot
 from toneout_services.runtime.processing.worker import Worker
 from toneout_services.runtime.tasks import first_of
-from toneout_services.runtime.topics import FLOWS, group_of
+from toneout_services.runtime.topics import group_of
 
 _COMMIT_EVERY_S = 5.0
 _RETRY_S = 0.5
@@ -71,10 +68,8 @@ class RegionOwner:
                 return
             if not self._is_granted(serial):
                 continue
-            membership.held[slot.region], slot.health.phase = (
-                membership.assignment.member,
-                "joining",
-            )
+            membership.held[slot.region] = membership.assignment.member
+            slot.health.phase = "joining"
             slot.health.progress()
             retry_s = await self._serve_until_it_ends()
             if stop.is_set():
@@ -142,7 +137,7 @@ class RegionOwner:
             slot.health.progress()
             store = CheckpointStore(settings, self._name, region, producer)
             publisher = Publisher(producer, prefix, region, service.metrics)
-            partitions = await publisher.partitions(service.topics, FLOWS[self._name].writes)
+            partitions = await publisher.partitions(service.topics, SERVICES[self._name].writes)
             await self.confirm()
             saved = await (store.claim() if self._broker.idempotent else store.load())
             checkpoint = saved or slot.empty_checkpoint

@@ -8,9 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
-from toneout_services.runtime.kafka.clients import (
-    BrokerProfile,
-)
+from toneout_services.runtime.kafka.clients import BrokerProfile
 from toneout_services.runtime.kafka.messages import Bookmark, ConsumerRecord, TopicPartition
 from toneout_services.runtime.kafka.reader import MOST_OLD_POSITIONS, Reader, following_reader
 from toneout_services.runtime.processing.inbox import Inbox

@@ -15,6 +15,7 @@ from typing import Protocol
 from toneout.events.internal import Forecast
 from toneout.events.outputs import DecisionRefused, Destination, Dispatch, Move
 from toneout.events.topics import Output
+from toneout_services.registry import PULSES
 from toneout_services.runtime.kafka.checkpoints import Checkpoint, CheckpointStore
 from toneout_services.runtime.kafka.messages import TopicPartition
 from toneout_services.runtime.kafka.publisher import Publisher
@@ -23,7 +24,6 @@ from toneout_services.runtime.observability.pulse import PulseTimer
 from toneout_services.runtime.processing.batches import BatchRunner
 from toneout_services.runtime.processing.inbox import Inbox
 from toneout_services.runtime.processing.slot import RegionSlot
-from toneout_services.runtime.topics import PULSES
 
 SAVE_EVERY_S = 30.0
 

@@ -1,4 +1,4 @@
-"""One service, as a child process."""
+"""Runs `toneout run SERVICE` as a child process, and probes its health."""
 
 import os
 import sys

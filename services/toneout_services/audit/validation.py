@@ -1,4 +1,4 @@
-"""Whether a message is a valid input event, by the JSON Schemas and docs/reference/events.md."""
+"""Validates an input message by the published JSON Schemas and rules alone."""
 
 import json
 import math
@@ -31,26 +31,26 @@ _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "on"), True)
 _FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "off"), False)
 
 
-class Form(NamedTuple):
+class CheckedEvent(NamedTuple):
     event: Json | None
     """Without its bad details. None if it cannot be used."""
     fault: str | None = None
     """Why it is owed a dead letter."""
 
 
-def judge_form(topic: str, message: bytes) -> Form:
+def validate(topic: str, message: bytes) -> CheckedEvent:
     if len(message) > LARGEST_BYTES:
-        return Form(None, "it is too large")
+        return CheckedEvent(None, "it is too large")
     try:
         raw = json.loads(message.decode("utf-8-sig"))
         # Python reads half a surrogate pair, which is no Unicode text.
         json.dumps(raw, ensure_ascii=False).encode()
     except (ValueError, RecursionError):
-        return Form(None, "it is not UTF-8 JSON")
+        return CheckedEvent(None, "it is not UTF-8 JSON")
     if not isinstance(raw, dict) or raw.get("type") not in TYPES[topic]:
-        return Form(None, "its type is not one of this topic's")
+        return CheckedEvent(None, "its type is not one of this topic's")
     kind, validator = raw["type"], _validators()[raw["type"]]
-    event = _as_meant(_without_blanks(raw, validator.schema), validator.schema, validator.schema)
+    event = _coerced(_without_blanks(raw, validator.schema), validator.schema, validator.schema)
     if kind == "incident" and not isinstance(event.get("priority", 0), int):
         event["priority"] = -1
     bad = {str(error.path[0]) if error.path else "" for error in validator.iter_errors(event)}
@@ -59,12 +59,12 @@ def judge_form(topic: str, message: bytes) -> Form:
         details = details | {"lat", "lon"}
     fault = f"it has a bad {min(bad)}" if all(bad) and bad else "it lacks a required field"
     if bad - details:
-        return Form(None, fault)
+        return CheckedEvent(None, fault)
     if kind == "traffic" and not all(
         event.keys() & either for either in ({"roads", "area"}, {"factor", "closed"})
     ):
-        return Form(None, "it does not say both where and what")
-    return Form({name: event[name] for name in event.keys() - bad}, fault if bad else None)
+        return CheckedEvent(None, "it does not say both where and what")
+    return CheckedEvent({name: event[name] for name in event.keys() - bad}, fault if bad else None)
 
 
 @cache
@@ -95,7 +95,7 @@ def _without_blanks(raw: Json, schema: Json) -> Json:
     }
 
 
-def _as_meant(value: Any, schema: Json, root: Json) -> Any:
+def _coerced(value: Any, schema: Json, root: Json) -> Any:
     """CADs write numbers and flags as text, and names as numbers."""
     schema = schema.get("anyOf", [schema])[0]
     if "$ref" in schema:
@@ -103,10 +103,10 @@ def _as_meant(value: Any, schema: Json, root: Json) -> Any:
     wanted = schema.get("type")
     if wanted == "object" and isinstance(value, dict):
         fields, other = schema.get("properties", {}), schema.get("additionalProperties", {})
-        return {key: _as_meant(each, fields.get(key, other), root) for key, each in value.items()}
+        return {key: _coerced(each, fields.get(key, other), root) for key, each in value.items()}
     if wanted == "array" and isinstance(value, list):
         item = schema.get("items") or schema["prefixItems"][0]
-        return [_as_meant(each, item, root) for each in value]
+        return [_coerced(each, item, root) for each in value]
     if not isinstance(value, str | int | float) or not wanted:
         return value
     if wanted == "boolean":

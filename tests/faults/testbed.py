@@ -1,4 +1,4 @@
-"""Apache Kafka, Redis, the services and a CAD, all on loopback, with every part in reach."""
+"""Runs Apache Kafka, Redis, the services and a CAD on loopback, for faults to be injected into."""
 
 import asyncio
 import json
@@ -13,14 +13,16 @@ from aiokafka.admin import AIOKafkaAdminClient
 
 from scripts import kafka
 from scripts.kafka_cluster import Cluster
-from tests.faults.cad import Cad
+from tests.faults.cad import FlowingCad
 from tests.faults.instances import Instances
 from tests.faults.town import draw_calls, write_busy_town
 from tests.faults.waiting import until
+from tests.services.forking import fork_server
 from toneout.region.load import load_region
 from toneout_services.audit.reading import audit_topics
 from toneout_services.local.embedded import Server
-from toneout_services.runtime.settings import CONSOLE, LOOPBACK, SERVICES, Settings
+from toneout_services.registry import CONSOLE, HANDLER_SERVICES
+from toneout_services.runtime.settings import LOOPBACK, Settings
 
 STUCK_S = 10
 SESSION_TIMEOUT_S = 4
@@ -36,12 +38,12 @@ def _redis(folder):
     return Server("cache", lambda port: [*command, "--port", str(port)])
 
 
-class Rig:
+class FaultTestbed:
     def __init__(self, folder, seed, brokers, session_timeout_s, http):
         self.region_folder = write_busy_town(folder / "town")
         self.region = load_region(self.region_folder)
-        self.orders = folder / "orders"
-        self.orders.mkdir()
+        self.fault_files = folder / "faults"
+        self.fault_files.mkdir()
         self.cluster, self.cache = Cluster(folder, brokers), _redis(folder)
         self.settings = Settings(self.cluster.address, f"redis://{self.cache.address}")
         options = [
@@ -52,15 +54,15 @@ class Rig:
             f"--stuck-s={STUCK_S}",
             f"--session-timeout-s={session_timeout_s}",
         ]
-        self.instances = Instances(folder, options, self.orders, http)
-        self.cad = Cad(self.region, draw_calls(random.Random(seed), hours=48), self.settings)
+        self.instances = Instances(folder, options, self.fault_files, http)
+        self.cad = FlowingCad(self.region, draw_calls(random.Random(seed), hours=48), self.settings)
 
     async def all_active(self):
-        for service in SERVICES:
+        for service in HANDLER_SERVICES:
             await self.instances.active(service)
 
-    async def console_shows_every_witness(self):
-        owed = set(self.cad.witnesses)
+    async def console_shows_every_marker(self):
+        owed = set(self.cad.marker_units)
 
         async def shown():
             console = await self.instances.active(CONSOLE)
@@ -75,7 +77,7 @@ class Rig:
         await self.all_active()
         await self.cad.settle()
         await self.cad.sent()
-        await self.console_shows_every_witness()
+        await self.console_shows_every_marker()
         await self.instances.end_all()
         return await audit_topics(self.settings, [self.region], grace_s=0)
 
@@ -92,24 +94,27 @@ class Rig:
 
 
 @asynccontextmanager
-async def rigged(folder, seed, brokers, session_timeout_s=SESSION_TIMEOUT_S):
+async def running_testbed(folder, seed, brokers, session_timeout_s=SESSION_TIMEOUT_S):
     """Only the cache has been started. Whatever is running at the end is killed."""
     # The CAD's own clients would report each outage many times a second.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     kafka.fetch_jars()
     async with AsyncExitStack() as stack:
         http = await stack.enter_async_context(ClientSession(timeout=ClientTimeout(5)))
-        rig = Rig(folder, seed, brokers, session_timeout_s, http)
-        stack.callback(rig.instances.forker.close)
-        stack.push_async_callback(rig.cluster.kill)
-        stack.push_async_callback(rig.cache.stop)
-        stack.push_async_callback(rig.instances.end_all, signal.SIGKILL)
-        await asyncio.gather(rig.cache.start(), rig.cluster.format(), rig.instances.forker.ready())
+        testbed = FaultTestbed(folder, seed, brokers, session_timeout_s, http)
+        stack.push_async_callback(testbed.cluster.kill)
+        stack.push_async_callback(testbed.cache.stop)
+        stack.push_async_callback(testbed.instances.end_all, signal.SIGKILL)
+        await asyncio.gather(
+            testbed.cache.start(), testbed.cluster.format(), asyncio.to_thread(fork_server)
+        )
         async with asyncio.TaskGroup() as tasks:
-            chores = [tasks.create_task(each()) for each in (rig.instances.supervise, rig.cad.run)]
+            jobs = [
+                tasks.create_task(each()) for each in (testbed.instances.supervise, testbed.cad.run)
+            ]
             try:
-                yield rig
+                yield testbed
             finally:
                 # More than once: a client's own timeout can swallow a cancellation.
-                while running := [chore for chore in chores if chore.cancel()]:
+                while running := [job for job in jobs if job.cancel()]:
                     await asyncio.wait(running, timeout=3)

@@ -1,4 +1,4 @@
-"""Shows a demo's calls and advice as they come."""
+"""Prints a line for each call, advice and arrival of a demo."""
 
 import errno
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ class _Console(Console):
         raise BrokenPipeError(errno.EPIPE, "the reader has gone")
 
 
-class Commentary:
+class EventPrinter:
     def __init__(self, timezone: str, *, stderr: bool) -> None:
         self._console, self._zone = _Console(stderr=stderr), ZoneInfo(timezone)
         self._received: dict[str, float] = {}
@@ -31,14 +31,14 @@ class Commentary:
 
     def show(self, events: Iterable[Event]) -> None:
         for event in events:
-            if told := self._tell(event):
+            if told := self._describe(event):
                 kind, subject, words = told
                 clock = datetime.fromtimestamp(event.time, self._zone).strftime("%H:%M:%S")
                 rest = printable(f"{kind:<8} {subject:<7} {words}")
                 line = Text.assemble((f"{clock}  ", "dim"), (rest, _STYLES.get(kind, "")))
                 self._console.print(line, soft_wrap=True)
 
-    def _tell(self, event: Event) -> tuple[str, str, str] | None:
+    def _describe(self, event: Event) -> tuple[str, str, str] | None:
         """The kind of line, whom it is about and its words, unless it is routine."""
         match event:
             case IncidentReport(state="open"):

@@ -14,10 +14,10 @@ from toneout.policies import find_policy
 from toneout.region.load import load_region
 from toneout.relocation.handler import Relocator
 from toneout.routing.router import LARGE_FLEET
-from toneout_services.paths.wants import Wants
+from toneout_services.paths.handler import TablePlanner
 
 
-class Asked(dict):
+class RecordingCache(dict):
     """A cache that notes each key that is looked up."""
 
     def __init__(self, tables):
@@ -49,19 +49,21 @@ def forecast(region, kind):
 def test_the_tables_wanted_are_those_that_the_deciders_read(tmp_path, policy, kind):
     region, chosen = load_region(write_town(tmp_path)), find_policy(policy)
     dispatcher, relocator = Dispatcher(region, chosen.dispatch), Relocator(region, chosen.move_up)
-    intake, wants = Intake(region), Wants(region, policy)
+    intake, wants = Intake(region), TablePlanner(region, policy)
     # Twenty minutes on, the fleet's speeds have partly faded.
     said = [call("one", 1, 4, 1200), status("A2", "available", 1201)]
     events = [forecast(region, kind)]
     events += [out for each in said for _, out in intake.handle(parsed(Topic.CAD, each))]
     for each in events:
         wants.handle(each)
-    restarted = Wants(region, policy)
+    restarted = TablePlanner(region, policy)
     restarted.restore(wants.snapshot())
-    wanted = restarted.wanted()
-    assert wanted.tables.keys() == wants.wanted().tables.keys()
+    needed = restarted.needed()
+    assert needed.tables.keys() == wants.needed().tables.keys()
 
-    cache = Asked({key: spec.compute(wanted.conditions) for key, spec in wanted.tables.items()})
+    cache = RecordingCache(
+        {key: spec.compute(needed.conditions) for key, spec in needed.tables.items()}
+    )
     dispatcher.router.tables = relocator.router.tables = cache
     relocator.handle(events[0])
     for each in events:
@@ -70,25 +72,27 @@ def test_the_tables_wanted_are_those_that_the_deciders_read(tmp_path, policy, ki
                 relocator.handle(plan)
     assert relocator.expected_coverage()
 
-    coverage = {key for key in wanted.tables if "coverage" in key}
+    coverage = {key for key in needed.tables if "coverage" in key}
     assert coverage == {
-        k for k in cache.keys_asked if "coverage" in k and wanted.conditions.digest in k
+        k for k in cache.keys_asked if "coverage" in k and needed.conditions.digest in k
     }
-    places = wanted.tables.keys() - coverage
+    places = needed.tables.keys() - coverage
     assert bool(places) == bool(places & cache.keys_asked) == (kind == "report")
 
 
 def test_a_large_fleet_is_shortlisted_from_a_cached_table(tmp_path):
     units = {f"U{n}": ("als", "west") for n in range(LARGE_FLEET + 1)}
     region = load_region(write_town(tmp_path, units=units, stations={"west": (0, 4, len(units))}))
-    dispatcher, wants = Dispatcher(region, find_policy("default").dispatch), Wants(region)
+    dispatcher, wants = Dispatcher(region, find_policy("default").dispatch), TablePlanner(region)
     ((_, opened),) = Intake(region).handle(parsed(Topic.CAD, call("one", 1, 4)))
     for each in (events := [forecast(region, "speeds"), opened]):
         wants.handle(each)
-    wanted = wants.wanted()
-    cache = Asked({key: spec.compute(wanted.conditions) for key, spec in wanted.tables.items()})
+    needed = wants.needed()
+    cache = RecordingCache(
+        {key: spec.compute(needed.conditions) for key, spec in needed.tables.items()}
+    )
     dispatcher.router.tables = cache
     for each in events:
         dispatcher.handle(each)
-    (place,) = (key for key in wanted.tables if "coverage" not in key)
+    (place,) = (key for key in needed.tables if "coverage" not in key)
     assert place in cache.keys_asked

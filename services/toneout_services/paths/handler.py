@@ -1,4 +1,4 @@
-"""Works out which tables the deciders will want."""
+"""The paths service's handler: works out which travel-time tables dispatch and relocator need."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,7 +26,9 @@ _READ_EACH_DEMAND_POINT = ("dmexclp", "joint")
 
 
 @dataclass(frozen=True)
-class Wanted:
+class NeededTables:
+    """The tables to cache for one forecast, by cache key."""
+
     version: int
     time: float = field(compare=False)
     conditions: Conditions
@@ -34,7 +36,7 @@ class Wanted:
 
 
 @dataclass
-class WantsState:
+class TablePlannerState:
     forecast_version: int = 0
     time: float = 0.0
     reports: list[TrafficReport] = field(default_factory=list)
@@ -43,14 +45,14 @@ class WantsState:
     clock: Clock = field(default_factory=Clock)
 
 
-class Wants(Handler[WantsState]):
-    """Follows the forecast and the time as a decider does, so that both come to the same keys."""
+class TablePlanner(Handler[TablePlannerState]):
+    """Follows the forecast and the time as they do, so that all come to the same cache keys."""
 
     name = "paths"
     topics = (Topic.FORECASTS, Topic.OPERATIONS)
 
     def __init__(self, region: Region, policy: str = "default") -> None:
-        super().__init__(region, WantsState())
+        super().__init__(region, TablePlannerState())
         self._policy, self._router = policy, region.router()
         self._effects = Effects(self._router, region)
 
@@ -83,11 +85,11 @@ class Wants(Handler[WantsState]):
         self._effects.advance(state.time)
         return []
 
-    def wanted(self) -> Wanted:
+    def needed(self) -> NeededTables:
         conditions = self._router.conditions
         specs: list[TableSpec] = [*self._coverage, *self._targets()]
         tables = {spec.key(conditions): spec for spec in specs}
-        return Wanted(self.state.forecast_version, self.now, conditions, tables)
+        return NeededTables(self.state.forecast_version, self.now, conditions, tables)
 
     @cached_property
     def _coverage(self) -> list[TimesBetween]:
@@ -113,5 +115,5 @@ class Wants(Handler[WantsState]):
             for each in self.state.incidents.values()
         ]
         targets = [table for place in places for table in TimesTo.of(network, *place)]
-        room = MAX_TABLE_BYTES // (4 * len(region.network.node_ids))
-        return list(islice(dict.fromkeys(targets), room))
+        most = MAX_TABLE_BYTES // (4 * len(region.network.node_ids))
+        return list(islice(dict.fromkeys(targets), most))
