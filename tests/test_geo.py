@@ -1,3 +1,5 @@
+"""Distances and bearings on the globe."""
+
 import numpy as np
 import pytest
 from hypothesis import given

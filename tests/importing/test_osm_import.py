@@ -22,7 +22,7 @@ from tests.town import at
 from toneout.errors import InputError
 from toneout.importing.osm.graph import Box
 from toneout.importing.osm.region import import_region
-from toneout.region.checks.reach import Reach
+from toneout.region.checks.station_coverage import StationResponses
 from toneout.region.load import load_region
 from toneout_services.cli import app
 
@@ -286,4 +286,6 @@ def test_edmonton_agrees_with_the_reference_region(test_data, tmp_path):
     assert (report.timezone, report.warnings) == ("America/Edmonton", [])
     ours, theirs = load_region(tmp_path), load_region(reference)
     assert ours.network.connected.all()
-    assert np.median(Reach(ours).demand_s / Reach(theirs).demand_s) == pytest.approx(1, abs=0.1)
+    assert np.median(
+        StationResponses(ours).demand_s / StationResponses(theirs).demand_s
+    ) == pytest.approx(1, abs=0.1)

@@ -1,3 +1,5 @@
+"""`region check` finds every fault in a folder, and says how to mend it."""
+
 import json
 import re
 
@@ -115,6 +117,15 @@ def test_what_only_looks_wrong(folder):
     expected = ["length_m is in metres", "roads are in Europe/Berlin", "same lat and lon as west"]
     for words, warning in zip(expected, check_region(folder).warnings, strict=True):
         assert words in warning
+
+
+def test_a_station_on_a_long_road_is_not_far_from_the_roads(folder):
+    with (folder / "nodes.csv").open("a") as nodes:
+        print("far", *at(-10, 4).values(), 1, sep=",", file=nodes)
+    with (folder / "roads.csv").open("a") as roads:
+        roads.write("0_4,far,5000,600,300\nfar,0_4,5000,600,300\n")
+    change(folder / "stations.csv", [2], lon=str(at(-5, 4)["lon"]))
+    assert check_region(folder).warnings == []
 
 
 def test_shares_that_the_calls_belie_are_put_right(folder):

@@ -1,3 +1,5 @@
+"""Reading and writing `compliance.csv`."""
+
 import json
 
 import pytest

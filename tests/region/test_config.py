@@ -1,3 +1,5 @@
+"""The unit types and other settings of `region.toml`."""
+
 import pytest
 
 from tests.town import write_town

@@ -1,3 +1,5 @@
+"""Loading a region folder: its faults, its warnings and its defaults."""
+
 import pytest
 
 from tests.town import START, at, write_town

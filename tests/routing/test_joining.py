@@ -95,6 +95,32 @@ def test_the_road_that_an_incident_joins(region, x, y, nodes):
     assert road_of(region, region.place(**at(x, y))) == nodes
 
 
+@pytest.mark.parametrize(
+    ("column", "value", "street_m", "is_on_it"),
+    [
+        ("class", "motorway", 30, True),
+        ("class", "primary", 30, False),
+        ("class", "primary", 200, True),
+        ("tunnel", "1", 200, False),
+    ],
+    ids=["a motorway", "under a house", "a bridge over water", "marked as a tunnel"],
+)
+def test_an_incident_on_the_line_of_a_road_without_access(
+    tmp_path, column, value, street_m, is_on_it
+):
+    write_town(tmp_path)
+    y = -street_m * M
+    with (tmp_path / "nodes.csv").open("a") as file:
+        for name, x in (("in", 1), ("out", 7)):
+            print(name, *at(x, y).values(), 0, sep=",", file=file)
+    header, *rows = (tmp_path / "roads.csv").read_text().splitlines()
+    rows += [f"{a},{b},500,20,15,{value}" for a, b in pairwise(["0_0", "in", "out", "8_0"])]
+    (tmp_path / "roads.csv").write_text("\n".join([f"{header},{column}", *rows]))
+    region = load_region(tmp_path)
+    joined = road_of(region, region.place(**at(4.5, y)))
+    assert joined == ({"in", "out"} if is_on_it else {"4_0", "5_0"})
+
+
 def test_a_station_beside_a_motorway_joins_a_street(region):
     assert road_of(region, region.posts["verge"].place) == {"4_8", "close"}
 

@@ -1,3 +1,5 @@
+"""Where a unit is at each moment of a journey."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

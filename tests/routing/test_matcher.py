@@ -1,3 +1,5 @@
+"""Matching a fix to a road and a direction."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -14,7 +14,7 @@ from toneout.routing.links import Links, links_of
 from toneout.routing.network import Network
 from toneout.routing.router import Router
 from toneout.routing.timed import TimedRoutes
-from toneout.routing.timetable import Hindrances, Timetable
+from toneout.routing.timetable import ReportEffects, Timetable
 
 SEEDS = st.integers(0, 10_000)
 START = 1_776_067_200.0
@@ -54,8 +54,8 @@ class Case:
         effect = rng.choice([0.1, 1, 6, np.inf], (8, 4))
         effect[:, 0] = 1
         group = rng.integers(0, 4, len(network.tail)) * (rng.random(len(network.tail)) < 0.4)
-        hindrances = Hindrances(group, effect)
-        self.timetable = Timetable(links, START + self.times, lambda _: factor, hindrances)
+        report_effects = ReportEffects(group, effect)
+        self.timetable = Timetable(links, START + self.times, lambda _: factor, report_effects)
         free_s = np.maximum(network.free_flow_ms[False] / 1000, 1e-9)
         self.road_s = free_s * factor[:, links.of_road] * effect[:, group]
 

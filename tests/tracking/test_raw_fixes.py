@@ -1,3 +1,5 @@
+"""Raw NMEA and TAIP messages, as the avl service takes them."""
+
 import pytest
 
 from tests.events.feeding import cad_at, feed, operation, send, timer

@@ -1,3 +1,5 @@
+"""Which fixes the avl service keeps, and where on the roads it puts them."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

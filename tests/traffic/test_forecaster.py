@@ -1,3 +1,5 @@
+"""When forecasts are published, and how traffic reports combine in them."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

@@ -1,4 +1,4 @@
-"""Demand gathered into a few cells, small where calls are dense."""
+"""Gathers demand into a few cells, small where calls are dense, and puts posts in them."""
 
 import heapq
 
@@ -10,6 +10,9 @@ from toneout.routing.network import Network
 
 NODE_POSTS = 64
 NODE_POST_PREFIX = "node:"
+
+_ROAD_POINTS = 2000
+_ROADS_SHARE = 0.2
 
 
 def gather_demand(network: Network, demand: Demand, most: int) -> Demand:
@@ -51,7 +54,7 @@ def gather_demand(network: Network, demand: Demand, most: int) -> Demand:
 
 
 def node_posts(network: Network, demand: Demand, count: int = NODE_POSTS) -> list[Post]:
-    """Of all the nodes where a unit could stand, those worth weighing: one for each cell."""
+    """A post at a road node in each of `count` cells, for units that may stand anywhere."""
     posts = []
     for node in gather_demand(network, demand, count).node.tolist():
         place = network.place_at(node)
@@ -59,3 +62,17 @@ def node_posts(network: Network, demand: Demand, count: int = NODE_POSTS) -> lis
         post_id = NODE_POST_PREFIX + network.node_ids[node]
         posts.append(Post(post_id, name, place, 1, is_station=False, is_node=True))
     return posts
+
+
+def standby_sites(network: Network, demand: Demand, count: int) -> list[Post]:
+    """The road nodes among which refreshed posts are chosen.
+
+    They are dense where calls are, and sparse along the other roads, to which calls may spread.
+    They are posts of the region from the start, so every service knows their ids and places.
+    """
+    roads = np.flatnonzero(network.access & network.connected)
+    roads = roads[:: max(1, len(roads) // _ROAD_POINTS)]
+    calls = (1 - _ROADS_SHARE) * demand.calls_per_day / demand.calls_per_day.sum()
+    rate = np.append(calls, np.full(len(roads), _ROADS_SHARE / len(roads)))
+    spread = Demand([*demand.places, *map(network.place_at, roads.tolist())], rate)
+    return node_posts(network, spread, count) if count else []

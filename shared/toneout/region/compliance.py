@@ -18,6 +18,8 @@ _MOST_UNITS = 1000
 
 
 class _Row(NamedTuple):
+    """One row of the file, in its ranked or its listed form."""
+
     at: int
     is_ranked: bool
     number: int

@@ -1,15 +1,16 @@
 """Where calls come from: `demand.csv`, or else the best evidence that the folder has."""
 
+from functools import partial
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Floats, cartesian_m
 from toneout.region.calls import read_call_times, read_coordinates
+from toneout.region.files import RegionTable, no_demand, read_demand_points
 from toneout.region.model import Demand
 from toneout.region.settings.config import RegionConfig
 from toneout.region.week import read_hours, read_period_factors
@@ -21,24 +22,20 @@ _CELL_M = 400.0
 def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn) -> Demand:
     path, by_period = folder / "demand.csv", None
     if path.exists():
-        table = Table(path, ("lat", "lon", "calls_per_day"), warn)
-        lat, lon = read_coordinates(table)
-        rate = table.numbers("calls_per_day", 0, 1e6)
+        table, rate, lat, lon = read_demand_points(path, partial(RegionTable, warn=warn))
         if not rate.any():
             raise InputError(f"{path}: no row has any calls; remove the file to use calls.csv")
         if ((factors := read_period_factors(table)) != 1).any():
             by_period = factors
     elif (path := folder / "calls.csv").exists() and len(
-        table := Table(path, ("time", "lat", "lon"), warn)
+        table := RegionTable(path, ("time", "lat", "lon"), warn)
     ):
         times = read_call_times(table, config.timezone)
         days = max(1.0, (max(times) - min(times)) / 86_400)
         lat, lon, counts = _gather(*read_coordinates(table))
         rate = counts / days
     else:
-        warn(
-            f"{folder}: no demand.csv and no calls, so calls are taken to be spread like the roads"
-        )
+        warn(no_demand(folder))
         lat, lon, counts = _gather(network.lat[network.access], network.lon[network.access])
         rate = counts / counts.sum()
     # A point stands for the calls around it, so it needs a street, as a site does.

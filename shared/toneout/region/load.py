@@ -2,31 +2,24 @@
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Place
-from toneout.region.calls import read_coordinates
-from toneout.region.cells import node_posts
+from toneout.region import files
+from toneout.region.cells import node_posts, standby_sites
 from toneout.region.compliance import COMPLIANCE_FILE, read_compliance
 from toneout.region.demand import read_demand
 from toneout.region.history_file import HISTORY_FILE, read_history
-from toneout.region.model import Hospital, Post, Region, RosteredUnit
+from toneout.region.model import Hospital, Post, Region
 from toneout.region.preferences import PREFERENCES_FILE, read_preferences
-from toneout.region.road_limits import LONGEST_ROAD_M, SLOWEST_ROAD_S
-from toneout.region.settings.config import RegionConfig, read_config, type_key
-from toneout.region.standby_sites import standby_sites
+from toneout.region.settings.config import RegionConfig, read_config
 from toneout.routing.network import Network
-
-_FAR_FROM_ROAD_M = 1000
-
-Sites = Callable[[Table], Iterator[tuple[str, str, Place]]]
 
 
 def load_region(
@@ -39,27 +32,30 @@ def load_region(
     warnings: list[str] = []
     warn = warnings.append
     config = read_config(folder / "region.toml", warn)
-    network = _read_network(folder, config, warn)
-
-    def sites(table: Table) -> Iterator[tuple[str, str, Place]]:
-        lat, lon = read_coordinates(table)
-        for row, (site, name) in enumerate(zip(table.ids(), table.texts("name", ""), strict=True)):
-            place = network.place(float(lat[row]), float(lon[row]), is_site=True)
-            far = f"{site} is {place.off_road_m / 1000:.1f} km from the nearest road"
-            if place.off_road_m > config.outside_km * 1000:
-                table.fail(row, f"{far}, outside the region; check its lat and lon")
-            if place.off_road_m > _FAR_FROM_ROAD_M:
-                warn(f"{table.where(row)}: {far}")
-            yield site, name or site, place
-
-    posts = _read_posts(folder, sites, warn)
+    open_table = partial(files.RegionTable, warn=warn)
+    network = _read_network(folder, open_table, config, warn)
+    posts: dict[str, Post] = {}
+    for file, is_station in (("stations.csv", True), ("posts.csv", False)):
+        if is_station or (folder / file).exists():
+            sites = files.read_sites(folder / file, open_table, list(posts))
+            placed = _placed(sites, network, config, warn)
+            for row, capacity in zip(placed, sites.capacities, strict=True):
+                posts[row[0]] = Post(*row, capacity, is_station)
+            if not posts:
+                raise InputError(f"{folder / file}: no rows below the header")
     hospitals = {}
     if (path := folder / "hospitals.csv").exists():
-        table = Table(path, ("id", "lat", "lon"), warn)
-        hospitals = {site: Hospital(site, name, place) for site, name, place in sites(table)}
+        placed = _placed(files.read_sites(path, open_table), network, config, warn)
+        hospitals = {row[0]: Hospital(*row) for row in placed}
     if not hospitals:
         warn(f"{path}: missing or without rows, so no hospital will be advised")
-    units = _read_units(folder / "units.csv", config, posts, warn)
+    names = {post.id: post.name for post in posts.values()}
+    units = {unit.id: unit for unit in files.read_units(folder, open_table, config, names)}
+    for station, count in Counter(unit.station for unit in units.values()).items():
+        if count > (capacity := posts[station].capacity):
+            warn(
+                f"{folder / 'units.csv'}: {count} units start at {station}, which holds {capacity}"
+            )
     demand = read_demand(folder, config, network, warn)
     if any(kind.posts_anywhere for kind in config.unit_types.values()):
         posts |= {post.id: post for post in node_posts(network, demand) if post.id not in posts}
@@ -79,77 +75,52 @@ def load_region(
     return replace(region, warnings=tuple(warnings), compliance=compliance, history=history)
 
 
-def _read_network(folder: Path, config: RegionConfig, warn: Warn) -> Network:
-    nodes = Table(folder / "nodes.csv", ("id", "lat", "lon", "access"), warn)
-    roads = Table(folder / "roads.csv", ("from", "to", "length_m", "time_s", "siren_time_s"), warn)
-    for table in (nodes, roads):
+def _read_network(
+    folder: Path, open_table: files.Opener, config: RegionConfig, warn: Warn
+) -> Network:
+    nodes = files.read_nodes(folder, open_table)
+    roads = files.read_roads(folder, open_table, nodes.ids)
+    for table in (nodes.table, roads.table):
         if not len(table):
             raise InputError(f"{table.path}: no rows below the header")
-    node_ids = nodes.ids()
-    index = {node: at for at, node in enumerate(node_ids)}
-
-    def known(node: str) -> int:
-        if node not in index:
-            raise ValueError("no such node in nodes.csv")
-        return index[node]
-
-    lat, lon = read_coordinates(nodes)
-    classes = [sys.intern(name.casefold()) for name in roads.texts("class", "")]
+    classes = [sys.intern(name.casefold()) for name in roads.table.texts("class", "")]
     network = Network(
-        node_ids=node_ids,
-        lat=lat,
-        lon=lon,
-        access=nodes.flags("access"),
-        tail=np.array(roads.converted("from", known), np.int64),
-        head=np.array(roads.converted("to", known), np.int64),
-        length_m=roads.numbers("length_m", 0, LONGEST_ROAD_M),
-        time_s=roads.numbers("time_s", 0, SLOWEST_ROAD_S),
-        siren_time_s=roads.numbers("siren_time_s", 0, SLOWEST_ROAD_S),
+        node_ids=nodes.ids,
+        lat=nodes.lat,
+        lon=nodes.lon,
+        access=nodes.access,
+        tail=roads.tail,
+        head=roads.head,
+        length_m=roads.length_m,
+        time_s=roads.time_s,
+        siren_time_s=roads.siren_time_s,
         road_class=classes if any(classes) else None,
+        tunnel=roads.tunnel,
         snap=config.snap,
     )
     if network.connected.sum() < 2:
-        raise InputError(f"{roads.path}: no road has a way back; give a row for each direction")
+        cause = "no road has a way back; give a row for each direction"
+        raise InputError(f"{roads.table.path}: {cause}")
     if not (network.access & network.connected).any():
-        raise InputError(f"{nodes.path}: no connected node has access 1")
+        raise InputError(f"{nodes.table.path}: no connected node has access 1")
     if len(cut_off := np.flatnonzero(~network.connected)):
         warn(
-            f"{nodes.where(cut_off[0])}: node {node_ids[cut_off[0]]} cannot both reach and be "
-            f"reached from the main network; {len(cut_off)} such nodes are not used"
+            f"{nodes.table.where(cut_off[0])}: node {nodes.ids[cut_off[0]]} cannot both reach and "
+            f"be reached from the main network; {len(cut_off)} such nodes are not used"
         )
     return network
 
 
-def _read_posts(folder: Path, sites: Sites, warn: Warn) -> dict[str, Post]:
-    posts: dict[str, Post] = {}
-    for file, is_station in (("stations.csv", True), ("posts.csv", False)):
-        if not is_station and not (folder / file).exists():
-            continue
-        table = Table(folder / file, ("id", "lat", "lon", "capacity"), warn)
-        capacities = table.whole_numbers("capacity", 0)
-        for row, (site, name, place) in enumerate(sites(table)):
-            if site in posts:
-                table.fail(row, f"id {site!r} is also a station's")
-            posts[site] = Post(site, name, place, capacities[row], is_station)
-        if not posts:
-            raise InputError(f"{table.path}: no rows below the header")
-    return posts
-
-
-def _read_units(
-    path: Path, config: RegionConfig, posts: dict[str, Post], warn: Warn
-) -> dict[str, RosteredUnit]:
-    table = Table(path, ("id", "type", "station"), warn)
-    units = {}
-    rows = zip(table.ids(), map(type_key, table.texts("type")), table.texts("station"), strict=True)
-    for row, (unit, unit_type, station) in enumerate(rows):
-        if unit_type not in config.unit_types:
-            known = ", ".join(config.unit_types)
-            table.fail(row, f"type {unit_type!r} is not one of {known}; define it in region.toml")
-        if station not in posts:
-            table.fail(row, f"station {station!r} is not in stations.csv")
-        units[unit] = RosteredUnit(unit, unit_type, station)
-    for station, count in Counter(unit.station for unit in units.values()).items():
-        if count > posts[station].capacity:
-            warn(f"{path}: {count} units start at {station}, which holds {posts[station].capacity}")
-    return units
+def _placed(
+    sites: files.Sites, network: Network, config: RegionConfig, warn: Warn
+) -> list[tuple[str, str, Place]]:
+    """Each site's id, name and place."""
+    places = network.places(sites.lat, sites.lon, is_site=True)
+    for row, (site, place) in enumerate(zip(sites.ids, places, strict=True)):
+        far = files.far_from_road(site, place.off_road_m)
+        if place.off_road_m > config.outside_km * 1000:
+            sites.table.fail(row, f"{far}, outside the region; check its lat and lon")
+        if place.off_road_m > files.FAR_FROM_ROAD_M:
+            warn(f"{sites.table.where(row)}: {far}")
+    rows = zip(sites.ids, sites.names, places, strict=True)
+    return [(site, name or site, place) for site, name, place in rows]

@@ -1,4 +1,4 @@
-"""A loaded region."""
+"""A region as it is held in memory, and the parts that it is made of."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from toneout.errors import UnusableEventError
-from toneout.geo import Flags, Floats, Ints, Place
+from toneout.geo import Flags, Floats, Ints, Place, Point, cartesian_m
 from toneout.region.settings.config import ANY_AMBULANCE, RegionConfig, need_key
 from toneout.region.week import PERIOD_OF_HOUR, hour_of_week
-from toneout.region.zone_cards import ZoneCards
 from toneout.routing.history import History
 from toneout.routing.network import Network
 from toneout.routing.router import Router
@@ -37,6 +36,8 @@ class Post:
 
 @dataclass(frozen=True, slots=True)
 class Hospital:
+    """A row of `hospitals.csv`."""
+
     id: str
     name: str
     place: Place
@@ -44,6 +45,8 @@ class Hospital:
 
 @dataclass(frozen=True, slots=True)
 class RosteredUnit:
+    """A row of `units.csv`: a unit, and the post at which it starts."""
+
     id: str
     type: str
     station: str
@@ -79,7 +82,33 @@ class Demand:
 
 
 @dataclass(frozen=True, eq=False)
+class ZoneCards:
+    """One role's run cards by zone: which stations are asked for a unit, in which order."""
+
+    zones: tuple[str, ...]
+    lat: Floats
+    lon: Floats
+    stations: tuple[tuple[str, ...], ...]
+    """For each zone, the first due first."""
+
+    @cached_property
+    def _centres_m(self) -> Floats:
+        return cartesian_m(self.lat, self.lon)
+
+    def stations_for(self, point: Point) -> tuple[str, ...]:
+        """A point is in the zone whose centre is nearest as the crow flies."""
+        offsets_m = self._centres_m - cartesian_m(point.lat, point.lon)
+        # Rounded, so that the processor's last digits do not decide a tie.
+        return self.stations[int((offsets_m**2).sum(axis=1).round().argmin())]
+
+
+@dataclass(frozen=True, eq=False)
 class Region:
+    """One service area: its settings, roads, sites, roster and demand. `load_region` makes it.
+
+    It does not change once loaded, so handlers and threads may share it.
+    """
+
     config: RegionConfig
     network: Network
     posts: dict[str, Post]

@@ -10,9 +10,8 @@ from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.formats.writing import write_rows
 from toneout.region.calls import read_coordinates
-from toneout.region.model import AMBULANCE, Region
+from toneout.region.model import AMBULANCE, Region, ZoneCards
 from toneout.region.settings.config import type_key
-from toneout.region.zone_cards import ZoneCards
 
 PREFERENCES_FILE = "preferences.csv"
 FORMAT_VERSION = 1

@@ -40,6 +40,8 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """Learned factors on the map's travel times, by link and time of week."""
+
     timezone: str
     link_class: Ints
     patterns: dict[bool, Pattern]

@@ -18,7 +18,11 @@ CARRIAGEWAY_M = 20.0
 """An incident this near the centre line of a road without access, and nearer to it than to any
 street, is on it. That allows for four lanes, a shoulder and a few metres of error."""
 
-_MOTORWAYS = ("motorway", "motorway_link")
+_MOTORWAYS = ("motorway",)
+_TOWN_ROADS = ("primary", "secondary", "tertiary", "unclassified", "residential", "service")
+_ABOVE_OR_BELOW_M = 50.0
+"""A town road without access is a bridge or a tunnel. With a street this near, an incident on its
+line is more likely to be in a building above or below it."""
 
 
 class Network:
@@ -30,7 +34,7 @@ class Network:
     With `snap` as "road", a place joins the nearest point of a street: a road that has access at
     both ends and is no motorway. Only an incident may join one of the other roads, when it lies on
     the carriageway. With "node", every place joins the nearest node that has access. Either way,
-    only the `connected` roads are joined.
+    only the `connected` roads are joined, and never one that is marked as a `tunnel`.
     """
 
     def __init__(
@@ -113,8 +117,7 @@ class Network:
         lines = roads[(tail[roads] < head[roads]) | (self.opposite[roads] < 0)]
         lines = lines[~self._tunnel[lines]]
         is_street = self.access[tail[lines]] & self.access[head[lines]]
-        if self.road_class is not None:
-            is_street &= ~np.array([name in _MOTORWAYS for name in self.road_class])[lines]
+        is_street &= ~self._has_class(lines, _MOTORWAYS)
         streets, others = lines[is_street], lines[~is_street]
         # A node that has access and no street is joined all the same, as a line of no length.
         lone = self.access.copy()
@@ -125,6 +128,12 @@ class Network:
             RoadIndex(self.lat, self.lon, joined, tail[joined], far_ends),
             RoadIndex(self.lat, self.lon, others, tail[others], head[others]),
         )
+
+    def _has_class(self, roads: Ints, names: tuple[str, ...]) -> Flags:
+        """By OpenStreetMap's names, in which a road's ramps add `_link`."""
+        if (classes := self.road_class) is None:
+            return np.zeros(len(roads), bool)
+        return np.array([classes[road].startswith(names) for road in roads.tolist()], bool)
 
     def join(self, lat: Floats, lon: Floats) -> tuple[Ints, Floats]:
         """The `node` and the `off_road_m` that each point has as a site."""
@@ -145,6 +154,8 @@ class Network:
         if not is_site:
             other = others.nearest(lat, lon, CARRIAGEWAY_M)
             if (is_on := other.gap_m < nearest.gap_m).any():
+                in_town = self._has_class(other.road, _TOWN_ROADS)
+                is_on &= ~(in_town & (nearest.gap_m <= _ABOVE_OR_BELOW_M))
                 for column, values in zip(nearest, other, strict=True):
                     column[is_on] = values[is_on]
         rows = (each.tolist() for each in (lat, lon, self._nearer_ends(nearest), *nearest))

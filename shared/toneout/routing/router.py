@@ -25,7 +25,7 @@ _NO_ROADS = Path(np.zeros(0, np.int64))
 
 
 class Drives(NamedTuple):
-    """A row for each target and a column for each origin."""
+    """Door-to-door times, with a row for each target and a column for each origin."""
 
     seconds: Floats
     blocked: Flags

@@ -38,6 +38,8 @@ class Finishes(NamedTuple):
 
 
 class _Scratch(NamedTuple):
+    """The arrays that a search fills, made once for many searches."""
+
     arrival: Floats
     came_by: Ints
     """By junction: the first step driven on the link that led to it."""

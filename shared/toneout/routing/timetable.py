@@ -15,7 +15,7 @@ _LEAST_S = 1e-9
 
 
 class Layout(NamedTuple):
-    """The links and junctions, as the searches read them."""
+    """The links and junctions as plain arrays, for the compiled searches."""
 
     first_step: Ints
     link_of_step: Ints
@@ -51,8 +51,8 @@ class Paces(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Hindrances:
-    """What reports do to groups of roads, which may be parts of links. Group 0 has none."""
+class ReportEffects:
+    """The slowdowns and closures that reports put on groups of roads. Group 0 has none."""
 
     group_of_road: Ints
     effect: Floats
@@ -71,7 +71,7 @@ class Timetable:
         links: Links,
         times: Floats,
         factor: Callable[[bool], Floats],
-        hindrances: Hindrances | None = None,
+        report_effects: ReportEffects | None = None,
     ) -> None:
         """`times` bound the periods, the first and last of which go on for ever.
 
@@ -79,7 +79,7 @@ class Timetable:
         """
         self.links, self.start = links, float(times[0])
         self._ends_s = np.append(times[1:-1] - self.start, np.inf)
-        self._factor, self._hindrances = factor, hindrances
+        self._factor, self._report_effects = factor, report_effects
         self._paces: dict[bool, Paces] = {}
 
     @property
@@ -95,9 +95,9 @@ class Timetable:
         links, factor = self.links, np.ascontiguousarray(self._factor(siren), np.float64)
         free_s, free_link_s, group = _free_flow(links, siren)
         link_s, effect = factor * free_link_s, np.ones((len(self._ends_s), 1))
-        if self._hindrances:
-            group = self._hindrances.group_of_road[links.roads]
-            effect = np.ascontiguousarray(self._hindrances.effect, np.float64)
+        if self._report_effects:
+            group = self._report_effects.group_of_road[links.roads]
+            effect = np.ascontiguousarray(self._report_effects.effect, np.float64)
             hindered = np.bincount(links.of_step, group, len(links)) > 0
             if len(steps := np.flatnonzero(hindered[links.of_step])):
                 firsts = np.flatnonzero(np.diff(links.of_step[steps], prepend=-1))

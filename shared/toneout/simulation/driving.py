@@ -17,6 +17,8 @@ Then = Callable[[], None]
 
 
 class Roads(Protocol):
+    """The traffic that simulated crews meet. A benchmark may supply its own."""
+
     def journey(self, origin: Place, goal: Place, siren: bool, departs: float) -> Journey:
         """The route that a crew takes, with the times that it really meets."""
 
@@ -34,6 +36,8 @@ class UsualRoads:
 
 
 class Driving:
+    """Sets a crew on a journey, and calls `then` at the simulated time when it arrives."""
+
     def __init__(
         self, region: Region, agenda: Agenda, noise: TravelNoise | None, roads: Roads | None = None
     ) -> None:

@@ -1,4 +1,4 @@
-"""The avl service's logic."""
+"""The avl service's handler: turns trackers' positions into fixes on the roads."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,23 +20,28 @@ from toneout.tracking.raw_fixes import RawReport, Receiver, raw_report
 _FASTEST_MPS = 70.0
 _JUMP_SLACK_M = 1000.0
 _JUMP_SLACK_DEG = math.degrees(_JUMP_SLACK_M / EARTH_RADIUS_M)
-_MAX_STRANGERS = 1000
+_MAX_WAITING_FIXES = 1000
 
 
 @dataclass
 class Track:
+    """A unit's last accepted fix, against which its next is judged."""
+
     place: Place
     motion: Motion
     clock: Clock = field(default_factory=Clock)
     ids: list[str] = field(default_factory=list)
     """The last few fixes' ids. A repeat of an older one is late."""
     doubted: Position | None = None
+    """A fix that was dropped as a jump. Another near it shows that the unit is really there."""
     punctual: bool = False
     """The last fix was stamped at about the time that it arrived."""
 
 
 @dataclass
-class Stranger:
+class WaitingFix:
+    """A fix from an unknown unit, which waits for the status that brings it on duty."""
+
     position: Position
     source: Source | None
     timers_left: int
@@ -44,11 +49,13 @@ class Stranger:
 
 @dataclass
 class TrackingState:
+    """What the avl service saves in its checkpoint."""
+
     network: str
     cad_clock: Clock = field(default_factory=Clock)
     tracks: dict[str, Track] = field(default_factory=dict)
     on_duty: dict[str, bool] = field(default_factory=dict)
-    strangers: list[Stranger] = field(default_factory=list)
+    strangers: list[WaitingFix] = field(default_factory=list)
     receivers: dict[str, Receiver] = field(default_factory=dict)
     held: dict[str, Position] = field(default_factory=dict)
     """By unit, a GGA fix that waits for its RMC, until the next timer at most."""
@@ -101,21 +108,21 @@ class Tracking(Handler[TrackingState]):
         if isinstance(event, Position):
             if self._knows(event.unit):
                 return self._fix(event, source)
-            if not self._patience or len(state.strangers) >= _MAX_STRANGERS:
+            if not self._patience or len(state.strangers) >= _MAX_WAITING_FIXES:
                 raise UnusableEventError(_unknown(event))
-            state.strangers.append(Stranger(event, source, self._patience))
+            state.strangers.append(WaitingFix(event, source, self._patience))
         elif isinstance(event, RawReport):
             return self._raw(event, source)
         elif isinstance(event, Operation):
             state.cad_clock.observe(event.time)
             if isinstance(event.body, UnitStatus):
                 state.on_duty[event.body.unit] = True
-                return self._release_held() + self._review_strangers()
+                return self._release_held() + self._review_waiting()
             return self._release_held()
         elif isinstance(event, Timer):
-            for stranger in state.strangers:
-                stranger.timers_left -= 1
-            return self._release_held() + self._review_strangers()
+            for waiting in state.strangers:
+                waiting.timers_left -= 1
+            return self._release_held() + self._review_waiting()
         return []
 
     def _knows(self, unit: str | None) -> bool:
@@ -163,19 +170,19 @@ class Tracking(Handler[TrackingState]):
         held, self.state.held = self.state.held, {}
         return [output for position in held.values() for output in self.take(position)]
 
-    def _review_strangers(self) -> list[Output]:
+    def _review_waiting(self) -> list[Output]:
         outputs: list[Output] = []
-        strangers, self.state.strangers = self.state.strangers, []
-        for stranger in strangers:
-            position = stranger.position
+        fixes, self.state.strangers = self.state.strangers, []
+        for waiting in fixes:
+            position = waiting.position
             if position.unit in self.state.on_duty:
-                outputs += self.take(position, stranger.source)
-            elif stranger.timers_left <= 0:
+                outputs += self.take(position, waiting.source)
+            elif waiting.timers_left <= 0:
                 outputs.append(
-                    self.dead_letter(_unknown(position), position.to_json(), stranger.source)
+                    self.dead_letter(_unknown(position), position.to_json(), waiting.source)
                 )
             else:
-                self.state.strangers.append(stranger)
+                self.state.strangers.append(waiting)
         return outputs
 
     def _fix(

@@ -12,6 +12,8 @@ _COURSE_WITHIN_S = 60.0
 
 @dataclass(slots=True)
 class Motion:
+    """Whether a unit is moving, and on what course, judged by its recent fixes."""
+
     lat: float
     lon: float
     time: float

@@ -18,7 +18,7 @@ _LONGEST_NAME = 200
 
 
 class RawReport(Event):
-    """A raw message's fixes on their way through avl. Its `time` is its arrival, or 0."""
+    """The readings in one raw NMEA or TAIP message. Its `time` is its arrival, or 0."""
 
     type: Literal["raw_report"] = "raw_report"
     key: str | None
@@ -47,7 +47,7 @@ def raw_report(
 
 @dataclass(slots=True)
 class Receiver:
-    """What is known of the tracker in one unit."""
+    """What one unit's tracker last sent, by which its readings are dated and merged."""
 
     calendar: Calendar = field(default_factory=Calendar)
     last_kind: str = ""

@@ -14,6 +14,7 @@ from toneout.traffic.prediction import PERIOD_S, Prediction, from_history
 
 
 def roads_of(network: Network, report: TrafficReport) -> Ints:
+    """The roads that a report lists, and those in its area."""
     listed = [road for ends in report.roads or () for road in network.roads_between(*ends)]
     roads = np.array(listed, np.int64)
     if area := report.area:
@@ -22,9 +23,10 @@ def roads_of(network: Network, report: TrafficReport) -> Ints:
 
 
 class Effects:
-    """A router's times follow from the last forecast and the time alone.
+    """Sets a router's travel times from the last forecast and the time of day.
 
-    So history moves on, and news fades, even while the traffic service is silent.
+    They depend on nothing else, so rush hours come and reports fade even while the traffic
+    service is silent.
     """
 
     def __init__(self, router: Router, region: Region | None = None) -> None:

@@ -1,4 +1,4 @@
-"""How the fleet's recent drives compare with history."""
+"""Estimates how much slower than usual the roads are, from the fleet's recent drives."""
 
 import math
 import statistics
@@ -21,7 +21,7 @@ _BORROWED = 0.5
 
 @dataclass(slots=True)
 class Tally:
-    """Seconds taken and seconds expected, both fading."""
+    """Seconds taken and seconds expected on some roads. Both halve every `HALF_LIFE_S`."""
 
     taken_s: float = 0.0
     expected_s: float = 0.0
@@ -37,7 +37,7 @@ class Tally:
         self.expected_s = self.expected_s * weight + expected_s
 
     def beyond(self, wider: float, doubt_s: float, now: float) -> float:
-        """What it adds to the logarithm `wider`, by Bühlmann's credibility."""
+        """The log slowdown here beyond `wider`, shrunk by Bühlmann's credibility."""
         weight = self.weight(now)
         taken_s = self.taken_s * weight / math.exp(wider)
         return math.log((taken_s + doubt_s) / (self.expected_s * weight + doubt_s))
@@ -45,7 +45,7 @@ class Tally:
 
 @dataclass
 class Evidence:
-    """For one way of driving."""
+    """Recent drives, with or without a siren, tallied by unit, neighbourhood and link."""
 
     units: dict[str, Tally] = field(default_factory=dict)
     neighbourhoods: dict[int, Tally] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""The traffic service's logic."""
+"""The traffic service's handler: turns reports and the fleet's speeds into forecasts."""
 
 from dataclasses import dataclass, field
 
@@ -29,6 +29,8 @@ _FEED_DELAY_S = 3600.0
 
 @dataclass
 class ForecasterState:
+    """What the traffic service saves in its checkpoint."""
+
     clock: Clock = field(default_factory=Clock)
     seen: RecentIds = field(default_factory=RecentIds)
     operations: Watermarks = field(default_factory=Watermarks)

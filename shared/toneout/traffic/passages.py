@@ -1,4 +1,4 @@
-"""From a unit's fixes to the roads that it drove, and how long they took."""
+"""Works out from a unit's fixes which roads it drove, and how long they took."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _BRIEF_GAP_S = 15.0
 
 
 class Passage(NamedTuple):
-    """A stretch between two fixes."""
+    """The stretch of road that a unit drove between two fixes."""
 
     start: Place
     end: Place
@@ -37,8 +37,8 @@ class Passage(NamedTuple):
 
 
 @dataclass
-class Odometer:
-    """Follows one unit for as long as it drives in one way, with or without a siren.
+class PassageFinder:
+    """Cuts one unit's fixes into passages, for as long as its siren stays on or stays off.
 
     Time at a stop counts only once the unit drives on, so a parked unit is never a jam. A fix that
     no direct route leads to was matched to the wrong road, and is passed over.

@@ -1,4 +1,4 @@
-"""Each road's time over the next two hours: history, times the news that fades back to it."""
+"""Predicts each road's time for two hours: its usual time, changed by reports and speeds."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -12,7 +12,7 @@ from toneout.region.model import Region
 from toneout.routing.conditions import Conditions, free_flow
 from toneout.routing.links import links_of
 from toneout.routing.network import Network
-from toneout.routing.timetable import Hindrances, Timetable
+from toneout.routing.timetable import ReportEffects, Timetable
 
 PERIOD_S = 300.0
 PERIODS = 24
@@ -24,7 +24,7 @@ _FADED = 0.03
 
 
 class Prediction:
-    """From `start`, a multiple of `PERIOD_S`. Where two predictions overlap, they agree."""
+    """Travel times from `start`, a multiple of `PERIOD_S`. Overlapping predictions agree."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class Prediction:
             links_of(self._network),
             times,
             lambda siren: twin._factors(siren, middles),
-            self._hindrances(times[:-1], middles) if self._reports else None,
+            self._report_effects(times[:-1], middles) if self._reports else None,
         )
 
     def _fleet_level(self, siren: bool) -> float:
@@ -105,7 +105,7 @@ class Prediction:
             logs += self._left_of_speeds(times)[:, None] * deviation
         return np.exp(logs)
 
-    def _hindrances(self, starts: Floats, middles: Floats) -> Hindrances:
+    def _report_effects(self, starts: Floats, middles: Floats) -> ReportEffects:
         group, count = np.zeros(len(self._network.tail), np.int64), 1
         for _, roads in self._reports:
             split, part = np.unique(group[roads], return_inverse=True)
@@ -121,7 +121,7 @@ class Prediction:
                 effect[:periods, groups] = report.factor ** left[:, None]
             if report.closed is not None:
                 closed[:periods, groups] = report.closed
-        return Hindrances(group, np.where(closed, np.inf, effect))
+        return ReportEffects(group, np.where(closed, np.inf, effect))
 
 
 def strength(region: Region | None, report: TrafficReport, times: Floats) -> Floats:

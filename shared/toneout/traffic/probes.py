@@ -1,4 +1,4 @@
-"""The fleet as probes of the traffic."""
+"""Measures the traffic from the fleet's own fixes, as floating car data."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ from toneout.geo import Flags
 from toneout.region.model import Region
 from toneout.routing.links import links_of
 from toneout.traffic.evidence import Evidence, Tally
-from toneout.traffic.passages import Odometer, Passage
+from toneout.traffic.passages import Passage, PassageFinder
 
 DRIVING: frozenset[Status] = frozenset(("available", "assigned", "en_route", "transporting"))
 RESPONDING: frozenset[Status] = frozenset(("assigned", "en_route"))
@@ -19,12 +19,14 @@ RESPONDING: frozenset[Status] = frozenset(("assigned", "en_route"))
 
 @dataclass
 class ProbesState:
+    """What each unit is doing and how fast the fleet has driven, as it is checkpointed."""
+
     network: str = ""
     duties: dict[str, tuple[Status, str | None]] = field(default_factory=dict)
     """Each unit's status and incident, unless it is available."""
     sirens: dict[str, bool] = field(default_factory=dict)
     """By open incident."""
-    odometers: dict[str, Odometer] = field(default_factory=dict)
+    odometers: dict[str, PassageFinder] = field(default_factory=dict)
     ordinary: Evidence = field(default_factory=Evidence)
     siren: Evidence = field(default_factory=Evidence)
     is_fresh: bool = False
@@ -62,7 +64,7 @@ class Probes:
             return
         odometer = state.odometers.get(fix.unit)
         if odometer is None or odometer.siren != siren:
-            odometer = state.odometers[fix.unit] = Odometer(siren)
+            odometer = state.odometers[fix.unit] = PassageFinder(siren)
         for passage in odometer.take_live(self._region.network, fix):
             if not reported[passage.roads].any():
                 self._count(fix.unit, passage, siren)

@@ -7,8 +7,8 @@ from functools import cached_property
 from toneout.formats.writing import write_rows
 from toneout.planning.hypercube.queue.performance import Performance
 from toneout.planning.result import SitePlan
+from toneout.region.model import ZoneCards
 from toneout.region.preferences import PREFERENCES_FILE, write_preferences
-from toneout.region.zone_cards import ZoneCards
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

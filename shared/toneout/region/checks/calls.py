@@ -1,4 +1,4 @@
-"""`calls.csv` and `demand.csv`."""
+"""Checks `calls.csv` and `demand.csv`."""
 
 from collections import Counter
 from functools import partial
@@ -9,8 +9,8 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.geo import Floats
 from toneout.region.calls import read_call_times, read_calls
-from toneout.region.checks.findings import AuditedTable
-from toneout.region.checks.positions import PlacesAudit, by_cause, range_fault
+from toneout.region.checks.positions import PlacesCheck, by_cause, range_fault
+from toneout.region.files import RegionTable, no_demand, read_demand_points
 from toneout.region.settings.config import RegionConfig
 from toneout.region.week import read_hours, read_period_factors
 
@@ -19,15 +19,16 @@ _DAY_S = 86_400
 _ENOUGH_CALLS, _SHARE_GAP = 200, 0.2
 
 
-class CallsAudit(PlacesAudit):
+class CallsCheck(PlacesCheck):
+    """Notes the faults of the calls and the demand, and diagnoses misplaced points."""
+
     def run(self, config: RegionConfig | None) -> int:
         """Gives the number of calls."""
         demand, calls = self._folder / "demand.csv", self._folder / "calls.csv"
         if demand.exists():
             with self._findings.noting():
-                table = AuditedTable(demand, ("lat", "lon", "calls_per_day"), self._findings)
-                table.audit_numbers("calls_per_day", 0, 1e6)
-                self._positions(table, *table.audit_points())
+                table, _, lat, lon = read_demand_points(demand, self._findings.open_table)
+                self._positions(table, lat, lon)
                 read_period_factors(table)
             with self._findings.noting():
                 read_hours(self._folder, self._findings.warnings.append)
@@ -35,10 +36,8 @@ class CallsAudit(PlacesAudit):
             with self._findings.noting():
                 return self._calls(calls, config)
         elif not demand.exists():
-            self._findings.warnings.append(
-                f"{self._folder}: no demand.csv and no calls, so calls are taken to be spread like "
-                f"the roads; add yours with: toneout calls import FILE --out {calls}"
-            )
+            fix = f"add yours with: toneout calls import FILE --out {calls}"
+            self._findings.warnings.append(f"{no_demand(self._folder)}; {fix}")
         return 0
 
     def _calls(self, path: Path, config: RegionConfig | None) -> int:
@@ -46,15 +45,15 @@ class CallsAudit(PlacesAudit):
         try:
             calls = read_calls(path, timezone, warn)
         except InputError as error:
-            self._cells(AuditedTable(path, _COLUMNS, self._findings), timezone)
+            self._cells(self._findings.open_table(path, _COLUMNS), timezone)
             self._findings.add_refusal(error, self._folder)
             return 0
         if config:
             self._priorities(path, Counter(call.priority for call in calls), config)
         lat, lon = np.array([call.lat for call in calls]), np.array([call.lon for call in calls])
         if self._roads and np.isinf(self._roads.off_road_m(lat, lon, self._outside_m)).any():
-            table = AuditedTable(path, _COLUMNS, self._findings)
-            self._positions(table, *table.audit_points(), table.texts("id"))
+            table = self._findings.open_table(path, _COLUMNS)
+            self._positions(table, *table.read_points(), table.texts("id"))
         return len(calls)
 
     def _priorities(self, path: Path, counts: Counter[int], config: RegionConfig) -> None:
@@ -75,20 +74,20 @@ class CallsAudit(PlacesAudit):
             cause = "the priorities' shares are far from those of calls.csv"
             warn(f"{self._folder / 'region.toml'}: {cause}; set share to {shares}")
 
-    def _cells(self, table: AuditedTable, timezone: str) -> None:
-        ids = table.audit_ids()
+    def _cells(self, table: RegionTable, timezone: str) -> None:
+        ids = table.read_ids()
         fix = "toneout calls import reads other forms"
-        table.audit("time", lambda _: read_call_times(table, timezone), "2000-01-01T00:00Z", fix)
-        table.audit("priority", partial(table.whole_numbers, low=0), fix=fix)
-        table.audit("transport", table.flags)
-        table.audit_numbers("scene_s", 0, _DAY_S)
-        table.audit_numbers("handover_s", 0, _DAY_S, default="0")
-        self._positions(table, *table.audit_points(), ids)
+        table.read("time", lambda _: read_call_times(table, timezone), "2000-01-01T00:00Z", fix)
+        table.read("priority", partial(table.whole_numbers, low=0), fix=fix)
+        table.read("transport", table.flags)
+        table.read_numbers("scene_s", 0, _DAY_S)
+        table.read_numbers("handover_s", 0, _DAY_S, default="0")
+        self._positions(table, *table.read_points(), ids)
 
     def _positions(
-        self, table: AuditedTable, lat: Floats, lon: Floats, ids: list[str] | None = None
+        self, table: RegionTable, lat: Floats, lon: Floats, ids: list[str] | None = None
     ) -> None:
-        """A few points outside are left out with a warning. Most, by one slip, are a fault."""
+        """A few points outside are left out with a warning. Most, by one mistake, are a fault."""
         if self._roads is None:
             return
         outside = np.isinf(self._roads.off_road_m(lat, lon, self._outside_m))

@@ -1,4 +1,4 @@
-"""Faults and warnings, gathered without stopping."""
+"""Gathers a region's faults and warnings, without stopping at the first."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +10,12 @@ from typing import NoReturn, TypeVar
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.table import Table
 from toneout.geo import Floats
+from toneout.region.files import UNREADABLE, RegionTable, RowFault
 
 Value = TypeVar("Value")
 
-_MOST_IN_A_COLUMN = 20
+_MOST_IN_A_COLUMN, _MOST_ROWS_REJECTED = 20, 50
 _ANY = 1e12
 _ANY_SPAN = f" from {-_ANY:g} to {_ANY:g}"
 
@@ -30,19 +30,24 @@ class RegionFaultsError(InputError):
 
 @dataclass
 class Findings:
+    """The messages so far. A region with any fault cannot be used."""
+
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @contextmanager
     def noting(self) -> Iterator[None]:
-        """A fault ends the block, but not the audit."""
+        """Notes an `InputError` as a fault, which ends the block but not the check."""
         try:
             yield
         except InputError as error:
             self.faults.append(str(error))
 
+    def open_table(self, path: Path, required: Sequence[str]) -> "GatheringTable":
+        return GatheringTable(path, required, self)
+
     def add_refusal(self, error: InputError, folder: Path) -> None:
-        """What a strict reader refused, unless that file's faults are listed already."""
+        """Note what a reader that stops at a fault raised, unless that file has faults."""
 
         def file_of(message: str) -> str:
             return message.removeprefix(str(folder)).split(":")[0].split(",")[0]
@@ -52,10 +57,12 @@ class Findings:
 
 
 class _RowError(InputError):
+    """A fault in the row at `index`."""
+
     index: int
 
 
-class AuditedTable(Table):
+class GatheringTable(RegionTable):
     """Reads past a bad cell, by noting it and trying again with a stand-in in its place."""
 
     def __init__(self, path: Path, required: Sequence[str], findings: Findings) -> None:
@@ -76,14 +83,14 @@ class AuditedTable(Table):
             self.fail(cells.index(""), f"{column} is empty; fill it in, or delete the row")
         return cells
 
-    def audit(
-        self, column: str, read: Callable[[str], Value], stand_in: str = "0", fix: str = ""
+    def read(
+        self, column: str, reader: Callable[[str], Value], stand_in: str = "0", fix: str = ""
     ) -> Value | None:
-        """`read(column)`, or None after too many faults. `{}` in a stand-in makes it unique."""
+        """`reader(column)`, or None after too many faults. `{}` in a stand-in makes it unique."""
         replaced, faults = self._stand_ins[column], self.findings.faults
         while True:
             try:
-                return read(column)
+                return reader(column)
             except _RowError as error:
                 if error.index in replaced or len(replaced) == _MOST_IN_A_COLUMN:
                     faults.append(f"{error}; the rest of this column is not checked")
@@ -91,25 +98,32 @@ class AuditedTable(Table):
                 faults.append(f"{error}; {fix}" if fix and ";" not in str(error) else str(error))
                 replaced[error.index] = stand_in.format(error.index)
 
-    def audit_ids(self) -> list[str]:
+    def read_ids(self) -> list[str]:
         """As they are written, repeats and all."""
         written = self.texts("id", "")
-        self.audit("id", self.ids, "\0{}", "give each row an id of its own")
+        self.read("id", self.ids, UNREADABLE + "{}", "give each row an id of its own")
         return written
 
-    def audit_numbers(
+    def read_numbers(
         self, column: str, low: float, high: float, default: str | None = None, fix: str = ""
     ) -> Floats:
         """With NaN for each cell that is at fault."""
-        found = self.audit(column, lambda name: self.numbers(name, low, high, default), fix=fix)
+        found = self.read(column, lambda name: self.numbers(name, low, high, default), fix=fix)
         values = np.full(len(self), np.nan) if found is None else found
         values[list(self._stand_ins[column])] = np.nan
         return values
 
-    def audit_points(self) -> tuple[Floats, Floats]:
-        """Whether they are on the globe is left to the caller, who can tell why not."""
+    def read_points(self) -> tuple[Floats, Floats]:
+        """Points off the globe are let through, for the caller to report with their cause."""
         fix = "write decimal degrees, as in 53.5461 and -113.4938"
         return (
-            self.audit_numbers("lat", -_ANY, _ANY, fix=fix),
-            self.audit_numbers("lon", -_ANY, _ANY, fix=fix),
+            self.read_numbers("lat", -_ANY, _ANY, fix=fix),
+            self.read_numbers("lon", -_ANY, _ANY, fix=fix),
         )
+
+    def reject(self, faults: Sequence[RowFault]) -> None:
+        noted = self.findings.faults
+        for row, cause, fix in faults[:_MOST_ROWS_REJECTED]:
+            noted.append(f"{self.where(row)}: {cause}" + (f"; {fix()}" if fix else ""))
+        if unnamed := faults[_MOST_ROWS_REJECTED:]:
+            noted.append(f"{self.path}: {len(unnamed):,} more such faults")

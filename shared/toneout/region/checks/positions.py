@@ -1,4 +1,4 @@
-"""Points that are not where the roads are, and the slip that would explain it."""
+"""Finds points that are far from the roads, and the typing mistake that would explain each."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -10,11 +10,12 @@ from scipy.spatial import KDTree
 
 from toneout.geo import Flags, Floats, Ints, arc_m, cartesian_m
 from toneout.region.checks.findings import Findings
+from toneout.routing.network import Network
 
 _ROWS_NAMED = 5
 
 SWAPPED = "lat and lon look swapped"
-_SLIPS: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
+_MISTAKES: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
     SWAPPED: lambda lat, lon: (lon, lat),
     "the minus sign of lon looks wrong": lambda lat, lon: (lat, -lon),
     "the minus sign of lat looks wrong": lambda lat, lon: (-lat, lon),
@@ -26,9 +27,11 @@ _SLIPS: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
 
 
 class Diagnosis(NamedTuple):
+    """Why a point may be misplaced."""
+
     cause: str
     mended: tuple[float, float] | None = None
-    """A point by the roads that the slip would have turned into this one."""
+    """The point by the roads that was probably meant."""
 
     def __str__(self) -> str:
         if self.mended is None:
@@ -46,24 +49,33 @@ def range_fault(lat: float, lon: float) -> str | None:
     return f"lon {lon:.10g} must be a number from -180 to 180" if abs(lon) > 180 else None
 
 
-class Whereabouts:
-    """Where the roads are."""
+class RoadDistances:
+    """Measures how far points are from the nodes at `lat` and `lon`.
 
-    def __init__(self, lat: Floats, lon: Floats) -> None:
+    With the loaded `network`, it measures to the roads between them, as the loader does.
+    """
+
+    def __init__(self, lat: Floats, lon: Floats, network: Network | None = None) -> None:
         self._tree = KDTree(cartesian_m(lat, lon))
+        self._network = network if network and network.snap == "road" else None
 
     def off_road_m(self, lat: Floats, lon: Floats, within_m: float = np.inf) -> Floats:
         """Infinite off the globe, and beyond `within_m`, which makes far points quick."""
         metres = np.full(len(lat), np.inf)
         if self._tree.n and (valid := on_globe(lat, lon)).any():
             points_m = cartesian_m(lat[valid], lon[valid])
-            chord_m = self._tree.query(points_m, distance_upper_bound=within_m)[0]
+            # The nearest road may be nearer than either of its nodes.
+            limit_m = within_m + (self._network.length_m.max() if self._network else 0)
+            chord_m = self._tree.query(points_m, distance_upper_bound=limit_m)[0]
             metres[valid] = np.where(np.isinf(chord_m), np.inf, arc_m(chord_m))
+        if self._network and (near := np.isfinite(metres)).any():
+            joined_m = self._network.join(lat[near], lon[near])[1]
+            metres[near] = np.where(joined_m <= within_m, joined_m, np.inf)
         return metres
 
     def diagnose(self, lat: Floats, lon: Floats, within_m: float) -> list[Diagnosis]:
-        """For each point, the slip whose undoing brings it nearest, if within `within_m`."""
-        causes, tried = list(_SLIPS), [slip(lat, lon) for slip in _SLIPS.values()]
+        """For each point, the mistake whose undoing brings it nearest, if within `within_m`."""
+        causes, tried = list(_MISTAKES), [undo(lat, lon) for undo in _MISTAKES.values()]
         metres = np.array([self.off_road_m(*points, within_m) for points in tried])
         found = []
         for at, best in enumerate(metres.argmin(axis=0).tolist()):
@@ -75,18 +87,18 @@ class Whereabouts:
         return found
 
 
-class PlacesAudit:
-    """Of files whose points are held against the roads, if those could be read."""
+class PlacesCheck:
+    """A check of files that hold points. `roads` is None if the roads could not be read."""
 
     def __init__(
-        self, folder: Path, roads: Whereabouts | None, outside_m: float, findings: Findings
+        self, folder: Path, roads: RoadDistances | None, outside_m: float, findings: Findings
     ) -> None:
         self._folder, self._roads, self._outside_m = folder, roads, outside_m
         self._findings = findings
 
 
 def by_cause(rows: Ints, diagnoses: list[Diagnosis]) -> Iterator[tuple[int, str]]:
-    """Rows with their advice. Many with one cause are told of once, at the first."""
+    """Rows with their advice. Many rows with one cause are reported once, at the first."""
     groups: defaultdict[str, list[tuple[int, Diagnosis]]] = defaultdict(list)
     for row, diagnosis in zip(rows.tolist(), diagnoses, strict=True):
         groups[diagnosis.cause].append((row, diagnosis))

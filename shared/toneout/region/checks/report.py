@@ -1,4 +1,4 @@
-"""What `toneout region check` reports."""
+"""Runs every check on a region folder, and sums up what the folder holds."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -8,19 +8,27 @@ import networkx
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.text import read_text
+from toneout.region.checks.calls import CallsCheck
 from toneout.region.checks.findings import Findings, RegionFaultsError
-from toneout.region.checks.folder import audit_folder
-from toneout.region.checks.reach import Coverage, Reach
+from toneout.region.checks.fleet import FleetCheck
+from toneout.region.checks.positions import RoadDistances
+from toneout.region.checks.roads import check_roads
+from toneout.region.checks.station_coverage import StationCoverage, StationResponses
 from toneout.region.compliance import COMPLIANCE_FILE
 from toneout.region.load import load_region
 from toneout.region.model import Region
-from toneout.region.settings.config import tidy_needs
+from toneout.region.settings.config import RegionConfig, read_config, tidy_needs
+from toneout.region.timezones import zone_doubt
+from toneout.routing.network import Network
 
 _FASTEST_KMH = 200
 
 
 @dataclass(frozen=True)
 class RegionReport:
+    """What `toneout region check` prints. Its fields are the keys of `--json`."""
+
     name: str
     network: str
     """The fingerprint of the roads."""
@@ -36,7 +44,7 @@ class RegionReport:
     compliance: dict[str, int]
     """The highest level of each of the agency's own tables."""
     warnings: list[str]
-    coverage: Coverage | None = None
+    coverage: StationCoverage | None = None
 
 
 def check_region(folder: Path) -> RegionReport:
@@ -53,13 +61,13 @@ def load_checked(folder: Path) -> tuple[Region, RegionReport]:
     try:
         region = load_region(folder)
     except InputError as refusal:
-        audit_folder(folder, None, findings)
+        _check_files(folder, None, findings)
         # Against misplaced nodes, the loader blames whatever it tries to place next.
         if not any(fault.startswith(str(folder / "nodes.csv")) for fault in findings.faults):
             findings.add_refusal(refusal, folder)
-        raise RegionFaultsError(findings.faults, _fullest(findings.warnings)) from None
-    calls = audit_folder(folder, region.network, findings)
-    # The audit tells of these too, with the row and the fix.
+        raise RegionFaultsError(findings.faults, _distinct(findings.warnings)) from None
+    calls = _check_files(folder, region.network, findings)
+    # The check reports these too, with the row and the fix.
     retold = ("demand points are outside", "hospitals.csv: missing or without rows")
     told = retold if (folder / "hospitals.csv").exists() else retold[:1]
     warnings = [each for each in region.warnings if not any(words in each for words in told)]
@@ -67,7 +75,7 @@ def load_checked(folder: Path) -> tuple[Region, RegionReport]:
     warnings += _fleet_warnings(region, folder)
     warnings += _compliance_warnings(region, folder / COMPLIANCE_FILE)
     if findings.faults:
-        raise RegionFaultsError(findings.faults, _fullest(warnings))
+        raise RegionFaultsError(findings.faults, _distinct(warnings))
     stations = sum(post.is_station for post in region.posts.values())
     return region, RegionReport(
         name=region.name,
@@ -82,12 +90,33 @@ def load_checked(folder: Path) -> tuple[Region, RegionReport]:
         calls_per_day=round(float(region.demand.calls_per_day.sum()), 1),
         calls=calls,
         compliance={group: max(levels) for group, levels in region.compliance.items()},
-        warnings=_fullest(warnings),
-        coverage=Reach(region).coverage(),
+        warnings=_distinct(warnings),
+        coverage=StationResponses(region).coverage(),
     )
 
 
-def _fullest(warnings: list[str]) -> list[str]:
+def _check_files(folder: Path, network: Network | None, findings: Findings) -> int:
+    """Gives the number of calls. `network` is the folder's, if it could be loaded."""
+    config, path = None, folder / "region.toml"
+    with findings.noting():
+        config = read_config(path, findings.warnings.append)
+        for row, line in enumerate(read_text(path, findings.warnings.append).split("\n"), 1):
+            if note := line.partition("# TODO:")[2].strip():
+                findings.warnings.append(f"{path}, row {row}: {note[:200]}")
+    distances = None
+    if (roads := check_roads(folder, network, findings)) is not None and roads.access.any():
+        lat, lon = roads.lat[roads.access], roads.lon[roads.access]
+        distances = RoadDistances(
+            lat, lon, network if network and roads.lat is network.lat else None
+        )
+        if config and (doubt := zone_doubt(config.timezone, lat, lon)):
+            findings.warnings.append(f"{path}: timezone: {doubt}")
+    outside_km = config.outside_km if config else RegionConfig.model_fields["outside_km"].default
+    FleetCheck(folder, distances, outside_km * 1000, findings).run(config)
+    return CallsCheck(folder, distances, outside_km * 1000, findings).run(config)
+
+
+def _distinct(warnings: list[str]) -> list[str]:
     """Each once, and with its fix where one of the readers gave it."""
     with_fix = {warning.partition("; ")[0] for warning in warnings if "; " in warning}
     return [warning for warning in dict.fromkeys(warnings) if warning not in with_fix]

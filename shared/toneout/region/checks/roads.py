@@ -1,4 +1,4 @@
-"""`nodes.csv` and `roads.csv`."""
+"""Checks `nodes.csv` and `roads.csv`."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from toneout.geo import Flags, Floats, Ints, arc_m, cartesian_m
-from toneout.region.checks.findings import AuditedTable, Findings
-from toneout.region.checks.positions import SWAPPED, Whereabouts, by_cause, on_globe, range_fault
-from toneout.region.road_limits import LONGEST_ROAD_M, SLOWEST_ROAD_S
+from toneout.region.checks.findings import Findings
+from toneout.region.checks.positions import SWAPPED, RoadDistances, by_cause, on_globe, range_fault
+from toneout.region.files import NODE_COLUMNS, RegionTable, read_nodes, read_roads
 from toneout.routing.network import Network
 
 _STRAY_M = 25_000
 
 
 class Geometry(NamedTuple):
+    """The nodes and roads, as far as they could be read."""
+
     lat: Floats
     lon: Floats
     access: Flags
@@ -32,8 +34,8 @@ class Geometry(NamedTuple):
         return float(np.fmin(gaps, 1).mean()) if len(gaps) else 1.0
 
 
-def audit_roads(folder: Path, network: Network | None, findings: Findings) -> Geometry | None:
-    """The sound nodes, against which the other files are held. `network` saves reading again."""
+def check_roads(folder: Path, network: Network | None, findings: Findings) -> Geometry | None:
+    """In the result only sound nodes have `access`. A loaded `network` saves reading again."""
     if network is None:
         roads = _read(folder, findings)
     else:
@@ -48,55 +50,34 @@ def audit_roads(folder: Path, network: Network | None, findings: Findings) -> Ge
         where = _nodes(folder).where(0)
         findings.faults.append(f"{where}: {SWAPPED} in the whole file; swap the columns' names")
         roads = swapped
-    strays = _audit_lengths(folder, roads, findings)
+    strays = _check_lengths(folder, roads, findings)
     return roads._replace(access=roads.access & ~strays & on_globe(roads.lat, roads.lon))
 
 
-def _nodes(folder: Path, findings: Findings | None = None) -> AuditedTable:
-    columns = ("id", "lat", "lon", "access")
-    return AuditedTable(folder / "nodes.csv", columns, findings or Findings())
+def _nodes(folder: Path) -> RegionTable:
+    """The file again, to name its rows. Its warnings have been given already."""
+    return Findings().open_table(folder / "nodes.csv", NODE_COLUMNS)
 
 
 def _read(folder: Path, findings: Findings) -> Geometry | None:
-    index: dict[str, int] = {}
-    roads = None
+    ids: list[str] = []
+    geometry = None
     with findings.noting():
-        nodes = _nodes(folder, findings)
-        index = {node: at for at, node in reversed(list(enumerate(nodes.audit_ids())))}
-        lat, lon = nodes.audit_points()
-        access = nodes.audit("access", nodes.flags)
-        if index:
+        table, ids, lat, lon, access = read_nodes(folder, findings.open_table)
+        if ids:
             none = np.empty(0, np.int64)
-            usable = np.ones(len(nodes), np.bool_) if access is None else access
-            roads = Geometry(lat, lon, usable, none, none, np.empty(0))
+            geometry = Geometry(lat, lon, access, none, none, np.empty(0))
         else:
-            findings.faults.append(f"{nodes.path}: no rows below the header; run region import")
-
-    def known(node: str) -> int:
-        if node not in index and node != "\0":
-            raise ValueError("no such node in nodes.csv")
-        return index.get(node, -1)
-
+            findings.faults.append(f"{table.path}: no rows below the header; run region import")
     with findings.noting():
-        columns = ("from", "to", "length_m", "time_s", "siren_time_s")
-        table = AuditedTable(folder / "roads.csv", columns, findings)
-        length_m = table.audit_numbers("length_m", 0, LONGEST_ROAD_M)
-        for column in ("time_s", "siren_time_s"):
-            table.audit_numbers(column, 0, SLOWEST_ROAD_S)
-        if roads is not None:
-            fix = "add the node, or delete the road"
-            ends = [
-                table.audit(end, lambda name: table.converted(name, known), "\0", fix)
-                for end in ("from", "to")
-            ]
-            if None not in ends:
-                tail, head = np.array(ends, np.int64)
-                sound = (tail >= 0) & (head >= 0)
-                roads = roads._replace(tail=tail[sound], head=head[sound], length_m=length_m[sound])
-    return roads
+        _, tail, head, length_m, *_ = read_roads(folder, findings.open_table, ids)
+        if geometry is not None:
+            sound = (tail >= 0) & (head >= 0)
+            return geometry._replace(tail=tail[sound], head=head[sound], length_m=length_m[sound])
+    return geometry
 
 
-def _audit_lengths(folder: Path, roads: Geometry, findings: Findings) -> Flags:
+def _check_lengths(folder: Path, roads: Geometry, findings: Findings) -> Flags:
     """Gives the nodes that lie far from where their roads say they are."""
     placed = on_globe(roads.lat, roads.lon)
     strays = ~placed & ~np.isnan(roads.lat + roads.lon)
@@ -111,7 +92,7 @@ def _audit_lengths(folder: Path, roads: Geometry, findings: Findings) -> Flags:
         return strays
     nodes, rows, sound = _nodes(folder), np.flatnonzero(strays), placed & ~strays
     ids = nodes.texts("id", "")
-    rest = Whereabouts(roads.lat[sound], roads.lon[sound])
+    rest = RoadDistances(roads.lat[sound], roads.lon[sound])
     for row, advice in by_cause(rows, rest.diagnose(roads.lat[rows], roads.lon[rows], _STRAY_M)):
         what = range_fault(roads.lat[row], roads.lon[row])
         what = what or f"node {ids[row]} is far from the nodes that its roads lead to"

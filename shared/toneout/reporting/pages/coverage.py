@@ -3,8 +3,8 @@
 import numpy as np
 
 from toneout.events.wording import minutes
-from toneout.region.checks.reach import HOLE_RADIUS_M, Reach
 from toneout.region.checks.report import RegionReport
+from toneout.region.checks.station_coverage import AREA_RADIUS_M, StationResponses
 from toneout.region.model import Region
 from toneout.reporting.colours import BETTER, LATE
 from toneout.reporting.maps import RoadMap
@@ -17,7 +17,7 @@ _BAND_COLOURS = (BETTER, "#86b8e3", "#f0a63c", LATE)
 
 def coverage_page(region: Region, report: RegionReport, credit: str = "") -> str:
     """`credit` is a line for below the map, which says where the roads came from."""
-    reach, network, demand = Reach(region), region.network, region.demand.node
+    reach, network, demand = StationResponses(region), region.network, region.demand.node
     coverage = report.coverage or reach.coverage()
     roads = RoadMap(region, network.lat[demand], network.lon[demand])
     tail, head = network.tail, network.head
@@ -44,7 +44,7 @@ def coverage_page(region: Region, report: RegionReport, credit: str = "") -> str
         band_roads=[roads.road_path(connected & served & (band == at)) for at in range(len(names))],
         areas=coverage.holes,
         area_rows=rows,
-        area_radius_m=HOLE_RADIUS_M,
+        area_radius_m=AREA_RADIUS_M,
         warnings=report.warnings,
         credit=credit,
     )

@@ -22,6 +22,8 @@ SCATTER_M = 60.0
 
 @dataclass(frozen=True)
 class Priority:
+    """A priority of the generated city."""
+
     number: int
     target_s: int
     siren: bool
@@ -29,6 +31,8 @@ class Priority:
 
 @dataclass(frozen=True)
 class CallType:
+    """A kind of call, its share of all calls, and the share of it that goes to hospital."""
+
     name: str
     priority: int
     needs: dict[str, int]
@@ -38,12 +42,16 @@ class CallType:
 
 @dataclass(frozen=True)
 class Demand:
+    """The points from which generated calls come, and each one's rate."""
+
     points: Floats
     calls_per_day: Floats
 
 
 @dataclass(frozen=True)
 class Call:
+    """One generated call."""
+
     received: datetime
     point: Floats
     type: CallType

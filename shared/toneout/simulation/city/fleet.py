@@ -14,6 +14,8 @@ _ID_PREFIXES = {"als": "M", "bls": "B", "engine": "E", "police": "P"}
 
 @dataclass(frozen=True)
 class Site:
+    """A station with its units, or a hospital, in km east and north of the centre."""
+
     id: str
     name: str
     position_km: tuple[float, float]
@@ -22,6 +24,8 @@ class Site:
 
 @dataclass(frozen=True)
 class Unit:
+    """A row of the generated roster."""
+
     id: str
     type: str
     station: str

@@ -11,7 +11,7 @@ from toneout.simulation.city.geometry import Floats, Indices
 
 @dataclass
 class Network:
-    """Nodes are numbered in the order they are added. A road runs one way."""
+    """Nodes, numbered in the order they are added, and one-way roads between them."""
 
     points: Floats = field(default_factory=lambda: np.empty((0, 2)))
     access: list[bool] = field(default_factory=list)

@@ -31,6 +31,8 @@ HIGHWAY_VERGE_M = 130.0
 
 @dataclass(frozen=True)
 class _District:
+    """A part of the city with its own street grid, whose streets run along `heading`."""
+
     centre: Floats
     heading: Floats
     remoteness: float

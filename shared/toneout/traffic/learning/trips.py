@@ -12,7 +12,7 @@ from toneout.geo import Floats, Ints, Place, bearing_deg, distance_m
 from toneout.region.model import Region
 from toneout.routing.links import Links, links_of
 from toneout.routing.matcher import Matcher
-from toneout.traffic.passages import Odometer, Passage
+from toneout.traffic.passages import Passage, PassageFinder
 from toneout.traffic.probes import DRIVING, RESPONDING
 
 _EVERY_S = 5.0
@@ -55,7 +55,7 @@ def find_trips(
     for first, stop in zip([0, *breaks.tolist()], [*breaks.tolist(), len(log)], strict=True):
         if mode[first] >= 0:
             siren, run = bool(mode[first]), list[Passage]()
-            odometer = Odometer(siren)
+            odometer = PassageFinder(siren)
             for place, time, moving in _matched(matcher, log, first, stop, counts):
                 if passage := odometer.take(region.network, place, time, moving=moving):
                     if run and run[-1].end is not passage.start:

@@ -1,4 +1,4 @@
-"""How much of the demand the stations reach in time with every unit at home, and the holes."""
+"""How much of the demand the stations reach in time with every unit at home, and where not."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,14 +11,14 @@ from toneout.geo import Flags, Floats, Ints
 from toneout.region.model import Post, Region
 from toneout.region.settings.config import need_key
 
-HOLE_RADIUS_M = 2000.0
-_MOST_HOLES, _MOST_CENTRES = 5, 2000
-_LEAST_HOLE_SHARE = 0.001
+AREA_RADIUS_M = 2000.0
+_MOST_AREAS, _MOST_CENTRES = 5, 2000
+_LEAST_AREA_SHARE = 0.001
 
 
 @dataclass(frozen=True)
-class Hole:
-    """The demand within `HOLE_RADIUS_M` of a point that no station reaches in time."""
+class UncoveredArea:
+    """The demand within `AREA_RADIUS_M` of a point that no station reaches in time."""
 
     lat: float
     lon: float
@@ -30,17 +30,20 @@ class Hole:
 
 
 @dataclass(frozen=True)
-class Coverage:
+class StationCoverage:
+    """The `coverage` of `region check --json`, for the most urgent priority."""
+
     priority: int
     target_s: float
     stations_pct: float
     """Of demand, the share in reach if every station has a unit."""
     roles_pct: dict[str, float]
     """The same from where the units of each role start."""
-    holes: list[Hole]
+    holes: list[UncoveredArea]
+    """The areas with the most demand out of reach, largest first."""
 
 
-class Reach:
+class StationResponses:
     """Responses to the most urgent priority, from call received to on scene, on empty roads."""
 
     def __init__(self, region: Region) -> None:
@@ -50,7 +53,7 @@ class Reach:
         by_station_s = self._responses_s(self.stations)
         self.demand_s, self._quickest = by_station_s.min(axis=0), by_station_s.argmin(axis=0)
 
-    def coverage(self) -> Coverage:
+    def coverage(self) -> StationCoverage:
         region = self._region
         homes: dict[str, dict[str, Post]] = {}
         for unit in region.units.values():
@@ -61,7 +64,9 @@ class Reach:
             roles_pct[role] = self._pct(response_s <= self.priority.target_for_s(need_key(role)))
         target_s = self.priority.target_s
         covered_pct = self._pct(self.demand_s <= target_s)
-        return Coverage(region.config.most_urgent, target_s, covered_pct, roles_pct, self._holes())
+        return StationCoverage(
+            region.config.most_urgent, target_s, covered_pct, roles_pct, self._uncovered_areas()
+        )
 
     def _responses_s(self, posts: Sequence[Post]) -> Floats:
         """By post and demand point."""
@@ -81,7 +86,7 @@ class Reach:
         rate = self._region.demand.calls_per_day
         return round(float(100 * rate[chosen].sum() / rate.sum()), 1)
 
-    def _holes(self) -> list[Hole]:
+    def _uncovered_areas(self) -> list[UncoveredArea]:
         """The circle with the most late calls, then the next among the calls that are left."""
         network, demand = self._region.network, self._region.demand
         late = np.flatnonzero((self.demand_s > self.priority.target_s) & (demand.calls_per_day > 0))
@@ -91,19 +96,19 @@ class Reach:
         centres = nodes[:: 1 + len(late) // _MOST_CENTRES]
         tree = KDTree(network.points_m[nodes])
         near = [
-            np.array(tree.query_ball_point(at, HOLE_RADIUS_M)) for at in network.points_m[centres]
+            np.array(tree.query_ball_point(at, AREA_RADIUS_M)) for at in network.points_m[centres]
         ]
-        holes: list[Hole] = []
-        while len(holes) < _MOST_HOLES:
+        areas: list[UncoveredArea] = []
+        while len(areas) < _MOST_AREAS:
             members = max(near, key=lambda each: round(float(rate[each].sum()), 9))
             members = members[rate[members] > 0]
-            if (weights := rate[members]).sum() < _LEAST_HOLE_SHARE * demand.calls_per_day.sum():
+            if (weights := rate[members]).sum() < _LEAST_AREA_SHARE * demand.calls_per_day.sum():
                 break
             points_m = network.points_m[nodes[members]]
             offsets_m = points_m - np.average(points_m, axis=0, weights=weights)
             middle = late[members[np.linalg.norm(offsets_m, axis=1).argmin()]]
-            holes.append(
-                Hole(
+            areas.append(
+                UncoveredArea(
                     lat=round(float(network.lat[demand.node[middle]]), 5),
                     lon=round(float(network.lon[demand.node[middle]]), 5),
                     calls_pct=self._pct(late[members]),
@@ -112,4 +117,4 @@ class Reach:
                 )
             )
             rate[members] = 0
-        return holes
+        return areas
