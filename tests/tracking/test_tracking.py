@@ -76,6 +76,13 @@ def test_a_parked_unit_joins_the_street_in_no_one_direction(tracking):
     assert ahead(tracking, position(2.3, 4, heading=90, speed_kmh=0)) == ("2_4", False, False)
 
 
+def test_gps_wander_does_not_move_a_parked_unit_to_another_road(tracking):
+    spots = [(2.02, 4.01), (2.01, 4.02), (2.01, 4.2)]
+    fixes = feed(tracking, *(position(*spot, 10 * n, speed_kmh=0) for n, spot in enumerate(spots)))
+    first, wandered, moved = (fix.place.beside for fix in fixes)
+    assert first == wandered != moved
+
+
 def test_bad_fixes_are_counted_and_are_no_dead_letters(tracking):
     first = position(0, 4, 100)
     void = position(0, 4, 101) | {"lat": 0, "lon": 0}

@@ -1,15 +1,15 @@
 """Each road's travel time under one forecast."""
 
 import hashlib
-import weakref
-from collections.abc import Mapping
-from functools import cached_property, lru_cache, partial
+from collections.abc import Hashable, Mapping
+from functools import cached_property, lru_cache
 
 import numpy as np
 import routingkit_cch
 from scipy.sparse import csr_array
 
 from toneout.geo import Flags, Floats, Ints
+from toneout.routing.journey import Journey
 from toneout.routing.network import Network
 
 NO_ROUTE_MS = 2**31 - 1
@@ -18,7 +18,7 @@ NO_ROUTE_MS = 2**31 - 1
 CLOSURE_FACTOR = 5
 """How much slower a closed road is taken to be when there is no way round it."""
 
-Offsets = tuple[tuple[int, int], ...]
+Offsets = list[tuple[int, int]]
 """Nodes, each with the milliseconds that it adds to a path that starts or ends there."""
 
 _SLOWEST_ROAD_MS = 6 * 3_600_000
@@ -43,8 +43,8 @@ class Conditions:
         self._road_ms: dict[bool, Ints] = {}
         self._metrics: dict[tuple[bool, bool], routingkit_cch.CCHMetric] = {}
         self._graphs: dict[tuple[bool, bool], csr_array] = {}
-        # A bound method would make a cycle, and the arrays would wait for a full collection.
-        self._paths = lru_cache(maxsize=256)(partial(Conditions._path, weakref.proxy(self)))
+        self.journeys: dict[Hashable, Journey] = {}
+        """Recent ones, for every router that is on these conditions."""
 
     @cached_property
     def digest(self) -> str:
@@ -79,13 +79,10 @@ class Conditions:
         self, starts: Offsets, ends: Offsets, siren: bool, through_closures: bool = False
     ) -> tuple[int, Ints, int] | None:
         """The fastest way from any start to any end: its first node, roads and last node."""
-        return self._paths(starts, ends, siren, through_closures) if starts and ends else None
-
-    def _path(
-        self, starts: Offsets, ends: Offsets, siren: bool, through_closures: bool
-    ) -> tuple[int, Ints, int] | None:
+        if not (starts and ends):
+            return None
         metric = self.metric(siren, through_closures=through_closures)
-        found = routingkit_cch.CCHQuery(metric).run_multi(list(starts), list(ends))
+        found = routingkit_cch.CCHQuery(metric).run_multi(starts, ends)
         if found.distance is None:
             return None
         if not len(roads := np.array(found.arc_path, np.int64)):

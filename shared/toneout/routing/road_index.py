@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from toneout.geo import EARTH_RADIUS_M, Floats, Ints, arc_m, cartesian_m, turn_deg
+from toneout.geo import EARTH_RADIUS_M, Floats, Ints, cartesian_m, turn_deg
 
 _M_PER_DEG = EARTH_RADIUS_M * np.pi / 180
 _SAMPLE_M = 100.0
@@ -71,12 +71,14 @@ class RoadIndex:
     def _project(self, lat: Floats, lon: Floats, line: Ints) -> tuple[Floats, Floats]:
         """Each line's share and gap. They are rounded, so that all machines agree."""
         start_lat, start_lon, north, east = self._lines[line].T
-        east_scale = np.cos(np.radians(lat))
-        x, y, span_x = turn_deg(start_lon, lon) * east_scale, lat - start_lat, east * east_scale
+        east_scale, turn = np.cos(np.radians(lat)), turn_deg(start_lon, lon)
+        x, y, span_x = turn * east_scale, lat - start_lat, east * east_scale
         length = np.hypot(span_x, north)
-        share = np.clip((x * span_x + y * north) / np.maximum(length**2, 1e-30), 0, 1)
-        nearest_m = cartesian_m(start_lat + share * north, start_lon + share * east)
-        gap_m = arc_m(np.linalg.norm(nearest_m - cartesian_m(lat, lon), axis=1))
+        share = np.minimum(np.maximum(x * span_x + y * north, 0) / (length**2 + 1e-30), 1)
+        # The haversine formula.
+        rise, run = np.sin(np.radians([y - share * north, turn - share * east]) / 2) ** 2
+        haversine = rise + run * east_scale * np.cos(np.radians(start_lat + share * north))
+        gap_m = 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
         at_end = np.minimum(share, 1 - share) * length * _M_PER_DEG <= _AT_END_M
         return np.where(at_end, share.round(), share.round(9)), gap_m.round(3)
 

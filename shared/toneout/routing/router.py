@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 LARGE_FLEET = 48
 """With more units than this, `shortlisted_drives` is worth its rough times for the far ones."""
 
+_JOURNEYS_KEPT = 512
 _NO_ROADS = Path(np.zeros(0, np.int64))
 
 
@@ -106,16 +107,15 @@ class Router:
         self, origin: Place, destination: Place, siren: bool, departs: float | None = None
     ) -> Journey:
         """The route that `drives` times, setting out at `departs` or else `now`."""
-        ends = self._ends([origin], [destination])
         if not self.timetable:
-            return self._steady_journey(*ends, siren)
+            return self._steady_journey(origin, destination, siren)
         routes = self._timed(self.timetable, siren, self.now if departs is None else departs)
-        if (path := routes.path(*ends)) is None:
-            return self._steady_journey(*ends, siren)
+        if (path := routes.path(*self._ends([origin], [destination]))) is None:
+            return self._steady_journey(origin, destination, siren)
         times_s = routes.times_s(path, origin.off_road_m, is_driving=origin.road is not None)
         seconds = float(times_s[-1]) + destination.off_road_m / self._off_road_mps[siren]
         if self.conditions.has_closures:
-            crawl = self._steady_journey(*ends, siren)
+            crawl = self._steady_journey(origin, destination, siren)
             if crawl.blocked and crawl.seconds < seconds:
                 return crawl
         return Journey(self.network, origin, destination, path, times_s, seconds, False)
@@ -158,8 +158,18 @@ class Router:
             seconds = np.where(blocked, crawl_s, seconds)
         return Drives(seconds, blocked)
 
-    def _steady_journey(self, start: Ends, end: Ends, siren: bool) -> Journey:
-        routes, (origin,), (destination,) = self._steady(siren), start.places, end.places
+    def _steady_journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
+        # In a simulation the crews and both deciders ask for the same journeys.
+        recent = self.conditions.journeys
+        key = origin, destination, siren, self._off_road_mps[siren]
+        if (journey := recent.get(key)) is None:
+            if len(recent) >= _JOURNEYS_KEPT:
+                recent.clear()
+            journey = recent[key] = self._search_journey(origin, destination, siren)
+        return journey
+
+    def _search_journey(self, origin: Place, destination: Place, siren: bool) -> Journey:
+        routes, (start, end) = self._steady(siren), self._ends([origin], [destination])
         path = routes.path(start, end)
         blocked = path is None
         path = path or self._steady(siren, crawl=True).path(start, end) or _NO_ROADS

@@ -53,8 +53,8 @@ class SteadyRoutes:
         """The fastest from one place to another, or None if there is no way."""
         best_ms, path = float(NO_ROUTE_MS), None
         starts, ends = self._open_ends(origin), self._open_ends(target)
-        found = self._conditions.path(_offsets(starts), _offsets(ends), self._siren, self._crawl)
-        if found:
+        offsets = [[(node, round(ms)) for node, (_, ms) in each.items()] for each in (starts, ends)]
+        if found := self._conditions.path(offsets[0], offsets[1], self._siren, self._crawl):
             first, roads, last = found
             (start, first_ms), (end, last_ms) = starts[first], ends[last]
             best_ms = first_ms + int(self._road_ms[roads].sum()) + last_ms
@@ -95,9 +95,3 @@ class SteadyRoutes:
         if self._avoids_closures and not end.is_driving and self._conditions.closed[end.road]:
             return 2 * NO_ROUTE_S
         return share * self._road_ms.item(end.road) / 1000
-
-
-def _offsets(ends: dict[int, tuple[End, float]]) -> tuple[tuple[int, int], ...]:
-    """Each node, and how much longer its end takes than the quickest, so that paths are reused."""
-    least_ms = min((ms for _, ms in ends.values()), default=0.0)
-    return tuple((node, round(ms - least_ms)) for node, (_, ms) in ends.items())

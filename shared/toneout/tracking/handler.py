@@ -1,7 +1,7 @@
 """The avl service's handler: turns trackers' positions into fixes on the roads."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from toneout.clock import SKEW_S, Clock
 from toneout.errors import UnusableEventError
@@ -245,6 +245,9 @@ class Tracking(Handler[TrackingState]):
         return distance_m(position, doubted) > reach_m
 
     def _match(self, position: Position, track: Track | None, motion: Motion) -> Place:
+        if track and track.place.beside is not None and motion.is_parked_as(track.motion):
+            # GPS wander does not move a parked unit to another road, and a search is saved.
+            return replace(track.place, lat=position.lat, lon=position.lon)
         reported = heading_of(position)
         last_road = track.place.road if track else None
         if motion.moving:

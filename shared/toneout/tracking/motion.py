@@ -40,6 +40,11 @@ class Motion:
             motion = Motion(self.lat, self.lon, position.time, self.course, keeps_on)
         return motion._as_reported(position)
 
+    def is_parked_as(self, before: "Motion") -> bool:
+        """It stood then and stands now, within GPS wander of the same point."""
+        stands = not (self.moving or before.moving)
+        return stands and (self.lat, self.lon) == (before.lat, before.lon)
+
     def _as_reported(self, position: Position) -> "Motion":
         if (speed_kmh := speed_of(position)) is not None:
             self.moving = speed_kmh >= MOVING_KMH

@@ -97,7 +97,7 @@ def _passage(
     if start.road == end.road and end.along >= start.along:
         roads, shares = np.array([start.road]), np.array([end.along - start.along])
     else:
-        nodes = ((start.node, 0),), ((network.tail.item(end.road), 0),)
+        nodes = [(start.node, 0)], [(network.tail.item(end.road), 0)]
         if not (found := free_flow(network).path(*nodes, siren)):
             return None
         roads = np.concatenate([[start.road], found[1], [end.road]])
