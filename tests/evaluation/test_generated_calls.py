@@ -1,3 +1,5 @@
+"""Fitting a model to a history of calls, and generating calls from it."""
+
 import numpy as np
 import pytest
 

@@ -1,3 +1,5 @@
+"""Confidence intervals, the warm-up, and the count of extra units."""
+
 import numpy as np
 import pytest
 from scipy import stats

@@ -1,3 +1,5 @@
+"""Comparing policies by simulation on the grid town."""
+
 import multiprocessing
 
 import pytest

@@ -1,3 +1,5 @@
+"""The search for the default policy's settings, and its test on held-out calls."""
+
 import math
 import tomllib
 from dataclasses import replace

@@ -1,3 +1,5 @@
+"""The joint model's checks of a problem, and its evaluation of a plan."""
+
 import math
 from dataclasses import replace
 

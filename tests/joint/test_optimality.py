@@ -1,3 +1,5 @@
+"""The joint solver's plans and bounds, against enumeration."""
+
 import math
 from dataclasses import replace
 from functools import cache

@@ -1,3 +1,5 @@
+"""Each rule and price of the joint model, on small written problems."""
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The covering models, against enumeration."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""Finding the ends of trips in a vehicle's fixes, and merging nearby points."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""Runs the planning commands in the test's own process."""
+
 import json
 import signal
 import sys

@@ -1,3 +1,5 @@
+"""Reading the places where units' trips ended from tracker logs."""
+
 import pytest
 
 from tests.dispatch.control_room import MIXED, town

@@ -1,3 +1,5 @@
+"""Choosing bases under scenarios, with its bound and its check of the schedule."""
+
 import itertools
 from dataclasses import replace
 

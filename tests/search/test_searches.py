@@ -1,3 +1,5 @@
+"""The genetic algorithm, the tabu search and the deadline."""
+
 from itertools import combinations
 from typing import NamedTuple
 

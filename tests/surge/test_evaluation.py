@@ -1,3 +1,5 @@
+"""The cost, stop times and broken rules of routes that are written out."""
+
 from dataclasses import replace
 
 import numpy as np

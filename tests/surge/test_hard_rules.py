@@ -1,4 +1,4 @@
-"""Read straight off the routes, so that a fault in the evaluator cannot hide one in a solver."""
+"""Every surge plan keeps the hard rules, checked on its routes and not by the evaluator."""
 
 from dataclasses import replace
 from itertools import pairwise

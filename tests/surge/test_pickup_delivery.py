@@ -1,3 +1,5 @@
+"""The pickup-and-delivery solver and its lower bound."""
+
 import math
 from dataclasses import replace
 

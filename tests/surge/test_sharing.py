@@ -1,3 +1,5 @@
+"""The solver of shared rides, under models A and C."""
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The findings as `{policy: {figure: value}}`."""
+"""A study's results as `{policy: {figure: value}}`, for `simulate --json`."""
 
 from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.evaluation.study import StudyResults

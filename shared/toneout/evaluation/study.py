@@ -1,4 +1,4 @@
-"""A comparison of policies, from the plan to the findings."""
+"""Compares policies on the same calls, with sweeps of fleet size and call rate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -26,6 +26,8 @@ _ADDITIONS_AT_ONCE = 2
 
 @dataclass(frozen=True, slots=True)
 class StudyDesign:
+    """Which policies to compare, how often, and which other fleets and call rates to try."""
+
     policies: Sequence[str]
     replications: int = 1
     warm_up_h: float | Literal["auto"] = 0
@@ -44,7 +46,7 @@ class StudyDesign:
 
 @dataclass(slots=True)
 class StudyResults:
-    """Each dictionary is by policy."""
+    """The runs of a study and the figures from them. Each dictionary is by policy."""
 
     design: StudyDesign
     scenario: Scenario
@@ -74,6 +76,7 @@ class StudyResults:
 
 
 def run_study(design: StudyDesign, runner: Runner) -> StudyResults:
+    """Plays every run of the design. Raises `InputError` if it does not suit the calls."""
     _check(design, runner.scenario, runner.region)
     size = len(runner.region.units)
     cases = len({size, *design.fleet_sizes}) + len({1.0, *design.call_rates}) - 1

@@ -1,4 +1,4 @@
-"""The findings in sentences, for the terminal and the report."""
+"""A study's results as sentences and tables, for the terminal and the HTML report."""
 
 from collections.abc import Iterator, Mapping, Sequence
 

@@ -7,6 +7,8 @@ _TERMS_PER_WORK = 150_000
 
 @dataclass(frozen=True, slots=True)
 class Budget:
+    """Limits on each step of `solve`."""
+
     tabu_moves: int = 60
     """For the heuristic start."""
     site_radius_s: float = 420.0

@@ -30,6 +30,8 @@ _Charges = Iterator[tuple[str, float]]
 
 @dataclass(frozen=True, slots=True)
 class JointEvaluation:
+    """A plan's broken rules, its cost by term, and each role's coverage."""
+
     violations: tuple[str, ...]
     terms: dict[str, float]
     """By name in `TERMS`, and none negative. Empty for an infeasible plan."""

@@ -1,4 +1,4 @@
-"""What the joint model answers."""
+"""The plan and the solution that the joint model returns."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ class InfeasibleError(ValueError):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class JointPlan:
-    """By vehicle. At most one of the three is not `NONE`; with none, it is unplaced."""
+    """Each vehicle's destination. At most one of the three is not `NONE`; with none, unplaced."""
 
     need: Ints
     site: Ints
@@ -30,6 +30,8 @@ class JointPlan:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Solution:
+    """A plan with its cost and a bound on how much better any plan could be."""
+
     plan: JointPlan
     objective: float
     bound: float

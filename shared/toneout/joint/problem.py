@@ -1,4 +1,4 @@
-"""What the joint model is given. Indexes count from 0, and `NONE` stands for no index."""
+"""The joint model's inputs, and their checks. Indexes count from 0; `NONE` is no index."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -21,6 +21,8 @@ _KINDS = {"b": "booleans", "i": "integers", "fi": "numbers"}
 
 
 class Model(Enum):
+    """Which terms are in the objective, by the dissertation's names for its models."""
+
     M0 = "M0"
     """Travel alone, with every need met within its limit. May be infeasible."""
     M1 = "M1"
@@ -106,6 +108,8 @@ class Role:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class JointProblem:
+    """The vehicles, what calls need of them, where else they may go, and what they cover."""
+
     vehicles: Vehicles
     needs: Needs
     sites: Places
@@ -129,6 +133,7 @@ def able_by_type(
 
 
 def validate(problem: JointProblem) -> None:
+    """Raises `InputError` if the arrays do not fit together, or a cost could go below zero."""
     vehicles, needs = problem.vehicles, problem.needs
     fleet, wanted = len(vehicles.type), len(needs.type)
     _array("vehicles.carrying", vehicles.carrying, "b", fleet)

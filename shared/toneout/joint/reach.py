@@ -12,7 +12,7 @@ from toneout.geo import Flags, Floats
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """Build it with `Reach.of`, once for each matrix, and keep it between solves."""
+    """The zones that each site covers. Build it once with `Reach.of`, and reuse it."""
 
     covers: Flags
     """By site and zone. A zone is all the points that the same sites cover."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class PriorityWeights:
+    """The prices for the needs of one priority."""
+
     travel: float
     """For each second of the drive."""
     lateness: float
@@ -15,6 +17,8 @@ class PriorityWeights:
 
 @dataclass(frozen=True, slots=True)
 class Weights:
+    """The price of each term of the objective."""
+
     priorities: tuple[PriorityWeights, ...] = (
         PriorityWeights(1.0, 300.0, 80_000.0),
         PriorityWeights(0.8, 240.0, 40_000.0),

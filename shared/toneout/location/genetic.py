@@ -29,6 +29,8 @@ def repeated_median(cost: Floats, weight: Floats, count: int) -> Ints:
 
 
 class _SiteGenomes:
+    """Sets of sites for the genetic algorithm, each as a sorted array."""
+
     def __init__(self, sites: int, count: int, price: Callable[[Ints], float]) -> None:
         self._sites, self._count, self._price = sites, count, price
 

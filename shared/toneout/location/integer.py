@@ -30,6 +30,8 @@ class IntegerProgram:
 
 @dataclass(frozen=True, slots=True)
 class ProgramSolution:
+    """The best values found, or None, and whether they are proven optimal."""
+
     values: Floats | None
     bound: float
     """Infinite if there is no solution."""

@@ -89,6 +89,8 @@ def _grain(cost: Floats) -> float:
 
 
 class _BranchAndBound:
+    """A depth-first search that opens or shuts one site at each branch."""
+
     def __init__(
         self, cost: Floats, weight: Floats, count: int, work: float, deadline: Deadline
     ) -> None:

@@ -1,4 +1,4 @@
-"""What a location solver answers."""
+"""The result that every location solver returns."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from toneout.geo import Ints
 
 @dataclass(frozen=True, slots=True)
 class SiteChoice:
+    """The chosen sites and their objective value."""
+
     sites: Ints
     """Columns, in rising order."""
     value: float

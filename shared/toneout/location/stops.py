@@ -20,6 +20,8 @@ _WANDER_M, _FIRST_FIX_M, _SETTING_OFF_MPS = 60.0, 500.0, 8.0
 
 @dataclass(frozen=True, slots=True)
 class TripEnd:
+    """A place where a vehicle stood, when, and for how long."""
+
     lat: float
     lon: float
     time: float

@@ -26,6 +26,8 @@ class Ranking(NamedTuple):
 
 
 class VertexSubstitution:
+    """Improves sets of sites by swapping one at a time, and keeps the best set in `best`."""
+
     def __init__(self, cost: Floats, count: int) -> None:
         """`count` is 2 or more."""
         order = np.argsort(cost, axis=1, kind="stable")

@@ -1,4 +1,4 @@
-"""A problem on a region's roads."""
+"""Builds a `SiteProblem` from a region: its candidate sites, demand and response times."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

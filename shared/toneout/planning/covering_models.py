@@ -1,4 +1,4 @@
-"""Sites that put demand within a standard."""
+"""The covering planners: the fewest sites, the most covered, and the most expected cover."""
 
 import math
 

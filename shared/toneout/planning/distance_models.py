@@ -1,4 +1,4 @@
-"""Sites that make the mean cost least, or the worst."""
+"""The p-median and p-centre planners: the least mean cost, and the least worst cost."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A plan as a complete region folder, which `simulate` and the services run."""
+"""Writes a plan as a complete region folder, which `simulate` and the services run."""
 
 import io
 import shutil

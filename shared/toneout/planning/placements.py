@@ -17,6 +17,8 @@ _MOST_POINTS = 400
 
 @dataclass(frozen=True, eq=False)
 class PlacementSpace:
+    """The fewest and the most units that each site may have, and moves that keep to them."""
+
     least: Ints
     most: Ints
     cost: Floats

@@ -21,7 +21,7 @@ MAX_UNITS = 5000
 
 @dataclass(frozen=True, eq=False)
 class RegionContext:
-    """Where a problem lies, if it was made from a region."""
+    """The region, posts and demand that a `SiteProblem` was built from. A matrix has none."""
 
     region: "Region"
     sites: tuple["Post", ...]
@@ -41,6 +41,8 @@ class RegionContext:
 
 @dataclass(frozen=True, eq=False)
 class SiteProblem:
+    """The cost of serving each demand point from each candidate site."""
+
     cost: Floats
     """By demand point and site. Infinite where the site cannot serve the point."""
     weight: Floats

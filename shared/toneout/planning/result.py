@@ -14,6 +14,8 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class SitePlan:
+    """The sites that a planner chose, their objective value, and a bound where there is one."""
+
     problem: SiteProblem
     model: str
     method: str

@@ -19,6 +19,8 @@ def fixed_posts(region: Region) -> tuple[str, ...]:
 
 
 class Roster:
+    """A region's units of one role, which a plan may move, and the room for them at each site."""
+
     def __init__(self, region: Region, sites: Sequence[Post], unit_type: str | None) -> None:
         self._region = region
         self.moving = planned_units(region, unit_type)

@@ -1,1 +1,1 @@
-"""The one genetic algorithm and the one tabu search. They know nothing of what they search."""
+"""A genetic algorithm, a tabu search and a deadline, for any planner or solver to use."""

@@ -1,4 +1,4 @@
-"""Searches stop on a count of work. The wall clock is a fallback."""
+"""Time limits and progress callbacks for searches."""
 
 import logging
 import math

@@ -16,7 +16,10 @@ _TRIES_FOR_A_NEW_GENOME = 4
 
 
 class GeneticProblem(Protocol):
-    """A genome is an integer array. Methods return new arrays, feasible and in a canonical form."""
+    """What `evolve` needs of a problem, whose solutions are integer arrays called genomes.
+
+    Methods return new arrays that are feasible. Equal solutions must have equal genomes.
+    """
 
     def random(self, rng: Generator) -> Ints: ...
 
@@ -30,6 +33,8 @@ class GeneticProblem(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class GeneticSettings:
+    """The size, the length and the rates of a genetic search."""
+
     population: int = 100
     generations: int = 200
     patience: int | None = None

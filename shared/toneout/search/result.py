@@ -8,6 +8,8 @@ Solution = TypeVar("Solution")
 
 @dataclass(frozen=True, slots=True)
 class SearchResult(Generic[Solution]):
+    """The best solution that a search found, and its cost."""
+
     solution: Solution
     cost: float
     history: tuple[float, ...]

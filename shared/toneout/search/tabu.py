@@ -16,13 +16,15 @@ Solution = TypeVar("Solution")
 
 
 class TabuMove(Protocol):
+    """A change to a solution. The search reads only its cost, and hands it back to `apply`."""
+
     @property
     def change(self) -> float:
         """In cost. Infinite if there is no move to make."""
 
 
 class TabuProblem(Protocol[Solution_co]):
-    """A solution that is changed a move at a time."""
+    """What `tabu_search` needs of a problem: a current solution that changes a move at a time."""
 
     @property
     def attributes(self) -> tuple[int, ...]:
@@ -39,6 +41,8 @@ class TabuProblem(Protocol[Solution_co]):
 
 
 class Tenure(Protocol):
+    """Decides for how many moves an attribute stays tabu."""
+
     def next(self, stalled: int, rng: Generator) -> int:
         """The move that frees an attribute, counted from the one that banned it.
 
@@ -48,6 +52,8 @@ class Tenure(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class RandomTenure:
+    """A random number of moves, from `low` to below `high`."""
+
     low: int
     high: int
 
@@ -81,7 +87,7 @@ def tabu_search(
     good_enough: float = -math.inf,
     improvement: float = 1e-9,
 ) -> SearchResult[Solution]:
-    """The best solution on a walk that starts at `cost`. A saving under `improvement` is rounding.
+    """The best solution found from `state`, at `cost`. A saving under `improvement` is rounding.
 
     It ends after `moves`, or once more than `patience` in a row have found nothing better.
     """

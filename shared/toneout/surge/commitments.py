@@ -14,6 +14,8 @@ ROUNDING_S = 1e-6
 
 
 class Windows(NamedTuple):
+    """The latest times to reach and to deliver each patient, and to deliver those aboard."""
+
     reach_by_s: Floats
     """By patient."""
     deliver_by_s: Floats

@@ -1,4 +1,4 @@
-"""Any plan's cost, stop times and feasibility, worked out stop by stop without the solvers."""
+"""Any plan's cost, stop times and broken rules, worked out stop by stop without the solvers."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,6 +12,8 @@ from toneout.surge.timing import arrivals_s, drive_s
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
+    """What a set of routes costs, when it reaches each stop, and which rules it breaks."""
+
     cost: float
     arrivals_s: tuple[tuple[float, ...], ...]
     """By vehicle and stop."""

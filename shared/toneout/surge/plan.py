@@ -1,4 +1,4 @@
-"""What the solvers answer."""
+"""The plan that the surge solvers return: a route of stops for each vehicle."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ class Dropoff:
 
 @dataclass(frozen=True, slots=True)
 class Stand:
+    """A drive to a station, to wait there."""
+
     station: int
 
 
@@ -26,6 +28,8 @@ Route = tuple[Stop, ...]
 
 @dataclass(frozen=True, slots=True)
 class SurgePlan:
+    """A route for each vehicle, with the plan's cost and bound."""
+
     routes: tuple[Route, ...]
     """By vehicle. A patient who is in none is left waiting."""
     cost: float

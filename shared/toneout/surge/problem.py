@@ -1,4 +1,7 @@
-"""What the solvers are given. Times are seconds from now, and `a_to_b_s[i, j]` is a drive."""
+"""The surge solvers' inputs and weights.
+
+Times are seconds from now, and `a_to_b_s[i, j]` is a drive.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -11,6 +14,8 @@ from toneout.geo import Flags, Floats
 
 @dataclass(frozen=True, slots=True)
 class ByPriority:
+    """One value for high-priority patients, and one for the others."""
+
     high: float
     low: float
 
@@ -99,6 +104,8 @@ class Vehicle:
 
 @dataclass(frozen=True, slots=True)
 class StationCoverage:
+    """Which stations cover which areas, and what an uncovered area costs."""
+
     covers: Flags
     """By station and area."""
     uncovered_cost: Floats

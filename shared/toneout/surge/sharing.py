@@ -1,4 +1,7 @@
-"""Majzoubi's RTEMSVD-A and RTEMSVD-C, as one integer program over the vehicles' options."""
+"""Majzoubi's RTEMSVD-A and RTEMSVD-C, as one integer program over the vehicles' options.
+
+Pricing each (patient, hospital) pair as one option makes model A's products linear.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,6 +18,8 @@ from toneout.surge.problem import Aboard, SharingProblem
 
 
 class Option(NamedTuple):
+    """A route that one vehicle may take."""
+
     route: Route
     cost: float
 

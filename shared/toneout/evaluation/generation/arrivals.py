@@ -1,4 +1,4 @@
-"""Call rates by hour of the week."""
+"""Fits the rate of calls for each hour of the week."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo

@@ -22,11 +22,15 @@ _LONGEST_S = 86_400
 
 
 class DurationDistribution(Protocol):
+    """`at` gives the seconds at each quantile, so uniform draws give random durations."""
+
     def at(self, quantiles: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True, slots=True)
 class Observed:
+    """Draws from the recorded durations themselves."""
+
     seconds: Floats
 
     def at(self, quantiles: Floats) -> Floats:
@@ -35,6 +39,8 @@ class Observed:
 
 @dataclass(frozen=True, slots=True)
 class Parametric:
+    """Draws from a fitted family of distributions, with a share of exact zeros."""
+
     family: str
     parameters: tuple[float, ...]
     zero_share: float = 0.0

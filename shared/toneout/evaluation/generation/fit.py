@@ -1,4 +1,4 @@
-"""The result of fitting one input."""
+"""How well one input of the call model fits the history."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ SIGNIFICANCE = 0.01
 
 @dataclass(frozen=True, slots=True)
 class Fit:
+    """One row of the goodness-of-fit table, such as for arrivals or for time on scene."""
+
     subject: str
     samples: int
     model: str

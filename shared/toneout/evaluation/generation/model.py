@@ -27,7 +27,7 @@ Kind = tuple[int, bool]
 
 @dataclass(frozen=True, slots=True)
 class Assumptions:
-    """What a history would have told."""
+    """The service times to use where there is no history of calls to take them from."""
 
     scene_s: float = 900
     handover_s: float = 1200
@@ -36,6 +36,8 @@ class Assumptions:
 
 @dataclass(frozen=True, slots=True)
 class CallModel:
+    """Generates calls: Poisson arrivals by hour of the week, with fitted service times."""
+
     timezone: str
     calls_per_hour: Floats
     """For each hour of the week."""

@@ -15,6 +15,12 @@ RunsProgress = Callable[[float, int], None]
 
 
 class Runner:
+    """Plays trials of one scenario. Use it in a `with` block, which stops its workers.
+
+    `play` blocks, returns records in the order of the trials whatever the number of workers, and
+    raises `RunError` if a run cannot be finished.
+    """
+
     def __init__(
         self,
         scenario: Scenario,

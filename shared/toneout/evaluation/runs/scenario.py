@@ -27,7 +27,7 @@ _FEWEST_TO_FIT = 20
 
 @dataclass(frozen=True, slots=True)
 class ScenarioRequest:
-    """As the user put it."""
+    """What the user asked to simulate, before any file is read."""
 
     folder: Path
     calls: Path | None = None
@@ -42,6 +42,8 @@ class ScenarioRequest:
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
+    """A request with its files read and checked: calls to replay, or a model to generate them."""
+
     request: ScenarioRequest
     source: Path
     """The file that the calls come from, or are modelled on."""

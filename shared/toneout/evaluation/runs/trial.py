@@ -25,6 +25,8 @@ Settings = dict[str, dict[str, float]]
 
 @dataclass(frozen=True, slots=True)
 class Trial:
+    """Describes one run: the policy, and what differs from the scenario as it was read."""
+
     policy: str
     replication: int = 0
     """Trials with the same number meet the same calls and the same traffic."""
@@ -37,6 +39,8 @@ class Trial:
 
 @dataclass(frozen=True, slots=True)
 class TrialResult:
+    """What one run recorded."""
+
     records: Records
     fault: str | None
     """What the handlers logged, such as a policy that raised."""
@@ -89,6 +93,8 @@ def _with_settings(region: Region, settings: Settings) -> Region:
 
 
 class _Faults(logging.Handler):
+    """Counts the warnings that are logged during a run, and keeps the first."""
+
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self._count, self._first = 0, ""

@@ -15,7 +15,7 @@ from toneout.region.load import load_region
 
 
 class Workers:
-    """Not `multiprocessing.Pool`, which waits for ever on a worker that was killed."""
+    """A pool of processes. `multiprocessing.Pool` would wait for ever on one that was killed."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario

@@ -12,7 +12,7 @@ Curve = dict[int, float]
 
 @dataclass(frozen=True, slots=True)
 class ExtraUnits:
-    """None stands for more than `most_tried`."""
+    """The units to add, with a range. None stands for more than `most_tried`."""
 
     units: float | None
     low: float | None

@@ -1,4 +1,4 @@
-"""A policy's figures over its runs, and how sure they are."""
+"""A policy's figures over its runs, with 95% confidence intervals."""
 
 import itertools
 import math
@@ -19,6 +19,8 @@ _BATCH_CALLS, _BATCH_S = 20, 12 * 3600
 
 @dataclass(frozen=True, slots=True)
 class Interval:
+    """An estimate with the half-width of its 95% confidence interval."""
+
     estimate: float
     half_width: float
 
@@ -55,6 +57,8 @@ def _half_width(deviation: float | np.floating, count: int) -> float:
 
 @dataclass(frozen=True, slots=True)
 class PolicySummary:
+    """One policy's figures, with the samples from which their intervals are computed."""
+
     figures: Figures
     samples: list[Figures]
     """One for each replication or batch, in an order that pairs them with another policy's."""

@@ -1,4 +1,4 @@
-"""How long a run takes to forget that it began with every unit idle: Welch's method."""
+"""Finds the hours to leave out because a run starts with every unit idle: Welch's method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ _BAND_DEVIATIONS = 3
 
 @dataclass(frozen=True, slots=True)
 class WarmUp:
+    """The hours to leave out, whether responses then level off, and the smoothed curve."""
+
     hours: int
     settled: bool
     """False if the curve is not level by half way, which is then taken as the warm-up."""

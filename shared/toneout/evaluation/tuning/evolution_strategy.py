@@ -1,4 +1,4 @@
-"""Looks for better settings where each try is dear and its score is noisy."""
+"""An evolution strategy over the default policy's settings, for few and noisy runs."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from toneout.region.settings.config import RegionConfig
 
 
 class Parameter(NamedTuple):
+    """A key of `region.toml` that is tuned, and its range."""
+
     table: str
     key: str
     low: float

@@ -29,6 +29,8 @@ _FEWEST_CALLS = 50
 
 @dataclass(frozen=True, slots=True)
 class Limits:
+    """The most that each figure may reach for the sake of fewer late calls."""
+
     most: dict[str, float]
 
     def excesses(self, figures: Figures) -> dict[str, float]:
@@ -54,6 +56,8 @@ def limits(baseline: Figures, moves_per_shift: float) -> Limits:
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
+    """The settings before and after, and how each did on training and on held-out calls."""
+
     before: Settings
     after: Settings
     runs: int

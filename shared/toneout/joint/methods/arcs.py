@@ -16,7 +16,7 @@ from toneout.joint.reach import Reach
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RoleCover:
-    """A role that has something to cover."""
+    """One role's part of the objective: what it costs to leave its demand uncovered."""
 
     vehicles: Ints
     reach: Reach
@@ -32,6 +32,8 @@ class RoleCover:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Arcs:
+    """The cost of sending each vehicle to each destination, and the destinations' capacities."""
+
     cost: Floats
     """By vehicle and destination, less a need's shortage penalty. Infinite where forbidden."""
     capacity: Ints

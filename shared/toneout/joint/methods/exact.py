@@ -18,6 +18,8 @@ _STEPS_PER_SHARE = 2**36
 
 
 class ExactResult(NamedTuple):
+    """CP-SAT's best choice, and its bound."""
+
     choice: Ints
     bound: float
     """On the plans that use only the promising pairs."""

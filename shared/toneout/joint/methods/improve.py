@@ -1,4 +1,4 @@
-"""Closes the gap from both sides, on all the allowed sites: prices first, then CP-SAT."""
+"""Improves the plan and its lower bound together: by Lagrangian steps, then by CP-SAT."""
 
 import math
 from dataclasses import replace
@@ -15,7 +15,7 @@ from toneout.search.deadline import Deadline
 _STEPS_PER_SAMPLE = 3
 _STEPS_PER_ROUND = 30
 _SMALL_TERMS = 2500
-"""CP-SAT finishes a kernel of this size sooner than more steps of the bound would."""
+"""CP-SAT finishes a reduced problem of this size sooner than more steps of the bound would."""
 
 
 def improve(arcs: Arcs, start: Ints, budget: Budget, deadline: Deadline) -> tuple[Ints, float]:
@@ -73,7 +73,7 @@ class _Incumbent:
             return
         self._may_search = False
         searched = search_exactly(reduced, self._slack(), self._budget.exact_work, self._deadline)
-        # A plan with a pair outside the kernel costs at least `objective`.
+        # A plan with a pair outside the reduced problem costs at least `objective`.
         self._searched_bound = min(searched.bound, self.objective)
         self.offer(searched.choice)
 

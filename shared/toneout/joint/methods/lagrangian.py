@@ -36,6 +36,8 @@ class _Prices:
 
 @dataclass(slots=True)
 class _PenaltyCase:
+    """The state of the bound for one set of roles that must meet their rates."""
+
     enforced: Flags
     """By role."""
     penalties: float
@@ -47,6 +49,8 @@ class _PenaltyCase:
 
 
 class Relaxation:
+    """Each `step` tries new prices on the zones. `bound` is true after any number of steps."""
+
     def __init__(self, arcs: Arcs, incumbent: Ints) -> None:
         self._arcs, covers = arcs, arcs.covers
         self._matching = Matching(arcs)

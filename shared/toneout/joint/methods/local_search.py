@@ -1,4 +1,4 @@
-"""A choice under local search, and the exact change in cost of each move from it."""
+"""Local search: tabu search for the start, and plain descent for the bound's plans."""
 
 from typing import NamedTuple
 
@@ -19,12 +19,16 @@ _TENURE = tabu.RandomTenure(4, 10)
 
 
 class VehicleMove(NamedTuple):
+    """New destinations for one or two vehicles, and the change in cost."""
+
     change: float
     vehicles: list[int]
     destinations: list[int]
 
 
 class Neighbourhood:
+    """A choice, and the exact change in cost of each move from it."""
+
     def __init__(self, arcs: Arcs, choice: Ints) -> None:
         self._arcs = arcs
         self.choice = choice.copy()
@@ -116,6 +120,8 @@ def _best_single(change: Floats) -> VehicleMove:
 
 
 class _TabuChoice:
+    """A choice under tabu search. A vehicle may not go straight back to where it was."""
+
     def __init__(self, arcs: Arcs, choice: Ints) -> None:
         self.attributes = arcs.cost.shape
         self._search = Neighbourhood(arcs, choice)

@@ -11,6 +11,8 @@ _ROUNDING = 1e-7
 
 
 class Matching:
+    """Solves assignments in which each destination has as many slots as its capacity."""
+
     def __init__(self, arcs: Arcs) -> None:
         slots = np.minimum(arcs.capacity, np.isfinite(arcs.cost).sum(axis=0))
         self.destination: Ints = np.repeat(np.arange(len(slots)), slots)

@@ -1,1 +1,1 @@
-"""Stations and units by simulation: searched on a quick model, and checked on the real one."""
+"""Plans stations and units: searches by a quick simulation, and checks by the full one."""

@@ -1,4 +1,4 @@
-"""What does closing this station cost?"""
+"""`plan close-station`: what closing a station costs, and where its units should go."""
 
 from collections import Counter
 from dataclasses import replace

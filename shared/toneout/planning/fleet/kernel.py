@@ -1,4 +1,4 @@
-"""The rules of the policy `nearest`, played on tables of travel times. Compiled."""
+"""The quick simulation's compiled loops: `nearest`, played on tables of travel times."""
 
 import numpy as np
 

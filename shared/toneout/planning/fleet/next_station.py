@@ -1,4 +1,4 @@
-"""Where does the next station go?"""
+"""`plan next-station`: tries each candidate site for one more station."""
 
 from dataclasses import replace
 

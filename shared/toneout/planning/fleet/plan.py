@@ -57,7 +57,7 @@ class HeldOutResult:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FleetPlan(SitePlan):
-    """`value` is on the planning calls, and `verdict` on the others."""
+    """Stations and units. `value` is on the planning calls, and `verdict` on held-out ones."""
 
     verdict: HeldOutResult
     changes: dict[str, int]

@@ -1,4 +1,4 @@
-"""One question put to a study: its clock, its searches, and the simulator's word on the answer."""
+"""The steps that every fleet plan shares: time limits, searches and the final check."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -32,6 +32,8 @@ class _OutOfTimeError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class CandidateFleet:
+    """The units at each site, and the stations that close."""
+
     units: Ints
     closed: Collection[str] = ()
     region: Region | None = None
@@ -39,6 +41,8 @@ class CandidateFleet:
 
 
 class FleetPlanner:
+    """Runs one fleet-planning search within a time limit, then checks its plan by simulation."""
+
     def __init__(
         self,
         study: FleetStudy,

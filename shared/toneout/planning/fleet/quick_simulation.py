@@ -19,6 +19,8 @@ _TARGETS_AT_ONCE = 5000
 
 
 class QuickScore(NamedTuple):
+    """The figures of one placing of units, by the quick simulation."""
+
     late_pct: float
     ramped_pct: float
     """The same, with a call near its target counted in part."""
@@ -26,7 +28,7 @@ class QuickScore(NamedTuple):
 
 
 class Waypoints:
-    """The sites, then the hospitals, then the cells of demand."""
+    """The places that a unit can start from, with drive times: sites, hospitals, demand cells."""
 
     def __init__(self, region: Region, sites: Sequence[Post]) -> None:
         self.region, self._router = region, region.router()

@@ -1,4 +1,4 @@
-"""The calls that a plan is made on, and the others that it is judged on."""
+"""Splits a region's calls into those to plan on and those held out to judge the plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +19,8 @@ _DAY_S = 86_400
 
 @dataclass(frozen=True)
 class Samples:
+    """The calls to plan on, and the held-out calls."""
+
     scenario: Scenario
     planning: Sequence[Call]
     """The earlier half of the history, lengthened with calls generated from that half."""

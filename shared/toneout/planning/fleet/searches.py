@@ -18,7 +18,7 @@ from toneout.search.tabu import ReactiveTenure, tabu_search
 
 MOST_UNITS = 300
 _FIRST_PASS_SHARE, _SHORTLIST = 0.2, 12
-"""Rivals are first played on a share of the calls, and only the best few on all."""
+"""Placings are first played on a share of the calls, and only the best few on all."""
 _MOST_RELOCATIONS, _MOST_ADDITIONS = 200, 40
 _PATIENCE = 12
 _POPULATION = 40
@@ -31,6 +31,8 @@ class _PlacementMove(NamedTuple):
 
 @dataclass
 class PlacementSearch:
+    """Searches for the best units at each site, and keeps each score so none is run twice."""
+
     quick: QuickSimulation
     placements: PlacementSpace
     objective: Objective
@@ -112,7 +114,7 @@ class PlacementSearch:
 
 
 class _TabuPlacement:
-    """A site that has just lost a unit may not gain one."""
+    """A placing under tabu search. A site that has just lost a unit may not gain one."""
 
     def __init__(self, searcher: PlacementSearch, start: Ints) -> None:
         self._searcher, self._units, self.attributes = searcher, start, start.shape
@@ -140,7 +142,7 @@ class _TabuPlacement:
 
 
 class _PlacementGenomes:
-    """A gene is the number of units at a site."""
+    """Placings for the genetic algorithm. A gene is the number of units at a site."""
 
     def __init__(self, searcher: PlacementSearch, count: int) -> None:
         self._searcher, self._placements, self._count = searcher, searcher.placements, count

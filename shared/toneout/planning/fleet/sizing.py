@@ -1,4 +1,4 @@
-"""How many units reach a share of the calls in time?"""
+"""`plan fleet`: the fewest units that reach a given share of the calls in time."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Which sites to use, and how many units at each."""
+"""`plan stations`: which sites to use, and how many units to put at each."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""What every question of stations and units starts from, and how an answer is checked."""
+"""Reads the region, candidate sites and calls that the fleet planners start from."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ _ZONES = 1000
 
 @dataclass(frozen=True, eq=False)
 class FleetStudy:
+    """The inputs of the fleet planners. Read it once with `fleet_study` for several plans."""
+
     problem: SiteProblem
     ground: RegionContext
     roster: Roster

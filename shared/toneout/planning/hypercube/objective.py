@@ -1,4 +1,4 @@
-"""What a search pays for a layout, and how much work it has left."""
+"""The cost that a search minimises, and the count of the layouts that it has evaluated."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -33,6 +33,8 @@ def signed(name: str, value: float) -> float:
 
 @dataclass(frozen=True)
 class LimitedObjective:
+    """A measure to optimise, with limits on other measures."""
+
     objective: str
     limits: Mapping[str, float] = field(default_factory=dict)
     """The worst value allowed of other measures."""
@@ -57,6 +59,8 @@ class LimitedObjective:
 
 @dataclass
 class LayoutCost:
+    """Call it for a layout's cost. It counts the calls, and reports progress."""
+
     system: QueueSystem
     exact: bool
     goal: LimitedObjective

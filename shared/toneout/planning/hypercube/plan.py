@@ -13,6 +13,8 @@ from toneout.region.preferences import PREFERENCES_FILE, write_preferences
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HypercubePlan(SitePlan):
+    """Sites and each zone's order of stations, with their measures and today's."""
+
     performance: Performance
     measures: dict[str, float]
     role: str | None = None

@@ -1,4 +1,4 @@
-"""From a problem on a region or a matrix to the queue and the layouts that may be tried."""
+"""Checks a request, and builds its queue and the space of layouts to search."""
 
 import math
 from collections import Counter
@@ -28,7 +28,7 @@ _DAY_S = 86_400
 
 @dataclass(frozen=True, kw_only=True)
 class Queue:
-    """How the fleet works."""
+    """The fleet's size, workload and rules of dispatch, for `hypercube_plan` and `trade_off`."""
 
     units: int | None = None
     """On a region, by default as many as it has."""
@@ -51,6 +51,8 @@ class Queue:
 
 @dataclass(frozen=True, eq=False)
 class QueueProblem:
+    """A checked request, ready to search."""
+
     problem: SiteProblem
     """With a demand point for each zone."""
     space: LayoutSpace

@@ -72,7 +72,7 @@ class _LayoutMove(NamedTuple):
 
 
 class _TabuLayout:
-    """Takes the first move that beats the best layout so far, or else the best that is allowed."""
+    """A layout under tabu search. Takes the first move that beats the best so far, if any."""
 
     def __init__(
         self,
@@ -135,12 +135,12 @@ def by_tabu(
 ) -> UnitLayout:
     """Sites first, then sites and lists, then lists. Work that is left goes to random starts.
 
-    Most of those begin with the lists, a few of them jumbled: sites that are poor with the nearest
+    Most of those begin with the lists, a few of them shuffled: sites that are poor with the nearest
     station first may be the fairest with other lists.
     """
     layout = best = min(starts, key=price)
     lowest, stages = price(best), _SITES_FIRST
-    # A walk among few sites and zones soon goes round in circles, and a new start does more.
+    # A search among few sites and zones soon goes round in circles, and a new start does more.
     patience = min(_PATIENCE, (len(best.units) + len(best.shuffles)) // 2)
     while not price.has_spent(price.evaluations):
         begun, left = price.spent, price.evaluations - price.spent

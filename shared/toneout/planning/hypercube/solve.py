@@ -1,4 +1,4 @@
-"""The best sites and lists for one measure."""
+"""`plan hypercube`: the best sites and orders of dispatch for one measure."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ _QUICK_EXACT_WORK, _CHECKED_WORK = 2000, 2**15 * 200
 
 @dataclass(frozen=True)
 class LayoutSolver:
-    """What every search of one request has in common."""
+    """Runs searches on one problem with one model, method and deadline, and builds their plans."""
 
     built: QueueProblem
     role: str | None

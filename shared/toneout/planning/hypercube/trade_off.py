@@ -21,6 +21,8 @@ _END_STAGES = 3
 
 @dataclass(frozen=True)
 class TradeOff:
+    """The plans along the curve of one measure against another."""
+
     objective: str
     against: str
     plans: list[HypercubePlan]
@@ -45,7 +47,7 @@ class TradeOff:
 
 
 class _ParetoFront:
-    """Of all that the searches have priced, what nothing beats in both measures."""
+    """The layouts evaluated so far that no other beats in both measures."""
 
     def __init__(self, objective: str, against: str) -> None:
         self._names = objective, against

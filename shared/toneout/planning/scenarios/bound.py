@@ -23,6 +23,8 @@ _ROUNDING = 1e-9
 
 
 class BendersBound:
+    """Collects cuts. `value` is the best lower bound that they give so far."""
+
     def __init__(
         self, scenarios: Scenarios, fewest: Ints, most: Ints, trips: int, start: Dispatches
     ) -> None:

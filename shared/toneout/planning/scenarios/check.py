@@ -1,4 +1,4 @@
-"""Holds a schedule to the model's constraints. It shares nothing with the search."""
+"""Checks a schedule against the model's constraints. It shares no code with the search."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ from toneout.planning.scenarios.model import Scenarios, Schedule
 
 
 class BrokenScheduleError(Exception):
+    """A schedule breaks the model's rules, which means a fault in the search."""
+
     pass
 
 

@@ -14,6 +14,8 @@ _MOST_DRAWS = 1 << 17
 
 @dataclass(frozen=True, slots=True)
 class Dispatches:
+    """Each unit's base and calls, with the cost of each scenario and the expected cost."""
+
     bases: Ints
     routes: Ints
     """By scenario and unit: how many calls it has, and then those calls."""
@@ -22,6 +24,8 @@ class Dispatches:
 
 
 class DispatchSearch:
+    """For given bases, decides which unit serves each call, and in what order."""
+
     def __init__(self, scenarios: Scenarios, units: int, trips: int, seed: int) -> None:
         self.scenarios, self.trips = scenarios, trips
         # A unit does not gain by far more than its share, and the routes stay small.
@@ -46,7 +50,7 @@ class DispatchSearch:
         deadline: Deadline,
         skip: int = 0,
     ) -> Dispatches:
-        """After so many rounds for each call. Plans that `skip` alike meet the same luck."""
+        """After so many rounds for each call. Plans that `skip` alike get the same random draws."""
         first, received, lead, busy = self.scenarios.times
         routes, costs = start.routes.copy(), start.costs.copy()
         for at in np.flatnonzero(costs > 0).tolist():

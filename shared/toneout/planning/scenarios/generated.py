@@ -17,6 +17,8 @@ _WIDTH, _HEIGHT, _CELL, _SPEED, _DELAY, _SERVICE, _SETUP = 40, 30, 10, 30, 15, 2
 
 
 class PaperCase(NamedTuple):
+    """The size of one of the paper's test cases."""
+
     bases: int
     units: int
     calls: float

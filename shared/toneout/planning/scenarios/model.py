@@ -101,6 +101,8 @@ class Scenarios:
 
 
 class ScheduledTrip(NamedTuple):
+    """A unit's trip from its base to one call and back."""
+
     call: int
     """Its index in the scenarios."""
     dispatched: float
@@ -114,6 +116,8 @@ Schedule = list[list[list[ScheduledTrip]]]
 
 @dataclass(frozen=True, eq=False)
 class ScenarioPlan:
+    """The bases, and the dispatches in every scenario."""
+
     scenarios: Scenarios
     sites: SitePlan
     """Each unit's base is in `chosen`. It also has the value, the bound and the gap."""

@@ -75,6 +75,8 @@ def scenario_plan(
 
 
 class _BaseSearch:
+    """The stages of one solve, each with its share of the time limit."""
+
     def __init__(
         self, scenarios: Scenarios, units: int, trips: int, seed: int, time_limit_s: float | None
     ) -> None:
@@ -95,7 +97,7 @@ class _BaseSearch:
         return self._stages[-1]
 
     def run(self, progress: Progress) -> tuple[Dispatches, float]:
-        """A quick walk, a bound whose relaxation suggests more bases, and a careful walk."""
+        """A quick tabu search, a bound whose relaxation suggests more bases, and a careful one."""
         dispatching = self.dispatching
         stages = [part_of(progress, at, _STAGES) for at in range(_STAGES)]
         bases = self._tabu_search(
@@ -174,7 +176,10 @@ class _BaseMove(NamedTuple):
 
 
 class _TabuBases:
-    """A sample of the moves is priced by first come, first served, and the best few by `price`."""
+    """Bases under tabu search, where a move takes one unit to another site.
+
+    A sample of the moves is costed by first come, first served, and the best few by `price`.
+    """
 
     def __init__(
         self,

@@ -38,6 +38,8 @@ def anneal(table: RouteTable, epochs: int, seed: int, deadline: Deadline) -> Int
 
 
 class _SeatSwaps:
+    """Proposes swaps of patients between seats, and accepts them by the annealing rule."""
+
     def __init__(self, table: RouteTable, rng: np.random.Generator) -> None:
         self._table, self._rng = table, rng
         problem = table.problem

@@ -21,6 +21,8 @@ _LEAST_EXCESS = 0.02
 
 
 class RouteBound(NamedTuple):
+    """A cost that no plan is below."""
+
     value: float
     earned: Floats
     """By a load's two seats: what it earns at the prices behind `value`."""
@@ -125,7 +127,11 @@ class _Master:
 
 
 def overpaired_groups(paired: Floats) -> list[tuple[int, ...]]:
-    """Some of the groups that break the rule, given how much each two patients are paired."""
+    """Some groups of 2k + 1 patients that hold more than k pairs, which no real plan can.
+
+    A mix of routes can, for instance with half of each pair among three patients, so each such
+    group gives a cut. `paired` says how much each two patients ride together.
+    """
     partly = (paired > 1e-6) & (paired < 1 - 1e-6)
     groups: set[frozenset[int]] = set()
     for patient, partners in enumerate(partly):

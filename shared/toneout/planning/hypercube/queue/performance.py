@@ -1,4 +1,4 @@
-"""How a placing of units and a set of lists perform."""
+"""Solves the queue for one layout, and computes its measures of response and fairness."""
 
 import math
 from collections.abc import Callable
@@ -16,6 +16,8 @@ from toneout.planning.hypercube.queue.system import QueueSystem
 
 
 class UnitLayout(NamedTuple):
+    """Where the units stand, and the order in which each zone calls on its nearest stations."""
+
     units: Ints
     """At each site."""
     shuffles: Ints
@@ -24,6 +26,8 @@ class UnitLayout(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Performance:
+    """The solved queue for one layout: who answers each zone, and how busy each station is."""
+
     system: QueueSystem
     stations: Ints
     """The sites that have units."""

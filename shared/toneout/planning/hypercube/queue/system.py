@@ -1,4 +1,4 @@
-"""The spatial queue, before any unit is placed."""
+"""The call rates, response times and service times that the queue is solved on."""
 
 from dataclasses import dataclass
 from functools import cached_property
