@@ -1,4 +1,4 @@
-"""The policy `joint` at a dispatcher's room, in cases that can be worked out by hand."""
+"""The advice of the policy `joint`, in cases that can be worked out by hand."""
 
 import pytest
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from toneout.evaluation.generation.fit import Fit
 from toneout.evaluation.runs.scenario import Scenario
 from toneout.evaluation.statistics.extra_units import ExtraUnits
-from toneout.evaluation.statistics.summary import Interval, PolicySummary, samples_needed
+from toneout.evaluation.statistics.summary import PolicySummary, samples_needed
 from toneout.evaluation.study import StudyResults
 from toneout.simulation.figures import COUNTS
 
@@ -142,9 +142,9 @@ def number(name: str, value: float | None, sign: str = "") -> str:
 def change(name: str, summary: PolicySummary, baseline: PolicySummary) -> str:
     if name in COUNTS:
         return ""
-    return number(name, summary.change(baseline, name), "+") + _margin(
-        name, summary.difference(baseline, name)
-    )
+    interval = summary.difference(baseline, name)
+    margin = f" ± {number(name, interval.half_width)}" if interval else ""
+    return number(name, summary.change(baseline, name), "+") + margin
 
 
 def fit_rows(fits: Sequence[Fit]) -> list[list[str]]:
@@ -160,22 +160,13 @@ def fit_lines(fits: Sequence[Fit]) -> Iterator[str]:
 
 
 def study_lines(results: StudyResults) -> Iterator[str]:
-    design, summaries = results.design, results.summaries
     yield from aligned(setting(results), (0, 1))
-    rows = [["", *design.policies, *(f"{each} - {design.baseline}" for each in design.challengers)]]
-    for name in results.baseline.figures:
-        values = [number(name, summary.figures[name]) for summary in summaries.values()]
-        changes = [change(name, summaries[each], results.baseline) for each in design.challengers]
-        rows.append([name, *values, *changes])
-    yield from ("", *aligned(rows))
-    if results.by_fleet_size:
-        yield from ("", *aligned(sweep_rows(results, "late_pct by units", results.by_fleet_size)))
-    if results.by_call_rate:
-        yield from (
-            "",
-            *aligned(sweep_rows(results, "late_pct by call rate", results.by_call_rate)),
-        )
-    for policy in design.challengers:
+    rows = [_row(results, name, name, results.summaries) for name in results.baseline.figures]
+    yield from ("", *aligned([_heading(results, ""), *rows]))
+    for step, sweep in ("units", results.by_fleet_size), ("call rate", results.by_call_rate):
+        if sweep:
+            yield from ("", *aligned(sweep_rows(results, f"late_pct by {step}", sweep)))
+    for policy in results.design.challengers:
         yield from ("", verdict(results, policy))
         if policy in results.extra_units:
             yield extra_units_needed(results, policy)
@@ -184,16 +175,26 @@ def study_lines(results: StudyResults) -> Iterator[str]:
 def sweep_rows(
     results: StudyResults, heading: str, sweep: Mapping[str, Mapping[float, PolicySummary]]
 ) -> list[list[str]]:
-    design = results.design
-    rows = [
-        [heading, *design.policies, *(f"{each} - {design.baseline}" for each in design.challengers)]
-    ]
-    for step, baseline in sweep[design.baseline].items():
-        values = [number("late_pct", sweep[each][step].figures["late_pct"]) for each in sweep]
-        changes = [change("late_pct", sweep[each][step], baseline) for each in design.challengers]
-        rows.append([f"{step:g}", *values, *changes])
+    rows = [_heading(results, heading)]
+    for step in sweep[results.design.baseline]:
+        summaries = {policy: steps[step] for policy, steps in sweep.items()}
+        rows.append(_row(results, f"{step:g}", "late_pct", summaries))
     return rows
 
 
-def _margin(name: str, interval: Interval | None) -> str:
-    return f" ± {number(name, interval.half_width)}" if interval else ""
+def _heading(results: StudyResults, first: str) -> list[str]:
+    design = results.design
+    return [
+        first,
+        *design.policies,
+        *(f"{name} - {design.baseline}" for name in design.challengers),
+    ]
+
+
+def _row(
+    results: StudyResults, label: str, figure: str, summaries: Mapping[str, PolicySummary]
+) -> list[str]:
+    """The figure under each policy, and then each challenger's change from the baseline."""
+    baseline, challengers = summaries[results.design.baseline], results.design.challengers
+    values = [number(figure, summary.figures[figure]) for summary in summaries.values()]
+    return [label, *values, *(change(figure, summaries[name], baseline) for name in challengers)]

@@ -54,13 +54,10 @@ def heuristic_plan(
     problem: JointProblem, model: Model = Model.M3, budget: Budget = _DEFAULT_BUDGET
 ) -> JointPlan:
     """The start of `solve` alone, with no bound."""
-    deadline = Deadline(budget.deadline_s)
+    deadline = Deadline(budget.deadline_s, "the joint heuristic")
     validate(problem)
     arcs = build_arcs(problem, model)
-    choice = _start(arcs, problem, model, budget, deadline)
-    if deadline.hit:
-        log.warning("the joint heuristic stopped at its deadline of %g s", budget.deadline_s)
-    return arcs.plan(choice)
+    return arcs.plan(_start(arcs, problem, model, budget, deadline))
 
 
 def _start(

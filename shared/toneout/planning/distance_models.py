@@ -13,7 +13,7 @@ from toneout.planning.problem import SiteProblem
 from toneout.planning.result import SitePlan
 from toneout.search.deadline import Deadline, Progress, no_progress
 
-_PAPER = {"greedy": "repeated 1-median", "genetic": "genetic algorithm"}
+_HEURISTICS = {"greedy": "repeated 1-median", "genetic": "genetic algorithm"}
 
 
 def median(
@@ -31,10 +31,10 @@ def median(
     """
     from toneout.location.median import solve_median
 
-    methods = {"exact": "branch and bound", "swap": "vertex substitution"} | _PAPER
+    methods = {"exact": "branch and bound", "swap": "vertex substitution"} | _HEURISTICS
     choice = _RemainingChoice(problem, p, method, methods, time_limit_s)
     cost, weight, deadline = choice.cost, choice.weight, choice.deadline
-    if choice.count and method not in _PAPER:
+    if choice.count and method not in _HEURISTICS:
         branch = method == "exact"
         found = solve_median(
             cost,
@@ -46,7 +46,7 @@ def median(
             progress=progress,
         )
     else:
-        found = choice.by_paper(lambda paid: float(weight @ paid), seed, progress)
+        found = choice.by_heuristic(lambda paid: float(weight @ paid), seed, progress)
     progress(1.0)
     objective = "seconds of response a day" if problem.ground else "weighted sum of costs"
     return choice.plan("p-median", objective, found)
@@ -68,12 +68,12 @@ def centre(
     """
     from toneout.location.centre import solve_centre
 
-    methods = {"exact": "search over radii"} | _PAPER
+    methods = {"exact": "search over radii"} | _HEURISTICS
     choice = _RemainingChoice(problem, p, method, methods, time_limit_s)
     if choice.count and method == "exact":
         found = solve_centre(choice.cost, choice.weight, choice.count, choice.deadline, progress)
     else:
-        found = choice.by_paper(lambda paid: float(paid.max()), seed, progress)
+        found = choice.by_heuristic(lambda paid: float(paid.max()), seed, progress)
     progress(1.0)
     objective = "worst response, in seconds" if problem.ground else "worst cost"
     return choice.plan("p-centre", objective, found)
@@ -107,7 +107,7 @@ class _RemainingChoice:
         self._paid = cost[:, problem.kept].min(axis=1, initial=math.inf)
         self.cost = np.minimum(cost[:, self._others], self._paid[:, None])
 
-    def by_paper(
+    def by_heuristic(
         self, objective: Callable[[Floats], float], seed: int, progress: Progress
     ) -> SiteChoice:
         if not self.count:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -37,7 +37,29 @@ class TabuProblem(Protocol[Solution_co]):
         """Makes the move, and returns the index of the attributes that become tabu."""
 
     def solution(self) -> Solution_co:
-        """A copy."""
+        """The current one. Later moves must not change what is returned."""
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbour(Generic[Solution]):
+    """A move that is given as the whole solution it leads to, and the attributes that it bans."""
+
+    change: float
+    solution: Solution
+    banned: Any = None
+
+
+class NeighbourProblem(Generic[Solution]):
+    """A base for a `TabuProblem` whose `best_move` returns a `Neighbour` of `current`."""
+
+    current: Solution
+
+    def apply(self, move: Neighbour[Solution]) -> Any:
+        self.current = move.solution
+        return move.banned
+
+    def solution(self) -> Solution:
+        return self.current
 
 
 class Tenure(Protocol):

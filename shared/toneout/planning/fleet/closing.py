@@ -61,8 +61,7 @@ def close_station(
             "site": name,
             "name": region.posts[name].name,
             "units_go_to": " ".join(sites[at].id for at in np.arange(len(sites)).repeat(gains)),
-            "late_pct_change": round(score.late_pct - today.late_pct, 2),
-            "mean_s_change": round(score.mean_s - today.mean_s, 1),
+            **score.changes_from(today),
         }
 
     searcher, candidate = closings[0]

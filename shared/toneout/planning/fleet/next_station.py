@@ -64,8 +64,7 @@ def next_station(
             "name": post.name + " (a station already)" * (post.id in built),
             "lat": post.place.lat,
             "lon": post.place.lon,
-            "late_pct_change": round(score.late_pct - today.late_pct, 2),
-            "mean_s_change": round(score.mean_s - today.mean_s, 1),
+            **score.changes_from(today),
         }
 
     best = planner.winner([CandidateFleet(units) for _, units in leaders[:FINALISTS]])

@@ -26,6 +26,12 @@ class QuickScore(NamedTuple):
     """The same, with a call near its target counted in part."""
     mean_s: float
 
+    def changes_from(self, today: "QuickScore") -> dict[str, float]:
+        return {
+            "late_pct_change": round(self.late_pct - today.late_pct, 2),
+            "mean_s_change": round(self.mean_s - today.mean_s, 1),
+        }
+
 
 class Waypoints:
     """The places that a unit can start from, with drive times: sites, hospitals, demand cells."""

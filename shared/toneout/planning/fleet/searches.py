@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -14,7 +13,7 @@ from toneout.planning.fleet.quick_simulation import QuickScore, QuickSimulation
 from toneout.planning.placements import PlacementSpace, moved
 from toneout.search.deadline import Deadline, Progress, no_progress
 from toneout.search.genetic import GeneticSettings, evolve
-from toneout.search.tabu import ReactiveTenure, tabu_search
+from toneout.search.tabu import Neighbour, NeighbourProblem, ReactiveTenure, tabu_search
 
 MOST_UNITS = 300
 _FIRST_PASS_SHARE, _SHORTLIST = 0.2, 12
@@ -22,11 +21,6 @@ _FIRST_PASS_SHARE, _SHORTLIST = 0.2, 12
 _MOST_RELOCATIONS, _MOST_ADDITIONS = 200, 40
 _PATIENCE = 12
 _POPULATION = 40
-
-
-class _PlacementMove(NamedTuple):
-    change: float
-    units: Ints
 
 
 @dataclass
@@ -113,32 +107,26 @@ class PlacementSearch:
             )
 
 
-class _TabuPlacement:
+class _TabuPlacement(NeighbourProblem[Ints]):
     """A placing under tabu search. A site that has just lost a unit may not gain one."""
 
     def __init__(self, searcher: PlacementSearch, start: Ints) -> None:
-        self._searcher, self._units, self.attributes = searcher, start, start.shape
+        self._searcher, self.current, self.attributes = searcher, start, start.shape
 
-    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> _PlacementMove:
-        searcher, now = self._searcher, self._searcher.cost(self._units)
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> Neighbour[Ints]:
+        searcher, now = self._searcher, self._searcher.cost(self.current)
         trials: dict[bool, list[Ints]] = {True: [], False: []}
-        for units in searcher.neighbours(self._units):
-            trials[bool(tabu[units > self._units].any())].append(units)
+        for units in searcher.neighbours(self.current):
+            trials[bool(tabu[units > self.current].any())].append(units)
         banned, allowed = (
-            [_PlacementMove(searcher.cost(units) - now, units) for units in searcher.ranked(*group)]
+            [
+                Neighbour(searcher.cost(units) - now, units, units < self.current)
+                for units in searcher.ranked(*group)
+            ]
             for group in ((trials[True], _SHORTLIST // 3), (trials[False], _SHORTLIST))
         )
         moves = allowed + [move for move in banned if move.change < aspiration]
-        return min(
-            moves, key=lambda move: move.change, default=_PlacementMove(math.inf, self._units)
-        )
-
-    def apply(self, move: _PlacementMove) -> Flags:
-        left, self._units = move.units < self._units, move.units
-        return left
-
-    def solution(self) -> Ints:
-        return self._units
+        return min(moves, key=lambda move: move.change, default=Neighbour(math.inf, self.current))
 
 
 class _PlacementGenomes:

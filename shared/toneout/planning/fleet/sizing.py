@@ -45,7 +45,7 @@ def fleet_for(
     gain = 0.0
     if runs := planner.simulate_on_planning_calls([CandidateFleet(units)]):
         quick_pct = study.quick_on(planner.planning_calls).score(units).late_pct
-        if abs(gain := quick_pct - (runs[0].figures["late_pct"] or 0)) > _CHANCE_POINTS:
+        if abs(gain := quick_pct - runs[0].late_pct) > _CHANCE_POINTS:
             planner.search_again()
             units = _fewest(
                 planner.searcher(placements), units, in_time_pct, gain, by_size, no_progress

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +15,7 @@ from toneout.planning.hypercube.queue.performance import UnitLayout
 from toneout.planning.hypercube.queue.system import QueueSystem
 from toneout.planning.placements import PlacementSpace, moved
 from toneout.search.genetic import GeneticSettings, evolve
-from toneout.search.tabu import tabu_search
+from toneout.search.tabu import Neighbour, NeighbourProblem, tabu_search
 
 _PATIENCE = 20
 _LIST_MOVES = 200
@@ -64,14 +64,7 @@ def by_enumeration(space: LayoutSpace, price: LayoutCost) -> UnitLayout:
     return min(itertools.chain([first], rest), key=price)
 
 
-class _LayoutMove(NamedTuple):
-    change: float
-    layout: UnitLayout
-    banned: int = 0
-    """The site that is left, or after the sites, the zone whose list changes."""
-
-
-class _TabuLayout:
+class _TabuLayout(NeighbourProblem[UnitLayout]):
     """A layout under tabu search. Takes the first move that beats the best so far, if any."""
 
     def __init__(
@@ -83,17 +76,17 @@ class _TabuLayout:
         until: float,
     ) -> None:
         self._space, self._price, self._site_share, self._until = space, price, site_share, until
-        self._layout, self.cost = start, price(start)
+        self.current, self.cost = start, price(start)
         self.attributes = (len(start.units) + len(start.shuffles),)
 
-    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> _LayoutMove:
-        best = _LayoutMove(math.inf, self._layout)
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator) -> Neighbour[UnitLayout]:
+        best = Neighbour(math.inf, self.current)
         kinds = [self._relocations, self._promotions]
         for neighbours in kinds if rng.random() < self._site_share else reversed(kinds):
             for layout, entered, left in neighbours(rng):
                 if self._price.has_spent(self._until):
-                    return _LayoutMove(math.inf, self._layout)
-                move = _LayoutMove(self._price(layout) - self.cost, layout, left)
+                    return Neighbour(math.inf, self.current)
+                move = Neighbour(self._price(layout) - self.cost, layout, left)
                 if move.change < aspiration:
                     return move
                 if move.change < best.change and abs(move.change) > 1e-12 and not tabu[entered]:
@@ -102,20 +95,18 @@ class _TabuLayout:
                 break
         return best
 
-    def apply(self, move: _LayoutMove) -> int:
-        self._layout, self.cost = move.layout, self.cost + move.change
-        return move.banned
-
-    def solution(self) -> UnitLayout:
-        return self._layout
+    def apply(self, move: Neighbour[UnitLayout]) -> Any:
+        """Bans the site that is left or, numbered after the sites, the zone whose list changes."""
+        self.cost += move.change
+        return super().apply(move)
 
     def _relocations(self, rng: Generator) -> Iterator[tuple[UnitLayout, int, int]]:
-        units, shuffles = self._layout
+        units, shuffles = self.current
         for source, target in self._space.placements.relocations(units, rng):
             yield UnitLayout(moved(units, source, target), shuffles), target, source
 
     def _promotions(self, rng: Generator) -> Iterator[tuple[UnitLayout, int, int]]:
-        units, shuffles = self._layout
+        units, shuffles = self.current
         pairs = list(itertools.combinations(range(self._space.shuffled), 2))
         for pick in rng.permutation(len(shuffles) * len(pairs))[:_LIST_MOVES].tolist():
             zone, pair = divmod(pick, len(pairs))

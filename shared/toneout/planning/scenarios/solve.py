@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +14,7 @@ from toneout.planning.scenarios.check import BrokenScheduleError, checked_value
 from toneout.planning.scenarios.dispatching import Dispatches, DispatchSearch
 from toneout.planning.scenarios.model import ScenarioPlan, Scenarios
 from toneout.search.deadline import Deadline, Progress, no_progress, part_of
-from toneout.search.tabu import RandomTenure, tabu_search
+from toneout.search.tabu import Neighbour, NeighbourProblem, RandomTenure, tabu_search
 
 MAX_UNITS = 300
 _WORK = 4e8
@@ -169,13 +168,7 @@ class _BaseSearch:
         return np.repeat(np.arange(len(units)), units)
 
 
-class _BaseMove(NamedTuple):
-    change: float
-    left: int
-    bases: Ints
-
-
-class _TabuBases:
+class _TabuBases(NeighbourProblem[Ints]):
     """Bases under tabu search, where a move takes one unit to another site.
 
     A sample of the moves is costed by first come, first served, and the best few by `price`.
@@ -191,35 +184,28 @@ class _TabuBases:
         shortlist: int,
     ) -> None:
         self._dispatching, self._price, (self._fewest, self._most) = dispatching, price, limits
-        self._bases, self._sample, self._shortlist = bases, sample, shortlist
+        self.current, self._sample, self._shortlist = bases, sample, shortlist
         self.attributes = (len(self._most),)
 
-    def best_move(self, tabu: Flags, aspiration: float, rng: Generator, /) -> _BaseMove:
-        units = np.bincount(self._bases, minlength=len(tabu))
+    def best_move(self, tabu: Flags, aspiration: float, rng: Generator, /) -> Neighbour[Ints]:
+        units = np.bincount(self.current, minlength=len(tabu))
         allowed = np.outer(units > self._fewest, units < self._most)
         np.fill_diagonal(allowed, False)
         moves = []
         for left, taken in rng.permutation(np.argwhere(allowed))[: self._sample].tolist():
-            bases = self._bases.copy()
+            bases = self.current.copy()
             bases[bases.searchsorted(left)] = taken
             bases.sort()
             moves.append((self._dispatching.first_come(bases).value, left, taken, bases))
         moves.sort(key=lambda move: move[0])
         best, present, priced = (
-            _BaseMove(math.inf, 0, self._bases),
-            self._price(self._bases).value,
+            Neighbour(math.inf, self.current),
+            self._price(self.current).value,
             0,
         )
         for rank, (_, left, taken, bases) in enumerate(moves):
             if priced < self._shortlist and not (tabu[taken] and rank):
                 change, priced = self._price(bases).value - present, priced + (not tabu[taken])
                 if change < best.change and (not tabu[taken] or change < aspiration):
-                    best = _BaseMove(change, left, bases)
+                    best = Neighbour(change, bases, left)
         return best
-
-    def apply(self, move: _BaseMove) -> int:
-        self._bases = move.bases
-        return move.left
-
-    def solution(self) -> Ints:
-        return self._bases.copy()
