@@ -4,7 +4,7 @@ import pkgutil
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 
-from toneout.dispatch.planning import Planner
+from toneout.dispatch.planner import Planner
 from toneout.dispatch.policies.assignment.policy import OptimalAssignment
 from toneout.dispatch.policies.first_come import FirstComeFirstServed
 from toneout.dispatch.policies.first_due import FirstDue

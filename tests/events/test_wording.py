@@ -1,4 +1,4 @@
-from toneout.events.wording import few, minutes
+from toneout.events.wording import listed, minutes
 
 
 def test_minutes_round_before_they_split():
@@ -6,4 +6,4 @@ def test_minutes_round_before_they_split():
 
 
 def test_a_long_list_is_cut():
-    assert (few("ABC"), few("ABCDE")) == ("A, B, C", "A, B, C and 2 more")
+    assert [listed(names) for names in ("A", "AB", "ABCDE")] == ["A", "A and B", "A, B, C, D and E"]

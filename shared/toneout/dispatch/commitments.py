@@ -1,36 +1,42 @@
 """Keeps claims, holds and dispatchers' own choices in step with what the CAD commits."""
 
 from toneout.dispatch.state import DispatcherState
-from toneout.events.inputs import UnitStatus
 from toneout.fleet.board import Board
 from toneout.fleet.status import ROLLING
-from toneout.fleet.unit import Unit
+from toneout.fleet.unit import Duty, Unit
 
 
-def note_status(status: UnitStatus, unit: Unit, state: DispatcherState) -> bool:
-    """Call before the board takes the status. True if it commits the unit as advised."""
-    incident = status.incident or unit.incident
-    if status.status in ROLLING and unit.status in ROLLING and incident == unit.incident:
-        return False
-    if status.status == unit.status == "transporting" and incident == unit.incident:
-        # A repeat, or another hospital, does not end the hold for a shared ride.
-        return False
+def note_status(unit: Unit, before: Duty, state: DispatcherState) -> None:
+    """Call once the board has taken a status. `before` is the unit's last duty."""
+    was_rolling, same_incident = before.status in ROLLING, unit.incident == before.incident
+    if unit.duty == before or (same_incident and was_rolling and unit.status in ROLLING):
+        return
+    if same_incident and unit.status == before.status == "transporting":
+        # Another hospital does not end the hold for a shared ride.
+        return
     state.firm.pop(unit.id, None)
-    if status.status == "available":
-        standing = state.standing.get(unit.incident or "")
-        if unit.status in ROLLING and standing and unit.id not in standing.stood_down:
+    state.sent_at_solve.pop(unit.id, None)
+    if unit.status == "available":
+        standing = state.standing.get(before.incident or "")
+        if was_rolling and standing and unit.id not in standing.stood_down:
             # The dispatcher has to act again, even if the same unit is still the best.
             standing.basis = None
-        return False
+        return
     hold = state.holds.pop(unit.id, None)
-    if status.status not in ROLLING or incident is None:
-        return False
-    as_advised = state.claimed.get(unit.id) == incident
+    if unit.status not in ROLLING or unit.incident is None:
+        return
+    note_diversion(unit.id, before.incident, state)
+    state.sent_at_solve[unit.id] = state.solve
+    # A unit that sets out again for its own incident was not chosen over another.
+    as_advised = same_incident or state.claimed.get(unit.id) == unit.incident
     if not as_advised or (hold and hold.against_advice):
-        state.firm[unit.id] = incident
-    if as_advised:
-        state.claimed = {other: to for other, to in state.claimed.items() if other != unit.id}
-    return as_advised
+        state.firm[unit.id] = unit.incident
+
+
+def note_diversion(unit: str, left: str | None, state: DispatcherState) -> None:
+    """A unit is taken from an incident. Count what the advice said that the incident would lose."""
+    if (standing := state.standing.get(left or "")) and unit in standing.delays_s:
+        standing.lost_s = (standing.lost_s or 0.0) + max(0.0, standing.delays_s.pop(unit))
 
 
 def release(incident: str, board: Board, state: DispatcherState) -> bool:
@@ -56,4 +62,4 @@ def let_holds_lapse(board: Board, state: DispatcherState) -> bool:
 
 
 def _must_carry_on(unit: Unit) -> bool:
-    return (bool(unit.patients) or unit.status == "transporting") and not unit.can_share
+    return (bool(unit.aboard) or unit.status == "transporting") and not unit.can_share

@@ -1,68 +1,164 @@
-"""Rules on dispatchers' decisions, in the order of the CAD topic."""
+"""Puts dispatchers' decisions on `dispatch` advice into effect, or gives the reason to refuse."""
 
-from toneout.dispatch.state import DispatcherState, Hold
+from toneout.dispatch.commitments import note_diversion
+from toneout.dispatch.state import DispatcherState, Hold, Offer, Standing
 from toneout.events.inputs import Decision
 from toneout.events.outputs import Dispatch
+from toneout.events.wording import role_name
 from toneout.fleet.board import Board
 from toneout.fleet.decider import STALE, Declined
+from toneout.fleet.roles import match_needs
 from toneout.fleet.status import ROLLING
 
 
-def rule_on(decision: Decision, board: Board, state: DispatcherState) -> str | None:
-    """Put a decision into effect, or give the reason to refuse it."""
+def rule_on_dispatch(decision: Decision, board: Board, state: DispatcherState) -> str | None:
+    """Hold the units that the decision sends and note those that it declines, and return None.
+
+    Or change nothing, and return the reason to refuse it.
+    """
     for standing in state.standing.values():
-        if standing.advice and standing.advice.id == decision.advice:
-            return _rule_on_dispatch(decision, standing.advice, board, state)
-    for destination in state.destinations.values():
-        if (advice := destination.advice).id == decision.advice:
-            if not decision.accepted:
-                state.declined.append(Declined(advice.unit, advice.hospital, board.now))
-            return None
+        if (advice := standing.advice) is None:
+            continue
+        offer = offer_of(advice) if advice.id == decision.advice else None
+        if offer := offer or standing.earlier.get(decision.advice):
+            return _Ruling(decision, offer, advice, standing, board, state).make()
     return STALE
 
 
-def _rule_on_dispatch(
-    decision: Decision, advice: Dispatch, board: Board, state: DispatcherState
-) -> str | None:
-    incident = advice.incident
-    offered = [
-        each.unit
-        for each in advice.units
-        if not each.committed and board.units[each.unit].incident != incident
-    ]
-    taken, passed_over = (offered, []) if decision.accepted else ([], offered)
-    if (instead := decision.unit) is not None:
-        if objection := _objection(instead, incident, board):
+def offer_of(advice: Dispatch) -> Offer:
+    return Offer(advice.solve, [each.unit for each in advice.units if not each.committed])
+
+
+class _Ruling:
+    """One decision. `offer` is what its dispatcher saw, and `advice` is the incident's latest."""
+
+    def __init__(
+        self,
+        decision: Decision,
+        offer: Offer,
+        advice: Dispatch,
+        standing: Standing,
+        board: Board,
+        state: DispatcherState,
+    ) -> None:
+        self._decision, self._offer, self._advice = decision, offer, advice
+        self._standing, self._board, self._state = standing, board, state
+        self._incident = board.incidents[advice.incident]
+        self._listed = {each.unit: each for each in advice.units}
+
+    def make(self) -> str | None:
+        decision, offered = self._decision, self._offer.units
+        instead, replaced = decision.unit, decision.replaces
+        if objection := self._objection_to_choice():
             return objection
-        replaced = [] if instead in offered else _slowest_alike(instead, offered, board)
-        if decision.accepted:
-            taken = [each for each in offered if each != instead and each not in replaced]
-        taken = [instead, *taken]
-        passed_over = replaced or [each for each in passed_over if each != instead]
-    for name in taken + passed_over:
-        if (hold := state.holds.get(name)) is not None:
-            return f"{name} is already held for {hold.incident}."
-    for name in taken:
-        if board.units[name].incident != incident:
-            state.holds[name] = Hold(incident, board.now, against_advice=name not in offered)
-    state.declined += [Declined(name, incident, board.now) for name in passed_over]
-    return None
-
-
-def _objection(name: str, incident: str, board: Board) -> str | None:
-    unit = board.units.get(name)
-    if unit is None or not unit.type:
-        return f"{name} is not a known unit."
-    if unit.can_share and not unit.has(incident):
+        if instead and not replaced and instead not in self._listed:
+            replaced = self._best_to_replace(instead)
+        dropped = [replaced] if replaced and replaced != instead else []
+        if not (decision.accepted or instead or replaced):
+            dropped = offered
+        taken = [instead] if instead else []
+        taken += [each for each in offered if decision.accepted and each not in (*taken, *dropped)]
+        for name in (*taken, *dropped):
+            if (hold := self._state.holds.get(name)) is not None:
+                return f"{name} is already held for {hold.incident}."
+            if name in dropped and name in offered and self._is_sent(name):
+                return f"{name} has already been sent."
+        self._carry_out([name for name in taken if not self._is_sent(name)], dropped)
         return None
-    if unit.status in ROLLING and unit.aboard and unit.incident != incident:
-        return f"{name} has a patient aboard."
-    if unit.status != "available" and unit.status not in ROLLING:
-        return f"{name} is {unit.status.replace('_', ' ')}."
-    return None
 
+    def _carry_out(self, taken: list[str], dropped: list[str]) -> None:
+        board, state, incident = self._board, self._state, self._incident
+        for name in taken:
+            note_diversion(name, board.units[name].incident, state)
+            state.holds[name] = Hold(incident.id, board.now, name not in self._offer.units)
+        for name in dropped:
+            state.declined.append(Declined(name, incident.id, board.now))
+            if self._is_sent(name):
+                self._standing.stood_down.append(name)
+            if pickup := incident.open_pickup_for(name):
+                pickup.relief = self._decision.unit
+        board.note_news(incident.id)
 
-def _slowest_alike(name: str, offered: list[str], board: Board) -> list[str]:
-    """The advised unit, if any, whose place this one takes."""
-    roles = {each: board.region.role(board.units[each].type) for each in (name, *offered)}
-    return [each for each in offered if roles[each] == roles[name]][-1:]
+    def _is_sent(self, name: str) -> bool:
+        """The CAD has the unit on this incident, other than at a place that the call has left."""
+        unit, incident = self._board.units[name], self._incident
+        if unit.incident != incident.id:
+            return incident.id in unit.queued
+        return unit.status in ROLLING or incident.arrival_of(name) is not None
+
+    def _objection_to_choice(self) -> str | None:
+        instead, replaced = self._decision.unit, self._decision.replaces
+        if instead and (objection := self._objection_to(instead)):
+            return objection
+        if replaced is None or replaced == instead:
+            return None
+        if replaced not in self._listed:
+            return f"{replaced} is not in the advice for {self._incident.id}."
+        if self._incident.arrival_of(replaced) and not self._incident.open_pickup_for(replaced):
+            return f"{replaced} has already arrived."
+        if not instead and replaced not in self._offer.units:
+            return f"{replaced} has already been sent."
+        if (
+            instead
+            and (need := self._listed[replaced].fills)
+            and not self._can_swap(instead, replaced)
+        ):
+            return f"{instead} cannot take the place of {replaced}, as {role_name(need)}."
+        return None
+
+    def _objection_to(self, name: str) -> str | None:
+        unit, incident = self._board.units.get(name), self._incident.id
+        if unit is None or not unit.type:
+            return f"{name} is not a known unit."
+        if name in self._listed or unit.is_free or (unit.can_share and not unit.has(incident)):
+            return None
+        if unit.status not in ROLLING:
+            return f"{name} is {unit.status.replace('_', ' ')}."
+        if unit.incident == incident:
+            return None
+        if unit.aboard:
+            return f"{name} has a patient aboard."
+        if not unit.divertible:
+            return f"{name} is not available."
+        is_known = unit.incident and unit.incident == self._decision.diverted_from
+        if self._state.sent_at_solve.get(name, -1) >= self._offer.solve and not is_known:
+            return f"{name} has been sent to {unit.incident} since that advice."
+        return None
+
+    def _best_to_replace(self, name: str) -> str | None:
+        """The slowest offered unit that this one can replace, and of its own type if there is one.
+
+        None if it fills a need that waits, or can take no unit's place. It then goes as well.
+        """
+        units, kind = self._board.units, self._board.units[name].type
+        if self._filled([*self._listed, name]) > self._filled(list(self._listed)):
+            return None
+        replaceable = [
+            each
+            for each in reversed(self._offer.units)
+            if each in self._listed and self._can_swap(name, each)
+        ]
+        serves = self._board.region.serves
+
+        def unlikeness(each: str) -> tuple[bool, bool]:
+            return not serves(kind, self._listed[each].fills or ""), units[each].type != kind
+
+        return min(replaceable, key=unlikeness, default=None)
+
+    def _can_swap(self, name: str, replaced: str) -> bool:
+        """The swap leaves no more needs unfilled."""
+        rest = [each for each in self._listed if each not in (replaced, name)]
+        return self._filled([*rest, name]) >= self._filled(list(self._listed))
+
+    def _filled(self, names: list[str]) -> int:
+        """How many of the needs in the advice these units can meet."""
+        advice, board = self._advice, self._board
+        # Advice saved by the first release names no roles.
+        needs = [each.fills for each in advice.units if each.fills]
+        needs = needs or [
+            board.units[each.unit].type for each in advice.units if not each.committed
+        ]
+        needs += [need for need, count in advice.unfilled.items() for _ in range(count)]
+        stalled = {each.unit for each in advice.units if board.is_stalled(board.units[each.unit])}
+        types = [board.units[name].type for name in names if name not in stalled]
+        return sum(unit is not None for unit in match_needs(board.region, needs, types))

@@ -24,6 +24,8 @@ class Candidate(NamedTuple):
 
 
 class OpenCall(NamedTuple):
+    """A place that units must reach. The pickup of a stranded patient has its incident's `id`."""
+
     id: str
     priority: int
     siren: bool
@@ -48,6 +50,8 @@ class Need(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class DispatchProblem:
+    """All the open needs and all the units that could meet them, at one moment."""
+
     region: Region
     units: list[Candidate]
     calls: list[OpenCall]
@@ -59,7 +63,7 @@ class DispatchProblem:
     doubtful: Flags
     """By call and unit: a closure is in the way, or the unit's position is unknown."""
     able: Flags
-    """By need and unit: the type fits, and the unit is not held, declined or back from the call."""
+    """By need and unit: the type fits, and no hold, decline or guard forbids the pair."""
     coverage_loss: Callable[[], Floats]
     """By unit: how many calls to come are expected to be late if it is sent."""
     places: Sequence[Place] = ()
@@ -69,5 +73,12 @@ class DispatchProblem:
 
 
 class DispatchPolicy(Protocol):
+    """Chooses units. It is called once or more in each solve, and must keep no state.
+
+    Two optional attributes word the advice when it passes over a nearer unit. `why_not_nearest`
+    completes "M4 is 0:30 closer but ...". `keeps_capable_types`, if true, lets the advice say that
+    the unit is kept for the calls that need its type.
+    """
+
     def assign(self, problem: DispatchProblem) -> Sequence[int | None]:
         """For each need, the index of an able unit, or None to let it wait. No unit twice."""

@@ -1,20 +1,24 @@
 """Builds the dispatch problem from the board."""
 
+import copy
 from collections import defaultdict
-from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from toneout.dispatch.problem import Candidate, DispatchProblem, Need, OpenCall
+from toneout.dispatch.queued import when_free
 from toneout.dispatch.state import DispatcherState
-from toneout.events.outputs import AdvisedUnit
 from toneout.fleet.board import Board
-from toneout.fleet.incident import Incident, match_needs
+from toneout.fleet.incident import Incident, Pickup
+from toneout.fleet.roles import listed_needs, match_needs
 from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Unit
-from toneout.geo import Flags, Floats
+from toneout.geo import Flags, Floats, Place
 from toneout.relocation.coverage.expected import Coverage
 from toneout.relocation.coverage.outlook import Outlook
 from toneout.routing.router import LARGE_FLEET
@@ -23,8 +27,44 @@ _SPARES = 4
 """Free units that are timed in full for each type of need, beyond those to send and to offer."""
 
 
+class Stage(Enum):
+    """How a unit that has not arrived is tied to an incident. The earlier take needs first."""
+
+    HELD = auto()
+    """A dispatcher has accepted it, and the CAD has yet to say so."""
+    SHARED_RIDE = auto()
+    ROLLING = auto()
+    QUEUED = auto()
+    """It must finish another job first."""
+    ADVISED = auto()
+    """The standing advice names it. A policy is free to choose another."""
+    STALLED = auto()
+    """It was sent and is not on its way, so it meets no need."""
+
+
+class Eta(NamedTuple):
+    seconds: float
+    blocked: bool
+    estimated: bool
+
+
+@dataclass(slots=True)
+class Responder:
+    """A unit that is tied to a call and has not reached it."""
+
+    unit: Unit
+    stage: Stage
+    index: int | None
+    """Its place in `Situation.units`. None if it is busy with a patient."""
+    fills: str | None = None
+
+
 class Situation:
-    """Who could go where, and how fast, at one moment."""
+    """Who could go where, and how fast, at one moment. It changes nothing.
+
+    It has a call for each incident that a unit has yet to reach, and one more for each pickup of
+    a stranded patient. `calls`, `incidents`, `pickups`, `places` and `responders` are by call.
+    """
 
     def __init__(
         self,
@@ -35,157 +75,149 @@ class Situation:
     ) -> None:
         """`rides` are the shared rides to be advised: units, with their second incidents."""
         self.board, self.state, self.coverage = board, state, coverage
-        self.attending: dict[str, list[Unit]] = defaultdict(list)
-        self.held: dict[str, list[int]] = defaultdict(list)
-        self.rolling: dict[str, list[int]] = defaultdict(list)
-        self.sharing: dict[str, list[Unit]] = defaultdict(list)
-        """Units that come with a patient aboard. They are not among `units`."""
         self.units: list[Unit] = []
+        """Those that are free or on their way to a call, and so are timed to every call."""
+        self.attending: dict[str, list[Unit]] = defaultdict(list)
+        """By incident, the units that have reached it and are still on it."""
+        self._responders: dict[str, list[Responder]] = defaultdict(list)
+        self._unusable = set(state.holds)
         self._by_type: dict[str, Flags] = {}
-        self._sort_units(rides or {})
-        waiting = [
-            each
-            for each in board.incidents.values()
-            if each.unmet
-            or each.id in self.held
-            or each.id in self.rolling
-            or each.id in self.sharing
-        ]
-        self.incidents = sorted(waiting, key=lambda each: (each.priority, each.received_at))
-        self.call_index = {incident.id: at for at, incident in enumerate(self.incidents)}
-        self.calls = [self._call(incident) for incident in self.incidents]
+        for unit in board.units.values():
+            self._sort_unit(unit, rides or {})
+        self._list_calls()
         self._time_drives()
+        self.roles: dict[tuple[str, str], str] = {}
+        """By incident and unit, the need that a unit which has arrived meets."""
+        self.responder_for: list[Responder | None] = []
+        """By need of the problem, the unit that meets it unless the policy finds a better."""
+        self._losses = _CoverageLosses(board, coverage, self.units, state.holds)
+        self.problem = self._problem()
 
-    def advised(self, call: int, at: int) -> AdvisedUnit:
-        unit, incident = self.units[at], self.incidents[call].id
-        eta_s, blocked = float(self.eta_s[call, at]), bool(self._blocked[call, at])
-        if self._rough[call, at]:
-            where, place = self._where[at], self.incidents[call].place
-            drive = self.board.router.drives([where.place], [place], self.calls[call].siren)
-            eta_s = float(drive.seconds[0, 0]) + self.board.turnout_s(unit, where)
-            blocked = bool(drive.blocked[0, 0])
-        diverted = unit.incident in self.board.incidents and unit.incident != incident
-        return AdvisedUnit(
-            unit=unit.id,
-            eta_s=round(eta_s, 1),
-            late=eta_s > self.calls[call].left_s,
-            diverted_from=unit.incident if diverted else None,
-            committed=unit.incident == incident or at in self.held.get(incident, ()),
-            estimated=self._where[at].estimated,
-            blocked=blocked,
-        )
+    def limited_to(self, able: Flags) -> Self:
+        """The same situation, with only these pairs of need and unit open to a policy."""
+        limited, able = copy.copy(self), able.copy()
+        able.setflags(write=False)
+        limited.problem = replace(self.problem, able=able)
+        return limited
 
-    def on_scene(self, incident: Incident) -> list[AdvisedUnit]:
-        target_s = self.board.region.config.priority(incident.priority).target_s
-        return [
-            AdvisedUnit(
-                unit=unit.id,
-                eta_s=0,
-                late=incident.reached[unit.id].time > incident.received_at + target_s,
-                committed=True,
-                shared_with=_shared_with(unit, incident.id) if unit.patients else None,
-            )
-            for unit in self.attending.get(incident.id, ())
-        ]
+    def eta(self, call: int, index: int) -> Eta:
+        """Of one of `units`, timed in full even where `problem.eta_s` is rough."""
+        where = self._where[index]
+        if not self._rough[call, index]:
+            seconds, blocked = self.eta_s[call, index], self._blocked[call, index]
+            return Eta(float(seconds), bool(blocked), where.estimated)
+        turnout_s = self.board.turnout_s(self.units[index], where)
+        return self._eta_from(call, where.place, turnout_s, where.estimated)
 
-    def shared_ride(self, call: int, unit: Unit) -> AdvisedUnit:
-        incident, where = self.incidents[call], self.board.locate(unit)
-        drive = self.board.router.drives([where.place], [incident.place], self.calls[call].siren)
-        eta_s = float(drive.seconds[0, 0])
-        return AdvisedUnit(
-            unit=unit.id,
-            eta_s=round(eta_s, 1),
-            late=eta_s > self.calls[call].left_s,
-            committed=unit.incident == incident.id or unit.id in self.state.holds,
-            estimated=where.estimated,
-            blocked=bool(drive.blocked[0, 0]),
-            shared_with=_shared_with(unit, incident.id),
-        )
+    def eta_of(self, call: int, responder: Responder) -> Eta:
+        if responder.index is not None:
+            return self.eta(call, responder.index)
+        if responder.stage is Stage.QUEUED:
+            place, busy_s = when_free(self.board, responder.unit, self.incidents[call].id)
+            return self._eta_from(call, place, busy_s, estimated=True)
+        where = self.board.locate(responder.unit)
+        return self._eta_from(call, where.place, 0.0, where.estimated)
+
+    def drives_s(self, units: Sequence[Unit]) -> Floats:
+        """By call and unit, for any units, as if they set out now."""
+        origins = [self.board.locate(unit).place for unit in units]
+        seconds = np.zeros((len(self.calls), len(units)))
+        for siren, calls in self._calls_by_siren().items():
+            targets = [self.places[call] for call in calls]
+            seconds[calls] = self.board.router.drives(origins, targets, siren).seconds
+        return seconds
 
     def suits(self, need: Need) -> Flags:
         """The units that could meet a need, whatever a dispatcher has declined."""
-        if reached := self.incidents[need.call].reached:
+        reached = self.incidents[need.call].reached
+        if reached and not self.pickups[need.call]:
             # Each unit meets one need, so going back would meet no other.
             been = np.array([unit.id in reached for unit in self.units], bool)
             return np.asarray(self._of_type(need.type) & ~been)
         return self._of_type(need.type)
 
-    def _of_type(self, need: str) -> Flags:
-        if need not in self._by_type:
-            serves, holds = self.board.region.serves, self.state.holds
-            fits = [serves(unit.type, need) and unit.id not in holds for unit in self.units]
-            self._by_type[need] = np.array(fits, bool)
-        return self._by_type[need]
+    @property
+    def coverage_given_up(self) -> dict[str, float]:
+        """By unit: the fall in the share of calls reached in time, if it is sent."""
+        shares = self._losses.shares_and_calls[0].tolist()
+        return {unit.id: share for unit, share in zip(self.units, shares, strict=True)}
 
-    @cached_property
-    def problem(self) -> DispatchProblem:
-        state, index = self.state, self.call_index
-        candidates = [
-            Candidate(
-                unit.id,
-                unit.type,
-                None if unit.id in state.holds else index.get(unit.incident or ""),
-                unit.rerouted or unit.id in state.firm,
-                index.get(state.claimed.get(unit.id, "")),
-                unit.idle_since if unit.status == "available" else unit.since,
-            )
-            for unit in self.units
-        ]
-        needs = [need for call in range(len(self.calls)) for need in self._needs(call)]
-        unknown = np.array([unit.sighting.evidence == "none" for unit in self.units], bool)
-        arrays = (self.eta_s, self._blocked | unknown, self._able(needs))
-        for array in arrays:
-            # A policy that wrote to these would corrupt the advice, and its own fallback.
-            array.setflags(write=False)
-        places, posts = [each.place for each in self.incidents], [unit.post for unit in self.units]
-        region = self.board.region
-        return DispatchProblem(
-            region, candidates, self.calls, needs, *arrays, self._losses.in_calls, places, posts
-        )
-
-    def _able(self, needs: list[Need]) -> Flags:
-        able = np.array([self.suits(need) for need in needs], bool)
-        able = able.reshape(len(needs), len(self.units))
-        for declined in self.state.declined:
-            rows = [self.calls[need.call].id == declined.target for need in needs]
-            for at, unit in enumerate(self.units):
-                if unit.id == declined.unit and unit.incident != declined.target:
-                    able[rows, at] = False
-        for at, unit in enumerate(self.units):
-            if unit.rerouted and not unit.released:
-                able[[self.calls[need.call].id != unit.incident for need in needs], at] = False
-        return able
-
-    def _sort_units(self, rides: Mapping[str, str]) -> None:
+    def _sort_unit(self, unit: Unit, rides: Mapping[str, str]) -> None:
         """A unit that is busy with an incident that Toneout does not know is left alone."""
-        holds, incidents = self.state.holds, self.board.incidents
-        for unit in self.board.units.values():
-            if unit.patients:
-                self._sort_carrier(unit, rides)
-                continue
-            incident = unit.incident if unit.incident in incidents else None
-            if unit.id in holds:
-                self.held[holds[unit.id].incident].append(len(self.units))
-            elif unit.status in ROLLING and incident:
-                self.rolling[incident].append(len(self.units))
-            elif not (unit.status == "available" or (unit.status in ROLLING and unit.released)):
-                if unit.status in ATTENDING and incident:
-                    self.attending[incident].append(unit)
-                continue
-            self.units.append(unit)
+        board, hold = self.board, self.state.holds.get(unit.id)
+        for queued in unit.queued:
+            self._responders[queued].append(Responder(unit, Stage.QUEUED, None))
+        if unit.patients and self._sort_carrier(unit, rides):
+            return
+        incident = board.incidents.get(unit.incident or "")
+        if hold:
+            stage, name = Stage.HELD, hold.incident
+        elif incident and unit.status in ROLLING:
+            stage, name = Stage.STALLED if board.is_stalled(unit) else Stage.ROLLING, incident.id
+        elif incident and incident.arrival_of(unit.id):
+            self.attending[incident.id].append(unit)
+            return
+        elif incident or unit.is_free:
+            # With an incident, it is on scene where that call was before it moved.
+            stage, name = Stage.ADVISED, self.state.claimed.get(unit.id, "")
+        else:
+            return
+        if name:
+            self._responders[name].append(Responder(unit, stage, len(self.units)))
+        if stage is Stage.STALLED:
+            self._unusable.add(unit.id)
+        self.units.append(unit)
 
-    def _sort_carrier(self, unit: Unit, rides: Mapping[str, str]) -> None:
+    def _sort_carrier(self, unit: Unit, rides: Mapping[str, str]) -> bool:
+        """For surge mode. False if the unit is only at a place that its call has moved from."""
         incidents, hold = self.board.incidents, self.state.holds.get(unit.id)
         attended = [each.incident for each in unit.patients]
         if unit.status in ATTENDING:
             attended.append(unit.incident)
-        for incident in dict.fromkeys(attended):
-            if incident and incident in incidents:
-                self.attending[incident].append(unit)
+        for name in dict.fromkeys(attended):
+            if (incident := incidents.get(name or "")) and incident.arrival_of(unit.id):
+                self.attending[incident.id].append(unit)
+            elif incident and not unit.aboard:
+                return False
         second = hold.incident if hold else rides.get(unit.id)
         second = unit.incident if unit.fetches_second else second
-        if second and second in incidents:
-            self.sharing[second].append(unit)
+        if second:
+            stage = Stage.STALLED if self.board.is_stalled(unit) else Stage.SHARED_RIDE
+            self._responders[second].append(Responder(unit, stage, None))
+        return True
+
+    def _list_calls(self) -> None:
+        waiting = [
+            incident
+            for incident in self.board.incidents.values()
+            if incident.unmet
+            or any(
+                each.stage is not Stage.ADVISED for each in self._responders.get(incident.id, ())
+            )
+        ]
+        self.incidents: list[Incident] = []
+        self.pickups: list[Pickup | None] = []
+        self.responders: list[list[Responder]] = []
+        self.calls_of: dict[str, list[int]] = {}
+        """By incident: the call for its scene, then one for each pickup."""
+        for incident in sorted(waiting, key=lambda each: (each.priority, each.received_at)):
+            responders = self._responders.get(incident.id, [])
+            for pickup in (None, *incident.open_pickups):
+                self.calls_of.setdefault(incident.id, []).append(len(self.incidents))
+                self.incidents.append(incident)
+                self.pickups.append(pickup)
+                self.responders.append(
+                    [
+                        each
+                        for each in responders
+                        if incident.open_pickup_for(each.unit.id) is pickup
+                    ]
+                )
+        self.places = [
+            (pickup or incident).place
+            for incident, pickup in zip(self.incidents, self.pickups, strict=True)
+        ]
+        self.calls = [self._call(incident) for incident in self.incidents]
 
     def _call(self, incident: Incident) -> OpenCall:
         priority = self.board.region.config.priority(incident.priority)
@@ -193,31 +225,139 @@ class Situation:
         left_s = priority.target_s - waited_s
         return OpenCall(incident.id, incident.priority, priority.siren, waited_s, left_s)
 
-    def _needs(self, call: int) -> list[Need]:
-        incident, region = self.incidents[call], self.board.region
-        held = {self.units[at].id: self.units[at].type for at in self.held.get(incident.id, ())}
-        if self.sharing:
-            held |= {unit.id: unit.type for unit in self.sharing.get(incident.id, ())}
-        unmet = incident.unmet_with(region, held) if held else incident.unmet
-        rolling = [
-            at
-            for at in self.rolling.get(incident.id, ())
-            if self.units[at].id not in incident.reached
-        ]
-        rolling.sort(key=lambda at: self.eta_s[call, at])
-        matched = match_needs(region, unmet, [self.units[at].type for at in rolling])
-        alone = not (incident.reached or rolling or held)
-        priority, waited_s = region.config.priority(incident.priority), self.calls[call].waited_s
-        return [
-            Need(
-                call,
-                need,
-                None if unit is None else rolling[unit],
-                first=alone and at == 0,
-                left_s=priority.target_for_s(need) - waited_s,
+    def _problem(self) -> DispatchProblem:
+        call_of = {
+            (each.index, each.stage): call
+            for call, responders in enumerate(self.responders)
+            for each in responders
+        }
+        candidates = [
+            Candidate(
+                unit.id,
+                unit.type,
+                call_of.get((index, Stage.ROLLING)),
+                unit.rerouted or unit.id in self.state.firm,
+                call_of.get((index, Stage.ADVISED)),
+                unit.idle_since if unit.status == "available" else unit.since,
             )
-            for at, (need, unit) in enumerate(zip(unmet, matched, strict=True))
+            for index, unit in enumerate(self.units)
         ]
+        needs = [need for call in range(len(self.calls)) for need in self._needs(call)]
+        unknown = np.array([unit.sighting.evidence == "none" for unit in self.units], bool)
+        arrays = (self.eta_s, self._blocked | unknown, self._able(needs))
+        for array in arrays:
+            # A policy that wrote to these would corrupt the advice, and its own fallback.
+            array.setflags(write=False)
+        region, posts = self.board.region, [unit.post for unit in self.units]
+        return DispatchProblem(
+            region,
+            candidates,
+            self.calls,
+            needs,
+            *arrays,
+            self._losses.in_calls,
+            self.places,
+            posts,
+        )
+
+    def _needs(self, call: int) -> list[Need]:
+        """The call's needs that a policy may decide: all but those of arrived and held units."""
+        incident, siren = self.incidents[call], self.calls[call].siren
+        priority = self.board.region.config.priority(incident.priority)
+        roles, needs = self._match_roles(call), list[Need]()
+        alone = not incident.reached and all(
+            each.stage in (Stage.ADVISED, Stage.STALLED) for each in self.responders[call]
+        )
+        for need, responder in roles:
+            left_s = priority.target_for_s(need) - self.calls[call].waited_s
+            stage = responder.stage if responder else Stage.ADVISED
+            if responder and stage is Stage.QUEUED:
+                # The CAD's choice stands, unless it makes a siren call late.
+                if not (siren and self.eta_of(call, responder).seconds > left_s):
+                    continue
+            elif stage not in (Stage.ROLLING, Stage.ADVISED):
+                continue
+            rolling = responder.index if responder and stage is Stage.ROLLING else None
+            needs.append(Need(call, need, rolling, alone and not needs, left_s))
+            self.responder_for.append(responder)
+        return needs
+
+    def _match_roles(self, call: int) -> list[tuple[str, Responder | None]]:
+        """Match needs with arrived and coming units together, and give those that no arrival meets.
+
+        So a unit that can fill two roles does not take the role of one that is behind it.
+        """
+        incident, pickup, region = self.incidents[call], self.pickups[call], self.board.region
+        needs = [pickup.need] if pickup else listed_needs(region, incident.needs)
+        arrived = {} if pickup else incident.reached
+        coming = self._in_order(call, arrived)
+        types = [each.unit_type for each in arrived.values()] + [each.unit.type for each in coming]
+        matched = match_needs(region, needs, types)
+        if types and None in matched and len(set(needs)) > 1:
+            # Leave open the needs that a free unit can meet soonest.
+            soonest_s = {need: self._soonest_s(call, need) for need in needs}
+            order = sorted(range(len(needs)), key=lambda at: -soonest_s[needs[at]])
+            rematched = match_needs(region, [needs[at] for at in order], types)
+            matched = [unit for _, unit in sorted(zip(order, rematched, strict=True))]
+        names, left = list(arrived), list[tuple[str, Responder | None]]()
+        for need, at in zip(needs, matched, strict=True):
+            if at is None:
+                left.append((need, None))
+            elif at < len(names):
+                self.roles[incident.id, names[at]] = need
+            else:
+                coming[at - len(names)].fills = need
+                left.append((need, coming[at - len(names)]))
+        return left
+
+    def _in_order(self, call: int, arrived: Container[str]) -> list[Responder]:
+        """The call's responders that can meet a need, the surest and quickest first."""
+        stood_down = self.state.standing[self.incidents[call].id].stood_down
+        able = [
+            each
+            for each in self.responders[call]
+            if each.stage is not Stage.STALLED and each.unit.id not in arrived
+        ]
+
+        def rank(each: Responder) -> tuple[int, bool, float]:
+            eta_s = 0.0 if each.index is None else self.eta_s[call, each.index]
+            return each.stage.value, each.unit.id in stood_down, eta_s
+
+        return sorted(able, key=rank) if len(able) > 1 else able
+
+    def _soonest_s(self, call: int, need: str) -> float:
+        return float(self.eta_s[call].min(where=self._of_type(need) & self._free, initial=np.inf))
+
+    @cached_property
+    def _free(self) -> Flags:
+        return np.array([unit.is_free for unit in self.units], bool)
+
+    def _of_type(self, need: str) -> Flags:
+        if need not in self._by_type:
+            serves, unusable = self.board.region.serves, self._unusable
+            fits = [serves(unit.type, need) and unit.id not in unusable for unit in self.units]
+            self._by_type[need] = np.array(fits, bool)
+        return self._by_type[need]
+
+    def _able(self, needs: list[Need]) -> Flags:
+        able = np.array([self.suits(need) for need in needs], bool)
+        able = able.reshape(len(needs), len(self.units))
+        for declined in self.state.declined:
+            rows = [self.calls[need.call].id == declined.target for need in needs]
+            for at, unit in enumerate(self.units):
+                is_sent = unit.status in ROLLING and unit.incident == declined.target
+                if unit.id == declined.unit and not is_sent:
+                    able[rows, at] = False
+        for at, unit in enumerate(self.units):
+            if unit.is_tied:
+                able[[self.calls[need.call].id != unit.incident for need in needs], at] = False
+        return able
+
+    def _calls_by_siren(self) -> dict[bool, list[int]]:
+        calls: dict[bool, list[int]] = {}
+        for at, call in enumerate(self.calls):
+            calls.setdefault(call.siren, []).append(at)
+        return calls
 
     def _time_drives(self) -> None:
         board, shape = self.board, (len(self.calls), len(self.units))
@@ -227,19 +367,18 @@ class Situation:
             return
         self._where = [board.locate(unit) for unit in self.units]
         origins = [where.place for where in self._where]
-        for siren in (True, False):
-            if rows := [at for at, call in enumerate(self.calls) if call.siren == siren]:
-                targets = [self.incidents[at].place for at in rows]
-                if len(origins) > LARGE_FLEET:
-                    drives, self._rough[rows] = board.router.shortlisted_drives(
-                        origins, targets, siren, partial(self._shortlist, rows)
-                    )
-                else:
-                    drives = board.router.drives(origins, targets, siren)
-                if len(rows) == len(self.calls):
-                    self.eta_s, self._blocked = drives
-                else:
-                    self.eta_s[rows], self._blocked[rows] = drives
+        for siren, rows in self._calls_by_siren().items():
+            targets = [self.places[at] for at in rows]
+            if len(origins) > LARGE_FLEET:
+                drives, self._rough[rows] = board.router.shortlisted_drives(
+                    origins, targets, siren, partial(self._shortlist, rows)
+                )
+            else:
+                drives = board.router.drives(origins, targets, siren)
+            if len(rows) == len(self.calls):
+                self.eta_s, self._blocked = drives
+            else:
+                self.eta_s[rows], self._blocked[rows] = drives
         if board.region.config.turnout_s:
             self.eta_s += [
                 board.turnout_s(*pair) for pair in zip(self.units, self._where, strict=True)
@@ -248,30 +387,27 @@ class Situation:
     def _shortlist(self, calls: list[int], rough_s: Floats) -> Flags:
         """Each call's own units, and the nearest free ones of each type that it needs."""
         wanted = np.zeros(rough_s.shape, bool)
-        free = np.array([unit.status == "available" for unit in self.units])
         more = self.board.region.config.dispatch.alternates + _SPARES
         for row, call in enumerate(calls):
             incident, order = self.incidents[call], rough_s[row].argsort(kind="stable")
-            wanted[row, self.held.get(incident.id, []) + self.rolling.get(incident.id, [])] = True
-            for need in set(incident.unmet):
-                fitting = order[(self._of_type(need) & free)[order]]
+            own = [each for each in self.responders[call] if each.stage is not Stage.ADVISED]
+            wanted[row, [each.index for each in own if each.index is not None]] = True
+            for need in {*incident.needs, *incident.unmet} if incident.unmet else ():
+                fitting = order[(self._of_type(need) & self._free)[order]]
                 wanted[row, fitting[: len(incident.unmet) + more]] = True
         return wanted
 
-    @property
-    def coverage_given_up(self) -> dict[str, float]:
-        """By unit: the fall in the share of calls reached in time, if it is sent."""
-        shares = self._losses.shares_and_calls[0].tolist()
-        return {unit.id: share for unit, share in zip(self.units, shares, strict=True)}
-
-    @cached_property
-    def _losses(self) -> "_Losses":
-        return _Losses(self.board, self.coverage, self.units, self.state.holds)
+    def _eta_from(self, call: int, origin: Place, wait_s: float, estimated: bool) -> Eta:
+        drive = self.board.router.drives([origin], [self.places[call]], self.calls[call].siren)
+        return Eta(wait_s + float(drive.seconds[0, 0]), bool(drive.blocked[0, 0]), estimated)
 
 
 @dataclass
-class _Losses:
-    """Apart from the situation, since a cycle through its problem would pin an old forecast."""
+class _CoverageLosses:
+    """What sending each unit would cost in coverage, worked out on first use.
+
+    It is apart from the situation, since a cycle through its problem would pin an old forecast.
+    """
 
     board: Board
     coverage: Coverage
@@ -295,8 +431,3 @@ class _Losses:
             outlook = Outlook(board, times, role, idle)
             shares[list(units)], calls[list(units)] = outlook.losses(), outlook.calls
         return shares, calls
-
-
-def _shared_with(unit: Unit, incident: str) -> str | None:
-    first = unit.patients[0].incident
-    return None if first == incident else first

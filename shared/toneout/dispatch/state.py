@@ -1,4 +1,4 @@
-"""All that dispatch remembers."""
+"""The dispatch service's saved state."""
 
 from dataclasses import dataclass, field
 
@@ -16,6 +16,14 @@ class Hold:
 
 
 @dataclass
+class Offer:
+    """What a dispatcher who read a piece of advice was asked to send."""
+
+    solve: int
+    units: list[str]
+
+
+@dataclass
 class Standing:
     """The latest advice for an open incident."""
 
@@ -25,10 +33,22 @@ class Standing:
     """The priority, whether it was assumed, and the place. None calls for new advice."""
     stood_down: list[str] = field(default_factory=list)
     """Units that the advice has let go, and that the CAD still has rolling."""
+    needs: dict[str, int] | None = None
+    """As of the last solve, so that a downgrade can be told."""
+    waiting: str = ""
+    """What the advice says of why its unfilled needs wait."""
+    earlier: dict[str, Offer] = field(default_factory=dict)
+    """By id, advice that was replaced only because the CAD sent its units."""
+    delays_s: dict[str, float] = field(default_factory=dict)
+    """By unit that is advised to a call that is not more urgent: what this one would lose."""
+    lost_s: float | None = None
+    """What it has lost by such diversions. None if there has been none."""
 
 
 @dataclass
 class StandingDestination:
+    """The latest hospital advice for a unit, and what it rested on."""
+
     advice: Destination
     transporting: bool
     patients_choice: str | None = None
@@ -57,3 +77,7 @@ class DispatcherState(DeciderState):
     """The last solve's, from a policy that has a bound."""
     destinations: dict[str, StandingDestination] = field(default_factory=dict)
     destinations_published: int = 0
+    sent_at_solve: dict[str, int] = field(default_factory=dict)
+    """By rolling unit: the last solve that was published before the CAD sent it."""
+    overdue: list[str] = field(default_factory=list)
+    """The stalled units and the stale incidents, as of the last solve."""

@@ -17,6 +17,9 @@ from pydantic import (
 )
 
 SCHEMA_VERSION = 1
+CONSOLE_ID_PREFIX = "console:"
+"""Begins the `id` of each event that was entered in the console, and not by the CAD."""
+
 _LAST_TIME = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 _LEAP_SECOND = re.compile(r"(?<=\d\d:\d\d):60")
 _RECENT_TIMES = 64
@@ -99,7 +102,7 @@ class Source(Model):
 class Event(Model):
     type: str
     id: EventId
-    """Unique. A repeat is dropped."""
+    """Unique. An event that comes again with the same `id` and content is dropped."""
     time: Time
     """When it happened."""
     region: Name

@@ -41,7 +41,7 @@ class IncidentReport(Event):
     priority: Annotated[
         int | None, BeforeValidator(_read_priority), WithJsonSchema({"type": ["integer", "null"]})
     ] = None
-    """1 is the most urgent. A missing or unlisted priority counts as the most urgent."""
+    """1 is the most urgent. Missing or unlisted, it is the run card's, or else the most urgent."""
     call_type: Name | None = None
     """Selects a run card, which gives the priority and the needs."""
     received_at: Time | None = None
@@ -64,6 +64,16 @@ class UnitStatus(Event):
     """Where an available unit stands or is heading."""
     unit_type: Name | None = None
     """Brings a unit that is not in `units.csv` on duty."""
+    divertible: bool = True
+    """False keeps an assigned or en route unit from being advised to any other incident."""
+
+
+class Snapshot(Event):
+    """Lists the CAD's open incidents, so that one whose `closed` was lost can be ended."""
+
+    type: Literal["snapshot"] = "snapshot"
+    incidents: list[Name]
+    """The ids of all that the CAD has open. Any other open incident of the CAD's ends."""
 
 
 class HospitalStatus(Event):
@@ -86,6 +96,10 @@ class Decision(Event):
     by: Name
     unit: Name | None = None
     """The unit sent instead."""
+    replaces: Name | None = None
+    """The advised unit whose place `unit` takes. With no `unit`, the one that is declined."""
+    diverted_from: Name | None = None
+    """The incident that the dispatcher knows `unit` to be on, and means to take it from."""
     note: str | None = None
     hospital: Name | None = None
     """Chosen in place of a declined `destination`. It counts once a `unit_status` names it."""

@@ -9,7 +9,14 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from toneout.events.base import Event, IncidentState, Model, Source, Time
-from toneout.events.inputs import Decision, HospitalStatus, Tick, TrafficReport, UnitStatus
+from toneout.events.inputs import (
+    Decision,
+    HospitalStatus,
+    Snapshot,
+    Tick,
+    TrafficReport,
+    UnitStatus,
+)
 from toneout.geo import Place
 
 Needed = dict[str, Annotated[int, Field(le=1000)]]
@@ -31,9 +38,15 @@ class PlacedIncident(Event):
     call_type: str | None = None
     hospital: str | None = None
     reopened: bool = False
+    priority_from_card: bool = False
+    """The CAD's priority could not be read, and the one assumed is the run card's."""
+    lacks_run_card: bool = False
+    """The region has run cards, and none for `call_type`."""
+    ended_by: Literal["snapshot", "limit"] | None = None
+    """Why it ended, if the CAD did not end it by name. At the limit, the CAD still has it open."""
 
 
-OperationBody = PlacedIncident | UnitStatus | HospitalStatus | Decision | Tick
+OperationBody = PlacedIncident | UnitStatus | HospitalStatus | Decision | Snapshot | Tick
 
 
 class Operation(Event):

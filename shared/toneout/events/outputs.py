@@ -1,8 +1,33 @@
 """What Toneout publishes."""
 
+from enum import StrEnum
 from typing import Literal
 
+from pydantic import Field
+
 from toneout.events.base import Event, IncidentState, Model, Source
+
+
+class WarningCode(StrEnum):
+    """The codes that this release gives to warnings."""
+
+    NO_RUN_CARD = "no_run_card"
+    PRIORITY_ASSUMED = "priority_assumed"
+    NOBODY_ON_SCENE = "nobody_on_scene"
+    UNIT_STALLED = "unit_stalled"
+    UNIT_NOT_CLEARED = "unit_not_cleared"
+    STALE_INCIDENT = "stale_incident"
+    INCIDENT_DROPPED = "incident_dropped"
+
+
+class AdviceWarning(Model):
+    """Something that a dispatcher should check before trusting the advice."""
+
+    code: str
+    """Its kind. Later releases add codes, so show the `text` of one that you do not know."""
+    text: str
+    unit: str | None = None
+    """The unit that it is about."""
 
 
 class AdvisedUnit(Model):
@@ -22,11 +47,15 @@ class AdvisedUnit(Model):
     shared_with: str | None = None
     """In surge mode, the incident whose patient stays aboard during this call."""
     chance: float | None = None
-    """Of arriving within the target, from 0 to 1. Null for a unit that has arrived."""
+    """Of arriving within the target, from 0 to 1. Null for a unit that has arrived or stalled."""
     coverage_loss: float | None = None
     """The fall in the expected share of calls reached in time, if the unit is sent."""
     reason: str | None = None
-    """How this choice compares with the others."""
+    """How this choice compares with the others that could fill its role."""
+    fills: str | None = None
+    """The type of the need that it meets, or as an alternate would meet. Null if it meets none."""
+    queued_behind: str | None = None
+    """The incident that it must finish first, which `eta_s` counts. Empty if that has no id."""
 
 
 class Dispatch(Event):
@@ -50,6 +79,9 @@ class Dispatch(Event):
     state: IncidentState = "open"
     gap: float | None = None
     """Under the policy `joint`, how far from optimal the solve can be, as a share of its cost."""
+    stand_down: list[str] = Field(default_factory=list)
+    """Committed units that are no longer needed. They are not among `units`."""
+    warnings: list[AdviceWarning] = Field(default_factory=list)
 
     @property
     def subject(self) -> str:
@@ -66,6 +98,7 @@ class Destination(Event):
     hospital: str
     eta_s: float
     reason: str
+    warnings: list[AdviceWarning] = Field(default_factory=list)
 
     @property
     def subject(self) -> str:

@@ -19,7 +19,7 @@ MAX_EVENT_BYTES = 128 * 1024
 # These events are worth more than their details: each is taken without a bad one of these.
 _DISPENSABLE = {
     type_name(IncidentReport): {"call_type", "received_at", "needs", "hospital"},
-    type_name(UnitStatus): {"incident", "hospital", "post", "unit_type"},
+    type_name(UnitStatus): {"incident", "hospital", "post", "unit_type", "divertible"},
     type_name(Position): {"heading", "speed_kmh"},
 }
 

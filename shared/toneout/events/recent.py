@@ -1,15 +1,24 @@
-"""Two ways to know a repeat, each in bounded memory."""
+"""Tells a repeated event from a new one in bounded memory: by its content, or by its offset."""
 
 import hashlib
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from toneout.events.base import Source
+from toneout.events.base import Event, Source
+
+
+def repeat_key(event: Event) -> str:
+    """The same for an event and its repeats, and different if a sender uses the `id` again.
+
+    A retry may be stamped afresh, so the time is left out. A tick has nothing else to go by.
+    """
+    unstable = {"v"} if event.type == "tick" else {"v", "time"}
+    return event.model_dump_json(exclude=unstable, exclude_defaults=True)
 
 
 @dataclass
 class RecentIds:
-    """The last `capacity` ids, hashed so that a long id takes no more room than a short one."""
+    """The last `capacity` keys, hashed so that a long id takes no more room than a short one."""
 
     capacity: int = 2000
     digests: OrderedDict[str, int] = field(default_factory=OrderedDict)

@@ -32,6 +32,7 @@ EVENT_TYPES: dict[Topic, tuple[type[Event], ...]] = {
         inputs.UnitStatus,
         inputs.HospitalStatus,
         inputs.Decision,
+        inputs.Snapshot,
         inputs.Tick,
     ),
     Topic.AVL: (inputs.Position,),

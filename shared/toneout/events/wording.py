@@ -1,6 +1,8 @@
-"""How advice writes times and lists for a dispatcher."""
+"""How advice writes times, roles and lists for a dispatcher."""
 
 from collections.abc import Sequence
+
+_SPOKEN = {"als": "ALS", "bls": "BLS ambulance"}
 
 
 def minutes(seconds: float) -> str:
@@ -9,7 +11,11 @@ def minutes(seconds: float) -> str:
     return f"{whole // 60}:{whole % 60:02d}"
 
 
-def few(names: Sequence[str]) -> str:
-    """Up to three names, and a count of the rest."""
-    rest = len(names) - 3
-    return ", ".join(names[:3]) + (f" and {rest} more" if rest > 0 else "")
+def role_name(need: str) -> str:
+    """A type of need as it is said over the air."""
+    return _SPOKEN.get(need) or need[:40].replace("_", " ")
+
+
+def listed(names: Sequence[str]) -> str:
+    """`A, B and C`."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)

@@ -3,15 +3,17 @@
 from functools import lru_cache
 
 from toneout.clock import SKEW_S
-from toneout.events.inputs import HospitalStatus, UnitStatus
+from toneout.events.inputs import HospitalStatus, Snapshot, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
+from toneout.fleet import attendance
 from toneout.fleet.board_state import BoardState
 from toneout.fleet.fixes import settle_fixes, take_fix
-from toneout.fleet.incident import Arrival, Incident
+from toneout.fleet.incident import Incident
 from toneout.fleet.patients import note_duty, note_ending, note_incident, shared_duty
 from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, Whereabouts
+from toneout.fleet.stalls import is_stalled, note_progress
 from toneout.fleet.status import ATTENDING, ROLLING
-from toneout.fleet.unit import Duty, Evidence, Sighting, Unit
+from toneout.fleet.unit import Duty, Evidence, Progress, Sighting, Unit
 from toneout.geo import Place, distance_m
 from toneout.region.model import AMBULANCE, Region
 from toneout.routing.router import Router
@@ -19,6 +21,7 @@ from toneout.traffic.effects import Effects
 
 _OLDEST_STATUS_S = 3600.0
 _FURTHEST_FORECAST_S = 1800.0
+_ENDED_KEPT = 100
 
 
 class Board:
@@ -70,12 +73,28 @@ class Board:
         elif isinstance(body, HospitalStatus):
             self.state.hospitals[body.hospital] = body
             self.state.admissions.counted(body.hospital, self._plausible(body.time))
+        elif isinstance(body, Snapshot):
+            for incident in body.incidents:
+                self.note_news(incident)
+
+    def note_news(self, incident: str | None) -> None:
+        """Something shows that the incident is still being worked, so it is not stale."""
+        if known := self.incidents.get(incident or ""):
+            known.heard_at = self.now
 
     def apply_fix(self, fix: Fix) -> None:
         if fix.unit not in self.units:
             # The fix overtook the status that brings the unit on duty.
             self._enrol(fix.unit)
-        take_fix(self.units[fix.unit], fix, self.now, self.region.network)
+        unit = self.units[fix.unit]
+        take_fix(unit, fix, self.now, self.region.network)
+        note_progress(unit, fix, self.now)
+        if unit.stranded:
+            here = unit.sighting.place
+            for incident in self.incidents.values():
+                for pickup in incident.open_pickups:
+                    if pickup.unit == unit.id:
+                        pickup.place = self.region.network.place(here.lat, here.lon)
 
     def apply_forecast(self, forecast: Forecast) -> bool:
         """True if any travel time changed."""
@@ -111,6 +130,21 @@ class Board:
             self._reckon_to(unit, self.now)
         unit.advised_hospital = hospital
 
+    def is_stalled(self, unit: Unit) -> bool:
+        """It has been sent to an open incident, and is not on its way."""
+        if unit.progress is None or (incident := self.incidents.get(unit.incident or "")) is None:
+            return False
+        goal, stall_s = incident.place_for(unit.id), self.region.config.stalled_after_s
+        return is_stalled(unit, goal, self.now, stall_s)
+
+    def hospital_of(self, unit: Unit, named: str | None, near: Place | None = None) -> Place | None:
+        """The hospital that the CAD named, or else the one advised, or else the closest."""
+        hospitals, near = self.region.hospitals, near or unit.sighting.place
+        if named := named or unit.advised_hospital:
+            return hospitals[named].place
+        places = (hospital.place for hospital in hospitals.values())
+        return min(places, key=lambda place: distance_m(place, near), default=None)
+
     def turnout_s(self, unit: Unit, where: Whereabouts) -> float:
         turnout_s = self.region.config.turnout_s
         waits = turnout_s and where.standing and unit.status != "en_route"
@@ -128,18 +162,11 @@ class Board:
             unit.status == "assigned" and unit.sighting.evidence == "moving_fix"
         )
         if driving and (incident := self.incidents.get(unit.incident or "")):
-            return Goal(incident.place, self.region.config.priority(incident.priority).siren)
-        if unit.status == "transporting" and (hospital := self._hospital_of(unit, unit.hospital)):
+            siren = self.region.config.priority(incident.priority).siren
+            return Goal(incident.place_for(unit.id), siren)
+        if unit.status == "transporting" and (hospital := self.hospital_of(unit, unit.hospital)):
             return Goal(hospital, False)
         return None
-
-    def _hospital_of(self, unit: Unit, named: str | None) -> Place | None:
-        """The hospital that the CAD named, or else the one advised, or else the closest."""
-        hospitals = self.region.hospitals
-        if named := named or unit.advised_hospital:
-            return hospitals[named].place
-        places = (hospital.place for hospital in hospitals.values())
-        return min(places, key=lambda place: distance_m(place, unit.sighting.place), default=None)
 
     def _reckon_to(self, unit: Unit, time: float) -> None:
         """Move the sighting up to `time`, before the unit's goal or the roads change."""
@@ -155,39 +182,104 @@ class Board:
 
     def _status(self, event: UnitStatus) -> None:
         unit = self.units.get(event.unit) or self._enrol(event.unit)
-        unit.type = event.unit_type or unit.type
+        unit.type, unit.divertible = event.unit_type or unit.type, event.divertible
+        if event.status == "assigned" and self._stays_busy(unit, event):
+            self._queue(unit, event.incident or unit.incident)
+            return
         duty = self._duty(unit, event)
         if unit.patients:
             duty = shared_duty(unit, duty, event)
-        if duty == (unit.status, unit.incident, unit.hospital, unit.post):
-            # Some CADs repeat each status now and then, which says nothing of where a unit is.
-            return
+        self.note_news(duty.incident)
         time = max(self._plausible(event.time), min(unit.since, self.now))
+        if duty != unit.duty:
+            self._take_duty(unit, duty, time)
+        elif unit.status == "on_scene" and (incident := self.incidents.get(unit.incident or "")):
+            # Some CADs repeat each status now and then, which says little of where a unit is.
+            attendance.note_repeat(unit, time, incident, self.region)
+
+    def _stays_busy(self, unit: Unit, event: UnitStatus) -> bool:
+        """An `assigned` does not free a unit from its job, though it may start a shared ride."""
+        if unit.status in ROLLING:
+            return event.incident in unit.queued
+        may_share = unit.status == "transporting" and not unit.has(event.incident or unit.incident)
+        shares = may_share and [each.high_priority for each in unit.patients] == [False]
+        return unit.status in ATTENDING and not shares
+
+    def _queue(self, unit: Unit, name: str | None) -> None:
+        self.note_news(name)
+        if name and name != unit.incident and not unit.has(name):
+            unit.queued = list(dict.fromkeys([*unit.queued, name]))
+            return
+        incident = self.incidents.get(name or "")
+        if unit.status == "on_scene" and incident and (arrival := incident.arrival_of(unit.id)):
+            arrival.doubt = "set_back"
+
+    def _take_duty(self, unit: Unit, duty: Duty, time: float) -> None:
+        before, seen = unit.duty, unit.sighting
+        left, joined = (self.incidents.get(each.incident or "") for each in (before, duty))
+        if joined and joined.pickups and joined is not left:
+            on_it = {each.id for each in self.units.values() if each.incident == joined.id}
+            attendance.note_relief(unit, joined, on_it, self.region)
         if duty.incident != unit.incident and not unit.patients and duty.status == "at_hospital":
             unit.advised_hospital = None
+        self._place_for_duty(unit, duty, time)
+        if left and unit.status in ATTENDING:
+            left.heard_at = self.now
+            if attendance.note_leaving(unit, duty, time, left):
+                self._take_back_arrival(unit)
+            left.recount(self.region)
+        unit.before_arrival = seen if duty.status == "on_scene" != unit.status else None
+        unit.stranded = duty.status == "out_of_service" and self._strands_patients(unit)
+        self._note_stay(unit, duty, time)
+        self._follow_patients(unit, duty, time)
+        on_job = duty.status in ROLLING or duty.status in ATTENDING
+        unit.queued = [each for each in unit.queued if on_job and each != duty.incident]
+        unit.progress = Progress(unit.sighting.place, time) if duty.status in ROLLING else None
+        if duty.incident != unit.incident:
+            unit.released = duty.status in ATTENDING and duty.incident in self.state.ended
+        unit.status, unit.incident, unit.hospital, unit.post = duty
+        unit.since = time
+        if joined:
+            attendance.note_duty_on(unit, before, joined, self.region)
+            if unit.patients:
+                note_incident(unit, joined, self.region.config)
+
+    def _place_for_duty(self, unit: Unit, duty: Duty, time: float) -> None:
         place = self._implied_place(unit, duty)
         if place and unit.outdated_before <= time and unit.last_fix_time != time:
             unit.sighting, unit.outdated_before = Sighting(place, time, "status"), time
         else:
             self._reckon_to(unit, time)
-        before = self.incidents.get(unit.incident or "")
-        if before and (unit.status, duty.status) == ("on_scene", "out_of_service"):
-            before.reached.pop(unit.id, None)
-            before.recount(self.region)
+
+    def _take_back_arrival(self, unit: Unit) -> None:
+        """Put the unit back where it was before a mistaken `on_scene`, unless a fix has since."""
+        if (earlier := unit.before_arrival) and (unit.last_fix_time or 0) < unit.since:
+            evidence: Evidence = "none" if earlier.evidence == "none" else "estimate"
+            unit.sighting = Sighting(earlier.place, earlier.time, evidence)
+
+    def _strands_patients(self, unit: Unit) -> bool:
+        """The unit is going out of service. Open a pickup for each patient that it has aboard."""
+        aboard = [each.incident for each in unit.aboard]
+        if not (aboard := aboard or [unit.incident] * (unit.status == "transporting")):
+            return False
+        hospital = self.hospital_of(unit, unit.hospital)
+        is_tracked = (unit.last_fix_time or 0) > unit.since
+        if hospital and is_tracked and attendance.is_at(unit, hospital):
+            return False
+        for name in aboard:
+            if incident := self.incidents.get(name or ""):
+                attendance.add_pickup(unit, incident, self.region)
+                incident.heard_at = self.now
+                incident.recount(self.region)
+        return True
+
+    def _note_stay(self, unit: Unit, duty: Duty, time: float) -> None:
         if unit.status == "at_hospital" != duty.status:
             self.state.handovers.add(time - unit.since)
+        if unit.status == "on_scene" and duty.status in ("transporting", "available"):
+            self.state.scenes.add(time - unit.since)
         if duty.status == "available" != unit.status:
             unit.idle_since = time
-        self._follow_patients(unit, duty, time)
-        unit.released &= duty.incident == unit.incident
-        unit.status, unit.incident, unit.hospital, unit.post = duty
-        unit.since = time
-        incident = self.incidents.get(unit.incident or "")
-        if incident and unit.status in ATTENDING and unit.id not in incident.reached:
-            incident.reached[unit.id] = Arrival(unit.type, time)
-            incident.recount(self.region)
-        if incident and unit.patients:
-            note_incident(unit, incident, self.region.config)
 
     def _plausible(self, time: float) -> float:
         return time if self.now - _OLDEST_STATUS_S <= time <= self.now else self.now
@@ -218,19 +310,32 @@ class Board:
         if status not in ROLLING and status not in ATTENDING:
             posted = status == "available" and event.post in region.posts
             return Duty(status, None, None, event.post if posted else None)
-        incident = event.incident or unit.incident
+        incident = self._incident_meant(unit, event)
         hospital = unit.hospital if unit.incident in (incident, None) else None
         if event.hospital in region.hospitals:
             hospital = event.hospital
         return Duty(status, incident, hospital if status in ATTENDING else None, None)
 
+    def _incident_meant(self, unit: Unit, event: UnitStatus) -> str | None:
+        if unit.stranded and event.status in ATTENDING and not event.incident:
+            left = (each for each in self.incidents.values() if each.awaits_pickup_from(unit.id))
+            return next((each.id for each in left), None)
+        if not unit.queued or unit.status not in ATTENDING:
+            return event.incident or unit.incident
+        if event.status == "en_route" or (event.status == "on_scene" != unit.status):
+            return event.incident or unit.queued[0]
+        # Some CADs put a unit's latest call on each status, though it is finishing the one before.
+        goes_on = event.status in ("transporting", "at_hospital") and event.incident in unit.queued
+        return unit.incident if goes_on else event.incident or unit.incident
+
     def _implied_place(self, unit: Unit, duty: Duty) -> Place | None:
         """Where a unit must be, to take up this duty."""
         if duty.status == "at_hospital":
-            return self._hospital_of(unit, duty.hospital)
+            return self.hospital_of(unit, duty.hospital)
         if duty.status in ATTENDING and (incident := self.incidents.get(duty.incident or "")):
             arrives = duty.status == "on_scene" and unit.status in ROLLING
-            return incident.place if arrives or unit.id not in incident.reached else None
+            is_first = incident.arrival_of(unit.id) is None
+            return incident.place_for(unit.id) if arrives or is_first else None
         if duty.post and unit.sighting.evidence == "none":
             return self.region.posts[duty.post].place
         return None
@@ -241,36 +346,50 @@ class Board:
         goal_before = known and (known.place, known.priority)
         same_goal = event.state == "open" and goal_before == (place, event.priority)
         assigned = [unit for unit in self.units.values() if unit.incident == event.incident]
+        # An incident that was dropped at the limit is still open in the CAD, and keeps its units.
+        has_ended = event.state != "open" and event.ended_by != "limit"
         for unit in assigned:
             if unit.status == "en_route" and not same_goal:
                 self._reckon_to(unit, self.now)
-            unit.released = event.state != "open"
-        carrying = [
-            unit for unit in self.units.values() if unit.patients and unit.has(event.incident)
-        ]
-        if event.state != "open":
-            for unit in carrying:
-                note_ending(unit, event.incident, event.state)
-            self.incidents.pop(event.incident, None)
+            unit.released = has_ended
+        others = [each for each in self.state.ended if each != event.incident]
+        self.state.ended = [*others, event.incident][-_ENDED_KEPT:] if has_ended else others
+        if event.state == "open":
+            self._open(event, place, assigned)
             return
-        attending = {
-            unit.id: Arrival(unit.type, unit.since)
-            for unit in [*(each for each in assigned if each.status in ATTENDING), *carrying]
-        }
-        self.incidents[event.incident] = Incident(
-            id=event.incident,
+        self.incidents.pop(event.incident, None)
+        for unit in self.units.values():
+            if unit.patients and unit.has(event.incident):
+                note_ending(unit, event.incident, event.state)
+            if has_ended and event.incident in unit.queued:
+                unit.queued.remove(event.incident)
+
+    def _open(self, event: PlacedIncident, place: Place, assigned: list[Unit]) -> None:
+        known, name = self.incidents.get(event.incident), event.incident
+        incident = self.incidents[name] = Incident(
+            id=name,
             place=place,
             priority=event.priority,
             priority_assumed=event.priority_assumed,
             received_at=min(event.received_at, self._latest_receipt(event, known)),
             needs=event.needs,
             hospital=event.hospital,
-            reached=known.reached if known else attending,
+            priority_from_card=event.priority_from_card,
+            uncarded_type=event.call_type if event.lacks_run_card else None,
+            heard_at=self.now,
         )
-        self.incidents[event.incident].recount(self.region)
+        if known:
+            incident.reached, incident.pickups = known.reached, known.pickups
+            incident.moved_at = known.moved_at
+            if distance_m(known.place, place) > 0:
+                attendance.note_move(incident, known.place, assigned, self.now)
+        else:
+            carrying = [unit for unit in self.units.values() if unit.patients and unit.has(name)]
+            attendance.note_present(incident, [*assigned, *carrying], event.reopened, self.now)
+        incident.recount(self.region)
         for unit in self.units.values():
             if unit.patients:
-                note_incident(unit, self.incidents[event.incident], self.region.config)
+                note_incident(unit, incident, self.region.config)
 
     def _latest_receipt(self, event: PlacedIncident, known: Incident | None) -> float:
         """A call stamped in the future was received no later than when it was first seen."""

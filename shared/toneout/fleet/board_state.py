@@ -1,4 +1,4 @@
-"""What a board remembers, and how that is mended when its clock or its region changes."""
+"""The saved state of a board, and how it is corrected when the clock or the region changes."""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,9 +7,10 @@ from toneout.events.inputs import HospitalStatus, TrafficReport
 from toneout.events.internal import FleetSpeeds
 from toneout.events.recent import Watermarks
 from toneout.fleet.beds import Admissions
-from toneout.fleet.handovers import Handovers
 from toneout.fleet.incident import Incident
-from toneout.fleet.unit import Sighting, Unit
+from toneout.fleet.status import ROLLING
+from toneout.fleet.stays import MeanStay
+from toneout.fleet.unit import Progress, Sighting, Unit
 from toneout.region.model import Region
 
 
@@ -22,9 +23,12 @@ class BoardState:
     incidents: dict[str, Incident] = field(default_factory=dict)
     hospitals: dict[str, HospitalStatus] = field(default_factory=dict)
     reports: list[TrafficReport] = field(default_factory=list)
-    handovers: Handovers = field(default_factory=Handovers)
+    handovers: MeanStay = field(default_factory=MeanStay)
     admissions: Admissions = field(default_factory=Admissions)
     speeds: FleetSpeeds | None = None
+    scenes: MeanStay = field(default_factory=lambda: MeanStay(900.0))
+    ended: list[str] = field(default_factory=list)
+    """The incidents that ended last, since a unit's status can name one after its end."""
 
     def rewind(self) -> None:
         """The clock had run ahead: nothing can have happened later than now."""
@@ -38,8 +42,12 @@ class BoardState:
                 unit.sighting = replace(unit.sighting, time=now)
             if unit.last_fix_time is not None:
                 unit.last_fix_time = min(unit.last_fix_time, now)
+            if unit.progress:
+                unit.progress.since = min(unit.progress.since, now)
         for incident in self.incidents.values():
             incident.received_at = min(incident.received_at, now)
+            incident.heard_at = min(incident.heard_at or now, now)
+            incident.moved_at = min(incident.moved_at, now)
             for arrival in incident.reached.values():
                 arrival.time = min(arrival.time, now)
 
@@ -49,6 +57,9 @@ class BoardState:
             is_site = unit.status != "on_scene"
             place = region.network.adopt(unit.sighting.place, self.network, is_site=is_site)
             unit.sighting = replace(unit.sighting, place=place)
+            if earlier := unit.before_arrival:
+                place = region.network.adopt(earlier.place, self.network)
+                unit.before_arrival = replace(earlier, place=place)
             unit.post = unit.post if unit.post in region.posts else None
             unit.hospital = unit.hospital if unit.hospital in region.hospitals else None
             if unit.advised_hospital not in region.hospitals:
@@ -63,6 +74,8 @@ class BoardState:
         }
         for incident in self.incidents.values():
             incident.place = region.network.adopt(incident.place, self.network)
+            for pickup in incident.pickups:
+                pickup.place = region.network.adopt(pickup.place, self.network)
             incident.recount(region)
         for rostered in region.units.values():
             if rostered.id not in self.units:
@@ -74,7 +87,25 @@ class BoardState:
             listed = region.units[unit.id].type if unit.id in region.units else None
             if unit.rostered_type and listed is None:
                 unit.status, unit.incident, unit.post = "out_of_service", None, None
+                unit.queued, unit.progress = [], None
             elif listed and listed != unit.rostered_type:
                 unit.type = listed
             unit.rostered_type = listed
         self.network = region.network.fingerprint
+        self._fill_in_first_release()
+
+    def _fill_in_first_release(self) -> None:
+        """Its checkpoints do not say when an incident had news, or a sent unit last moved."""
+        for incident in self.incidents.values():
+            if incident.heard_at is None:
+                incident.heard_at = self.clock.now
+        for unit in self.units.values():
+            if unit.status in ROLLING and unit.progress is None:
+                unit.progress = Progress(unit.sighting.place, self.clock.now)
+            on = self.incidents.get(unit.incident or "")
+            if (
+                on
+                and (arrival := on.arrival_of(unit.id))
+                and unit.status in ("transporting", "at_hospital")
+            ):
+                arrival.transported = True

@@ -1,4 +1,4 @@
-"""What the dispatcher and the relocator have in common."""
+"""The base of the dispatch and relocation handlers: their board, declines and refusals."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -32,6 +32,8 @@ class Declined:
 class DeciderState:
     board: BoardState = field(default_factory=BoardState)
     declined: list[Declined] = field(default_factory=list)
+    answers: dict[str, Decision] = field(default_factory=dict)
+    """The first decision on each recent `move` or `destination`, by the advice's id."""
 
     def declined_for(self, unit: str) -> set[str]:
         """Where a unit is not to be sent."""
@@ -42,6 +44,8 @@ State = TypeVar("State", bound=DeciderState)
 
 
 class Decider(Handler[State]):
+    """A handler that keeps a `Board`, gives advice and rules on the decisions about it."""
+
     def __init__(self, region: Region, state: State) -> None:
         super().__init__(region, state)
         self.router = region.router()
@@ -66,6 +70,29 @@ class Decider(Handler[State]):
             each for each in declined if not self.board.has_lapsed(each.time, lifetime_s)
         ]
         return len(self.state.declined) < len(declined)
+
+    def conflict(self, decision: Decision) -> str | None:
+        """Why a decision on a move or a destination must give way to one made within `hold_s`.
+
+        If it need not, it is remembered as the first.
+        """
+        state, hold_s = self.state, self.region.config.dispatch.hold_s
+        state.answers = {
+            advice: each
+            for advice, each in state.answers.items()
+            if not self.board.has_lapsed(each.time, hold_s)
+        }
+        mine = decision.model_copy(update={"time": self.now, "note": None})
+        first = state.answers.setdefault(decision.advice, mine)
+        if (first.accepted, first.hospital, first.post) == (
+            mine.accepted,
+            mine.hospital,
+            mine.post,
+        ):
+            return None
+        if chosen := first.hospital or first.post:
+            return f"{first.by} has already chosen {chosen}."
+        return f"{first.by} has already {'accepted' if first.accepted else 'declined'} this advice."
 
     def refuse(self, decision: Decision, reason: str) -> Output:
         return Topic.DISPATCHES, DecisionRefused(

@@ -1,17 +1,48 @@
 """An open incident, as the deciders know it."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from toneout.events.internal import Needed
+from toneout.fleet.roles import listed_needs, match_needs
 from toneout.geo import Place
 from toneout.region.model import Region
+
+Doubt = Literal["left_early", "not_cleared", "set_back", "after_move"]
+"""Why an arrival may not have met a need.
+
+`left_early`: the unit became free soon after it arrived.
+`not_cleared`: it went to another incident with no word that it had finished.
+`set_back`: the CAD said `assigned` again while it was on scene.
+`after_move`: it said `on_scene` again after the call moved, with no `en_route` between.
+"""
 
 
 @dataclass(slots=True)
 class Arrival:
+    """A unit's arrival at an incident. It meets a need, even after the unit has left."""
+
     unit_type: str
     time: float
+    place: Place | None = None
+    """Where the incident then was. Only its coordinates are used."""
+    was_sent: bool = True
+    """The unit had been assigned or en route to the incident."""
+    transported: bool = False
+    doubt: Doubt | None = None
+
+
+@dataclass(slots=True)
+class Pickup:
+    """A patient whose unit went out of service on the way to hospital."""
+
+    unit: str
+    need: str
+    """The type of unit that must take over."""
+    place: Place
+    relief: str | None = None
+    """The unit that is sent there, or else the one advised."""
+    arrival: Arrival | None = None
 
 
 @dataclass(slots=True)
@@ -26,53 +57,58 @@ class Incident:
     reached: dict[str, Arrival] = field(default_factory=dict)
     """Each unit that has reached the scene."""
     unmet: list[str] = field(default_factory=list)
-    """The needs that those units leave, as of the last `recount`."""
+    """The needs that those units leave, pickups included, as of the last `recount`."""
+    pickups: list[Pickup] = field(default_factory=list)
+    priority_from_card: bool = False
+    uncarded_type: str | None = None
+    """Its call type, if the region has run cards and none for that."""
+    heard_at: float | None = None
+    """When the CAD or a dispatcher last said something of it."""
+    moved_at: float = 0.0
+    """When its place was last changed."""
+
+    @property
+    def open_pickups(self) -> list[Pickup]:
+        return [each for each in self.pickups if each.arrival is None]
+
+    def awaits_pickup_from(self, unit: str) -> bool:
+        return any(each.unit == unit for each in self.open_pickups)
+
+    def pickup_for(self, unit: str) -> Pickup | None:
+        return next((each for each in self.pickups if each.relief == unit), None)
+
+    def open_pickup_for(self, unit: str) -> Pickup | None:
+        return next((each for each in self.open_pickups if each.relief == unit), None)
+
+    def arrival_of(self, unit: str) -> Arrival | None:
+        """At the pickup that the unit is sent to, or else at the scene."""
+        pickup = self.pickup_for(unit) if self.pickups else None
+        return pickup.arrival if pickup else self.reached.get(unit)
+
+    def set_arrival(self, unit: str, arrival: Arrival | None) -> None:
+        if pickup := self.pickup_for(unit):
+            pickup.arrival = arrival
+        elif arrival:
+            self.reached[unit] = arrival
+        else:
+            del self.reached[unit]
+
+    def place_for(self, unit: str) -> Place:
+        """Where a unit that is sent to this incident is going."""
+        return pickup.place if self.pickups and (pickup := self.pickup_for(unit)) else self.place
+
+    def roles(self, region: Region) -> list[tuple[str, str | None]]:
+        """Each need at the scene, with the arrived unit that would meet it if no other came."""
+        needs, units = listed_needs(region, self.needs), list(self.reached)
+        matched = match_needs(region, needs, [each.unit_type for each in self.reached.values()])
+        return [
+            (need, None if at is None else units[at])
+            for need, at in zip(needs, matched, strict=True)
+        ]
 
     def recount(self, region: Region) -> None:
-        self.unmet = self.unmet_with(region, {})
+        self.unmet = [need for need, unit in self.roles(region) if unit is None]
+        self.unmet += [each.need for each in self.open_pickups]
 
-    def unmet_with(self, region: Region, coming: Mapping[str, str]) -> list[str]:
-        """The needs left once these units, given with their types, have arrived too."""
-        types = {unit: arrival.unit_type for unit, arrival in self.reached.items()} | dict(coming)
-        needs = _listed_needs(region, self.needs)
-        matched = match_needs(region, needs, list(types.values()))
-        return [need for need, unit in zip(needs, matched, strict=True) if unit is None]
-
-
-def _listed_needs(region: Region, needs: dict[str, int]) -> list[str]:
-    """An entry for each unit needed, those that fewest types can meet first."""
-    listed = [need for need, count in needs.items() for _ in range(count)]
-    if len(needs) > 1:
-        types = region.config.unit_types
-        listed.sort(key=lambda need: (sum(region.serves(name, need) for name in types), need))
-    return listed
-
-
-def match_needs(
-    region: Region, needs: Sequence[str], unit_types: Sequence[str]
-) -> list[int | None]:
-    """For each need, which of these units meets it, if any.
-
-    As many needs as can be are met, earlier ones first (Kuhn's augmenting paths).
-    """
-    if not unit_types:
-        return [None] * len(needs)
-    if len(needs) == len(unit_types) == 1:
-        return [0 if region.serves(unit_types[0], needs[0]) else None]
-    need_of: dict[int, int] = {}
-
-    def place(need: int, tried: set[int]) -> bool:
-        able = [at for at, name in enumerate(unit_types) if region.serves(name, needs[need])]
-        for unit in sorted(able, key=lambda at: at in need_of):
-            if unit not in tried:
-                tried.add(unit)
-                if unit not in need_of or place(need_of[unit], tried):
-                    need_of[unit] = need
-                    return True
-        return False
-
-    for need in range(len(needs)):
-        if len(need_of) < len(unit_types):
-            place(need, set())
-    unit_of = {need: unit for unit, need in need_of.items()}
-    return [unit_of.get(need) for need in range(len(needs))]
+    def is_stale(self, now: float, region: Region) -> bool:
+        return self.heard_at is not None and now - self.heard_at >= region.config.stale_after_s

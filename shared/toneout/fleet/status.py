@@ -1,4 +1,4 @@
-"""The unit status machine."""
+"""Groups of unit statuses, and the usual order in which a CAD sends them."""
 
 from toneout.events.base import Status
 
@@ -12,15 +12,15 @@ _NEXT: dict[Status, set[Status]] = {
     "available": {"assigned", "restocking"},
     "assigned": {"en_route", "available"},
     "en_route": {"on_scene", "assigned", "available"},
-    "on_scene": {"transporting", "available", "restocking"},
-    "transporting": {"at_hospital"},
-    "at_hospital": {"available", "restocking"},
+    "on_scene": {"assigned", "transporting", "available", "restocking"},
+    "transporting": {"assigned", "at_hospital"},
+    "at_hospital": {"assigned", "en_route", "available", "restocking"},
     "restocking": {"available"},
     "out_of_service": {"available", "restocking"},
 }
 
 _NEXT_ON_SHARED_RIDE: dict[Status, set[Status]] = {
-    "transporting": {"assigned", "en_route"},
+    "transporting": {"en_route"},
     "assigned": {"transporting"},
     "en_route": {"transporting"},
     "at_hospital": {"transporting"},

@@ -50,6 +50,19 @@ class Patient:
 
 
 @dataclass(slots=True)
+class Progress:
+    """The last sign that a sent unit was on its way: its dispatch, its `en_route` or a move."""
+
+    place: Place
+    since: float
+    moving: bool = False
+    last_stamp: float | None = None
+    """Of its latest fix that showed it standing at `place`."""
+    stood_s: float = 0.0
+    """How long those fixes span."""
+
+
+@dataclass(slots=True)
 class Unit:
     id: str
     type: str
@@ -59,7 +72,7 @@ class Unit:
     """When it took that status."""
     incident: str | None = None
     released: bool = False
-    """Its incident ended before it got there, and the CAD has not yet said so of the unit."""
+    """Its incident has ended, and the CAD has not yet said so of the unit."""
     hospital: str | None = None
     post: str | None = None
     last_fix_time: float | None = None
@@ -78,6 +91,32 @@ class Unit:
     """In surge mode, those of its present job, in the order in which it reached them."""
     rerouted: bool = False
     """In surge mode, it has been turned to another call on its present job."""
+    queued: list[str] = field(default_factory=list)
+    """The incidents that the CAD has assigned it while it was busy, in order."""
+    divertible: bool = True
+    progress: Progress | None = None
+    """While it is assigned or en route."""
+    before_arrival: Sighting | None = None
+    """Where it was until `on_scene` put it at its incident, in case that is taken back."""
+    stranded: bool = False
+    """It went out of service with a patient aboard, and is still out."""
+
+    @property
+    def duty(self) -> Duty:
+        return Duty(self.status, self.incident, self.hospital, self.post)
+
+    @property
+    def is_free(self) -> bool:
+        """It is available, or is still on its way to an incident that has ended."""
+        is_released = self.status in ROLLING and self.released and self.divertible
+        return self.status == "available" or (is_released and not self.queued)
+
+    @property
+    def is_tied(self) -> bool:
+        """It may be advised to its own incident, and to no other."""
+        if self.is_free:
+            return False
+        return self.status not in ROLLING or self.rerouted or not self.divertible
 
     @property
     def aboard(self) -> list[Patient]:

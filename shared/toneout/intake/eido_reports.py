@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import takewhile
 from typing import Literal
 
@@ -10,13 +10,19 @@ from pydantic import Field, SkipValidation
 
 from toneout.events.base import Event, IncidentState, Status
 from toneout.events.inputs import UNREADABLE_PRIORITY, IncidentReport, UnitStatus
+from toneout.fleet.status import ATTENDING
 from toneout.formats.eido import Eido, Resource, read_eido
 from toneout.handler import PAYLOAD_BYTES
 from toneout.region.settings.config import RegionConfig, type_key
 
+ID_PREFIX = "eido:"
+"""Begins the id of each event made from an EIDO. Such an id is a digest of what it says."""
+
 _OFF_DUTY = {"outofservice", "offduty", "unmanned"}
-_RELEASED = {"cleared", "assignmentcancelled"}
-_ELSEWHERE = {"post", "station", "coveringalternatearea", "court", "meeting", "training"}
+_RELEASED = {"cleared", "assignmentcancelled", "assignmentcanceled", "backtoassignedarea"}
+_ELSEWHERE = {"post", "station", "coveringalternatearea", "alternatelocation", "court", "meeting"}
+_ELSEWHERE |= {"training", "rollcall", "meal", "break"}
+_NOT_AVAILABLE = "notavailable"
 _ON_THE_WAY = {"enroute", "transporting", "departed"}
 
 
@@ -38,7 +44,7 @@ def eido_report(message: bytes, region: str) -> EidoReport:
 
 
 def _id_of(*facts: object) -> str:
-    return f"eido:{hashlib.blake2b(repr(facts).encode(), digest_size=12).hexdigest()}"
+    return f"{ID_PREFIX}{hashlib.blake2b(repr(facts).encode(), digest_size=12).hexdigest()}"
 
 
 def incident_report(report: EidoReport, config: RegionConfig, known: bool) -> IncidentReport:
@@ -53,7 +59,7 @@ def incident_report(report: EidoReport, config: RegionConfig, known: bool) -> In
         state=_state(eido),
         lat=lat,
         lon=lon,
-        priority=_priority(eido, config, bool(carded)),
+        priority=_priority(eido, config),
         call_type=next(iter(carded or eido.types), None),
         # A call leaves the EIDO when it ends, and a second caller must not restart the clock.
         received_at=None if known else eido.received_at,
@@ -86,27 +92,33 @@ def _state(eido: Eido) -> IncidentState:
     return "closed" if "closed" in statuses else "open"
 
 
-def _priority(eido: Eido, config: RegionConfig, has_card: bool) -> int | None:
+def _priority(eido: Eido, config: RegionConfig) -> int | None:
     levels = sorted(config.priorities)
     if eido.internal_priority in [str(level) for level in levels]:
         return int(eido.internal_priority or 0)
     if eido.common_priority is not None:
         return levels[(10 - eido.common_priority) * len(levels) // 11]
-    return UNREADABLE_PRIORITY if eido.internal_priority and not has_card else None
+    return UNREADABLE_PRIORITY if eido.internal_priority else None
 
 
 def unit_statuses(
-    report: EidoReport, units: Iterable[str], skipped: Counter[str]
+    report: EidoReport, units: Iterable[str], latest: Mapping[str, Status], skipped: Counter[str]
 ) -> Iterator[UnitStatus]:
-    """Of the resources that are this region's units. An EIDO also lists other agencies'."""
+    """Of the resources that are this region's units. An EIDO also lists other agencies'.
+
+    `latest` has each unit's last status.
+    """
     by_key = {unit.casefold(): unit for unit in units} if report.eido.resources else {}
     for resource in report.eido.resources:
         unit = next(filter(None, (by_key.get(name.casefold()) for name in resource.names)), None)
-        status = _status(resource)
+        status = stated = _status(resource)
+        if stated is None and resource.primary == _NOT_AVAILABLE:
+            status = _unavailable(resource, latest.get(unit or "", "available"))
         if unit is None or status is None:
             skipped["unknown_resource_status" if unit else "unknown_resource"] += 1
             continue
-        incident = None if status in ("available", "out_of_service") else report.eido.incident
+        on_incident = stated not in (None, "available", "out_of_service")
+        incident = report.eido.incident if on_incident else None
         yield UnitStatus(
             id=_id_of(unit, status, incident, resource.time),
             time=resource.time,
@@ -114,6 +126,7 @@ def unit_statuses(
             unit=unit,
             status=status,
             incident=incident,
+            divertible=resource.primary != _NOT_AVAILABLE,
         )
 
 
@@ -122,15 +135,25 @@ def _status(resource: Resource) -> Status | None:
     words = set(resource.secondary)
     if words & _OFF_DUTY:
         return "out_of_service"
+    if resource.primary == "available":
+        return "available"
+    if words & _RELEASED or (words & _ELSEWHERE and "transporting" not in words):
+        return "available" if resource.primary == "conditionallyavailable" else None
     on_incident: tuple[tuple[Status, bool], ...] = (
         ("at_hospital", "hospital" in words and ("arrived" in words or not words & _ON_THE_WAY)),
         ("transporting", bool(words & {"transporting", "hospital"})),
+        # A unit that is staging has yet to reach the patient.
+        ("en_route", "staging" in words and "patientcontact" not in words),
         ("on_scene", bool(words & {"onscene", "arrived", "patientcontact"})),
         ("en_route", "enroute" in words),
         ("assigned", bool(words & {"assigned", "dispatched", "acknowledgedtransmission"})),
     )
-    if resource.primary == "available":
-        return "available"
-    if not words & (_RELEASED | _ELSEWHERE):
-        return next((status for status, holds in on_incident if holds), None)
-    return "available" if resource.primary == "conditionallyavailable" else None
+    return next((status for status, holds in on_incident if holds), None)
+
+
+def _unavailable(resource: Resource, before: Status) -> Status:
+    """For a `NotAvailable` unit whose secondary statuses do not put it on the incident."""
+    if set(resource.secondary) & (_RELEASED | _ELSEWHERE):
+        # Going out of service from a job would say that the job was left undone.
+        return "restocking" if before in ATTENDING or before == "restocking" else "out_of_service"
+    return "out_of_service" if before == "available" else before

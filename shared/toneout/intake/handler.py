@@ -1,17 +1,26 @@
-"""The intake service's logic."""
+"""The intake service's handler: turns the CAD's events into checked operations."""
 
+import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import Literal
 
 from toneout.clock import Clock
 from toneout.errors import UnusableEventError
-from toneout.events.base import Event, Source, Status
-from toneout.events.inputs import Decision, HospitalStatus, IncidentReport, Tick, UnitStatus
+from toneout.events.base import CONSOLE_ID_PREFIX, Event, Source, Status
+from toneout.events.inputs import (
+    Decision,
+    HospitalStatus,
+    IncidentReport,
+    Snapshot,
+    Tick,
+    UnitStatus,
+)
 from toneout.events.internal import Operation, OperationBody, PlacedIncident
-from toneout.events.recent import RecentIds
+from toneout.events.recent import RecentIds, repeat_key
 from toneout.events.topics import Output, Topic
-from toneout.fleet.status import is_expected
+from toneout.fleet.status import ATTENDING, is_expected
 from toneout.formats.eido import is_eido
 from toneout.handler import Handler
 from toneout.intake import eido_reports
@@ -24,6 +33,10 @@ REMEMBERED_EVENTS = 20_000
 REMEMBERED_CLOSED = 1000
 MAX_UNITS = 5000
 _OLDEST_CALL_S = 86_400.0
+_CONSOLE_INCIDENT = re.compile(r"\d{4}-\d{4}-[0-9A-F]{4}")
+"""How the console names an incident, for records that were saved without `from_console`."""
+
+_CadEvent = IncidentReport | UnitStatus | HospitalStatus | Decision | Snapshot | Tick
 
 
 @dataclass
@@ -73,28 +86,95 @@ class Intake(Handler[IntakeState]):
 
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         if isinstance(event, EidoReport):
-            return self._eido(event, source)
-        if not isinstance(event, IncidentReport | UnitStatus | HospitalStatus | Decision | Tick):
+            return _in_parts(self._eido(event, source))
+        if not isinstance(event, _CadEvent):
             return []
         seen = self.state.seen_ticks if isinstance(event, Tick) else self.state.seen
-        if event.id in seen:
+        key = event.id if event.id.startswith(eido_reports.ID_PREFIX) else repeat_key(event)
+        # Checkpoints of the first release hold bare ids, which must not cost a new call.
+        if key in seen or (event.id in seen and not self._is_new_call(event)):
             self.anomalies["repeat"] += 1
             return []
-        body: OperationBody | None
+        outputs = self._pass_on(event, source)
+        seen.add(key)
+        self.state.clock.observe(event.time)
+        return _in_parts(outputs)
+
+    def _is_new_call(self, event: Event) -> bool:
+        if not isinstance(event, IncidentReport) or event.state != "open":
+            return False
+        return event.incident not in self.state.open and event.incident not in self.state.closed
+
+    def _pass_on(self, event: _CadEvent, source: Source | None) -> list[Output]:
+        if isinstance(event, IncidentReport) and event.state == "open":
+            return self._call(event, source)
+        bodies: list[OperationBody]
         if isinstance(event, IncidentReport):
-            body = self._open(event) if event.state == "open" else self._end(event)
+            bodies = [self._end(event)] if event.incident in self.state.open else []
+            if not bodies:
+                self.anomalies["end_of_unknown_incident"] += 1
         elif isinstance(event, UnitStatus):
-            body = self._status(event)
+            bodies = [self._status(event)]
             self.state.status_times[event.unit] = _credible(event.time, source)
+        elif isinstance(event, Snapshot):
+            bodies = [*self._end_unlisted(event), event]
         elif isinstance(event, HospitalStatus) and event.hospital not in self.region.hospitals:
             raise UnusableEventError(f"hospital: unknown hospital {event.hospital!r}")
         else:
-            body = event
-        seen.add(event.id)
-        self.state.clock.observe(event.time)
-        if body is None:
-            return []
-        return [*self._make_room(event, source), _operation(body, source)]
+            bodies = [event]
+        return [_operation(body, source) for body in bodies]
+
+    def _call(self, report: IncidentReport, source: Source | None) -> list[Output]:
+        """An `open`, with a dead letter for a missing run card, and one for a call dropped."""
+        state, causes = self.state, []
+        type_before = known.call_type if (known := state.open.get(report.incident)) else None
+        bodies = [placed := self._open(report)]
+        needs_stated = state.open[report.incident].needs_stated
+        if placed.lacks_run_card and placed.call_type != type_before and not needs_stated:
+            causes.append(
+                f"call_type: no run card for {placed.call_type!r}; the event was used without it"
+            )
+        limit = self.region.config.max_open_incidents
+        while len(state.open) > limit:
+            dropped = self._least_urgent(report.time)
+            state.open[dropped].dropped = True
+            ending = self._end_for(report, dropped, "limit")
+            bodies = [ending] if dropped == report.incident else [ending, *bodies]
+            causes.append(
+                f"incident: more than {limit} are open, "
+                f"so advice for the least urgent, {dropped!r}, ends"
+            )
+        letters = [self.dead_letter(cause, report.to_json(), source) for cause in causes]
+        return [*(_operation(body, source) for body in bodies), *letters]
+
+    def _least_urgent(self, now: float) -> str:
+        """Stale ones go first, or a CAD that never closes calls would crowd out all routine ones.
+
+        Of equals, the one that was opened first goes.
+        """
+        config = self.region.config
+
+        def rank(incident: str) -> tuple[bool, int]:
+            record = self.state.open[incident]
+            stale = now - (record.heard_at or record.received_at) >= config.stale_after_s
+            return stale, record.level(config)
+
+        return max(self.state.open, key=rank)
+
+    def _end_unlisted(self, snapshot: Snapshot) -> list[PlacedIncident]:
+        """End the CAD's incidents that its snapshot leaves out, unless they are newer than it."""
+        state, listed, endings = self.state, set(snapshot.incidents), []
+        if unknown := listed - state.open.keys():
+            self.anomalies["unknown_in_snapshot"] += len(unknown)
+        for incident, record in list(state.open.items()):
+            if record.from_console is None:
+                record.from_console = bool(_CONSOLE_INCIDENT.fullmatch(incident))
+            if incident in listed:
+                record.heard_at, record.from_console = snapshot.time, False
+            elif not (record.from_console or _is_outdated(snapshot, record.heard_at)):
+                self.anomalies["ended_by_snapshot"] += 1
+                endings.append(self._end_for(snapshot, incident, "snapshot"))
+        return endings
 
     def _eido(self, report: EidoReport, source: Source | None) -> list[Output]:
         state, eido = self.state, report.eido
@@ -127,12 +207,12 @@ class Intake(Handler[IntakeState]):
             state.eido_times[eido.incident] = _credible(report.time, source)
         if len(state.eido_times) > self.region.config.max_open_incidents + REMEMBERED_CLOSED:
             del state.eido_times[next(iter(state.eido_times))]
-        return _in_parts(outputs)
+        return outputs
 
     def _resources(self, report: EidoReport) -> Iterator[UnitStatus]:
         state = self.state
         units = chain(self.region.units, state.unit_types)
-        for status in eido_reports.unit_statuses(report, units, self.anomalies):
+        for status in eido_reports.unit_statuses(report, units, state.statuses, self.anomalies):
             outdated = _is_outdated(status, state.status_times.get(status.unit))
             if not outdated and status.id not in state.seen:
                 yield status
@@ -155,11 +235,15 @@ class Intake(Handler[IntakeState]):
             )
         if report.received_at is not None:
             record.received_at = report.received_at
-        elif reopened or report.incident not in state.open:
+        elif report.incident not in state.open and not record.dropped:
             # Judged by the stamp before the latest, which may itself be the wrong one.
             stale = report.time < state.clock.previous - _OLDEST_CALL_S
             record.received_at = self.now if stale else report.time
         record.revise(report, self.region.config)
+        record.heard_at, record.dropped = report.time, False
+        is_first = report.incident not in state.open and not reopened
+        if is_first or not report.id.startswith(CONSOLE_ID_PREFIX):
+            record.from_console = report.id.startswith(CONSOLE_ID_PREFIX)
         record.hospital = (
             self._known(report.hospital, self.region.hospitals, "hospital") or record.hospital
         )
@@ -167,37 +251,26 @@ class Intake(Handler[IntakeState]):
         state.open[report.incident] = record
         return self._placed(report, record, reopened)
 
-    def _end(self, report: IncidentReport) -> PlacedIncident | None:
+    def _end(self, report: IncidentReport) -> PlacedIncident:
         state = self.state
-        record = state.open.pop(report.incident, None)
-        if record is None:
-            self.anomalies["end_of_unknown_incident"] += 1
-            return None
-        state.closed[report.incident] = record
+        record = state.closed[report.incident] = state.open.pop(report.incident)
         if len(state.closed) > REMEMBERED_CLOSED:
             del state.closed[next(iter(state.closed))]
         return self._placed(report, record, reopened=False)
 
-    def _make_room(self, event: Event, source: Source | None) -> list[Output]:
-        """A CAD that never closes incidents loses advice on its oldest, not on its newest."""
-        limit = self.region.config.max_open_incidents
-        if len(self.state.open) <= limit:
-            return []
-        oldest = next(iter(self.state.open))
+    def _end_for(
+        self, event: Event, incident: str, ended_by: Literal["snapshot", "limit"]
+    ) -> PlacedIncident:
+        """End an incident that the CAD has not ended by name."""
         report = IncidentReport(
-            id=event.id, time=event.time, region=event.region, incident=oldest, state="cancelled"
+            id=event.id, time=event.time, region=event.region, incident=incident, state="closed"
         )
-        ended = self._end(report)
-        assert ended is not None
-        cause = f"incident: more than {limit} are open, so advice for the oldest, {oldest!r}, ends"
-        # With no source, so that it does not look like a repeat of the event that caused it.
-        return [_operation(ended, None), self.dead_letter(cause, event.to_json(), source)]
+        return self._end(report).model_copy(update={"ended_by": ended_by})
 
     def _placed(
         self, report: IncidentReport, record: IncidentRecord, reopened: bool
     ) -> PlacedIncident:
         config = self.region.config
-        listed = record.priority if record.priority in config.priorities else None
         return PlacedIncident(
             id=report.id,
             time=report.time,
@@ -206,8 +279,10 @@ class Intake(Handler[IntakeState]):
             state=report.state,
             place=record.place,
             network=self.state.network,
-            priority=config.most_urgent if listed is None else listed,
-            priority_assumed=listed is None,
+            priority=record.level(config),
+            priority_assumed=record.priority_from_card or record.priority not in config.priorities,
+            priority_from_card=record.priority_from_card,
+            lacks_run_card=record.lacks_run_card(config),
             received_at=record.received_at,
             needs=record.needs,
             call_type=record.call_type,
@@ -226,7 +301,10 @@ class Intake(Handler[IntakeState]):
         before = state.statuses.get(event.unit, "available" if rostered else "out_of_service")
         if not is_expected(before, event.status, region.config.surge.enabled):
             self.anomalies["unexpected_status"] += 1
-        state.statuses[event.unit] = event.status
+        if not (event.status == "assigned" and before in ATTENDING):
+            state.statuses[event.unit] = event.status
+        if record := state.open.get(event.incident or ""):
+            record.heard_at = event.time
         return event.model_copy(
             update={
                 "unit_type": state.unit_types.get(event.unit),
@@ -258,6 +336,8 @@ def _operation(body: OperationBody, source: Source | None) -> Output:
 
 def _in_parts(outputs: list[Output]) -> list[Output]:
     """Numbered, so that the operations of one message do not look like repeats of each other."""
+    if len(outputs) == 1:
+        return outputs
     return [
         (topic, event.model_copy(update={"part": part}) if isinstance(event, Operation) else event)
         for part, (topic, event) in enumerate(outputs)

@@ -120,6 +120,8 @@ class Relocator(Decider[RelocatorState]):
     def _decision(self, decision: Decision, moves: Moves) -> list[Output]:
         for move in self.state.advised.values():
             if move.id == decision.advice:
+                if conflict := self.conflict(decision):
+                    return [self.refuse(decision, conflict)]
                 if not decision.accepted:
                     self._decline(move, "Declined.", moves)
                 return []

@@ -5,7 +5,7 @@ from toneout.events.inputs import Decision, Tick, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
 from toneout.events.outputs import DeadLetter, DecisionRefused, Destination, Dispatch, Move
 from toneout.events.topics import Topic
-from toneout.events.wording import few, minutes
+from toneout.events.wording import listed, minutes
 from toneout.fleet.board import Board
 from toneout.fleet.decider import MOVE_ID_PREFIX
 from toneout.fleet.status import ROLLING
@@ -156,7 +156,7 @@ class Picture:
             state.cases.note(
                 incident, advice.id, TimelineEntry(advice.time, "advice", advice.reason)
             )
-        self._remember_advice(advice, incident, few(offered))
+        self._remember_advice(advice, incident, listed(offered))
 
     def _destination(self, advice: Destination) -> None:
         state = self.state

@@ -6,7 +6,7 @@ from toneout.dispatch.hospitals.beds import counts_beds, turn_of
 from toneout.dispatch.hospitals.choice import Choice, choose_hospital
 from toneout.dispatch.hospitals.two_patients import choose_hospitals
 from toneout.dispatch.state import DispatcherState, StandingDestination
-from toneout.events.outputs import Destination
+from toneout.events.outputs import AdviceWarning, Destination, WarningCode
 from toneout.fleet.board import Board
 from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
@@ -25,10 +25,28 @@ def advise_destinations(
         units = sorted(board.units.values(), key=lambda unit: turn_of(unit, *unit.aboard[:1]))
     for unit in units:
         if not (_is_bound(unit) and region.hospitals and region.role(unit.type) == AMBULANCE):
-            state.destinations.pop(unit.id, None)
+            last = state.destinations.pop(unit.id, None)
+            if last and unit.stranded and last.advice.incident not in board.incidents:
+                news.append(_stranded(board, state, last.advice))
         elif advice := _advise(board, state, unit):
             news.append(advice)
     return news
+
+
+def _stranded(board: Board, state: DispatcherState, last: Destination) -> Destination:
+    """With its incident closed there is no `dispatch` to ask for a replacement, so this warns."""
+    text = (
+        f"{last.unit} is out of service with the patient aboard, and the call is not open: "
+        "open one to get a replacement."
+    )
+    warning = AdviceWarning(code=WarningCode.NOBODY_ON_SCENE.value, text=text, unit=last.unit)
+    changes = {"id": _next_id(board, state), "time": board.now, "reason": text}
+    return last.model_copy(update=changes | {"warnings": [warning]})
+
+
+def _next_id(board: Board, state: DispatcherState) -> str:
+    state.destinations_published += 1
+    return f"destination:{board.region.name}:{state.destinations_published}"
 
 
 def _is_bound(unit: Unit) -> bool:
@@ -60,9 +78,8 @@ def _advise(board: Board, state: DispatcherState, unit: Unit) -> Destination | N
     ):
         standing.patients_choice = wanted
         return None
-    state.destinations_published += 1
     advice = Destination(
-        id=f"destination:{board.region.name}:{state.destinations_published}",
+        id=_next_id(board, state),
         time=board.now,
         region=board.region.name,
         unit=unit.id,

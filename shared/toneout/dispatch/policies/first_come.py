@@ -1,4 +1,4 @@
-"""The simplest strategy: calls in the order received, each to the unit that has idled longest."""
+"""The policy `fcfs`: calls in the order received, each to the unit that has idled longest."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ _DOUBTFUL_S = 1e10
 
 
 class FirstComeFirstServed:
+    why_not_nearest = "has not been idle longer"
+
     def assign(self, problem: DispatchProblem) -> list[int | None]:
         waited_s = [problem.calls[need.call].waited_s for need in problem.needs]
         order = sorted(range(len(waited_s)), key=lambda at: -waited_s[at])

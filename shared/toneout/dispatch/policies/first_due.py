@@ -1,4 +1,4 @@
-"""Dispatch by zone run cards: the first station on the zone's card that has a free unit."""
+"""The policy `first-due`: the first station on the zone's card that has a free unit."""
 
 import logging
 from functools import lru_cache
@@ -19,6 +19,8 @@ class FirstDue:
     Units whose station is not on the card come after those whose station is, the nearest first, so
     no call waits while a unit is free.
     """
+
+    why_not_nearest = "is later on the zone's run card"
 
     def assign(self, problem: DispatchProblem) -> list[int | None]:
         region = problem.region

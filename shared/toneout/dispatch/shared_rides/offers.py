@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from toneout.dispatch.policies.assignment.costs import ranked_drives_s
+from toneout.dispatch.planner import Solution
+from toneout.dispatch.policies.nearest import ranked_drives_s
 from toneout.dispatch.problem import Need
 from toneout.dispatch.shared_rides.problem import SurgeProblem
 from toneout.dispatch.situation import Situation
@@ -24,28 +25,28 @@ class _Offer(NamedTuple):
 
 
 def with_shared_rides(
-    situation: Situation, choose: Callable[[Situation], Chosen], anomalies: Counter[str]
-) -> tuple[Situation, Chosen]:
+    situation: Situation, choose: Callable[[Situation], Solution], anomalies: Counter[str]
+) -> tuple[Situation, Solution]:
     """The policy answers, the solver adds shared rides, and the policy answers for what is left.
 
     So the policy alone places the empty units, and its guards hold.
     """
-    chosen = choose(situation)
+    solution = choose(situation)
     try:
-        offers = _offers(situation, chosen, anomalies)
+        offers = _offers(situation, solution.chosen, anomalies)
     except Exception:
         log.exception("the surge solver failed; advising no new shared ride")
         anomalies["policy_failure"] += 1
         offers = []
     if not offers:
-        return situation, chosen
+        return situation, solution
     while True:
         rides = {offer.unit: offer.incident for offer in offers}
         rest = Situation(situation.board, situation.state, situation.coverage, rides)
-        chosen = choose(rest)
-        needless = [offer for offer in offers if _spare_unit_will_do(offer, rest, chosen)]
+        solution = choose(rest)
+        needless = [offer for offer in offers if _spare_unit_will_do(offer, rest, solution.chosen)]
         if not needless:
-            return rest, chosen
+            return rest, solution
         offers.remove(needless[0])
 
 
@@ -79,7 +80,7 @@ def _spare_unit_will_do(offer: _Offer, situation: Situation, chosen: Chosen) -> 
     return any(
         near[at]
         and at not in chosen
-        and unit.rolling_to is None
+        and situation.units[at].is_free
         and offer.incident not in state.declined_for(unit.id)
         for at, unit in enumerate(problem.units)
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from toneout import surge
 from toneout.dispatch.hospitals.beds import free_beds
-from toneout.dispatch.policies.assignment.costs import CHANGE_S, ranked_drives_s
-from toneout.dispatch.policies.nearest import DOUBTFUL_S
+from toneout.dispatch.policies.assignment.costs import CHANGE_S
+from toneout.dispatch.policies.nearest import DOUBTFUL_S, ranked_drives_s
 from toneout.dispatch.problem import Need
 from toneout.dispatch.situation import Situation
 from toneout.fleet.unit import Unit
@@ -47,7 +47,7 @@ class SurgeProblem:
             return
         self._empty = [unit for at in self._rows if (unit := chosen[at]) is not None]
         self._incidents = [situation.incidents[need.call] for need in self.needs]
-        self._scenes = [incident.place for incident in self._incidents]
+        self._scenes = [situation.places[need.call] for need in self.needs]
         self._ids = list(self._board.region.hospitals)
         self._hospitals = [each.place for each in self._board.region.hospitals.values()]
         self._beds = np.array(list(free_beds(self._board).values()), float)
@@ -82,7 +82,10 @@ class SurgeProblem:
         return surge.solve_routes(surge.with_hospitals(routing), deadline_s=settings.deadline_s)
 
     def _triggers(self, need: Need, ordinary_s: float) -> bool:
-        if need.rolling is not None or self._board.region.role(need.type) != AMBULANCE:
+        board, incident = self._board, self._situation.incidents[need.call]
+        if need.rolling is not None or board.region.role(need.type) != AMBULANCE:
+            return False
+        if self._situation.pickups[need.call] or incident.is_stale(board.now, board.region):
             return False
         if self._settings.trigger == "waiting":
             return ordinary_s == math.inf

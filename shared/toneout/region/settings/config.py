@@ -115,6 +115,10 @@ class RegionConfig(Section):
     """A place joins the nearest point of a road, or the nearest node that has access."""
     outside_km: PositiveFloat = 25
     tracker_quiet_s: PositiveFloat = 45
+    stale_after_s: PositiveFloat = 4 * 3600
+    """An incident with no news for this long is stale, and yields to the others."""
+    stall_s: PositiveFloat | None = None
+    """A sent unit that has not moved for this long is stalled. See `stalled_after_s`."""
     max_open_incidents: PositiveInt = 1000
     priorities: Annotated[dict[NonNegativeInt, Priority], Field(min_length=1)]
     run_cards: dict[str, RunCard] = Field(default_factory=dict)
@@ -182,6 +186,11 @@ class RegionConfig(Section):
     @property
     def most_urgent(self) -> int:
         return min(self.priorities)
+
+    @property
+    def stalled_after_s(self) -> float:
+        """`stall_s`, but never less than the turnout. By default, two minutes past turnout."""
+        return max(self.stall_s, self.turnout_s) if self.stall_s else self.turnout_s + 120
 
     def priority(self, level: int) -> Priority:
         """An unlisted level counts as the most urgent."""

@@ -15,6 +15,8 @@ class DispatchSettings(Section):
 
     guard_s: NonNegativeFloat = 60
     divert: bool = True
+    divert_delay_s: NonNegativeFloat = 120
+    """The most that a siren call may lose by its units going to calls that are not more urgent."""
     diversion_gain_s: Annotated[Price, Field(gt=0)] = 60
     hold_s: PositiveFloat = 120
     decline_s: PositiveFloat = 300

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from toneout.dispatch.policies.nearest import DOUBTFUL_S
+from toneout.dispatch.policies.nearest import LONGEST_S, ranked_drives_s
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Flags, Floats
 
@@ -15,7 +15,6 @@ CHANGE_S = 10.0
 _ROUTINE_GUARD_S = 240.0
 _CLAIM_GROWS_S = 30.0
 _GREATEST_CLAIM, _CLAIMED_DELAY_S = 40.0, 1800.0
-_LONGEST_S = 86_400.0
 _TIER_S = 1e7
 
 
@@ -71,11 +70,6 @@ def overdue_claims(problem: DispatchProblem) -> Floats | None:
     return np.asarray(weight[:, None] * np.clip(drive_s - nearest_s, 0, _CLAIMED_DELAY_S))
 
 
-def ranked_drives_s(problem: DispatchProblem) -> Floats:
-    """By call and unit, with each doubtful drive behind every sound one."""
-    return np.asarray(np.minimum(problem.eta_s, _LONGEST_S) + DOUBTFUL_S * problem.doubtful)
-
-
 def _preferences_s(
     problem: DispatchProblem, siren: Flags, drive_s: Floats, free: Flags, weigh_coverage: bool
 ) -> Floats:
@@ -114,5 +108,5 @@ def waiting_costs(problem: DispatchProblem) -> Floats:
         standing = 2 if need.rolling is not None else int(need.first)
         tier = 1 + 3 * levels.index(call.priority) + standing
         weight = 1.0 if call.siren else problem.region.config.dispatch.routine_weight
-        costs.append(tier * _TIER_S + weight * min(call.waited_s, _LONGEST_S))
+        costs.append(tier * _TIER_S + weight * min(call.waited_s, LONGEST_S))
     return np.array(costs)

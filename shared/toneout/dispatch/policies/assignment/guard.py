@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from toneout.dispatch.policies.assignment.costs import ranked_drives_s
+from toneout.dispatch.policies.nearest import ranked_drives_s
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Flags
 

@@ -17,7 +17,14 @@ _BREACH_S = 1e5
 
 @dataclass(frozen=True)
 class OptimalAssignment:
+    """Minimises the costs of `costs.py`, then solves again for as long as `guard.py` objects."""
+
     weigh_coverage: bool = True
+    keeps_capable_types = True
+
+    @property
+    def why_not_nearest(self) -> str | None:
+        return "is kept for cover" if self.weigh_coverage else None
 
     def assign(self, problem: DispatchProblem) -> list[int | None]:
         pair_cost, waiting_cost = pair_costs(problem, self.weigh_coverage), waiting_costs(problem)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from toneout.dispatch.policies.assignment.costs import CHANGE_S, ranked_drives_s, waiting_costs
+from toneout.dispatch.policies.assignment.costs import CHANGE_S, waiting_costs
+from toneout.dispatch.policies.nearest import ranked_drives_s
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Flags, Floats, Ints
 from toneout.joint.problem import NONE, Needs

@@ -1,4 +1,4 @@
-"""A policy that chooses posts along with its dispatches, and so needs the whole situation."""
+"""The kind of dispatch policy that also chooses posts, and so needs more than the problem."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,9 +7,11 @@ from typing import NamedTuple
 from toneout.dispatch.situation import Situation
 
 
-class Planned(NamedTuple):
+class Solution(NamedTuple):
+    """The answer of one solve."""
+
     chosen: Sequence[int | None]
-    """As `DispatchPolicy.assign` answers."""
+    """For each need, the index of its unit, as `DispatchPolicy.assign` answers."""
     posts: dict[str, str]
     """Idle unit to post."""
     gap: float | None = None
@@ -19,5 +21,5 @@ class Planned(NamedTuple):
 
 class Planner(ABC):
     @abstractmethod
-    def plan(self, situation: Situation) -> Planned:
-        """Called on every solve, even with no call open."""
+    def plan(self, situation: Situation) -> Solution:
+        """Solve `situation.problem`, and post the idle units. Called even with no call open."""

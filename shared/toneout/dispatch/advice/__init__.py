@@ -1,0 +1,1 @@
+"""Turns a solved problem into `dispatch` events: draft, warn, word, and keep what changed."""

@@ -1,0 +1,234 @@
+"""Compares each draft with the standing advice, and makes a new revision of those that changed."""
+
+from collections import Counter
+from typing import Any
+
+from toneout.dispatch.advice.drafts import Draft, Drafter
+from toneout.dispatch.advice.warnings import Warner
+from toneout.dispatch.advice.wording import Wording, alternate_reason, unit_reason
+from toneout.dispatch.decisions import offer_of
+from toneout.dispatch.planner import Solution
+from toneout.dispatch.situation import Situation, Stage
+from toneout.dispatch.state import DispatcherState, Standing
+from toneout.events.internal import PlacedIncident
+from toneout.events.outputs import AdviceWarning, AdvisedUnit, Dispatch, WarningCode
+from toneout.fleet.board import Board
+from toneout.fleet.incident import Incident
+
+
+class Revisions:
+    """Gathers the `dispatch` events that one input leads to, and makes them the standing advice."""
+
+    def __init__(self, board: Board, state: DispatcherState, warnings: Counter[str]) -> None:
+        """Each warning is counted in `warnings`, by its code, when it first appears."""
+        self._board, self._state, self._warnings = board, state, warnings
+        self._contents: list[dict[str, Any]] = []
+
+    def add_ending(self, ending: PlacedIncident) -> None:
+        reason, warnings = f"Incident {ending.state}.", []
+        if ending.ended_by == "snapshot":
+            reason = "Incident closed: the CAD's snapshot no longer lists it."
+        elif ending.ended_by == "limit":
+            reason = (
+                "Too many calls are open, so advice for this one ends. It may still need a unit."
+            )
+            warnings = [AdviceWarning(code=WarningCode.INCIDENT_DROPPED.value, text=reason)]
+        nothing: dict[str, Any] = {"units": [], "alternates": [], "unfilled": {}}
+        self._contents.append(
+            nothing
+            | {
+                "incident": ending.incident,
+                "state": ending.state,
+                "reason": reason,
+                "warnings": warnings,
+            }
+        )
+
+    def add_solution(
+        self,
+        situation: Situation,
+        solution: Solution,
+        wording: Wording,
+        drift_s: float,
+        *,
+        weighs: bool,
+    ) -> None:
+        """Add each incident whose advice has changed, or has an ETA that is out by `drift_s`.
+
+        With `weighs`, each unit is given its chance, its cost in coverage and its own reason.
+        """
+        board, state = self._board, self._state
+        drafter, warner, claimed = Drafter(situation, solution.chosen), Warner(situation), {}
+        drafts = [drafter.draft(incident) for incident in board.incidents.values()]
+        for draft in drafts:
+            incident, standing = draft.incident, state.standing[draft.incident.id]
+            draft.warnings, waiting = warner.warnings(draft), wording.waiting(draft, board)
+            if self._has_changed(standing, draft, waiting, drift_s) or _lacks_choices(
+                standing, draft, drafter, board
+            ):
+                drafter.add_choices(draft)
+                if weighs:
+                    _weigh(draft, situation)
+                self._add_draft(draft, wording.reason(draft, board))
+            standing.basis, standing.needs, standing.waiting = (
+                _basis(incident),
+                incident.needs,
+                waiting,
+            )
+            for each in draft.coming:
+                if not each.committed or each.unit in state.holds:
+                    claimed[each.unit] = incident.id
+        for draft in drafts:
+            self._note_consequences(draft)
+        state.claimed = claimed
+
+    def finish(self) -> list[Dispatch]:
+        """Number the events as one solve, and return them to be published."""
+        state, region, events = self._state, self._board.region.name, []
+        state.solve += bool(self._contents)
+        for count, content in enumerate(self._contents, 1):
+            incident = content["incident"]
+            standing = state.standing.get(incident) or Standing(state.solve - 1)
+            standing.revision += 1
+            advice = Dispatch(
+                id=f"dispatch:{region}:{state.solve}:{incident}",
+                time=self._board.now,
+                region=region,
+                revision=standing.revision,
+                solve=state.solve,
+                final=count == len(self._contents),
+                gap=state.gap,
+                **content,
+            )
+            self._replace(standing, advice)
+            events.append(advice)
+            if advice.state != "open":
+                state.standing.pop(incident, None)
+        return events
+
+    def _add_draft(self, draft: Draft, reason: str) -> None:
+        self._contents.append(
+            {
+                "incident": draft.incident.id,
+                "units": draft.units,
+                "alternates": draft.alternates,
+                "unfilled": draft.unfilled,
+                "stand_down": draft.stand_down,
+                "warnings": draft.warnings,
+                "reason": reason,
+            }
+        )
+
+    def _note_consequences(self, draft: Draft) -> None:
+        """Remember what later solves, and the CAD's answer to this one, must be read against."""
+        state, incident, incidents = self._state, draft.incident, self._board.incidents
+        standing = state.standing[incident.id]
+        standing.stood_down = list(draft.stand_down)
+        for unit in draft.stand_down:
+            state.holds.pop(unit, None)
+        standing.delays_s = {
+            each.unit: each.delay_s
+            for each in draft.diversions
+            if each.left == incident.id
+            and each.replacement
+            and each.unit not in state.holds
+            and incidents[each.goes_to].priority >= incident.priority
+        }
+        for pickup in incident.open_pickups:
+            sent = (
+                e.unit for e in draft.coming if e.fills and draft.pickups.get(e.unit) == pickup.unit
+            )
+            pickup.relief = next(sent, None)
+
+    def _replace(self, standing: Standing, advice: Dispatch) -> None:
+        before, standing.advice = standing.advice, advice
+        known = {(each.code, each.unit) for each in before.warnings} if before else set()
+        self._warnings.update(w.code for w in advice.warnings if (w.code, w.unit) not in known)
+        same_units = before and {e.unit for e in before.units} == {e.unit for e in advice.units}
+        if before and same_units and {*offer_of(advice).units} < {*offer_of(before).units}:
+            # A CAD may send the statuses first and the decision after them.
+            standing.earlier[before.id] = offer_of(before)
+        else:
+            standing.earlier = {}
+
+    def _has_changed(self, standing: Standing, draft: Draft, waiting: str, drift_s: float) -> bool:
+        """A dispatcher who has read the standing advice needs to read it again."""
+        before, incident = standing.advice, draft.incident
+        if before is None or standing.basis != _basis(incident) or standing.waiting != waiting:
+            return True
+        if standing.needs not in (None, incident.needs) or before.warnings != draft.warnings:
+            return True
+        old = {each.unit: each for each in before.units}
+        if (
+            old.keys() != {each.unit for each in draft.units}
+            or before.stand_down != draft.stand_down
+        ):
+            return True
+        for new in draft.arrived:
+            if (old[new.unit].committed, old[new.unit].shared_with) != (True, new.shared_with):
+                return True
+        return any(
+            _differs(old[new.unit], new, draft.stages[new.unit])
+            or self._has_drifted(old[new.unit].eta_s, before, new, drift_s)
+            for new in draft.coming
+        )
+
+    def _has_drifted(
+        self, old_eta_s: float, before: Dispatch, new: AdvisedUnit, drift_s: float
+    ) -> bool:
+        """An ETA stays the same while a unit waits, and counts down while it drives."""
+        board, unit = self._board, self._board.units[new.unit]
+        may_have_driven_s = max(board.now - before.time, 0) if new.committed else 0
+        en_route = (unit.status, unit.incident) == ("en_route", before.incident)
+        has_driven_s = min(may_have_driven_s, board.now - unit.since) if en_route else 0
+        earliest_s = old_eta_s - may_have_driven_s - board.region.config.turnout_s * en_route
+        return not earliest_s - drift_s <= new.eta_s <= max(old_eta_s - has_driven_s, 0) + drift_s
+
+
+def _basis(incident: Incident) -> tuple[int, bool, float, float]:
+    return incident.priority, incident.priority_assumed, incident.place.lat, incident.place.lon
+
+
+def _differs(old: AdvisedUnit, new: AdvisedUnit, stage: Stage) -> bool:
+    """In anything but the ETA. A hold alone is no change: its dispatcher knows of it."""
+    is_held = stage is Stage.HELD
+    return (
+        (old.late, old.estimated, old.blocked) != (new.late, new.estimated, new.blocked)
+        or (old.shared_with, old.queued_behind) != (new.shared_with, new.queued_behind)
+        or (old.committed != new.committed and not is_held)
+        or (old.fills != new.fills and not new.committed)
+        or new.diverted_from not in (None, old.diverted_from)
+    )
+
+
+def _lacks_choices(standing: Standing, draft: Draft, drafter: Drafter, board: Board) -> bool:
+    """A dispatcher who is still choosing must not be offered a unit that has gone, or too few."""
+    if standing.advice is None or all(each.committed for each in draft.coming):
+        return False
+    offered, spare = standing.advice.alternates, drafter.spare_units(draft.incident.id)
+    count = min(len(spare), board.region.config.dispatch.alternates)
+    return len(offered) < count or any(each.unit not in spare for each in offered)
+
+
+def _weigh(draft: Draft, situation: Situation) -> None:
+    """Give each unit that is coming or on offer its chance, its cost in coverage and its reason."""
+    if not (calls := situation.calls_of.get(draft.incident.id)):
+        return
+    call = situation.calls[calls[0]]
+    spread = situation.board.region.spread(call.siren)
+    choosing = draft.alternates or not all(each.committed for each in draft.coming)
+    losses = situation.coverage_given_up if choosing else {}
+
+    def weighed(unit: AdvisedUnit, reason: str) -> AdvisedUnit:
+        is_stalled = draft.stages.get(unit.unit) is Stage.STALLED
+        fields = {
+            "chance": None if is_stalled else round(spread.chance(unit.eta_s, call.left_s), 3),
+            "coverage_loss": round(losses.get(unit.unit, 0.0), 4),
+            "reason": reason,
+        }
+        return unit.model_copy(update=fields)
+
+    draft.coming = [weighed(each, unit_reason(each, draft)) for each in draft.coming]
+    draft.alternates = [
+        weighed(each, alternate_reason(each, draft, losses)) for each in draft.alternates
+    ]

@@ -1,0 +1,63 @@
+"""Solves a situation: asks the policy, checks its answer, and adds shared rides in surge mode."""
+
+import logging
+import operator
+from collections import Counter
+from functools import partial
+
+from toneout.dispatch.guards import solve_within_guards
+from toneout.dispatch.planner import Planner, Solution
+from toneout.dispatch.policies.nearest import NearestUnit
+from toneout.dispatch.problem import DispatchPolicy, DispatchProblem
+from toneout.dispatch.shared_rides.offers import with_shared_rides
+from toneout.dispatch.situation import Situation
+
+log = logging.getLogger(__name__)
+
+
+def solve(
+    situation: Situation, policy: DispatchPolicy | Planner, anomalies: Counter[str]
+) -> tuple[Situation, Solution]:
+    """The solution, with the situation that it is for, which includes any new shared rides.
+
+    A policy that raises or breaks its contract is counted in `anomalies`, and the nearest units
+    are advised instead.
+    """
+    guarded = partial(solve_within_guards, solve=partial(_ask, policy, anomalies))
+    if situation.board.region.config.surge.enabled:
+        return with_shared_rides(situation, guarded, anomalies)
+    return situation, guarded(situation)
+
+
+def _ask(
+    policy: DispatchPolicy | Planner, anomalies: Counter[str], situation: Situation
+) -> Solution:
+    problem = situation.problem
+    try:
+        if isinstance(policy, Planner):
+            solution = policy.plan(situation)
+        elif problem.able.any():
+            answer = policy.assign(problem)
+            solution = Solution(
+                [each if each is None else operator.index(each) for each in answer], {}
+            )
+        else:
+            return Solution([None] * len(problem.needs), {})
+        _check(problem, solution)
+    except Exception:
+        log.exception("the dispatch policy failed; falling back on the nearest unit")
+        anomalies["policy_failure"] += 1
+        return Solution(NearestUnit().assign(problem), {})
+    if solution.timed_out:
+        anomalies["solver_deadline"] += 1
+    return solution
+
+
+def _check(problem: DispatchProblem, solution: Solution) -> None:
+    pairs = [(need, unit) for need, unit in enumerate(solution.chosen) if unit is not None]
+    if len(solution.chosen) != len(problem.needs):
+        raise ValueError("the policy must answer for every need")
+    if len({unit for _, unit in pairs}) < len(pairs):
+        raise ValueError("the policy used a unit twice")
+    if not all(unit >= 0 and problem.able[need, unit] for need, unit in pairs):
+        raise ValueError("the policy chose a unit that cannot meet the need")
