@@ -206,3 +206,18 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: toneout}
             exp_annotations: {summary: "Redis cannot be used, so advice takes longer."}
+
+  - name: a warning that is soon dealt with is not reported, and one that stands is
+    interval: 1m
+    input_series:
+      - series: toneout_standing_warnings{service="dispatch",region="north",code="unit_stalled"}
+        values: 1x3 0x3 1x15
+      - series: toneout_standing_warnings{service="dispatch",region="north",code="no_run_card"}
+        values: 1x23
+    alert_rule_test:
+      - {eval_time: 12m, alertname: ToneoutWarningUnanswered}
+      - eval_time: 20m
+        alertname: ToneoutWarningUnanswered
+        exp_alerts:
+          - exp_labels: {severity: warning, region: north, code: unit_stalled}
+            exp_annotations: {summary: Advice in north has warned of unit_stalled for 10 minutes.}

@@ -117,6 +117,17 @@ groups:
         annotations:
           summary: "No usable position has come from {{ $labels.region }} for 10 minutes."
 
+      # The dispatcher sees each warning at once. This is for those that nobody has acted on.
+      - alert: ToneoutWarningUnanswered
+        expr: >-
+          sum by (region, code) (
+            toneout_standing_warnings{code=~"nobody_on_scene|unit_stalled|stale_incident"}
+          ) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Advice in {{ $labels.region }} has warned of {{ $labels.code }} for 10 minutes."
+
   - name: toneout-errors
     rules:
       - alert: ToneoutHandlerFailing

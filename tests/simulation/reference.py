@@ -61,6 +61,7 @@ class CityChecks:
         }
         limits = {name: ratio * nearest[name] for name, ratio in ratios.items()}
         limits |= {"late_pct": self.late_pct, "moves_per_shift": 4, "diversions_per_call": 0.2}
+        limits["worst_divert_delay_s"] = 121
         assert {
             name: (ours[name], most) for name, most in limits.items() if ours[name] > most
         } == {}

@@ -61,8 +61,9 @@ class AdviceLog:
         if event["state"] == "open":
             self.advised.add(incident)
         for each in event["units"]:
-            self._advised_to[each["unit"]][incident] = each.get("shared_with")
-            self._changed.add(each["unit"])
+            if each.get("queued_behind") is None:
+                self._advised_to[each["unit"]][incident] = each.get("shared_with")
+                self._changed.add(each["unit"])
         if event["final"]:
             self._check_units(where)
 

@@ -1,7 +1,9 @@
 """Checks the messages of the public topics against each other. It does no I/O."""
 
+import ast
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -15,6 +17,8 @@ from toneout_services.audit.validation import Json, validate
 OUTPUTS = ("dispatches", "moves", "dead-letters")
 INPUTS = ("cad", "traffic", "avl")
 """In the order in which they are taken: the CAD's statuses say which units exist."""
+
+_DROPPED = re.compile(r"the least urgent, (.+), ends$")
 
 Snapshots = Mapping[tuple[str, str], bytes | None]
 """Saved states, by service and region."""
@@ -38,7 +42,8 @@ class Auditor:
         from_start = "cad" not in window.kept_since_ms
         self.cad_records = {each.name: CadRecord(each, from_start=from_start) for each in regions}
         self._advice = {each.name: AdviceLog(self.report) for each in regions}
-        self._letters: set[MessageAddress] = set()
+        self._letters: dict[MessageAddress, list[str]] = {}
+        """The errors that each message has been given."""
         self._first_too_recent: dict[tuple[str, int], int] = {}
 
     def take(self, message: Message) -> None:
@@ -63,7 +68,8 @@ class Auditor:
         if event["type"] == "dead_letter":
             source = event["source"]
             topic = source["topic"].removeprefix(self._prefix)
-            self._letters.add(MessageAddress(topic, source["partition"], source["offset"]))
+            about = MessageAddress(topic, source["partition"], source["offset"])
+            self._letters.setdefault(about, []).append(event["error"])
             if topic not in INPUTS:
                 lost = f"{where}: a service could not use a message on {topic}"
                 self.report.require(Check.DEAD_LETTERS, False, lost)
@@ -81,12 +87,16 @@ class Auditor:
             self._check_letter(message, fault or "its region is not served")
             return
         handling, cause = cad.judge(event, message)
+        errors = self._letters.get(where, [])
         if handling is Handling.UNSURE:
-            handling = Handling.REFUSED if where in self._letters and not fault else Handling.USED
+            refused = any(not each.startswith(("call_type:", "incident:")) for each in errors)
+            handling = Handling.REFUSED if refused and not fault else Handling.USED
         else:
             self._check_letter(message, fault or cause)
         if handling in (Handling.USED, Handling.USED_WITH_LETTER):
             cad.apply(event, message)
+            for match in filter(None, map(_DROPPED.search, errors)):
+                cad.drop(ast.literal_eval(match[1]), message)
             if event["type"] == "tick":
                 self._check_echoes(event, message)
 

@@ -1,18 +1,25 @@
 """Works out one region's incidents and statuses from the CAD's events alone."""
 
+import hashlib
+import json
 from collections import OrderedDict
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import Enum, auto
 from typing import NamedTuple
 
 from scipy.spatial import KDTree
 
+from toneout.events.base import CONSOLE_ID_PREFIX
 from toneout.geo import cartesian_m
 from toneout.region.model import Region
+from toneout.region.settings.config import type_key
 from toneout_services.audit.report import Message
 from toneout_services.audit.validation import Json
 
-_REMEMBERED_IDS = {"cad": 20_000, "tick": 2000, "traffic": 2000}
+_REMEMBERED = {"cad": 20_000, "tick": 2000, "traffic": 2000}
+_WITH_A_PATIENT = ("on_scene", "transporting", "at_hospital")
+_DAY_S = 86_400
 
 
 class Handling(Enum):
@@ -37,12 +44,21 @@ class ReportedIncident:
     last: Message
     state: str = "open"
     point: dict[str, float] = field(default_factory=dict)
+    call_type: str = ""
+    needs_stated: bool = False
+    from_console: bool = True
+    """Only the console has told of it, so the CAD's snapshots cannot list it."""
+    heard_at: float = 0.0
 
 
 class ReportedStatus(NamedTuple):
     last: Message
     status: str
     incident: str | None
+    queued: tuple[str, ...] = ()
+    """The incidents that it was assigned while it was busy."""
+    may_be_assigned: bool = False
+    """Its last `assigned` may have started a shared ride, in place of queueing a call."""
 
 
 class CadRecord:
@@ -54,7 +70,7 @@ class CadRecord:
         self.incidents: dict[str, ReportedIncident] = {}
         self.statuses: dict[str, ReportedStatus] = {}
         self._open: dict[str, None] = {}
-        self._seen: dict[str, OrderedDict[str, None]] = {}
+        self._seen: dict[str, OrderedDict[bytes, None]] = {}
         network = region.network
         self._nodes = KDTree(cartesian_m(network.lat, network.lon))
         self._longest_road_m = float(network.length_m.max())
@@ -66,7 +82,7 @@ class CadRecord:
         kind = event["type"]
         if kind == "position":
             return self._judge_position(event)
-        if event["id"] in self._ids_like(event, message):
+        if _content(event) in self._seen_like(event, message):
             return ExpectedHandling(Handling.REPEAT)
         if kind == "incident" and event["state"] == "open":
             return self._judge_call(event)
@@ -81,30 +97,67 @@ class CadRecord:
     def apply(self, event: Json, message: Message) -> None:
         if event["type"] == "position":
             return
-        seen = self._ids_like(event, message)
-        seen[event["id"]] = None
-        if len(seen) > _REMEMBERED_IDS[_stream(event, message)]:
+        seen = self._seen_like(event, message)
+        seen[_content(event)] = None
+        if len(seen) > _REMEMBERED[_stream(event, message)]:
             seen.popitem(last=False)
         if event["type"] == "unit_status":
-            reported = ReportedStatus(message, event["status"], event.get("incident"))
-            self.statuses[event["unit"]] = reported
+            self._apply_status(event, message)
+        elif event["type"] == "snapshot":
+            self._apply_snapshot(event, message)
         elif event["type"] == "incident" and event["state"] == "open":
-            incident = self.incidents.setdefault(
-                event["incident"], ReportedIncident(message, message)
-            )
-            incident.state, incident.last = "open", message
-            incident.point |= _point(event)
-            self._open[event["incident"]] = None
-            if len(self._open) > self.region.config.max_open_incidents:
-                self._end(next(iter(self._open)), "cancelled", message)
+            self._apply_call(event, message)
         elif event["type"] == "incident" and event["incident"] in self._open:
             self._end(event["incident"], event["state"], message)
+
+    def drop(self, name: str, message: Message) -> None:
+        """A dead letter says that this incident was ended, as too many were open."""
+        if name in self._open:
+            self._end(name, "closed", message)
+
+    def _apply_call(self, event: Json, message: Message) -> None:
+        incident = self.incidents.setdefault(event["incident"], ReportedIncident(message, message))
+        incident.state, incident.last, incident.heard_at = "open", message, _time(event)
+        incident.point |= _point(event)
+        incident.call_type = type_key(event.get("call_type", "")) or incident.call_type
+        incident.needs_stated |= bool(event.get("needs"))
+        incident.from_console &= event["id"].startswith(CONSOLE_ID_PREFIX)
+        self._open[event["incident"]] = None
+
+    def _apply_status(self, event: Json, message: Message) -> None:
+        status, name = event["status"], event.get("incident")
+        before = self.statuses.get(event["unit"]) or ReportedStatus(message, "available", None)
+        if name is not None and name in self._open:
+            self.incidents[name].heard_at = _time(event)
+        queued = tuple(each for each in before.queued if each in self._open)
+        is_busy = before.status in _WITH_A_PATIENT
+        if status == "assigned" and (is_busy or name in queued):
+            queued += (name,) if name and name != before.incident else ()
+            reported = before._replace(
+                last=message, queued=queued, may_be_assigned=self.region.config.surge.enabled
+            )
+        elif is_busy and status in ("transporting", "at_hospital") and name in queued:
+            reported = ReportedStatus(message, status, None, queued)
+        else:
+            on_job = status in (*_WITH_A_PATIENT, "assigned", "en_route")
+            left = tuple(each for each in queued if on_job and each != name)
+            reported = ReportedStatus(message, status, name, left)
+        self.statuses[event["unit"]] = reported
+
+    def _apply_snapshot(self, event: Json, message: Message) -> None:
+        listed, time = set(event["incidents"]), _time(event)
+        for name in list(self._open):
+            incident = self.incidents[name]
+            if name in listed:
+                incident.heard_at, incident.from_console = time, False
+            elif not (incident.from_console or 0 < incident.heard_at - time < _DAY_S):
+                self._end(name, "closed", message)
 
     def _end(self, name: str, how: str, message: Message) -> None:
         del self._open[name]
         self.incidents[name].state, self.incidents[name].last = how, message
 
-    def _ids_like(self, event: Json, message: Message) -> OrderedDict[str, None]:
+    def _seen_like(self, event: Json, message: Message) -> OrderedDict[bytes, None]:
         return self._seen.setdefault(_stream(event, message), OrderedDict())
 
     def _knows(self, unit: str) -> bool:
@@ -124,9 +177,19 @@ class CadRecord:
             )
         verdict = self._judge_point(point)
         is_full = len(self._open) >= self.region.config.max_open_incidents
-        if verdict.handling is Handling.USED and is_full and event["incident"] not in self._open:
+        if verdict.handling is not Handling.USED:
+            return verdict
+        if is_full and event["incident"] not in self._open:
             return ExpectedHandling(Handling.USED_WITH_LETTER, "too many incidents are open")
-        return verdict
+        cards, call_type = self.region.config.run_cards, type_key(event.get("call_type", ""))
+        if not (cards and call_type) or call_type in cards or event.get("needs"):
+            return verdict
+        if not self.from_start:
+            return ExpectedHandling(Handling.UNSURE)
+        is_told = known and event["incident"] in self._open and known.call_type == call_type
+        if is_told or (known and known.needs_stated):
+            return verdict
+        return ExpectedHandling(Handling.USED_WITH_LETTER, "its call type has no run card")
 
     def _judge_position(self, event: Json) -> ExpectedHandling:
         if not self._knows(event["unit"]):
@@ -165,6 +228,19 @@ class CadRecord:
 
 def _stream(event: Json, message: Message) -> str:
     return "tick" if event["type"] == "tick" else message.where.topic
+
+
+def _content(event: Json) -> bytes:
+    """Equal for an event and its repeats. A retry may be stamped afresh, unless it is a tick."""
+    unstable = {"v"} if event["type"] == "tick" else {"v", "time"}
+    fields = json.dumps({name: event[name] for name in event.keys() - unstable}, sort_keys=True)
+    return hashlib.blake2b(fields.encode(), digest_size=8).digest()
+
+
+def _time(event: Json) -> float:
+    text = event["time"].strip().upper()
+    # Python has no leap seconds.
+    return datetime.fromisoformat(text[:16] + text[16:].replace(":60", ":59", 1)).timestamp()
 
 
 def _point(event: Json) -> dict[str, float]:

@@ -57,7 +57,8 @@ def _check_units(who: str, held: Json, cad: CadRecord, is_due: IsDue, report: Re
         source = f"{reported.last.where}: {name} is {reported.status}"
         report.require(
             Check.STATE,
-            unit["status"] == reported.status,
+            unit["status"] == reported.status
+            or (reported.may_be_assigned and unit["status"] == "assigned"),
             f"{source}, but {unit['status']} to {who}",
         )
         # On a shared ride a unit has two incidents.

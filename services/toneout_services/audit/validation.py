@@ -16,7 +16,7 @@ from toneout.events.schemas import public_schemas
 Json = dict[str, Any]
 
 TYPES = {
-    "cad": ("incident", "unit_status", "hospital_status", "decision", "tick"),
+    "cad": ("incident", "unit_status", "hospital_status", "decision", "snapshot", "tick"),
     "avl": ("position",),
     "traffic": ("traffic",),
 }
@@ -24,7 +24,7 @@ LARGEST_BYTES = 128 * 1024
 
 _DETAILS = {
     "incident": {"call_type", "received_at", "needs", "hospital"},
-    "unit_status": {"incident", "hospital", "post", "unit_type"},
+    "unit_status": {"incident", "hospital", "post", "unit_type", "divertible"},
     "position": {"heading", "speed_kmh"},
 }
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "on"), True)

@@ -1,12 +1,13 @@
 """Advises which units to send, and which hospital to use."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 
 from toneout.dispatch.handler import Dispatcher
 from toneout.events.base import Event
 from toneout.events.internal import Operation, PlacedIncident
-from toneout.events.outputs import Dispatch
+from toneout.events.outputs import Dispatch, WarningCode
 from toneout.events.topics import Output
 from toneout.policies import find_policy
 from toneout.region.model import Region
@@ -23,10 +24,21 @@ class DispatchService(DecidingService[Dispatcher]):
         )
         self._waiting = metrics.gauge("waiting_incidents", "Incidents with an unfilled need.")[()]
         self._gap = metrics.gauge("solve_gap_ratio", "How far from optimal `joint` can be.")
+        self._raised = metrics.counter("warnings", "Warnings raised in the advice.", "code")
+        self._standing = metrics.gauge("standing_warnings", "Warnings in open advice.", "code")
+        for code in WarningCode:
+            # Prometheus sees no increase in a series that is born at 1.
+            self._raised[code.value].inc(0)
 
     def cannot_wait(self, events: Sequence[Event]) -> bool:
         """A call can overtake a fix, and a dispatcher may be about to act on its advice."""
         return bool(events) and self.handler.state.overtaken
+
+    def handled(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
+        super().handled(events, outputs)
+        for code, count in self.handler.warnings.items():
+            self._raised[code].inc(count)
+        self.handler.warnings.clear()
 
     def published(self, events: Sequence[Event], outputs: Sequence[Output]) -> None:
         first = {
@@ -45,8 +57,11 @@ class DispatchService(DecidingService[Dispatcher]):
         super().measure()
         if (gap := self.handler.state.gap) is not None:
             self._gap[()].set(gap)
-        standing = self.handler.state.standing.values()
-        self._waiting.set(sum(bool(each.advice and each.advice.unfilled) for each in standing))
+        advice = [each.advice for each in self.handler.state.standing.values() if each.advice]
+        self._waiting.set(sum(bool(each.unfilled) for each in advice))
+        standing = Counter(warning.code for each in advice for warning in each.warnings)
+        for code in WarningCode:
+            self._standing[code.value].set(standing[code.value])
 
 
 def build(region: Region, settings: Settings, metrics: Metrics) -> DispatchService:

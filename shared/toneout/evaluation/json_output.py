@@ -2,7 +2,7 @@
 
 from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.evaluation.study import StudyResults
-from toneout.simulation.figures import COUNTS, Figures
+from toneout.simulation.figures import NOT_AVERAGED, Figures
 
 
 def study_json(results: StudyResults) -> dict[str, Figures]:
@@ -37,4 +37,4 @@ def _half_widths(summary: PolicySummary) -> Figures:
 
 
 def _averages(summary: PolicySummary) -> list[str]:
-    return [name for name in summary.figures if name not in COUNTS]
+    return [name for name in summary.figures if name not in NOT_AVERAGED]

@@ -7,7 +7,7 @@ from toneout.evaluation.runs.scenario import Scenario
 from toneout.evaluation.statistics.extra_units import ExtraUnits
 from toneout.evaluation.statistics.summary import PolicySummary, samples_needed
 from toneout.evaluation.study import StudyResults
-from toneout.simulation.figures import COUNTS
+from toneout.simulation.figures import COUNTS, NOT_AVERAGED
 
 
 def counted(number: float, noun: str) -> str:
@@ -140,7 +140,7 @@ def number(name: str, value: float | None, sign: str = "") -> str:
 
 
 def change(name: str, summary: PolicySummary, baseline: PolicySummary) -> str:
-    if name in COUNTS:
+    if name in NOT_AVERAGED:
         return ""
     interval = summary.difference(baseline, name)
     margin = f" ± {number(name, interval.half_width)}" if interval else ""

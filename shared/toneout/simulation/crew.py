@@ -28,6 +28,7 @@ class Crew:
     """Its shift is over, though it may have a call to finish."""
     journey: Journey | None = None
     set_out: float = 0.0
+    """When its journey began, or will once it has turned out."""
     delay_factor: float = 1.0
     """The journey takes this many times what the map says."""
     orders: int = 0
@@ -53,5 +54,7 @@ class Scene:
     """Sent, and not yet clear."""
     unfilled: dict[str, int] | None = None
     """The needs that the latest advice leaves waiting, or None before any advice."""
+    roles: dict[str, str | None] = field(default_factory=dict)
+    """By unit, the need that the advice last gave it."""
     reached: bool = False
     transported: bool = False

@@ -48,6 +48,12 @@ class Driving:
         siren = self._region.config.priority(scene.call.priority).siren
         self._drive(crew, scene.place, siren, self._factor("scene", scene.call.id), then)
 
+    def due_at(self, crew: Crew, scene: Scene) -> float:
+        """When a crew that is sent to the scene will arrive, even if it has yet to turn out."""
+        siren = self._region.config.priority(scene.call.priority).siren
+        journey = crew.journey or self._roads.journey(crew.place, scene.place, siren, crew.set_out)
+        return crew.set_out + journey.seconds * self._factor("scene", scene.call.id)
+
     def to_hospital(self, crew: Crew, hospital: str, then: Then) -> None:
         factor = self._factor("hospital", crew.aboard[-1].call.id)
         self._drive(crew, self._region.hospitals[hospital].place, False, factor, then)

@@ -8,6 +8,7 @@ from toneout.region.model import AMBULANCE, Region
 from toneout.simulation.agenda import Agenda
 from toneout.simulation.cad import Cad
 from toneout.simulation.crew import Crew, Scene
+from toneout.simulation.diversions import DiversionDelays
 from toneout.simulation.driving import Driving
 from toneout.simulation.recorder import Recorder
 from toneout.simulation.records import Activity, Order
@@ -38,6 +39,7 @@ class Field:
         self.scenes: dict[str, Scene] = {}
         self._region, self._agenda, self._cad = region, agenda, cad
         self._driving, self._recorder, self._standby = driving, recorder, standby
+        self.diversions = DiversionDelays(region, driving.due_at, recorder.delayed)
         self._stations = {post.place for post in region.posts.values() if post.is_station}
 
     def open(self, call: Call, place: Place) -> None:
@@ -56,6 +58,7 @@ class Field:
         turnout_s = self._region.config.turnout_s
         waits = turnout_s and not crew.journey and crew.place in self._stations
         if crew.status in ROLLING:
+            self.diversions.note_diverted(crew, self.scenes[crew.incident or ""], scene)
             self._turn_away(crew)
         else:
             crew.stop(self._agenda.now)
@@ -64,7 +67,9 @@ class Field:
         self._recorder.is_told(crew, Order.DISPATCH)
         if not crew.aboard:
             self._report(crew, "assigned")
+        self.diversions.note_sent(crew, scene)
         if waits:
+            crew.set_out = self._agenda.now + turnout_s
             self._agenda.add(turnout_s, lambda: self._roll(crew, scene), crew)
         else:
             self._roll(crew, scene)

@@ -11,7 +11,13 @@ from toneout.simulation.records import Activity, Order, Records
 Figures = dict[str, float | None]
 
 COUNTS = ("calls", "unserved", "shared_rides")
-"""The figures that add up over runs. The others are averaged."""
+"""The figures that add up over runs."""
+
+WORST_CASES = ("worst_divert_delay_s",)
+"""Those that are the largest of all runs."""
+
+NOT_AVERAGED = (*COUNTS, *WORST_CASES)
+"""These have no confidence interval."""
 
 
 def figures(records: Records, start: float = -math.inf, end: float = math.inf) -> Figures:
@@ -41,6 +47,7 @@ def figures(records: Records, start: float = -math.inf, end: float = math.inf) -
         "diversions_per_shift": round(orders[Order.DIVERSION] / shifts, 2),
         "empty_min_per_shift": round(float(spent_s[Activity.DRIVING_EMPTY]) / 60 / shifts, 2),
         "diversions_per_call": round(orders[Order.DIVERSION] / count, 4) if count else None,
+        "worst_divert_delay_s": round(float(records.divert_delay_s[calls].max(initial=0.0)), 1),
         "need_late_pct": round(100 - 100 * in_time / needs, 2) if needs else None,
         "busy_pct": round(100 * float(spent_s[: Activity.DRIVING_EMPTY].sum()) / on_duty_s, 2),
         "shared_rides": orders[Order.SHARED_RIDE],

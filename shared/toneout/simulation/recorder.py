@@ -35,6 +35,7 @@ class Recorder:
         self._region, self._calls, self._agenda, self._start = region, calls, agenda, agenda.now
         self._activities, self._orders = _GrowingLog(), _GrowingLog()
         self._response_s, self._needs, self._in_time = array("d"), array("h"), array("h")
+        self._divert_delay_s = array("d")
         self._arrivals: dict[int, tuple[list[str], list[tuple[str, float]]]] = {}
         """For each open call, its needs, and the type and response of each unit that came."""
         for number in range(len(region.units)):
@@ -60,6 +61,7 @@ class Recorder:
         self._response_s.append(np.inf)
         self._needs.append(len(needs))
         self._in_time.append(0)
+        self._divert_delay_s.append(0.0)
         return number
 
     def reached(self, number: int, crew: Crew) -> None:
@@ -68,6 +70,9 @@ class Recorder:
         self._response_s[number] = min(self._response_s[number], response_s)
         arrivals.append((crew.type, response_s))
         self._in_time[number] = _met_in_time(self._region, call.priority, needs, arrivals)
+
+    def delayed(self, number: int, delay_s: float) -> None:
+        self._divert_delay_s[number] += delay_s
 
     def closed(self, number: int) -> None:
         del self._arrivals[number]
@@ -91,6 +96,7 @@ class Recorder:
             response_s=np.array(self._response_s),
             needs=np.array(self._needs),
             needs_in_time=np.array(self._in_time),
+            divert_delay_s=np.array(self._divert_delay_s),
         )
 
 

@@ -54,6 +54,8 @@ class Records:
     needs: Ints
     needs_in_time: Ints
     """Those that were met within the target for their type."""
+    divert_delay_s: Floats
+    """What a siren call lost when its units went to calls that were not more urgent."""
 
     @property
     def late(self) -> Flags:

@@ -137,8 +137,10 @@ class World:
             scene = self.scenes[dispatch.incident]
             scene.unfilled = dispatch.unfilled
             for advised in dispatch.units:
+                scene.roles[advised.unit] = advised.fills
                 if crew := self.crews.get(advised.unit):
                     self._field.send(crew, scene, shared=advised.shared_with is not None)
+        self._field.diversions.settle()
         for dispatch in dispatches:
             scene, wanted = self.scenes[dispatch.incident], {each.unit for each in dispatch.units}
             for crew in list(scene.crews.values()):

@@ -1,6 +1,6 @@
 """Keeps a router on the latest forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -22,6 +22,12 @@ def roads_of(network: Network, report: TrafficReport) -> Ints:
     return roads
 
 
+def roads_key(report: TrafficReport) -> Hashable:
+    """The same for reports on the same roads. An `id` will not do, as a feed may use one again."""
+    area = report.area
+    return tuple(report.roads or ()), area and (area.lat, area.lon, area.radius_m)
+
+
 class Effects:
     """Sets a router's travel times from the last forecast and the time of day.
 
@@ -32,7 +38,7 @@ class Effects:
     def __init__(self, router: Router, region: Region | None = None) -> None:
         """With no region, there are only reports, and they stay as they are."""
         self._router, self._region = router, region
-        self._roads: dict[tuple[str, float], Ints] = {}
+        self._roads: dict[Hashable, Ints] = {}
         self._reports: list[tuple[TrafficReport, Ints]] = []
         self._speeds: FleetSpeeds | None = None
         self._period: float | None = None
@@ -45,7 +51,7 @@ class Effects:
     def apply(self, reports: Sequence[TrafficReport], speeds: FleetSpeeds | None = None) -> bool:
         """Put these reports, oldest first, in force. True if any travel time changed."""
         network, known = self._router.network, self._roads
-        keys = [(report.id, report.time) for report in reports]
+        keys = [roads_key(report) for report in reports]
         self._roads = {
             key: known[key] if key in known else roads_of(network, report)
             for key, report in zip(keys, reports, strict=True)

@@ -9,7 +9,7 @@ from toneout.errors import UnusableEventError
 from toneout.events.base import Event, Source
 from toneout.events.inputs import TrafficReport
 from toneout.events.internal import Fix, FleetSpeeds, Forecast, Operation, Timer
-from toneout.events.recent import RecentIds, Watermarks
+from toneout.events.recent import RecentIds, Watermarks, repeat_key
 from toneout.events.topics import Output, Topic
 from toneout.geo import Flags
 from toneout.handler import Handler
@@ -91,7 +91,8 @@ class Forecaster(Handler[ForecasterState]):
 
     def _report(self, report: TrafficReport, source: Source | None) -> list[Output]:
         state, network = self.state, self.region.network
-        if report.id in state.seen:
+        # Checkpoints of the first release hold bare ids.
+        if (key := repeat_key(report)) in state.seen or report.id in state.seen:
             self.anomalies["repeat"] += 1
             return []
         if report.area:
@@ -108,7 +109,7 @@ class Forecaster(Handler[ForecasterState]):
                 f"roads: the reports in force would pass the limit of {MAX_FORECAST_BYTES} bytes"
             )
         state.reports = kept
-        state.seen.add(report.id)
+        state.seen.add(key)
         self._follow_feed(report.time)
         outputs = [self._publish()]
         if unknown:

@@ -7,6 +7,7 @@ import numpy as np
 from toneout.events.base import Status
 from toneout.events.inputs import UnitStatus
 from toneout.events.internal import Deviations, Fix, FleetSpeeds, OperationBody, PlacedIncident
+from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.geo import Flags
 from toneout.region.model import Region
 from toneout.routing.links import links_of
@@ -14,7 +15,6 @@ from toneout.traffic.evidence import Evidence, Tally
 from toneout.traffic.passages import Passage, PassageFinder
 
 DRIVING: frozenset[Status] = frozenset(("available", "assigned", "en_route", "transporting"))
-RESPONDING: frozenset[Status] = frozenset(("assigned", "en_route"))
 
 
 @dataclass
@@ -46,7 +46,11 @@ class Probes:
         state = self._state
         # Not `isinstance`, which is slow on pydantic's models.
         if type(body) is UnitStatus:
-            _, incident = state.duties.pop(body.unit, (None, None))
+            before, incident = state.duties.get(body.unit, (None, None))
+            if body.status == "assigned" and before in ATTENDING:
+                # The call is queued, and the unit carries on with its present job.
+                return
+            state.duties.pop(body.unit, None)
             if body.status != "available":
                 state.duties[body.unit] = (body.status, body.incident or incident)
             if body.status not in DRIVING:
@@ -87,7 +91,7 @@ class Probes:
     def _siren(self, unit: str) -> bool | None:
         """None if it is not known to be simply driving."""
         status, incident = self._state.duties.get(unit, ("available", None))
-        if status in RESPONDING:
+        if status in ROLLING:
             return self._state.sirens.get(incident or "")
         return False if status in DRIVING else None
 

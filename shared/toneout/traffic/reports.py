@@ -1,13 +1,13 @@
 """Which earlier traffic reports a new one ends."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from toneout.events.inputs import TrafficReport
 from toneout.geo import Ints
 from toneout.routing.network import Network
-from toneout.traffic.effects import roads_of
+from toneout.traffic.effects import roads_key, roads_of
 
 
 class Reports:
@@ -15,7 +15,7 @@ class Reports:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._roads: dict[tuple[str, float], Ints] = {}
+        self._roads: dict[Hashable, Ints] = {}
 
     def with_report(
         self, earlier: Sequence[TrafficReport], report: TrafficReport
@@ -50,11 +50,11 @@ class Reports:
                 report.closed is not None and closed[roads].any()
             ):
                 kept.append(report)
-        self._roads = {(each.id, each.time): self.roads_of(each) for each in kept}
+        self._roads = {roads_key(each): self.roads_of(each) for each in kept}
         return kept
 
     def roads_of(self, report: TrafficReport) -> Ints:
-        key = (report.id, report.time)
+        key = roads_key(report)
         if key not in self._roads:
             self._roads[key] = roads_of(self._network, report)
         return self._roads[key]

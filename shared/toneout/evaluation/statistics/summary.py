@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 from scipy import stats
 
-from toneout.simulation.figures import COUNTS, Figures, figures
+from toneout.simulation.figures import COUNTS, WORST_CASES, Figures, figures
 from toneout.simulation.records import Records
 
 CONFIDENCE = 0.95
@@ -110,6 +110,8 @@ def _combined(several: list[Figures]) -> Figures:
         values = [value for each in several if (value := each[name]) is not None]
         if name in COUNTS:
             combined[name] = sum(values)
+        elif name in WORST_CASES:
+            combined[name] = max(values)
         else:
             digits = 4 if name.endswith("_per_call") else 2
             combined[name] = round(fmean(values), digits) if values else None

@@ -10,7 +10,7 @@ from toneout.evaluation.study import StudyResults
 from toneout.evaluation.wording import fit_rows
 from toneout.reporting.pages.simulation_charts import SimulationCharts
 from toneout.reporting.render import render
-from toneout.simulation.figures import COUNTS
+from toneout.simulation.figures import COUNTS, NOT_AVERAGED
 
 _POLICIES = {
     "nearest": "sends the free unit with the shortest drive, and each returns to its own station",
@@ -35,6 +35,7 @@ _LABELS = {
     "moves_per_shift": "Moves between posts, per 12-hour shift",
     "empty_min_per_shift": "Minutes driving to a post, per shift",
     "diversions_per_shift": "Diversions on the way to a call, per shift",
+    "worst_divert_delay_s": "Most that an urgent call lost to one no more urgent",
     "shared_rides": "Shared rides",
 }
 
@@ -149,7 +150,7 @@ def _digits(name: str) -> int:
 def _change(name: str, summary: PolicySummary, baseline: PolicySummary) -> tuple[str, str]:
     """The `change` and the `verdict` of a cell."""
     change, difference = summary.change(baseline, name), summary.difference(baseline, name)
-    if not change or name in COUNTS:
+    if not change or name in NOT_AVERAGED:
         return "", ""
     digits = _digits(name)
     unit = " s" if name.endswith("_s") else " points" if name.endswith("_pct") else ""
