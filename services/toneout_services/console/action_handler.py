@@ -3,12 +3,15 @@
 import asyncio
 import logging
 import secrets
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from toneout.errors import UnusableEventError
+from toneout.events.base import CONSOLE_ID_PREFIX
 from toneout.events.inputs import Decision, IncidentReport, Tick, UnitStatus
+from toneout.events.outputs import Dispatch
 from toneout.events.topics import Topic
 from toneout.fleet.decider import MOVE_ID_PREFIX
 from toneout.fleet.status import ATTENDING, ROLLING
@@ -16,7 +19,6 @@ from toneout.region.settings.config import tidy_needs
 from toneout_services.console import actions
 from toneout_services.console.events import (
     CONSOLE_TOPIC,
-    OWN_PREFIX,
     Acknowledgement,
     DemoSwitch,
     echo_id,
@@ -154,19 +156,31 @@ class ActionHandler:
         if kind == "dispatch" and (decision.accepted or decision.unit):
             # Advice that the decision changed is published before the echo, with the holds in it.
             advice = state.dispatches.get(name)
-            return [
-                self._status(each.unit, "assigned", incident=name)
-                for each in (advice.units if advice else ())
-                if (each.committed or (advice and advice.id == decision.advice))
-                and units[each.unit].incident != name
-                and (units[each.unit].status not in ATTENDING or each.shared_with)
-            ]
+            return list(self._send_units(picture, advice, decision)) if advice else []
         target = decision.post or decision.hospital or (decision.accepted and offer.site)
         if target and kind == "move" and units[name].status == "available":
             return [self._status(name, "available", post=target)]
         if target and kind == "destination" and units[name].status in ("on_scene", "transporting"):
             return [self._status(name, units[name].status, hospital=target)]
         return []
+
+    def _send_units(
+        self, picture: Picture, advice: Dispatch, decision: Decision
+    ) -> Iterator[UnitStatus]:
+        units, name = picture.board.units, advice.incident
+        for each in advice.units:
+            unit = units[each.unit]
+            if each.queued_behind is not None or not (
+                each.committed or advice.id == decision.advice
+            ):
+                continue
+            if picture.is_at_earlier_place(unit, name):
+                yield self._status(unit.id, "en_route", incident=name)
+            elif unit.incident != name and (unit.status not in ATTENDING or each.shared_with):
+                yield self._status(unit.id, "assigned", incident=name)
+        for unit in map(units.__getitem__, advice.stand_down):
+            if unit.incident == name and unit.status in ROLLING and not unit.aboard:
+                yield self._status(unit.id, "available")
 
     async def _enter(self, by: str, *events: IncidentReport | UnitStatus) -> None:
         await self._sender.send(Topic.CAD, *events)
@@ -184,7 +198,7 @@ class ActionHandler:
             raise UnusableEventError(f"post: {post!r} is not a known post")
 
     def _envelope(self, kind: str = "") -> dict[str, Any]:
-        name = f"{OWN_PREFIX}{kind}{secrets.token_hex(10)}"
+        name = f"{CONSOLE_ID_PREFIX}{kind}{secrets.token_hex(10)}"
         return {"id": name, "time": round(self._live.now(), 3), "region": self._region.name}
 
 

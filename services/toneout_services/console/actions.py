@@ -19,6 +19,10 @@ class Decide(Action):
     accepted: bool
     unit: Name | None = None
     """Sent in place of the advised unit."""
+    replaces: Name | None = None
+    """The advised unit whose place it takes. With no `unit`, the one that is declined."""
+    diverted_from: Name | None = None
+    """The incident that the dispatcher knows `unit` to be on, and means to take it from."""
     hospital: Name | None = None
     """Chosen in place of declined hospital advice."""
     post: Name | None = None

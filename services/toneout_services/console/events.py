@@ -4,13 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter
 
-from toneout.events.base import Event
+from toneout.events.base import CONSOLE_ID_PREFIX, Event
 
 CONSOLE_TOPIC = "console"
 """The topic, without its prefix."""
-
-OWN_PREFIX = "console:"
-"""Starts the id of every event that a console publishes."""
 
 Crews = Literal["follow", "wait"]
 
@@ -41,5 +38,5 @@ def echo_id(decision: str) -> str:
 
 
 def decision_of(echo: str) -> str | None:
-    is_ours = echo.startswith(OWN_PREFIX) and echo.endswith(echo_id(""))
+    is_ours = echo.startswith(CONSOLE_ID_PREFIX) and echo.endswith(echo_id(""))
     return echo.removesuffix(echo_id("")) if is_ours else None

@@ -14,7 +14,7 @@ from toneout.events.topics import INPUT_TOPIC_OF, INPUT_TOPICS, OUTPUT_TOPICS, T
 from toneout_services.console.events import (
     CONSOLE_EVENT,
     CONSOLE_TOPIC,
-    OWN_PREFIX,
+    CONSOLE_ID_PREFIX,
     Acknowledgement,
     DemoSwitch,
 )
@@ -52,7 +52,7 @@ class CadClient:
                     if is_note
                     else parse(Topic.CAD, message)[0]
                 )
-                by_hand = event.id.startswith(OWN_PREFIX) or isinstance(event, Decision)
+                by_hand = event.id.startswith(CONSOLE_ID_PREFIX) or isinstance(event, Decision)
                 if by_hand and not isinstance(event, Tick | Acknowledgement):
                     self._actions.put_nowait(event)
 

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from toneout.events.outputs import AdvisedUnit, Destination, Dispatch, Move
+from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
-from toneout_services.console.picture.picture import Picture
-from toneout_services.console.picture.views import AdviceView, ChoiceView
+from toneout_services.console.picture.picture import Picture, reason_alone
+from toneout_services.console.picture.views import AdviceView, ChoiceView, WarningView
 
 
 def standing_advice(picture: Picture) -> dict[str, AdviceView]:
@@ -45,9 +46,15 @@ def _dispatch(picture: Picture, advice: Dispatch) -> AdviceView:
     units = picture.board.units
 
     def is_committed(each: AdvisedUnit) -> bool:
-        return each.committed or (each.unit in units and units[each.unit].incident == incident)
+        if each.committed or (unit := units.get(each.unit)) is None:
+            return each.committed
+        is_on_it = unit.incident == incident or incident in unit.queued
+        return is_on_it and not picture.is_at_earlier_place(unit, incident)
 
-    incident, reason = advice.incident, advice.reason
+    def is_still_coming(unit: Unit) -> bool:
+        return incident in unit.queued or (unit.incident == incident and unit.status in ROLLING)
+
+    incident, reason = advice.incident, reason_alone(advice)
     advised = [_unit(picture, each, incident) for each in advice.units if not is_committed(each)]
     if any(each.late for each in advised):
         # The wait for a decision has used up the time that the advice counted on.
@@ -63,7 +70,13 @@ def _dispatch(picture: Picture, advice: Dispatch) -> AdviceView:
         committed=[_unit(picture, each) for each in advice.units if is_committed(each)],
         alternates=[_unit(picture, each, incident) for each in advice.alternates],
         unfilled=advice.unfilled,
+        stand_down=[e for e in advice.stand_down if e in units and is_still_coming(units[e])],
+        warnings=_warnings(advice),
     )
+
+
+def _warnings(advice: Dispatch | Destination) -> list[WarningView]:
+    return [WarningView(each.code, each.text, each.unit) for each in advice.warnings]
 
 
 def _unit(picture: Picture, advised: AdvisedUnit, waiting: str | None = None) -> ChoiceView:
@@ -88,6 +101,8 @@ def _unit(picture: Picture, advised: AdvisedUnit, waiting: str | None = None) ->
         chance,
         advised.coverage_loss,
         tuple(words for words, applies in warnings.items() if applies),
+        advised.fills,
+        advised.queued_behind,
     )
 
 
@@ -112,7 +127,8 @@ def _move(picture: Picture, move: Move) -> AdviceView:
 def _destination(picture: Picture, advice: Destination, unit: Unit) -> AdviceView:
     hospital = advice.hospital
     choice = [hospital_choice(picture, hospital, advice.eta_s)]
-    advised, committed = ([], choice) if unit.hospital == hospital else (choice, [])
+    is_settled = unit.hospital == hospital or unit.stranded
+    advised, committed = ([], choice) if is_settled else (choice, [])
     return AdviceView(
         advice.id,
         "destination",
@@ -122,6 +138,7 @@ def _destination(picture: Picture, advice: Destination, unit: Unit) -> AdviceVie
         unit.id,
         advised,
         committed,
+        warnings=_warnings(advice),
     )
 
 

@@ -5,20 +5,19 @@ from datetime import datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from toneout.events.base import IncidentState
+from toneout.events.base import CONSOLE_ID_PREFIX, IncidentState
 from toneout.events.internal import PlacedIncident
 from toneout.events.wording import minutes
 from toneout.fleet.incident import Incident
 from toneout.geo import bearing_deg, distance_m
 from toneout.region.model import Region
-from toneout_services.console.events import OWN_PREFIX
 from toneout_services.console.picture.bounded import keep_last
 
 ENDED_KEPT = 100
 ENTRIES_KEPT = 60
 _DAYS_KEPT = 3
 
-EntryKind = Literal["call", "advice", "decision", "refusal", "status", "end"]
+EntryKind = Literal["call", "advice", "warning", "decision", "refusal", "status", "end"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +38,8 @@ class IncidentCase:
     due_at: float = 0.0
     reached_at: float | None = None
     ended_at: float | None = None
+    counted_in_time: bool | None = None
+    """How its arrival stands in the day's count, so that it can be taken out again."""
 
     @property
     def state(self) -> IncidentState:
@@ -81,7 +82,7 @@ class CaseLog:
         known, near = self.open.get(incident.id), _landmark(report, region)
         case = known or self.ended.pop(incident.id, None)
         if case is None or (not known and case.received_at != incident.received_at):
-            case = IncidentCase(report, near, report.id.startswith(OWN_PREFIX))
+            case = IncidentCase(report, near, report.id.startswith(CONSOLE_ID_PREFIX))
         what = _described(report)
         if not known:
             self.note(
@@ -99,13 +100,22 @@ class CaseLog:
         self.check_arrival(incident, region)
 
     def check_arrival(self, incident: Incident, region: Region) -> None:
+        """Count the first arrival. If all arrivals have been taken back, the call waits again."""
         case = self.open.get(incident.id)
-        if case is None or case.reached_at is not None or not incident.reached:
+        if case is None or (case.reached_at is not None) == bool(incident.reached):
             return
-        case.reached_at = min(arrival.time for arrival in incident.reached.values())
         count = self.days.setdefault(_day(case.received_at, region), OnTimeCount())
-        count.counted += 1
-        count.on_time += case.reached_at <= case.due_at
+        if case.reached_at is None:
+            case.reached_at = min(arrival.time for arrival in incident.reached.values())
+            case.counted_in_time = case.reached_at <= case.due_at
+            count.counted += 1
+            count.on_time += case.counted_in_time
+        else:
+            if case.counted_in_time is None:
+                case.counted_in_time = case.reached_at <= case.due_at
+            count.counted = max(0, count.counted - 1)
+            count.on_time = max(0, count.on_time - case.counted_in_time)
+            case.reached_at = case.counted_in_time = None
         keep_last(self.days, _DAYS_KEPT)
 
     def end(self, report: PlacedIncident, now: float) -> None:
@@ -113,7 +123,12 @@ class CaseLog:
             return
         case.report, case.ended_at = report, now
         self.ended[report.incident] = case
-        words = f"{report.state.title()} after {minutes(max(0, now - case.received_at))}."
+        after = minutes(max(0, now - case.received_at))
+        words = {
+            None: f"{report.state.title()} after {after}.",
+            "snapshot": f"Closed after {after}: the CAD's snapshot no longer lists it.",
+            "limit": f"Dropped after {after}: too many calls are open. It may still need a unit.",
+        }[report.ended_by]
         self.note(report.incident, f"end:{report.id}", TimelineEntry(now, "end", words))
         if len(self.ended) > ENDED_KEPT:
             self.timelines.pop(next(iter(self.ended)), None)

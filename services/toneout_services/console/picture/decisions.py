@@ -7,8 +7,8 @@ order. So each is only noted, and the outcome is worked out from whatever is kno
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from toneout.events.base import CONSOLE_ID_PREFIX
 from toneout.events.inputs import Decision
-from toneout_services.console.events import OWN_PREFIX
 from toneout_services.console.picture.bounded import keep_last
 
 _ADVICE_KEPT = 1000
@@ -39,7 +39,8 @@ class DecisionRecord:
         """No echo follows a CAD's own decision, which stands unless it is refused."""
         if self.decision is None:
             return False
-        return self.echoed or bool(self.refusal) or not self.decision.id.startswith(OWN_PREFIX)
+        is_ours = self.decision.id.startswith(CONSOLE_ID_PREFIX)
+        return self.echoed or bool(self.refusal) or not is_ours
 
 
 @dataclass

@@ -65,9 +65,11 @@ class DetailsBuilder:
             details.others = self._nearest(incident, unit_type, listed)
         for choice in [*listed[:_MOST_ROUTES], *(each.id for each in details.others)]:
             free = board.units.get(choice)
-            if free and free.incident != name and choice not in incident.reached:
-                siren = self._siren(incident)
-                details.routes.append(self._route(choice, "scene", free, incident.place, siren))
+            if free is None or choice in incident.reached or name in free.queued:
+                continue
+            if free.incident != name or picture.is_at_earlier_place(free, name):
+                goal, siren = incident.place_for(choice), self._siren(incident)
+                details.routes.append(self._route(choice, "scene", free, goal, siren))
         roles = {self._region.role(need) for need in incident.unmet}
         if AMBULANCE in roles and (hospitals := self._hospitals(incident.place)):
             chosen = [each for each in hospitals if each.id == incident.hospital]
@@ -99,7 +101,8 @@ class DetailsBuilder:
     def _under_way(self, unit: Unit) -> list[Route]:
         region, incident = self._region, self._board.incidents.get(unit.incident or "")
         if incident and unit.status in ROLLING:
-            return [self._route(None, "scene", unit, incident.place, self._siren(incident))]
+            goal = incident.place_for(unit.id)
+            return [self._route(None, "scene", unit, goal, self._siren(incident))]
         hospital = region.hospitals.get(unit.hospital or unit.advised_hospital or "")
         if hospital and unit.status in ("on_scene", "transporting"):
             return [self._route(None, "hospital", unit, hospital.place)]

@@ -1,6 +1,6 @@
 """Applies each event of a region's topics to what the console knows of that region."""
 
-from toneout.events.base import Event
+from toneout.events.base import CONSOLE_ID_PREFIX, Event
 from toneout.events.inputs import Decision, Tick, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
 from toneout.events.outputs import DeadLetter, DecisionRefused, Destination, Dispatch, Move
@@ -11,7 +11,7 @@ from toneout.fleet.decider import MOVE_ID_PREFIX
 from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.region.model import Region
-from toneout_services.console.events import OWN_PREFIX, Acknowledgement, DemoSwitch, decision_of
+from toneout_services.console.events import Acknowledgement, DemoSwitch, decision_of
 from toneout_services.console.picture.alarms import ALARMS_KEPT, alarm_for
 from toneout_services.console.picture.bounded import keep_last
 from toneout_services.console.picture.cases import TimelineEntry
@@ -60,7 +60,7 @@ class Picture:
             self._log_decision(record)
         elif isinstance(event, Tick) and (decision := decision_of(event.id)):
             # Each decider echoes it, and only the one that rules counts.
-            if decision.startswith(OWN_PREFIX + MOVE_ID_PREFIX) == (topic == Topic.MOVES):
+            if decision.startswith(CONSOLE_ID_PREFIX + MOVE_ID_PREFIX) == (topic == Topic.MOVES):
                 record = state.rulings.record_of(decision)
                 record.echoed = True
                 self._log_decision(record)
@@ -90,11 +90,19 @@ class Picture:
         advice = self.state.destinations.get(unit.id)
         if advice is None or advice.hospital not in self.region.hospitals:
             return None
+        if unit.stranded and advice.warnings:
+            return advice
         is_bound = unit.status in ("on_scene", "transporting") or (
             unit.status in ROLLING and unit.aboard and not unit.fetches_second
         )
         is_its_own = advice.incident == unit.incident or unit.has(advice.incident)
         return advice if is_bound and is_its_own else None
+
+    def is_at_earlier_place(self, unit: Unit, name: str) -> bool:
+        """The unit is on scene where this incident was before it moved."""
+        if (unit.status, unit.incident) != ("on_scene", name) or name not in self.board.incidents:
+            return False
+        return self.board.incidents[name].arrival_of(unit.id) is None
 
     def _operation(self, operation: Operation, wall: float) -> None:
         state, board, body = self.state, self.board, operation.body
@@ -103,7 +111,7 @@ class Picture:
         else:
             board.apply(operation)
         state.began_at = min(state.began_at or board.now, board.now)
-        if not operation.id.startswith(OWN_PREFIX):
+        if not operation.id.startswith(CONSOLE_ID_PREFIX):
             state.heartbeat.observe(wall, is_tick=isinstance(body, Tick))
             if state.board.clock.latest == operation.time:
                 state.clock.observe(operation.time, wall)
@@ -120,8 +128,16 @@ class Picture:
         board, cases = self.board, self.state.cases
         known = board.units.get(status.unit)
         before = (known.status, known.incident, known.hospital) if known else (None, None, None)
+        queued = list(known.queued) if known else []
         board.apply(operation)
         unit = board.units[status.unit]
+        for name in (before[1], unit.incident):
+            if incident := board.incidents.get(name or ""):
+                cases.check_arrival(incident, self.region)
+        for name in unit.queued:
+            if name not in queued and cases.find(name):
+                words = f"{unit.id} assigned, behind {unit.incident or 'its present job'}."
+                cases.note(name, status.id, TimelineEntry(board.now, "status", words))
         if before == (unit.status, unit.incident, unit.hospital):
             return
         if advice := self.destination_for(unit):
@@ -138,8 +154,6 @@ class Picture:
             cases.note(
                 case.report.incident, status.id, TimelineEntry(unit.since, "status", f"{words}.")
             )
-        if incident := board.incidents.get(unit.incident or ""):
-            cases.check_arrival(incident, self.region)
 
     def _dispatch(self, advice: Dispatch) -> None:
         state, incident = self.state, advice.incident
@@ -148,14 +162,13 @@ class Picture:
             return
         before, state.dispatches[incident] = state.dispatches.get(incident), advice
         offered = _uncommitted_units(advice)
-        is_news = before is None or (_uncommitted_units(before), before.unfilled) != (
-            offered,
-            advice.unfilled,
-        )
-        if is_news and (offered or advice.unfilled):
-            state.cases.note(
-                incident, advice.id, TimelineEntry(advice.time, "advice", advice.reason)
-            )
+        if any(_to_do(advice)) and (before is None or _to_do(before) != _to_do(advice)):
+            entry = TimelineEntry(advice.time, "advice", reason_alone(advice))
+            state.cases.note(incident, advice.id, entry)
+        for at, warning in enumerate(advice.warnings):
+            if before is None or warning not in before.warnings:
+                entry = TimelineEntry(advice.time, "warning", warning.text)
+                state.cases.note(incident, f"{advice.id}:{at}", entry)
         self._remember_advice(advice, incident, listed(offered))
 
     def _destination(self, advice: Destination) -> None:
@@ -167,7 +180,7 @@ class Picture:
             advice.incident,
             advice.hospital,
         )
-        if advice.incident and is_news:
+        if advice.incident and is_news and not advice.warnings:
             entry = TimelineEntry(advice.time, "advice", f"{advice.unit} to {advice.reason}")
             state.cases.note(advice.incident, advice.id, entry)
         name = self.name_of(advice.hospital, hospital=True)
@@ -204,6 +217,15 @@ class Picture:
             return f"{decision.by} chose {instead}."
         verb = "accepted" if decision.accepted else "declined"
         return f"{decision.by} {verb} {advised or 'the advice'}."
+
+
+def reason_alone(advice: Dispatch) -> str:
+    """Without the warnings that end it, which the page shows apart."""
+    return advice.reason.removesuffix("".join(f" {each.text}" for each in advice.warnings))
+
+
+def _to_do(advice: Dispatch) -> tuple[object, ...]:
+    return _uncommitted_units(advice), advice.unfilled, advice.stand_down
 
 
 def _uncommitted_units(advice: Dispatch) -> list[str]:

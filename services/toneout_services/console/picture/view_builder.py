@@ -79,4 +79,5 @@ def _case(picture: Picture, case: IncidentCase) -> CaseView:
         reached_at=case.reached_at,
         ended_at=case.ended_at,
         entries=len(picture.state.cases.timelines.get(report.incident, ())),
+        dropped=report.ended_by == "limit",
     )

@@ -41,6 +41,8 @@ class CaseView:
     reached_at: float | None
     ended_at: float | None
     entries: int
+    dropped: bool = False
+    """Advice for it ended because too many were open, and the CAD has not ended it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +58,15 @@ class ChoiceView:
     chance: float | None = None
     coverage: float | None = None
     warnings: tuple[str, ...] = ()
+    fills: str | None = None
+    queued_behind: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class WarningView:
+    code: str
+    text: str
+    unit: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +84,8 @@ class AdviceView:
     alternates: list[ChoiceView] = field(default_factory=list)
     unfilled: dict[str, int] = field(default_factory=dict)
     answer: str | None = None
+    stand_down: list[str] = field(default_factory=list)
+    warnings: list[WarningView] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)

@@ -27,7 +27,7 @@ export function accept() {
   // Another unit takes one place in the advice. Another hospital or post replaces all of it.
   const accepted = !choice.instead || advice.kind === "dispatch";
   const what = advice.unit ? `${advice.unit} to ${namesOf(choice)}` : `${namesOf(choice)} to ${advice.incident}`;
-  decide(advice, { accepted, [INSTEAD[advice.kind]]: choice.instead }, `Accepted: ${what}.`);
+  decide(advice, { accepted, [INSTEAD[advice.kind]]: choice.instead, replaces: choice.replaces }, `Accepted: ${what}.`);
 }
 
 export function decline() {

@@ -2,8 +2,27 @@
 
 import { adviceFor, awaitsDecision, state } from "./store.js";
 
+const TO_DISPATCH = "To dispatch";
+const TO_CHECK = "To check";
 export const RESPONDING = "Responding";
-const GROUPS = ["To dispatch", RESPONDING, "Hospital advice", "Move-up advice"];
+const HOSPITALS = "Hospital advice";
+const MOVES = "Move-up advice";
+const GROUPS = [TO_DISPATCH, TO_CHECK, RESPONDING, HOSPITALS, MOVES];
+
+/** These are about how the call was entered, and no longer matter once a crew has seen it. */
+const ABOUT_ENTRY = ["no_run_card", "priority_assumed"];
+
+/** The warnings that still call for the dispatcher's attention. */
+export function openWarnings(call) {
+  const warnings = (call.state === "open" && adviceFor({ kind: "incident", id: call.id })?.warnings) || [];
+  return warnings.filter(({ code }) => !(call.reached_at && ABOUT_ENTRY.includes(code)));
+}
+
+function groupOf(call) {
+  if (isWaiting(call)) return TO_DISPATCH;
+  if (openWarnings(call).length || adviceFor({ kind: "incident", id: call.id })?.stand_down.length) return TO_CHECK;
+  return call.reached_at ? null : RESPONDING;
+}
 
 /** It has no advice yet, or its advice awaits a decision or a free unit. */
 export function isWaiting(call) {
@@ -12,16 +31,16 @@ export function isWaiting(call) {
   return advice ? awaitsDecision(advice) || Object.keys(advice.unfilled).length > 0 : !call.reached_at;
 }
 
-/** Each is `{group, kind, id, advice}`. An incident that has been reached is in the case log. */
+/** Each is `{group, kind, id, advice}`. An incident that has been reached, and needs nothing, is only in the case log. */
 export function queueItems() {
   const calls = [...state.cases.values()]
-    .filter((call) => call.state === "open" && (!call.reached_at || isWaiting(call)))
+    .filter((call) => call.state === "open" && groupOf(call))
     .sort((a, b) => a.priority - b.priority || a.due_at - b.due_at)
-    .map((call) => ({ group: GROUPS[isWaiting(call) ? 0 : 1], kind: "incident", id: call.id }));
+    .map((call) => ({ group: groupOf(call), kind: "incident", id: call.id }));
   const units = [...state.advice.values()]
     .filter((advice) => advice.unit && awaitsDecision(advice))
     .sort((a, b) => a.time - b.time)
-    .map((advice) => ({ group: GROUPS[advice.kind === "move" ? 3 : 2], kind: "unit", id: advice.unit }));
+    .map((advice) => ({ group: advice.kind === "move" ? MOVES : HOSPITALS, kind: "unit", id: advice.unit }));
   return [...calls, ...units]
     .sort((a, b) => GROUPS.indexOf(a.group) - GROUPS.indexOf(b.group))
     .map((item) => ({ ...item, advice: adviceFor(item) }));

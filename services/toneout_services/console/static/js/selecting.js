@@ -38,7 +38,10 @@ export function setType(type) {
   changed();
 }
 
-/** The best first. Each is `{instead, parts}`: the advice may name several units at once. */
+/** The advised unit that an alternate would replace: the last to come in its role. */
+const replacedBy = (part, advice) => (part.fills && advice.advised.findLast(({ fills }) => fills === part.fills)?.id) || null;
+
+/** The best first. Each is `{instead, replaces, parts}`: the advice may name several units at once. */
 export function choices() {
   const advice = adviceFor(state.selected);
   if (!awaitsDecision(advice)) return [];
@@ -47,7 +50,7 @@ export function choices() {
   const further = state.details?.kind === advice.kind ? state.details.others.filter(({ id }) => !listed.has(id)) : [];
   return [
     ...(advice.advised.some(fits) ? [{ instead: null, parts: advice.advised }] : []),
-    ...[...advice.alternates, ...further].filter(fits).map((part) => ({ instead: part.id, parts: [part] })),
+    ...[...advice.alternates, ...further].filter(fits).map((part) => ({ instead: part.id, replaces: replacedBy(part, advice), parts: [part] })),
   ].slice(0, CHOICES);
 }
 

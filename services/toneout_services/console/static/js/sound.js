@@ -1,7 +1,7 @@
-// Two soft tones for a new call, a banner or an alarm, for those who want them.
+// Two soft tones for a new call, a warning, a banner or an alarm, for those who want them.
 
 import { preference } from "./preferences.js";
-import { isWaiting } from "./queue.js";
+import { isWaiting, openWarnings } from "./queue.js";
 import { state } from "./store.js";
 
 let audio;
@@ -25,8 +25,9 @@ export function chime() {
 
 export function chimeOnNews() {
   const calls = [...state.cases.values()].filter(isWaiting).map(({ id }) => `call ${id}`);
+  const warnings = [...state.cases.values()].flatMap((call) => openWarnings(call).map(({ code, unit }) => `${code} ${call.id} ${unit}`));
   const faults = state.connected ? state.summary.banners.map(({ code }) => code) : ["connection"];
-  const present = new Set([...calls, ...faults, ...state.alarms.keys()]);
+  const present = new Set([...calls, ...warnings, ...faults, ...state.alarms.keys()]);
   if (known && [...present].some((each) => !known.has(each))) chime();
   known = present;
 }

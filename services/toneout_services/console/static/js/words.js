@@ -45,6 +45,8 @@ export const typeName = (type) => (type.length <= 3 ? type.toUpperCase() : type[
 
 export const needsText = (needs) => Object.entries(needs).map(([type, count]) => `${count} ${typeName(type)}`).join(", ");
 
+export const endName = (call) => (call.dropped ? "Dropped" : call.state === "closed" ? "Closed" : "Cancelled");
+
 export const callName = (callType) => callType?.replaceAll("_", " ");
 
 let sharedWords;

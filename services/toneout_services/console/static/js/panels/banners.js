@@ -29,7 +29,9 @@ export function showFault(title, text) {
 
 const alarmsByWeight = () => [...state.alarms.values()].sort((a, b) => b.lost - a.lost || a.time - b.time);
 
-function titleOf({ incident, lost }) {
+function titleOf({ incident, lost, cause }) {
+  if (cause === "dropped") return `Call ${incident} was dropped, and gets no more advice`;
+  if (cause === "no_run_card") return `Call ${incident} has no run card`;
   if (!incident) return "A message from the CAD was refused, and may be a call";
   return lost ? `Call ${incident} was refused, and may have no advice` : `Part of call ${incident} was refused`;
 }

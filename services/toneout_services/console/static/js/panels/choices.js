@@ -25,7 +25,8 @@ function figures(kind, part) {
 function describe(advice, part, isAdvised) {
   const unit = advice.kind === "dispatch" && state.units.get(part.id);
   const reason = part.reason ?? (isAdvised && advice.unit && advice.reason);
-  const aside = [part.type && typeName(part.type), isAdvised && "advised"].filter(Boolean).join(" · ");
+  const isOwnRole = !part.fills || part.fills === part.type || part.fills === "ambulance";
+  const aside = [part.type && `${typeName(part.type)}${isOwnRole ? "" : ` as ${typeName(part.fills)}`}`, isAdvised && "advised"].filter(Boolean).join(" · ");
   return [
     h("div.line", null, h("span.clipped", null, unit && unitSymbol(unit), h("b", null, part.name), h("span.muted", null, ` ${aside}`)), figures(advice.kind, part)),
     h("p", null, part.late && h("span.tag.danger", null, "Late"), part.warnings.map((words) => h("span.tag", null, words)), reason),
@@ -60,7 +61,8 @@ export function decisionButtons(advice) {
   if (!awaitsDecision(advice) || !isDispatcher()) return [];
   const [choice, reason] = [picked(), whyNoDecision()];
   const common = { disabled: Boolean(reason), title: reason };
-  const words = choice && (choice.instead ? `Choose ${namesOf(choice)} instead` : `Accept ${namesOf(choice)}`);
+  const ofWhich = choice?.replaces && advice.advised.length > 1 ? ` of ${choice.replaces}` : "";
+  const words = choice && (choice.instead ? `Choose ${namesOf(choice)} instead${ofWhich}` : `Accept ${namesOf(choice)}`);
   return [
     choice && h("button.primary", { ...common, "data-action": "accept", "aria-keyshortcuts": "A" }, h("span.clipped", null, words), keyHint("A")),
     h("button", { ...common, "data-action": "decline", "aria-keyshortcuts": "D" }, "Decline", keyHint("D")),

@@ -4,13 +4,13 @@ import { $, fill, fillRows, h } from "../dom.js";
 import { isWaiting } from "../queue.js";
 import { crewsByIncident, isSelected, state } from "../store.js";
 import { priorityBadge } from "../symbols.js";
-import { clockTime, span, STATUSES } from "../words.js";
+import { clockTime, endName, span, STATUSES } from "../words.js";
 import { selectableRow } from "./rows.js";
 
 const ORDER = Object.keys(STATUSES);
 
 function stageOf(call, crews) {
-  if (call.state !== "open") return { stage: call.state === "closed" ? "Closed" : "Cancelled", tone: "" };
+  if (call.state !== "open") return { stage: endName(call), tone: call.dropped ? "danger" : "" };
   const furthest = ORDER[Math.max(...crews.map(({ status }) => ORDER.indexOf(status)))];
   if (furthest) return { stage: STATUSES[furthest], tone: `status.${furthest}` };
   return isWaiting(call) ? { stage: "Waiting", tone: "warning" } : { stage: call.reached_at ? "Units clear" : "Accepted", tone: "" };

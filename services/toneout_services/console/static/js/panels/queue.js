@@ -1,9 +1,9 @@
 // The queue's panel.
 
 import { $, fillRows, h } from "../dom.js";
-import { queueItems, RESPONDING } from "../queue.js";
+import { openWarnings, queueItems, RESPONDING } from "../queue.js";
 import { awaitsDecision, isSelected, state } from "../store.js";
-import { priorityBadge, unitSymbol } from "../symbols.js";
+import { icon, priorityBadge, unitSymbol } from "../symbols.js";
 import { countdown } from "../timers.js";
 import { callName, needsText, signedPercent, span } from "../words.js";
 
@@ -15,14 +15,17 @@ function nextStepText(advice) {
   const short = Object.keys(advice.unfilled).length > 0;
   if (awaitsDecision(advice)) return { words: `Send ${names(advice.advised)}${short ? ", more needed" : ""}`, tone: "" };
   if (short) return { words: `No unit for ${needsText(advice.unfilled)}`, tone: "danger" };
+  if (advice.stand_down.length) return { words: `Stand down ${advice.stand_down.join(", ")}`, tone: "warning" };
   return { words: names([...advice.committed, ...advice.advised]), tone: "" };
 }
 
 function rowOf({ kind, id, advice, group }) {
   const common = { key: `${kind}:${id}`, kind, id, isPicked: isSelected(kind, id) };
   if (kind === "incident") {
-    const { priority, call_type, near, due_at } = state.cases.get(id);
-    return { ...common, priority, what: callName(call_type), near, due_at, isBrief: group === RESPONDING, ...nextStepText(advice) };
+    const call = state.cases.get(id);
+    const { priority, call_type, near, due_at, reached_at: reached } = call;
+    const warnings = openWarnings(call).map(({ text }) => text);
+    return { ...common, priority, what: callName(call_type), near, due_at, reached, warnings, isBrief: group === RESPONDING, ...nextStepText(advice) };
   }
   const [{ type, status }, [{ name, eta_s, coverage }]] = [state.units.get(id), advice.advised];
   return { ...common, type, status, name, eta_s, coverage };
@@ -53,9 +56,10 @@ function build(row) {
     attributes,
     priorityBadge(row.priority),
     h("span.clipped", null, title),
-    countdown(row.due_at),
+    row.reached ? h("small.number", null, "reached") : countdown(row.due_at),
     h("small.clipped", null, row.near),
-    h(`span.nextStepText.clipped.number.${row.tone}`, null, row.words),
+    h(`span.next-step.clipped.number.${row.tone}`, null, row.words),
+    row.warnings.map((text) => h("span.row-warning.clipped", { title: text }, icon("warning"), text)),
   );
 }
 

@@ -3,9 +3,9 @@
 import { $, fill, h, keyHint } from "../dom.js";
 import { nextStatus } from "../entry.js";
 import { adviceFor, awaitsDecision, crewsByIncident, isLive, mayEnter, state } from "../store.js";
-import { priorityBadge, unitSymbol } from "../symbols.js";
+import { icon, priorityBadge, unitSymbol } from "../symbols.js";
 import { countdown, remaining, since } from "../timers.js";
-import { callName, clockTime, needsText, span, STATUSES, typeName } from "../words.js";
+import { callName, clockTime, endName, needsText, span, STATUSES, typeName } from "../words.js";
 import { choiceList, decisionButtons } from "./choices.js";
 
 function panel({ title, figure, subtitle, figureName }, body, buttons) {
@@ -19,12 +19,17 @@ function panel({ title, figure, subtitle, figureName }, body, buttons) {
 const entryButton = (action, words, key) =>
   mayEnter() && h("button.last", { "data-action": action, disabled: !isLive(), "aria-keyshortcuts": key }, words, keyHint(key));
 
+const warningRows = (advice) => advice?.warnings.map(({ text }) => h("p.advice-warning", null, icon("warning"), text));
+
 function crewRow(unit, advice) {
   const coming = advice?.committed.find(({ id }) => id === unit.id);
-  const next = mayEnter() && nextStatus(unit);
+  const standsDown = advice?.stand_down.includes(unit.id);
+  const isStalled = advice?.warnings.some((each) => each.code === "unit_stalled" && each.unit === unit.id);
+  const next = mayEnter() && (standsDown ? "available" : nextStatus(unit));
   let aside = unit.site ?? "";
   if (coming && unit.status === "assigned") aside = `ETA ${span(coming.eta_s)}`;
   if (coming && unit.status === "en_route") aside = ["ETA ", remaining(Math.max(advice.time, unit.since) + coming.eta_s)];
+  if (standsDown || isStalled) aside = h("span.tag", null, standsDown ? "Stand down" : "Not moving");
   return h(
     "li",
     null,
@@ -46,7 +51,8 @@ function outcome(call) {
 
 function incidentPanel(call, advice) {
   const crews = crewsByIncident().get(call.id) ?? [];
-  const held = advice?.committed.filter(({ id }) => !call.reached_at && !crews.some((unit) => unit.id === id)) ?? [];
+  const held = advice?.committed.filter(({ id, eta_s, queued_behind }) => eta_s > 0 && queued_behind === null && !crews.some((unit) => unit.id === id)) ?? [];
+  const hasMoreToSay = advice?.stand_down.length > 0 || advice?.committed.some(({ queued_behind }) => queued_behind !== null);
   const isShort = advice && Object.keys(advice.unfilled).length > 0;
   const onward = state.details?.onward;
   const isOpen = call.state === "open";
@@ -57,9 +63,10 @@ function incidentPanel(call, advice) {
       ...outcome(call),
     },
     [
-      !isOpen && h("p", null, `${call.state === "closed" ? "Closed" : "Cancelled"} at ${clockTime(call.ended_at)}.`),
+      !isOpen && h(`p.${call.dropped ? "danger" : ""}`, null, `${endName(call)} at ${clockTime(call.ended_at)}.`, call.dropped && " Too many calls were open. It may still need a unit."),
       isOpen && !advice && h("p.warning", null, "No advice yet."),
-      advice && !advice.answer && (isShort || !call.reached_at || awaitsDecision(advice)) && h(`p.${isShort ? "danger" : ""}`, null, advice.reason),
+      warningRows(advice),
+      advice && !advice.answer && (isShort || hasMoreToSay || !call.reached_at || awaitsDecision(advice)) && h(`p.${isShort ? "danger" : ""}`, null, advice.reason),
       (!advice?.answer || advice.advised.length > 0) && choiceList(advice),
       held.length > 0 && h("p.answer", null, `${held.map(({ id }) => id).join(", ")}: held until the CAD assigns it.`),
       crews.length > 0 && h("ul.crews", { "aria-label": "Units on this incident" }, crews.map((unit) => crewRow(unit, advice))),
@@ -86,8 +93,9 @@ function unitPanel(unit, advice) {
       figureName: "in this status",
     },
     [
+      warningRows(advice),
       choiceList(advice),
-      advice && !awaitsDecision(advice) && h("p", null, advice.reason),
+      advice && !awaitsDecision(advice) && !advice.warnings.length && h("p", null, advice.reason),
       trackerNote(unit),
       state.cases.has(unit.incident) && h("p", null, h("button.small", { "data-action": "select", "data-kind": "incident", "data-id": unit.incident }, "Show its incident")),
     ],
