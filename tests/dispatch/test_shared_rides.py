@@ -14,7 +14,7 @@ from tests.dispatch.control_room import (
 )
 from tests.dispatch.test_destinations import hospital
 from tests.town import status
-from toneout.fleet.status import is_expected
+from toneout.events.status import is_expected
 
 MODELS = ["A", "C", "pickup_delivery"]
 

@@ -12,9 +12,9 @@ from toneout.errors import UnusableEventError
 from toneout.events.base import CONSOLE_ID_PREFIX
 from toneout.events.inputs import Decision, IncidentReport, Tick, UnitStatus
 from toneout.events.outputs import Dispatch
+from toneout.events.status import ATTENDING, ROLLING
 from toneout.events.topics import Topic
 from toneout.fleet.decider import MOVE_ID_PREFIX
-from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.region.settings.config import tidy_needs
 from toneout_services.console import actions
 from toneout_services.console.events import (

@@ -7,14 +7,13 @@ from contextlib import asynccontextmanager, suppress
 from pydantic import ValidationError
 
 from toneout.errors import InputError, UnusableEventError
-from toneout.events.base import Event
+from toneout.events.base import CONSOLE_ID_PREFIX, Event
 from toneout.events.inputs import Decision, Position, Tick
 from toneout.events.parsing import parse
 from toneout.events.topics import INPUT_TOPIC_OF, INPUT_TOPICS, OUTPUT_TOPICS, Topic
 from toneout_services.console.events import (
     CONSOLE_EVENT,
     CONSOLE_TOPIC,
-    CONSOLE_ID_PREFIX,
     Acknowledgement,
     DemoSwitch,
 )

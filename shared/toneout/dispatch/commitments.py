@@ -1,8 +1,8 @@
 """Keeps claims, holds and dispatchers' own choices in step with what the CAD commits."""
 
 from toneout.dispatch.state import DispatcherState
+from toneout.events.status import ROLLING
 from toneout.fleet.board import Board
-from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Duty, Unit
 
 

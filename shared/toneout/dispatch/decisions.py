@@ -4,11 +4,11 @@ from toneout.dispatch.commitments import note_diversion
 from toneout.dispatch.state import DispatcherState, Hold, Offer, Standing
 from toneout.events.inputs import Decision
 from toneout.events.outputs import Dispatch
+from toneout.events.status import ROLLING
 from toneout.events.wording import role_name
 from toneout.fleet.board import Board
 from toneout.fleet.decider import STALE, Declined
 from toneout.fleet.roles import match_needs
-from toneout.fleet.status import ROLLING
 
 
 def rule_on_dispatch(decision: Decision, board: Board, state: DispatcherState) -> str | None:

@@ -18,9 +18,9 @@ from toneout.dispatch.state import DispatcherState, Standing
 from toneout.events.base import Event, Source
 from toneout.events.inputs import Decision, HospitalStatus, Tick, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident, Plan, Timer
+from toneout.events.status import ATTENDING, ROLLING
 from toneout.events.topics import Output, Topic
 from toneout.fleet.decider import MOVE_ID_PREFIX, Decider, Declined
-from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import distance_m
 from toneout.region.model import Region

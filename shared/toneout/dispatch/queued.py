@@ -1,7 +1,7 @@
 """Estimates when and where a busy unit will be free for a call that the CAD has queued on it."""
 
+from toneout.events.status import ROLLING
 from toneout.fleet.board import Board
-from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Place
 from toneout.region.model import AMBULANCE

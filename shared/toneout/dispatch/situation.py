@@ -13,10 +13,10 @@ import numpy as np
 from toneout.dispatch.problem import Candidate, DispatchProblem, Need, OpenCall
 from toneout.dispatch.queued import when_free
 from toneout.dispatch.state import DispatcherState
+from toneout.events.status import ATTENDING, ROLLING
 from toneout.fleet.board import Board
 from toneout.fleet.incident import Incident, Pickup
 from toneout.fleet.roles import listed_needs, match_needs
-from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Flags, Floats, Place
 from toneout.relocation.coverage.expected import Coverage

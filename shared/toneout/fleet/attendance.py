@@ -6,8 +6,8 @@ again. One that may have been is kept with a `Doubt`, which the advice turns int
 
 from collections.abc import Iterable
 
+from toneout.events.status import ATTENDING, ROLLING
 from toneout.fleet.incident import Arrival, Incident, Pickup
-from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Duty, Unit
 from toneout.geo import Place, distance_m
 from toneout.region.model import AMBULANCE, Region

@@ -5,6 +5,7 @@ from functools import lru_cache
 from toneout.clock import SKEW_S
 from toneout.events.inputs import HospitalStatus, Snapshot, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
+from toneout.events.status import ATTENDING, ROLLING
 from toneout.fleet import attendance
 from toneout.fleet.board_state import BoardState
 from toneout.fleet.fixes import settle_fixes, take_fix
@@ -12,7 +13,6 @@ from toneout.fleet.incident import Incident
 from toneout.fleet.patients import note_duty, note_ending, note_incident, shared_duty
 from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, Whereabouts
 from toneout.fleet.stalls import is_stalled, note_progress
-from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Duty, Evidence, Progress, Sighting, Unit
 from toneout.geo import Place, distance_m
 from toneout.region.model import AMBULANCE, Region

@@ -6,9 +6,9 @@ from toneout.clock import SKEW_S, Clock
 from toneout.events.inputs import HospitalStatus, TrafficReport
 from toneout.events.internal import FleetSpeeds
 from toneout.events.recent import Watermarks
+from toneout.events.status import ROLLING
 from toneout.fleet.beds import Admissions
 from toneout.fleet.incident import Incident
-from toneout.fleet.status import ROLLING
 from toneout.fleet.stays import MeanStay
 from toneout.fleet.unit import Progress, Sighting, Unit
 from toneout.region.model import Region

@@ -2,8 +2,8 @@
 
 from toneout.events.base import IncidentState
 from toneout.events.inputs import UnitStatus
+from toneout.events.status import ATTENDING, ROLLING
 from toneout.fleet.incident import Incident
-from toneout.fleet.status import ATTENDING, ROLLING
 from toneout.fleet.unit import Duty, Patient, Unit
 from toneout.region.settings.config import RegionConfig
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from toneout.events.base import Status
 from toneout.events.internal import Fix
-from toneout.fleet.status import ROLLING
+from toneout.events.status import ROLLING
 from toneout.geo import Place
 
 Evidence = Literal["moving_fix", "standing_fix", "status", "estimate", "none"]

@@ -10,7 +10,7 @@ from pydantic import Field, SkipValidation
 
 from toneout.events.base import Event, IncidentState, Status
 from toneout.events.inputs import UNREADABLE_PRIORITY, IncidentReport, UnitStatus
-from toneout.fleet.status import ATTENDING
+from toneout.events.status import ATTENDING
 from toneout.formats.eido import Eido, Resource, read_eido
 from toneout.handler import PAYLOAD_BYTES
 from toneout.region.settings.config import RegionConfig, type_key

@@ -19,8 +19,8 @@ from toneout.events.inputs import (
 )
 from toneout.events.internal import Operation, OperationBody, PlacedIncident
 from toneout.events.recent import RecentIds, repeat_key
+from toneout.events.status import ATTENDING, is_expected
 from toneout.events.topics import Output, Topic
-from toneout.fleet.status import ATTENDING, is_expected
 from toneout.formats.eido import is_eido
 from toneout.handler import Handler
 from toneout.intake import eido_reports

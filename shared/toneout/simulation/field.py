@@ -1,7 +1,7 @@
 """What crews do on a call."""
 
 from toneout.events.base import Status
-from toneout.fleet.status import ROLLING
+from toneout.events.status import ROLLING
 from toneout.geo import Place
 from toneout.region.calls import Call
 from toneout.region.model import AMBULANCE, Region

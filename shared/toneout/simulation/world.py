@@ -8,7 +8,7 @@ import numpy as np
 from toneout.events.base import Event
 from toneout.events.inputs import Tick
 from toneout.events.outputs import Destination, Dispatch, Move
-from toneout.fleet.status import ROLLING
+from toneout.events.status import ROLLING
 from toneout.geo import Place
 from toneout.region.calls import Call
 from toneout.region.model import Region

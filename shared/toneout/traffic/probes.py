@@ -7,7 +7,7 @@ import numpy as np
 from toneout.events.base import Status
 from toneout.events.inputs import UnitStatus
 from toneout.events.internal import Deviations, Fix, FleetSpeeds, OperationBody, PlacedIncident
-from toneout.fleet.status import ATTENDING, ROLLING
+from toneout.events.status import ATTENDING, ROLLING
 from toneout.geo import Flags
 from toneout.region.model import Region
 from toneout.routing.links import links_of

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from toneout.events.outputs import AdvisedUnit, Destination, Dispatch, Move
-from toneout.fleet.status import ROLLING
+from toneout.events.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout_services.console.picture.picture import Picture, reason_alone
 from toneout_services.console.picture.views import AdviceView, ChoiceView, WarningView

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from toneout.events.status import ROLLING
 from toneout.fleet.incident import Incident
-from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Place
 from toneout.region.model import AMBULANCE

@@ -4,11 +4,11 @@ from toneout.events.base import CONSOLE_ID_PREFIX, Event
 from toneout.events.inputs import Decision, Tick, UnitStatus
 from toneout.events.internal import Fix, Forecast, Operation, PlacedIncident
 from toneout.events.outputs import DeadLetter, DecisionRefused, Destination, Dispatch, Move
+from toneout.events.status import ROLLING
 from toneout.events.topics import Topic
 from toneout.events.wording import listed, minutes
 from toneout.fleet.board import Board
 from toneout.fleet.decider import MOVE_ID_PREFIX
-from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.region.model import Region
 from toneout_services.console.events import Acknowledgement, DemoSwitch, decision_of

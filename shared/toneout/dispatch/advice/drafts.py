@@ -11,8 +11,8 @@ import numpy as np
 from toneout.dispatch.policies.nearest import DOUBTFUL_S
 from toneout.dispatch.situation import Eta, Responder, Situation, Stage
 from toneout.events.outputs import AdviceWarning, AdvisedUnit
+from toneout.events.status import ROLLING
 from toneout.fleet.incident import Incident
-from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Flags, Ints
 

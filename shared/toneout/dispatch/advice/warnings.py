@@ -7,9 +7,9 @@ from functools import cached_property
 from toneout.dispatch.advice.drafts import NOTICEABLE_S, Draft
 from toneout.dispatch.situation import Situation, Stage
 from toneout.events.outputs import AdviceWarning, WarningCode
+from toneout.events.status import ROLLING
 from toneout.fleet.attendance import JUST_ARRIVED_S
 from toneout.fleet.incident import Doubt, Incident
-from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.geo import Floats
 

@@ -7,8 +7,8 @@ from toneout.dispatch.hospitals.choice import Choice, choose_hospital
 from toneout.dispatch.hospitals.two_patients import choose_hospitals
 from toneout.dispatch.state import DispatcherState, StandingDestination
 from toneout.events.outputs import AdviceWarning, Destination, WarningCode
+from toneout.events.status import ROLLING
 from toneout.fleet.board import Board
-from toneout.fleet.status import ROLLING
 from toneout.fleet.unit import Unit
 from toneout.region.model import AMBULANCE
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from toneout.events.status import ROLLING
 from toneout.formats.trackers.fixes import UNKNOWN, TrackerLog
 from toneout.geo import Floats, Ints, Place, bearing_deg, distance_m
 from toneout.region.model import Region
 from toneout.routing.links import Links, links_of
 from toneout.routing.matcher import Matcher
 from toneout.traffic.passages import Passage, PassageFinder
-from toneout.traffic.probes import DRIVING, RESPONDING
+from toneout.traffic.probes import DRIVING
 
 _EVERY_S = 5.0
 """Fixes closer together than this add work and no knowledge."""
@@ -46,7 +47,7 @@ def find_trips(
     sirens = log.on_siren([level for level, each in region.config.priorities.items() if each.siren])
     driving = log.has_status(*DRIVING) | (log.status == UNKNOWN)
     # A response to an incident of unknown priority could be either way of driving.
-    unsure = log.has_status(*RESPONDING) & (log.priority == UNKNOWN)
+    unsure = log.has_status(*ROLLING) & (log.priority == UNKNOWN)
     unsure &= log.siren == UNKNOWN
     counts["not driving"] += int((~driving).sum())
     counts["responding, with no priority"] += int(unsure.sum())

@@ -25,7 +25,7 @@ function figures(kind, part) {
 function describe(advice, part, isAdvised) {
   const unit = advice.kind === "dispatch" && state.units.get(part.id);
   const reason = part.reason ?? (isAdvised && advice.unit && advice.reason);
-  const isOwnRole = !part.fills || part.fills === part.type || part.fills === "ambulance";
+  const isOwnRole = !part.fills || part.fills === part.type;
   const aside = [part.type && `${typeName(part.type)}${isOwnRole ? "" : ` as ${typeName(part.fills)}`}`, isAdvised && "advised"].filter(Boolean).join(" · ");
   return [
     h("div.line", null, h("span.clipped", null, unit && unitSymbol(unit), h("b", null, part.name), h("span.muted", null, ` ${aside}`)), figures(advice.kind, part)),
