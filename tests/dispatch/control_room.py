@@ -61,6 +61,14 @@ def names(units):
     return [each.unit for each in units]
 
 
+def roles(advice):
+    return {each.unit: each.fills for each in advice.units}
+
+
+def codes(advice):
+    return [(each.code, each.unit) for each in advice.warnings]
+
+
 class ControlRoom:
     def __init__(self, policy="default", *, faulty=False, **layout):
         """Unless `faulty`, a failure of a handler or a policy fails the test."""
