@@ -30,12 +30,12 @@ from toneout.region.calls import read_calls
 from toneout.region.load import load_region
 from toneout.region.model import Region
 from toneout.simulation.city import write_generated_city
-from toneout.simulation.run import converse
+from toneout.simulation.run import exchange_events
 from toneout.simulation.world import World
 from toneout_services.paths.handler import TablePlanner
 
 _DAY_S = 86_400
-_NEWS_EVERY_S = 2 * 3600
+_EXTRA_EVERY_S = 2 * 3600
 _TOWN_CALL_EVERY_S = 900
 _DECLINED_SHARE = 0.1
 
@@ -53,13 +53,13 @@ class ExtraEvents:
 
     def __init__(self, world: World) -> None:
         self._world, self._chance, self._serial = world, random.Random(1), itertools.count()
-        self._news_at = world.start
+        self._next_at = world.start
 
-    def news(self) -> Iterator[Event]:
+    def due(self) -> Iterator[Event]:
         world, chance, now = self._world, self._chance, self._world.now
-        if now < self._news_at:
+        if now < self._next_at:
             return
-        self._news_at = now + _NEWS_EVERY_S
+        self._next_at = now + _EXTRA_EVERY_S
         place = chance.choice(list(world.region.posts.values())).place
         area = Area(lat=place.lat, lon=place.lon, radius_m=chance.uniform(200, 1000))
         yield TrafficReport(**self._envelope(), area=area, factor=2, until=now + 3600)
@@ -103,15 +103,15 @@ def play(world: World, pipe: Connection, counts: Counter[str]) -> Iterator[int]:
         assert all(topic is not Topic.DEAD_LETTERS for topic, _ in outputs)
         return [event for _, event in outputs]
 
-    most, conversation, day = ExtraEvents(world), converse(world), 1
-    events = next(conversation)
+    most, exchange, day = ExtraEvents(world), exchange_events(world), 1
+    events = next(exchange)
     while True:
-        advice = send([*events, *most.news()])
+        advice = send([*events, *most.due()])
         advice += send(list(most.decisions(advice)))
         if world.now > world.start + day * _DAY_S:
             yield day
             day += 1
-        events = conversation.send(advice)
+        events = exchange.send(advice)
 
 
 def main() -> None:

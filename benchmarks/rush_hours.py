@@ -17,7 +17,7 @@ from toneout.routing.links import links_of
 from toneout.routing.router import Router
 from toneout.routing.timed import TimedRoutes
 from toneout.routing.timetable import Timetable
-from toneout.simulation.run import converse
+from toneout.simulation.run import exchange_events
 from toneout.simulation.world import World
 
 STEP_S = 300
@@ -146,8 +146,8 @@ def play(
 
     Unless `tracked`, the pipeline is spared the positions.
     """
-    conversation = converse(world)
-    events = next(conversation)
+    exchange = exchange_events(world)
+    events = next(exchange)
     while True:
         advice = []
         for exact in events:
@@ -156,7 +156,7 @@ def play(
                 advice += [out for _, out in pipeline.send(event)]
             yield event
         try:
-            events = conversation.send(advice)
+            events = exchange.send(advice)
         except StopIteration:
             return
 

@@ -21,7 +21,7 @@ from toneout.pipeline import Pipeline
 from toneout.policies import find_policy
 from toneout.region.calls import Call, read_calls
 from toneout.region.load import load_region
-from toneout.simulation.run import converse, run_world
+from toneout.simulation.run import exchange_events, run_world
 from toneout.simulation.world import World
 
 DAY_S = 86_400
@@ -53,10 +53,10 @@ def rounds(folder: Path) -> list[bytes]:
     region = load_region(folder)
     calls = read_calls(folder / "calls.csv", region.config.timezone, print)[:REPLAYED_CALLS]
     world, pipeline = World(region, calls), Pipeline(region, find_policy("default"))
-    conversation, advice, said = converse(world), None, []
+    exchange, advice, said = exchange_events(world), None, []
     try:
         while True:
-            events = [*conversation.send(advice), world.tick()]
+            events = [*exchange.send(advice), world.tick()]
             said.append(b"".join(event.to_json() + b"\n" for event in events))
             advice = [out for event in events for _, out in pipeline.send(event)]
     except StopIteration:

@@ -182,7 +182,9 @@ class CarelessCad(RuleBasedStateMachine):
         target, carries = self.calls.get(unit.call), FLEET[unit.name][0] in ("als", "bls")
         if unit.doing == "at_hospital" and unit.queued and unit.queued[0] in self.calls:
             self.set_out(unit, self.calls[unit.queued[0]], ["en_route"])
-        elif not target or unit.doing == "at_hospital" or (unit.doing == "on_scene" and not carries):
+        elif (
+            not target or unit.doing == "at_hospital" or (unit.doing == "on_scene" and not carries)
+        ):
             self.clear(unit)
         else:
             self.advance(unit, target, skips and carries)

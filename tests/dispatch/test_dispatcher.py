@@ -147,17 +147,17 @@ def test_an_ended_incident_gets_a_last_dispatch_and_frees_its_unit(policy, state
 
 def test_revisions_rise_through_a_reopening(policy):
     room = ControlRoom(policy)
-    news = room.send(call("I", 1, 4), ending("I"), call("I", 1, 4))
-    first, last, reopened = (each.revision for each in of_type(news, "dispatch"))
+    published = room.send(call("I", 1, 4), ending("I"), call("I", 1, 4))
+    first, last, reopened = (each.revision for each in of_type(published, "dispatch"))
     assert first < last < reopened
 
 
 def test_following_advice_to_the_letter_brings_no_more(policy):
     room = ControlRoom(policy)
     room.call("I", 2, 4)
-    news = room.roll("A1", "I") + room.tick(20) + room.tick(40)
-    news += room.send(status("A1", "on_scene", 60), status("A1", "transporting", 300))
-    assert of_type(news, "dispatch") == []
+    published = room.roll("A1", "I") + room.tick(20) + room.tick(40)
+    published += room.send(status("A1", "on_scene", 60), status("A1", "transporting", 300))
+    assert of_type(published, "dispatch") == []
 
 
 def test_a_unit_that_the_cad_takes_back_is_advised_afresh(policy):

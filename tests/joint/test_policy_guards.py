@@ -10,7 +10,7 @@ import pytest
 from tests.dispatch.control_room import MIXED, SHORT_REACH, ControlRoom
 from tests.dispatch.streams import Shift, forget_followed
 from tests.test_pipeline import restart
-from toneout.dispatch.planner import Solution
+from toneout.dispatch.planner import DispatchSolution
 from toneout.dispatch.policies.assignment.costs import ranked_drives_s
 from toneout.dispatch.policies.joint.needs import indexes
 from toneout.dispatch.policies.joint.policy import JointPlanner
@@ -31,7 +31,7 @@ EAGER = "[joint]\ncoverage_s = 50000\nrequired_rate = 0.3\n"
 
 class Solve(NamedTuple):
     problem: DispatchProblem
-    planned: Solution
+    planned: DispatchSolution
     stated: JointProblem
 
     def pairs(self):

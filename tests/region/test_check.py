@@ -146,7 +146,7 @@ def test_coverage_is_what_counting_blocks_gives(tmp_path):
     coverage = check_region(tmp_path).coverage
     assert coverage.stations_pct == pct(STATIONS.values())
     assert coverage.roles_pct == {"ambulance": pct([STATIONS["west"]])}
-    assert sum(hole.calls_pct for hole in coverage.holes) == pytest.approx(
+    assert sum(area.calls_pct for area in coverage.holes) == pytest.approx(
         100 - coverage.stations_pct, abs=0.3
     )
     assert coverage.holes[0].lat < at(0, 2)["lat"]
@@ -159,7 +159,7 @@ def test_the_map_stands_alone_and_keeps_names_as_text(tmp_path):
     run = CliRunner().invoke(app, [*command, str(tmp_path / "map.html")])
     coverage, page = json.loads(run.stdout)["coverage"], (tmp_path / "map.html").read_text()
     assert f"{coverage['stations_pct']:.1f}%" in page
-    assert page.count('class="hole"') == len(coverage["holes"]) > 0
+    assert page.count('class="uncovered"') == len(coverage["holes"]) > 0
     assert "&lt;script&gt;" in page
     assert not re.search("<script|http[s]?:", page)
     assert CliRunner().invoke(app, [*command, str(tmp_path / "units.csv")]).exit_code == 2

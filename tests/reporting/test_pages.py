@@ -13,7 +13,7 @@ from toneout import planning
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
 from toneout.evaluation.study import StudyDesign, run_study
-from toneout.planning.wording import Section
+from toneout.planning.wording import PlanSection
 from toneout.region.checks.report import load_checked
 from toneout.region.load import load_region
 from toneout.reporting.charts import Axis, ticks
@@ -99,7 +99,7 @@ def test_the_coverage_page_names_the_stations_and_the_warnings(folder):
 
 def test_the_plan_page_has_the_sites_and_each_part_of_a_section(folder):
     plan = planning.median(planning.region_problem(load_region(folder), "posts"), 4)
-    section = Section([f"sentence {MARKUP}"], [[f"head {MARKUP}"], [MARKUP]], heading=MARKUP)
+    section = PlanSection([f"sentence {MARKUP}"], [[f"head {MARKUP}"], [MARKUP]], heading=MARKUP)
     text = text_of(plan_page(plan, [section]), names=8)
     assert f"{MARKUP}: 4 sites by" in text and f"sentence {MARKUP}" in text
 

@@ -8,7 +8,7 @@ from tests.town import START, at
 from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN
 from toneout.region.calls import Call
-from toneout.simulation.run import converse
+from toneout.simulation.run import exchange_events
 from toneout.simulation.world import World
 
 
@@ -19,10 +19,10 @@ def a_call(name, x, y, after_s=0, priority=1, transport=False, needs=None):
 
 def _play(region, calls, policy, options):
     world, pipeline = World(region, calls, **options), Pipeline(region, BUILT_IN[policy])
-    conversation, said, heard, advice = converse(world), [], [], None
+    exchange, said, heard, advice = exchange_events(world), [], [], None
     while True:
         try:
-            events = conversation.send(advice)
+            events = exchange.send(advice)
         except StopIteration:
             break
         said += events

@@ -10,7 +10,7 @@ from toneout.policies import BUILT_IN
 from toneout.region.calls import read_calls
 from toneout.simulation.noise import TravelNoise
 from toneout.simulation.records import Activity
-from toneout.simulation.run import converse, run_world
+from toneout.simulation.run import exchange_events, run_world
 from toneout.simulation.world import World
 
 
@@ -66,12 +66,12 @@ def test_no_calls_give_no_figures():
 
 
 def test_advice_that_never_settles_is_an_error():
-    conversation = converse(World(town(), [a_call("I", 2, 4)]))
-    next(conversation)
+    exchange = exchange_events(World(town(), [a_call("I", 2, 4)]))
+    next(exchange)
     fields = {"id": "m", "time": START, "region": "town", "eta_s": 0, "gain": 0, "reason": ""}
     with pytest.raises(RuntimeError, match="did not settle"):
         for post in ["east", "north"] * 10:
-            conversation.send([Move(unit="A1", post=post, **at(0, 0), **fields)])
+            exchange.send([Move(unit="A1", post=post, **at(0, 0), **fields)])
 
 
 @pytest.mark.parametrize("policy", BUILT_IN)

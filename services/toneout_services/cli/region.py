@@ -145,12 +145,12 @@ def _coverage_facts(report: "RegionReport") -> Iterator[tuple[str, object]]:
     lines = [f"{coverage.stations_pct:g}% of demand is within {target} of a station"]
     lines += [f"{pct:g}% from the {role} units' own" for role, pct in coverage.roles_pct.items()]
     yield "Coverage", "; ".join(lines)
-    holes = [
-        f"{hole.calls_pct:.1f}% of demand around {hole.lat:.4f},{hole.lon:.4f}: "
-        f"{minutes(hole.response_s)} from {hole.station}"
-        for hole in coverage.holes[:3]
+    areas = [
+        f"{area.calls_pct:.1f}% of demand around {area.lat:.4f},{area.lon:.4f}: "
+        f"{minutes(area.response_s)} from {area.station}"
+        for area in coverage.holes[:3]
     ]
-    yield from _listed("Holes", holes)
+    yield from _listed("Uncovered", areas)
 
 
 def _write_map(path: Path, folder: Path, region: "Region", report: "RegionReport") -> None:

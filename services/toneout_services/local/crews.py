@@ -24,7 +24,7 @@ class InteractiveWorld(World):
 
     def wait_until(self, time: float) -> None:
         """For a time before the next happening."""
-        self._agenda.now, self._next_fixes = time, max(self._next_fixes, time)
+        self._scheduler.now, self._next_fixes = time, max(self._next_fixes, time)
 
     def adopt(self, report: IncidentReport) -> list[Event]:
         """Play a call that was opened in the console."""
@@ -46,7 +46,7 @@ class InteractiveWorld(World):
             report.needs,
         )
         self.played.insert(self.calls_opened, call)
-        self._field.open(call, self.region.network.place(call.lat, call.lon))
+        self._on_calls.open(call, self.region.network.place(call.lat, call.lon))
         return self._cad.hand_over()
 
     def name_hospital(self, unit: str, hospital: str) -> list[Event]:
@@ -104,12 +104,12 @@ class AdviceFilter:
         said += self._world.follow(passed)
         return said or (self._world.send_home() if self.crews == "follow" else [])
 
-    def _let_through(self, news: list[Event], accepted: set[str]) -> list[Event]:
+    def _let_through(self, events: list[Event], accepted: set[str]) -> list[Event]:
         if self.crews == "follow":
-            owed = [each for each in self._withheld.values() if each not in news]
+            owed = [each for each in self._withheld.values() if each not in events]
             self._withheld.clear()
-            return [*owed, *news]
-        passed = [each for each in news if not isinstance(each, Dispatch | Move)]
+            return [*owed, *events]
+        passed = [each for each in events if not isinstance(each, Dispatch | Move)]
         for advice in list(self._withheld.values()):
             undecided = self._uncommitted(advice) if isinstance(advice, Dispatch) else advice.post
             if advice.id in accepted or not undecided:

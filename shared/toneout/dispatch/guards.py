@@ -11,13 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from toneout.dispatch.planner import Solution
+from toneout.dispatch.planner import DispatchSolution
 from toneout.dispatch.policies.nearest import best_in_turn, ranked_drives_s
 from toneout.dispatch.situation import Situation, Stage
 from toneout.geo import Flags, Ints
 
 
-def solve_within_guards(situation: Situation, solve: Callable[[Situation], Solution]) -> Solution:
+def solve_within_guards(
+    situation: Situation, solve: Callable[[Situation], DispatchSolution]
+) -> DispatchSolution:
     """Call `solve` with the pairs that the guards forbid taken out, until its answer keeps them."""
     guards = _Guards(situation)
     if not (guards.protected or guards.stale or guards.queued):

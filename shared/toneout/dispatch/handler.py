@@ -200,7 +200,7 @@ class Dispatcher(Decider[DispatcherState]):
         if not self.board.apply_forecast(forecast):
             return None
         if forecast.reports == reports:
-            # The fleet's speeds shift a little every minute, which is seldom news.
+            # The fleet's speeds shift a little every minute, which seldom changes the advice.
             return self._everything()
         if self.router.conditions is not conditions:
             # A dispatcher's choice was made on other roads.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from toneout.dispatch.situation import Situation
 
 
-class Solution(NamedTuple):
+class DispatchSolution(NamedTuple):
     """The answer of one solve."""
 
     chosen: Sequence[int | None]
@@ -21,5 +21,5 @@ class Solution(NamedTuple):
 
 class Planner(ABC):
     @abstractmethod
-    def plan(self, situation: Situation) -> Solution:
+    def plan(self, situation: Situation) -> DispatchSolution:
         """Solve `situation.problem`, and post the idle units. Called even with no call open."""

@@ -2,26 +2,26 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cached_property, partial
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from toneout.dispatch.coverage_losses import CoverageLosses
+from toneout.dispatch.drive_times import DriveTimes, Eta
 from toneout.dispatch.problem import Candidate, DispatchProblem, Need, OpenCall
 from toneout.dispatch.queued import when_free
 from toneout.dispatch.state import DispatcherState
 from toneout.events.status import ATTENDING, ROLLING
 from toneout.fleet.board import Board
-from toneout.fleet.incident import Incident, Pickup
+from toneout.fleet.incident import Incident, RoadsidePickup
 from toneout.fleet.roles import listed_needs, match_needs
 from toneout.fleet.unit import Unit
-from toneout.geo import Flags, Floats, Place
+from toneout.geo import Flags, Floats
 from toneout.relocation.coverage.expected import Coverage
-from toneout.relocation.coverage.outlook import Outlook
-from toneout.routing.router import LARGE_FLEET
 
 _SPARES = 4
 """Free units that are timed in full for each type of need, beyond those to send and to offer."""
@@ -40,12 +40,6 @@ class Stage(Enum):
     """The standing advice names it. A policy is free to choose another."""
     STALLED = auto()
     """It was sent and is not on its way, so it meets no need."""
-
-
-class Eta(NamedTuple):
-    seconds: float
-    blocked: bool
-    estimated: bool
 
 
 @dataclass(slots=True)
@@ -85,12 +79,13 @@ class Situation:
         for unit in board.units.values():
             self._sort_unit(unit, rides or {})
         self._list_calls()
-        self._time_drives()
+        sirens = [call.siren for call in self.calls]
+        self.drives = DriveTimes(board, self.units, self.places, sirens, self._shortlist)
         self.roles: dict[tuple[str, str], str] = {}
         """By incident and unit, the need that a unit which has arrived meets."""
         self.responder_for: list[Responder | None] = []
         """By need of the problem, the unit that meets it unless the policy finds a better."""
-        self._losses = _CoverageLosses(board, coverage, self.units, state.holds)
+        self._losses = CoverageLosses(board, coverage, self.units, state.holds)
         self.problem = self._problem()
 
     def limited_to(self, able: Flags) -> Self:
@@ -100,32 +95,14 @@ class Situation:
         limited.problem = replace(self.problem, able=able)
         return limited
 
-    def eta(self, call: int, index: int) -> Eta:
-        """Of one of `units`, timed in full even where `problem.eta_s` is rough."""
-        where = self._where[index]
-        if not self._rough[call, index]:
-            seconds, blocked = self.eta_s[call, index], self._blocked[call, index]
-            return Eta(float(seconds), bool(blocked), where.estimated)
-        turnout_s = self.board.turnout_s(self.units[index], where)
-        return self._eta_from(call, where.place, turnout_s, where.estimated)
-
     def eta_of(self, call: int, responder: Responder) -> Eta:
         if responder.index is not None:
-            return self.eta(call, responder.index)
+            return self.drives.eta(call, responder.index)
         if responder.stage is Stage.QUEUED:
             place, busy_s = when_free(self.board, responder.unit, self.incidents[call].id)
-            return self._eta_from(call, place, busy_s, estimated=True)
+            return self.drives.eta_from(call, place, busy_s, estimated=True)
         where = self.board.locate(responder.unit)
-        return self._eta_from(call, where.place, 0.0, where.estimated)
-
-    def drives_s(self, units: Sequence[Unit]) -> Floats:
-        """By call and unit, for any units, as if they set out now."""
-        origins = [self.board.locate(unit).place for unit in units]
-        seconds = np.zeros((len(self.calls), len(units)))
-        for siren, calls in self._calls_by_siren().items():
-            targets = [self.places[call] for call in calls]
-            seconds[calls] = self.board.router.drives(origins, targets, siren).seconds
-        return seconds
+        return self.drives.eta_from(call, where.place, 0.0, where.estimated)
 
     def suits(self, need: Need) -> Flags:
         """The units that could meet a need, whatever a dispatcher has declined."""
@@ -196,7 +173,7 @@ class Situation:
             )
         ]
         self.incidents: list[Incident] = []
-        self.pickups: list[Pickup | None] = []
+        self.pickups: list[RoadsidePickup | None] = []
         self.responders: list[list[Responder]] = []
         self.calls_of: dict[str, list[int]] = {}
         """By incident: the call for its scene, then one for each pickup."""
@@ -244,7 +221,7 @@ class Situation:
         ]
         needs = [need for call in range(len(self.calls)) for need in self._needs(call)]
         unknown = np.array([unit.sighting.evidence == "none" for unit in self.units], bool)
-        arrays = (self.eta_s, self._blocked | unknown, self._able(needs))
+        arrays = (self.drives.eta_s, self.drives.blocked | unknown, self._able(needs))
         for array in arrays:
             # A policy that wrote to these would corrupt the advice, and its own fallback.
             array.setflags(write=False)
@@ -320,13 +297,15 @@ class Situation:
         ]
 
         def rank(each: Responder) -> tuple[int, bool, float]:
-            eta_s = 0.0 if each.index is None else self.eta_s[call, each.index]
+            eta_s = 0.0 if each.index is None else self.drives.eta_s[call, each.index]
             return each.stage.value, each.unit.id in stood_down, eta_s
 
         return sorted(able, key=rank) if len(able) > 1 else able
 
     def _soonest_s(self, call: int, need: str) -> float:
-        return float(self.eta_s[call].min(where=self._of_type(need) & self._free, initial=np.inf))
+        return float(
+            self.drives.eta_s[call].min(where=self._of_type(need) & self._free, initial=np.inf)
+        )
 
     @cached_property
     def _free(self) -> Flags:
@@ -353,37 +332,6 @@ class Situation:
                 able[[self.calls[need.call].id != unit.incident for need in needs], at] = False
         return able
 
-    def _calls_by_siren(self) -> dict[bool, list[int]]:
-        calls: dict[bool, list[int]] = {}
-        for at, call in enumerate(self.calls):
-            calls.setdefault(call.siren, []).append(at)
-        return calls
-
-    def _time_drives(self) -> None:
-        board, shape = self.board, (len(self.calls), len(self.units))
-        self.eta_s, self._blocked = np.zeros(shape), np.zeros(shape, bool)
-        self._rough = np.zeros(shape, bool)
-        if not self.calls:
-            return
-        self._where = [board.locate(unit) for unit in self.units]
-        origins = [where.place for where in self._where]
-        for siren, rows in self._calls_by_siren().items():
-            targets = [self.places[at] for at in rows]
-            if len(origins) > LARGE_FLEET:
-                drives, self._rough[rows] = board.router.shortlisted_drives(
-                    origins, targets, siren, partial(self._shortlist, rows)
-                )
-            else:
-                drives = board.router.drives(origins, targets, siren)
-            if len(rows) == len(self.calls):
-                self.eta_s, self._blocked = drives
-            else:
-                self.eta_s[rows], self._blocked[rows] = drives
-        if board.region.config.turnout_s:
-            self.eta_s += [
-                board.turnout_s(*pair) for pair in zip(self.units, self._where, strict=True)
-            ]
-
     def _shortlist(self, calls: list[int], rough_s: Floats) -> Flags:
         """Each call's own units, and the nearest free ones of each type that it needs."""
         wanted = np.zeros(rough_s.shape, bool)
@@ -396,38 +344,3 @@ class Situation:
                 fitting = order[(self._of_type(need) & self._free)[order]]
                 wanted[row, fitting[: len(incident.unmet) + more]] = True
         return wanted
-
-    def _eta_from(self, call: int, origin: Place, wait_s: float, estimated: bool) -> Eta:
-        drive = self.board.router.drives([origin], [self.places[call]], self.calls[call].siren)
-        return Eta(wait_s + float(drive.seconds[0, 0]), bool(drive.blocked[0, 0]), estimated)
-
-
-@dataclass
-class _CoverageLosses:
-    """What sending each unit would cost in coverage, worked out on first use.
-
-    It is apart from the situation, since a cycle through its problem would pin an old forecast.
-    """
-
-    board: Board
-    coverage: Coverage
-    units: list[Unit]
-    held: Container[str]
-
-    def in_calls(self) -> Floats:
-        shares, calls = self.shares_and_calls
-        return calls * shares
-
-    @cached_property
-    def shares_and_calls(self) -> tuple[Floats, Floats]:
-        board, times = self.board, self.coverage.zone_times()
-        by_role: dict[str, dict[int, Unit]] = defaultdict(dict)
-        for at, unit in enumerate(self.units):
-            if unit.status == "available" and unit.id not in self.held:
-                by_role[board.region.role(unit.type)][at] = unit
-        shares, calls = np.zeros((2, len(self.units)))
-        for role, units in by_role.items():
-            idle = {unit.id: times.zones.of_post.get(unit.post or "") for unit in units.values()}
-            outlook = Outlook(board, times, role, idle)
-            shares[list(units)], calls[list(units)] = outlook.losses(), outlook.calls
-        return shares, calls

@@ -6,7 +6,7 @@ from collections import Counter
 from functools import partial
 
 from toneout.dispatch.guards import solve_within_guards
-from toneout.dispatch.planner import Planner, Solution
+from toneout.dispatch.planner import DispatchSolution, Planner
 from toneout.dispatch.policies.nearest import NearestUnit
 from toneout.dispatch.problem import DispatchPolicy, DispatchProblem
 from toneout.dispatch.shared_rides.offers import with_shared_rides
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 def solve(
     situation: Situation, policy: DispatchPolicy | Planner, anomalies: Counter[str]
-) -> tuple[Situation, Solution]:
+) -> tuple[Situation, DispatchSolution]:
     """The solution, with the situation that it is for, which includes any new shared rides.
 
     A policy that raises or breaks its contract is counted in `anomalies`, and the nearest units
@@ -31,29 +31,29 @@ def solve(
 
 def _ask(
     policy: DispatchPolicy | Planner, anomalies: Counter[str], situation: Situation
-) -> Solution:
+) -> DispatchSolution:
     problem = situation.problem
     try:
         if isinstance(policy, Planner):
             solution = policy.plan(situation)
         elif problem.able.any():
             answer = policy.assign(problem)
-            solution = Solution(
+            solution = DispatchSolution(
                 [each if each is None else operator.index(each) for each in answer], {}
             )
         else:
-            return Solution([None] * len(problem.needs), {})
+            return DispatchSolution([None] * len(problem.needs), {})
         _check(problem, solution)
     except Exception:
         log.exception("the dispatch policy failed; falling back on the nearest unit")
         anomalies["policy_failure"] += 1
-        return Solution(NearestUnit().assign(problem), {})
+        return DispatchSolution(NearestUnit().assign(problem), {})
     if solution.timed_out:
         anomalies["solver_deadline"] += 1
     return solution
 
 
-def _check(problem: DispatchProblem, solution: Solution) -> None:
+def _check(problem: DispatchProblem, solution: DispatchSolution) -> None:
     pairs = [(need, unit) for need, unit in enumerate(solution.chosen) if unit is not None]
     if len(solution.chosen) != len(problem.needs):
         raise ValueError("the policy must answer for every need")

@@ -80,7 +80,7 @@ Status = Literal[
 ]
 
 
-class Model(BaseModel):
+class EventModel(BaseModel):
     model_config = ConfigDict(
         frozen=True,
         coerce_numbers_to_str=True,
@@ -89,7 +89,7 @@ class Model(BaseModel):
     )
 
 
-class Source(Model):
+class Source(EventModel):
     """Where a message was read."""
 
     topic: str
@@ -99,7 +99,7 @@ class Source(Model):
     """The message's Kafka timestamp."""
 
 
-class Event(Model):
+class Event(EventModel):
     type: str
     id: EventId
     """Unique. An event that comes again with the same `id` and content is dropped."""

@@ -7,10 +7,10 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from toneout.events.base import (
     Event,
     EventId,
+    EventModel,
     IncidentState,
     Latitude,
     Longitude,
-    Model,
     Name,
     Status,
     Time,
@@ -126,7 +126,7 @@ class Position(Event):
     """A negative value means unknown."""
 
 
-class Area(Model):
+class Area(EventModel):
     lat: Latitude
     lon: Longitude
     radius_m: Annotated[float, Field(gt=0, le=1_000_000)]

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from toneout.events.base import Event, IncidentState, Model, Source, Time
+from toneout.events.base import Event, EventModel, IncidentState, Source, Time
 from toneout.events.inputs import (
     Decision,
     HospitalStatus,
@@ -71,7 +71,7 @@ class Fix(Event):
     """As the tracker reported it."""
 
 
-class Deviations(Model):
+class Deviations(EventModel):
     """Logarithms of factors on history's times. Those that cover a road add up."""
 
     level: float = 0.0
@@ -79,7 +79,7 @@ class Deviations(Model):
     links: dict[int, float] = Field(default_factory=dict)
 
 
-class FleetSpeeds(Model):
+class FleetSpeeds(EventModel):
     """Where the units have lately been slower or quicker than history says."""
 
     network: str

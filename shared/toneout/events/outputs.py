@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from toneout.events.base import Event, IncidentState, Model, Source
+from toneout.events.base import Event, EventModel, IncidentState, Source
 
 
 class WarningCode(StrEnum):
@@ -20,7 +20,7 @@ class WarningCode(StrEnum):
     INCIDENT_DROPPED = "incident_dropped"
 
 
-class AdviceWarning(Model):
+class AdviceWarning(EventModel):
     """Something that a dispatcher should check before trusting the advice."""
 
     code: str
@@ -30,7 +30,7 @@ class AdviceWarning(Model):
     """The unit that it is about."""
 
 
-class AdvisedUnit(Model):
+class AdvisedUnit(EventModel):
     unit: str
     eta_s: float
     """The drive from the advice's `time`, with turnout for a unit standing in a station."""

@@ -7,7 +7,7 @@ again. One that may have been is kept with a `Doubt`, which the advice turns int
 from collections.abc import Iterable
 
 from toneout.events.status import ATTENDING, ROLLING
-from toneout.fleet.incident import Arrival, Incident, Pickup
+from toneout.fleet.incident import Arrival, Incident, RoadsidePickup
 from toneout.fleet.unit import Duty, Unit
 from toneout.geo import Place, distance_m
 from toneout.region.model import AMBULANCE, Region
@@ -128,7 +128,7 @@ def add_pickup(unit: Unit, incident: Incident, region: Region) -> None:
         ]
         need = higher[0] if higher else ANY_AMBULANCE
     here = unit.sighting.place
-    incident.pickups.append(Pickup(unit.id, need, region.network.place(here.lat, here.lon)))
+    incident.pickups.append(RoadsidePickup(unit.id, need, region.network.place(here.lat, here.lon)))
 
 
 def note_relief(unit: Unit, incident: Incident, on_it: set[str], region: Region) -> None:

@@ -11,7 +11,7 @@ from toneout.fleet.board_state import BoardState
 from toneout.fleet.fixes import settle_fixes, take_fix
 from toneout.fleet.incident import Incident
 from toneout.fleet.patients import note_duty, note_ending, note_incident, shared_duty
-from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, Whereabouts
+from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, UnitLocation
 from toneout.fleet.stalls import is_stalled, note_progress
 from toneout.fleet.unit import Duty, Evidence, Progress, Sighting, Unit
 from toneout.geo import Place, distance_m
@@ -117,7 +117,7 @@ class Board:
         self._reckoner.roads_changed()
         return self._effects.apply(forecast.reports, forecast.speeds)
 
-    def locate(self, unit: Unit) -> Whereabouts:
+    def locate(self, unit: Unit) -> UnitLocation:
         return self._reckoner.locate(unit, self._goal(unit), self.now)
 
     def expect_at(self, unit: Unit, hospital: str) -> None:
@@ -145,7 +145,7 @@ class Board:
         places = (hospital.place for hospital in hospitals.values())
         return min(places, key=lambda place: distance_m(place, near), default=None)
 
-    def turnout_s(self, unit: Unit, where: Whereabouts) -> float:
+    def turnout_s(self, unit: Unit, where: UnitLocation) -> float:
         turnout_s = self.region.config.turnout_s
         waits = turnout_s and where.standing and unit.status != "en_route"
         return turnout_s if waits and self._in_station(where.place) else 0.0

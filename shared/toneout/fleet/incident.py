@@ -33,7 +33,7 @@ class Arrival:
 
 
 @dataclass(slots=True)
-class Pickup:
+class RoadsidePickup:
     """A patient whose unit went out of service on the way to hospital."""
 
     unit: str
@@ -58,7 +58,7 @@ class Incident:
     """Each unit that has reached the scene."""
     unmet: list[str] = field(default_factory=list)
     """The needs that those units leave, pickups included, as of the last `recount`."""
-    pickups: list[Pickup] = field(default_factory=list)
+    pickups: list[RoadsidePickup] = field(default_factory=list)
     priority_from_card: bool = False
     uncarded_type: str | None = None
     """Its call type, if the region has run cards and none for that."""
@@ -68,16 +68,16 @@ class Incident:
     """When its place was last changed."""
 
     @property
-    def open_pickups(self) -> list[Pickup]:
+    def open_pickups(self) -> list[RoadsidePickup]:
         return [each for each in self.pickups if each.arrival is None]
 
     def awaits_pickup_from(self, unit: str) -> bool:
         return any(each.unit == unit for each in self.open_pickups)
 
-    def pickup_for(self, unit: str) -> Pickup | None:
+    def pickup_for(self, unit: str) -> RoadsidePickup | None:
         return next((each for each in self.pickups if each.relief == unit), None)
 
-    def open_pickup_for(self, unit: str) -> Pickup | None:
+    def open_pickup_for(self, unit: str) -> RoadsidePickup | None:
         return next((each for each in self.open_pickups if each.relief == unit), None)
 
     def arrival_of(self, unit: str) -> Arrival | None:

@@ -4,7 +4,7 @@ from toneout.events.base import IncidentState
 from toneout.events.inputs import UnitStatus
 from toneout.events.status import ATTENDING, ROLLING
 from toneout.fleet.incident import Incident
-from toneout.fleet.unit import Duty, Patient, Unit
+from toneout.fleet.unit import Duty, PatientInCare, Unit
 from toneout.region.settings.config import RegionConfig
 
 
@@ -50,7 +50,7 @@ def note_duty(unit: Unit, duty: Duty, time: float) -> None:
 
 def _attend(unit: Unit, duty: Duty, time: float) -> None:
     if not unit.has(duty.incident):
-        unit.patients.append(Patient(duty.incident))
+        unit.patients.append(PatientInCare(duty.incident))
     for patient in unit.patients:
         if patient.stage == "on_scene" and duty.status != "on_scene":
             patient.stage, patient.set_out = "aboard", time
@@ -67,7 +67,7 @@ def _attend(unit: Unit, duty: Duty, time: float) -> None:
 def note_incident(unit: Unit, incident: Incident, config: RegionConfig) -> None:
     """Copy what must be remembered of a patient when the incident has closed."""
     if unit.incident == incident.id and unit.status == "on_scene" and not unit.has(incident.id):
-        unit.patients.append(Patient(incident.id))
+        unit.patients.append(PatientInCare(incident.id))
     for patient in unit.patients:
         if patient.incident == incident.id:
             siren = config.priority(incident.priority).siren

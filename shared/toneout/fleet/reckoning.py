@@ -15,7 +15,7 @@ AT_SITE_M = 100.0
 _FRESH_S = 5.0
 
 
-class Whereabouts(NamedTuple):
+class UnitLocation(NamedTuple):
     place: Place
     standing: bool
     estimated: bool
@@ -49,32 +49,32 @@ class Reckoner:
         self._quiet_s = quiet_s
         self._legs: dict[str, _Leg] = {}
 
-    def locate(self, unit: Unit, goal: Goal | None, now: float) -> Whereabouts:
+    def locate(self, unit: Unit, goal: Goal | None, now: float) -> UnitLocation:
         seen = unit.sighting
         age_s = now - seen.time
         quiet = age_s > self._quiet_s
         guessed = seen.evidence == "estimate"
         if seen.evidence == "none":
-            return Whereabouts(seen.place, True, True)
+            return UnitLocation(seen.place, True, True)
         if seen.evidence == "standing_fix":
             # Stopped at lights, or parked by choice. A unit sent on a call does not stay parked.
             parked = unit.status == "available" and seen.time > unit.since
             if goal is None or not quiet or parked:
-                return Whereabouts(seen.place, True, False)
+                return UnitLocation(seen.place, True, False)
         elif seen.evidence == "moving_fix" and (goal is None or age_s < _FRESH_S):
-            return Whereabouts(seen.place, quiet, quiet)
+            return UnitLocation(seen.place, quiet, quiet)
         if goal is None:
-            return Whereabouts(seen.place, True, guessed)
+            return UnitLocation(seen.place, True, guessed)
         leg = self._leg(unit, goal)
         if leg.is_short and seen.evidence != "moving_fix" and seen.place.road is None:
-            return Whereabouts(seen.place, True, guessed)
+            return UnitLocation(seen.place, True, guessed)
         if age_s <= 0:
-            return Whereabouts(seen.place, False, guessed)
+            return UnitLocation(seen.place, False, guessed)
         if age_s < leg.journey.seconds:
-            return Whereabouts(leg.journey.at(age_s), False, quiet or guessed)
+            return UnitLocation(leg.journey.at(age_s), False, quiet or guessed)
         # With no tracker at all, "at its post" is the CAD's own word, and no cause for a warning.
         lost = unit.last_fix_time is not None and (quiet or guessed) and not leg.is_short
-        return Whereabouts(goal.place, True, lost)
+        return UnitLocation(goal.place, True, lost)
 
     def roads_changed(self) -> None:
         self._legs.clear()

@@ -30,7 +30,7 @@ class Duty(NamedTuple):
 
 
 @dataclass(slots=True)
-class Patient:
+class PatientInCare:
     """Someone in a unit's care, who is remembered even if the CAD closes their incident."""
 
     incident: str | None
@@ -87,7 +87,7 @@ class Unit:
     """As `units.csv` had it at the last start."""
     advised_hospital: str | None = None
     """Where it is taken to be going while the CAD names no hospital."""
-    patients: list[Patient] = field(default_factory=list)
+    patients: list[PatientInCare] = field(default_factory=list)
     """In surge mode, those of its present job, in the order in which it reached them."""
     rerouted: bool = False
     """In surge mode, it has been turned to another call on its present job."""
@@ -119,11 +119,11 @@ class Unit:
         return self.status not in ROLLING or self.rerouted or not self.divertible
 
     @property
-    def aboard(self) -> list[Patient]:
+    def aboard(self) -> list[PatientInCare]:
         return [each for each in self.patients if each.stage == "aboard"]
 
     @property
-    def in_care(self) -> list[Patient]:
+    def in_care(self) -> list[PatientInCare]:
         return [each for each in self.patients if each.stage != "handed_over"]
 
     def has(self, incident: str | None) -> bool:

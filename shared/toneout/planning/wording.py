@@ -8,7 +8,7 @@ from toneout.planning.result import SitePlan
 
 
 @dataclass(frozen=True, slots=True)
-class Section:
+class PlanSection:
     """What one kind of plan adds to the output: sentences, and a table below them."""
 
     sentences: Sequence[str]

@@ -77,7 +77,7 @@ class Nodes(NamedTuple):
     access: Flags
 
 
-class Roads(NamedTuple):
+class RoadColumns(NamedTuple):
     """The columns of `roads.csv`. An end that is not a known node is -1."""
 
     table: RegionTable
@@ -89,7 +89,7 @@ class Roads(NamedTuple):
     tunnel: Flags | None
 
 
-class Sites(NamedTuple):
+class SiteColumns(NamedTuple):
     """The columns of `stations.csv`, `posts.csv` or `hospitals.csv`."""
 
     table: RegionTable
@@ -116,7 +116,7 @@ def read_nodes(folder: Path, open_table: Opener) -> Nodes:
     return Nodes(table, ids, lat, lon, np.ones(len(ids), bool) if access is None else access)
 
 
-def read_roads(folder: Path, open_table: Opener, node_ids: Sequence[str]) -> Roads:
+def read_roads(folder: Path, open_table: Opener, node_ids: Sequence[str]) -> RoadColumns:
     """With no `node_ids`, the roads' ends are not read."""
     table = open_table(folder / "roads.csv", ("from", "to", "length_m", "time_s", "siren_time_s"))
     length_m = table.read_numbers("length_m", 0, _LONGEST_ROAD_M)
@@ -137,10 +137,10 @@ def read_roads(folder: Path, open_table: Opener, node_ids: Sequence[str]) -> Roa
         found = table.read(column, reader, UNREADABLE, fix) if node_ids else None
         return np.full(len(table), -1) if found is None else np.array(found, np.int64)
 
-    return Roads(table, ends("from"), ends("to"), length_m, time_s, siren_time_s, tunnel)
+    return RoadColumns(table, ends("from"), ends("to"), length_m, time_s, siren_time_s, tunnel)
 
 
-def read_sites(path: Path, open_table: Opener, station_ids: Sequence[str] = ()) -> Sites:
+def read_sites(path: Path, open_table: Opener, station_ids: Sequence[str] = ()) -> SiteColumns:
     """A post may not have one of `station_ids`. Hospitals have no capacities."""
     has_capacity = path.name != "hospitals.csv"
     table = open_table(path, ("id", "lat", "lon", "capacity")[: 3 + has_capacity])
@@ -156,7 +156,7 @@ def read_sites(path: Path, open_table: Opener, station_ids: Sequence[str] = ()) 
             if site in taken
         ]
     )
-    return Sites(table, ids, table.texts("name", ""), *table.read_points(), capacities or [])
+    return SiteColumns(table, ids, table.texts("name", ""), *table.read_points(), capacities or [])
 
 
 def far_from_road(site: str, off_road_m: float) -> str:

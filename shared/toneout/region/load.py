@@ -112,7 +112,7 @@ def _read_network(
 
 
 def _placed(
-    sites: files.Sites, network: Network, config: RegionConfig, warn: Warn
+    sites: files.SiteColumns, network: Network, config: RegionConfig, warn: Warn
 ) -> list[tuple[str, str, Place]]:
     """Each site's id, name and place."""
     places = network.places(sites.lat, sites.lon, is_site=True)

@@ -9,7 +9,7 @@ from toneout.fleet.board import Board
 from toneout.geo import Flags, Floats
 from toneout.relocation.coverage.expected import Coverage
 from toneout.relocation.coverage.outlook import Outlook
-from toneout.relocation.problem import Budget, IdleUnit, MoveUpProblem
+from toneout.relocation.problem import IdleUnit, MoveBudget, MoveUpProblem
 from toneout.relocation.standby.choice import posts_in_use
 from toneout.relocation.state import RelocatorState
 from toneout.routing.router import Drives
@@ -28,7 +28,7 @@ class MoveUpProblemBuilder:
         self._index = {post.id: at for at, post in enumerate(self.posts)}
         self._drives: dict[str, Drives] = {}
         self._outlooks: dict[str, Outlook] = {}
-        self._budgets: dict[str, Budget] = {}
+        self._budgets: dict[str, MoveBudget] = {}
         room, units = [post.capacity for post in self.posts], []
         for unit in board.units.values():
             if unit.status != "available":
@@ -62,14 +62,16 @@ class MoveUpProblemBuilder:
             self.outlook,
         )
 
-    def budget(self, role: str) -> Budget:
+    def budget(self, role: str) -> MoveBudget:
         if role not in self._budgets:
             board, state = self._board, self._state
             fleet = [unit for unit in board.units.values() if board.region.role(unit.type) == role]
             on_duty = sum(unit.status != "out_of_service" for unit in fleet)
             whole = int(board.region.config.move_up.moves_per_shift * on_duty)
             left = max(0, whole - sum(len(state.recent_moves(unit.id, board)) for unit in fleet))
-            self._budgets[role] = Budget(left, left / max(whole, 1), state.mileage.surcharge(role))
+            self._budgets[role] = MoveBudget(
+                left, left / max(whole, 1), state.mileage.surcharge(role)
+            )
         return self._budgets[role]
 
     def outlook(self, role: str) -> Outlook:

@@ -15,7 +15,7 @@ from toneout.relocation.coverage.expected import Coverage
 from toneout.relocation.fallback import CheckedPolicy
 from toneout.relocation.moves import Moves
 from toneout.relocation.problem import MoveUp, MoveUpPolicy
-from toneout.relocation.standby.refresh import Standby
+from toneout.relocation.standby.refresh import StandbyRefresher
 from toneout.relocation.state import RelocatorState
 from toneout.relocation.withdrawals import needless_moves, why_void
 
@@ -39,7 +39,7 @@ class Relocator(Decider[RelocatorState]):
         self.coverage = Coverage(region, self.router)
         self.state.idle = self._idle()
         self._leaving: set[str] = set()
-        self._standby = Standby(region) if region.config.standby.refresh else None
+        self._standby = StandbyRefresher(region) if region.config.standby.refresh else None
 
     def handle(self, event: Event, source: Source | None = None) -> list[Output]:
         if isinstance(event, Fix):
@@ -59,17 +59,17 @@ class Relocator(Decider[RelocatorState]):
 
     def expected_coverage(self) -> dict[str, float]:
         """By role, with each idle unit going where the CAD has it going."""
-        survey = MoveUpProblemBuilder(self.board, self.coverage, self.state, advised={})
+        builder = MoveUpProblemBuilder(self.board, self.coverage, self.state, advised={})
         roles = {self.region.role(unit.type) for unit in self.board.units.values() if unit.type}
-        return {role: survey.outlook(role).total() for role in sorted(roles)}
+        return {role: builder.outlook(role).total() for role in sorted(roles)}
 
     def _forecast(self, forecast: Forecast, moves: Moves) -> list[Output]:
         """The fleet's speeds come often, change little and close no road."""
         board, state = self.board, self.state
-        has_news = forecast.reports != board.state.reports
+        has_new_reports = forecast.reports != board.state.reports
         if not board.apply_forecast(forecast):
             return []
-        if has_news or abs(self.now - state.roads_reviewed_at) >= _SPEEDS_REVIEW_S:
+        if has_new_reports or abs(self.now - state.roads_reviewed_at) >= _SPEEDS_REVIEW_S:
             state.roads_reviewed_at = self.now
             return self._review(moves, roads_changed=True)
         return self._review(moves)
@@ -184,48 +184,48 @@ class Relocator(Decider[RelocatorState]):
 
     def _solve(self, roles: list[str], moves: Moves) -> None:
         board, state = self.board, self.state
-        survey = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
-        if state.advised and (needless := list(needless_moves(roles, survey, board, state))):
+        builder = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
+        if state.advised and (needless := list(needless_moves(roles, builder, board, state))):
             for name in needless:
                 moves.withdraw(name, "The move is no longer needed.")
-            survey = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
+            builder = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
         policy = CheckedPolicy(self.policy, self.anomalies)
         if self._leaving:
-            survey = self._survey_without(self._leaving)
+            builder = self._builder_without(self._leaving)
             self._leaving = set()
-        for unit in survey.problem.units:
+        for unit in builder.problem.units:
             if unit.post is not None:
                 continue
-            if survey.open_posts(unit).any():
-                post = policy.post_for(unit, survey.problem)
-                moves.send(unit, post, survey, survey.gain(unit, post, None))
+            if builder.open_posts(unit).any():
+                post = policy.post_for(unit, builder.problem)
+                moves.send(unit, post, builder, builder.gain(unit, post, None))
             elif unit.id not in state.homeless:
                 state.homeless.append(unit.id)
                 moves.withdraw(unit.id, "No post has room. Stay in place.")
         for role in roles:
-            self._move_up(policy.move_ups(role, survey.problem), survey, moves)
+            self._move_up(policy.move_ups(role, builder.problem), builder, moves)
 
-    def _survey_without(self, leaving: set[str]) -> MoveUpProblemBuilder:
+    def _builder_without(self, leaving: set[str]) -> MoveUpProblemBuilder:
         """Units whose post has gone out of use are posted afresh, once and outside the budget."""
-        survey = MoveUpProblemBuilder(self.board, self.coverage, self.state, self.state.advised)
-        for unit in survey.problem.units:
-            if unit.id in leaving and survey.open_posts(unit).any():
+        builder = MoveUpProblemBuilder(self.board, self.coverage, self.state, self.state.advised)
+        for unit in builder.problem.units:
+            if unit.id in leaving and builder.open_posts(unit).any():
                 unit.post, unit.movable = None, False
-        return survey
+        return builder
 
-    def _move_up(self, wanted: list[MoveUp], survey: MoveUpProblemBuilder, moves: Moves) -> None:
+    def _move_up(self, wanted: list[MoveUp], builder: MoveUpProblemBuilder, moves: Moves) -> None:
         if not wanted:
             return
         state, moving = self.state, {move.unit.id for move in wanted}
-        wanted = wanted[: (left := survey.budget(wanted[0].unit.role).moves_left)]
+        wanted = wanted[: (left := builder.budget(wanted[0].unit.role).moves_left)]
         spare = left - len(wanted)
         for move in wanted:
             # An earlier chain may have taken the last place there.
-            if not survey.open_posts(move.unit)[move.post]:
+            if not builder.open_posts(move.unit)[move.post]:
                 continue
-            steps = split(move, survey.problem, moving) if spare else [move]
+            steps = split(move, builder.problem, moving) if spare else [move]
             spare -= len(steps) - 1
-            gain = survey.gain(move.unit, move.post, self.board.units[move.unit.id].post)
+            gain = builder.gain(move.unit, move.post, self.board.units[move.unit.id].post)
             for unit, post in steps:
                 state.moved_at[unit.id] = [*state.recent_moves(unit.id, self.board), self.now]
-                moves.send(unit, post, survey, gain, [each.unit.id for each in steps])
+                moves.send(unit, post, builder, gain, [each.unit.id for each in steps])

@@ -23,13 +23,15 @@ class Moves:
         self,
         unit: IdleUnit,
         index: int,
-        survey: MoveUpProblemBuilder,
+        builder: MoveUpProblemBuilder,
         gain: float,
         chain: Sequence[str] = (),
     ) -> None:
         """The moves of a `chain` each carry the gain of the whole."""
-        board, post, vehicle = self._board, survey.posts[index], self._board.units[unit.id]
-        eta_s = float(survey.drive_s(unit)[index]) + board.turnout_s(vehicle, board.locate(vehicle))
+        board, post, vehicle = self._board, builder.posts[index], self._board.units[unit.id]
+        eta_s = float(builder.drive_s(unit)[index]) + board.turnout_s(
+            vehicle, board.locate(vehicle)
+        )
         verb = "Move up to" if vehicle.post else "Return to" if index == unit.home else "Stand at"
         drive = "drive unknown" if vehicle.sighting.evidence == "none" else f"{minutes(eta_s)} away"
         reason = f"{verb} {post.name}, {drive}: {gain:+.1%} of calls in time."
@@ -37,7 +39,7 @@ class Moves:
         self._state.lone_gains.pop(unit.id, None)
         if vehicle.post and len(chain) == 1 and gain > 0:
             self._state.lone_gains[unit.id] = gain
-        survey.send(unit, index)
+        builder.send(unit, index)
         self._state.advised[unit.id] = self._write(
             unit.id, post.id, post.place, eta_s, gain, reason
         )

@@ -33,7 +33,7 @@ class MoveUp(NamedTuple):
     post: int
 
 
-class Budget(NamedTuple):
+class MoveBudget(NamedTuple):
     """What the units of one role may still be asked to do."""
 
     moves_left: int
@@ -53,7 +53,7 @@ class MoveUpProblem:
     """A unit's drive to each post."""
     room: Callable[[], Floats]
     """How many more units each post can take."""
-    budget: Callable[[str], Budget]
+    budget: Callable[[str], MoveBudget]
     outlook: Callable[[str], Outlook]
 
     def period(self, role: str) -> int | None:

@@ -32,12 +32,12 @@ def why_void(move: Move, board: Board, state: RelocatorState, roads_changed: boo
 
 
 def needless_moves(
-    roles: Collection[str], survey: MoveUpProblemBuilder, board: Board, state: RelocatorState
+    roles: Collection[str], builder: MoveUpProblemBuilder, board: Board, state: RelocatorState
 ) -> Iterator[str]:
     """The units whose move-up was to fill a gap that has mostly closed."""
-    for unit in survey.problem.units:
+    for unit in builder.problem.units:
         held, gain = board.units[unit.id].post, state.lone_gains.get(unit.id)
         if not held or not gain or unit.post is None or unit.id not in state.advised:
             continue
-        if unit.role in roles and survey.gain(unit, unit.post, held) < gain / 2:
+        if unit.role in roles and builder.gain(unit, unit.post, held) < gain / 2:
             yield unit.id

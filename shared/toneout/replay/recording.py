@@ -10,14 +10,14 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter
 from pydantic_core import from_json
 
-from toneout.events.base import Event, Model
+from toneout.events.base import Event, EventModel
 from toneout.events.internal import Fix, Forecast, Operation, Plan, Timer
 from toneout.handler import Handler
 
 FORMAT_VERSION = 1
 
 
-class Start(Model):
+class Start(EventModel):
     type: Literal["recording"] = "recording"
     v: Annotated[int, Field(le=FORMAT_VERSION)] = FORMAT_VERSION
     service: Literal["dispatch", "relocator"]
@@ -26,7 +26,7 @@ class Start(Model):
     state: dict[str, Any]
 
 
-class Consumed(Model):
+class Consumed(EventModel):
     type: Literal["consumed"] = "consumed"
     service: str
     event: Annotated[Operation | Fix | Forecast | Plan | Timer, Field(discriminator="type")]

@@ -11,7 +11,7 @@ import numpy as np
 
 from toneout.compiled import compiled
 from toneout.geo import Flags, Floats, Ints
-from toneout.routing.timetable import Layout, Paces
+from toneout.routing.timetable import LinkArrays, Paces
 
 _WINDOWS_S = (240.0, 420.0, 640.0, 900.0, 2400.0, np.inf)
 _FIRST_WINDOW_FOR_ALL_S = 900.0
@@ -51,7 +51,7 @@ class _Scratch(NamedTuple):
 
 
 @compiled
-def _scratch(layout: Layout) -> _Scratch:
+def _scratch(layout: LinkArrays) -> _Scratch:
     junctions, room = len(layout.first_out) - 1, 4 * len(layout.start) + 4
     came_by, set_out = np.empty(junctions, np.int64), np.empty(junctions, np.int64)
     return _Scratch(np.empty(junctions), came_by, set_out, np.empty(room), np.empty(room, np.int64))
@@ -116,7 +116,7 @@ def _drive(
 
 
 @compiled
-def _step_from(layout: Layout, node: int, first: int, last: int) -> int:
+def _step_from(layout: LinkArrays, node: int, first: int, last: int) -> int:
     """The one of these steps that leaves a node, or -1."""
     for out in range(layout.first_leaving[node], layout.first_leaving[node + 1]):
         if first <= layout.steps_leaving[out] <= last:
@@ -126,7 +126,7 @@ def _step_from(layout: Layout, node: int, first: int, last: int) -> int:
 
 @compiled
 def _finish(
-    layout: Layout,
+    layout: LinkArrays,
     paces: Paces,
     arrival: Floats,
     starts: Starts,
@@ -168,7 +168,7 @@ def _finish(
 
 
 @compiled
-def _entries(layout: Layout, node: int) -> tuple[int, int]:
+def _entries(layout: LinkArrays, node: int) -> tuple[int, int]:
     """The junctions, one of which is the last on any way to a node."""
     lowest, highest = layout.first_arriving[node], layout.first_arriving[node + 1]
     if highest == lowest:
@@ -182,7 +182,7 @@ def _entries(layout: Layout, node: int) -> tuple[int, int]:
 
 @compiled
 def _search(
-    layout: Layout,
+    layout: LinkArrays,
     paces: Paces,
     scratch: _Scratch,
     starts: Starts,
@@ -259,7 +259,7 @@ def _quickest_s(paces: Paces, since: float, until: float) -> Floats:
 
 
 @compiled
-def _mend_hindered(layout: Layout, paces: Paces, quickest_s: Floats) -> None:
+def _mend_hindered(layout: LinkArrays, paces: Paces, quickest_s: Floats) -> None:
     """Parts of a hindered link can be quickest at different times, so each is taken at its best."""
     factor, effect, group, first_step = paces.factor, paces.effect, paces.group, layout.first_step
     for link in range(len(quickest_s) if effect.shape[1] > 1 else 0):
@@ -277,7 +277,7 @@ def _mend_hindered(layout: Layout, paces: Paces, quickest_s: Floats) -> None:
 
 @compiled
 def _least_to(
-    layout: Layout, scratch: _Scratch, quickest_s: Floats, targets: Ints, furthest_s: float
+    layout: LinkArrays, scratch: _Scratch, quickest_s: Floats, targets: Ints, furthest_s: float
 ) -> Floats:
     """By junction: a lower bound on the drive to any of some nodes, at most `furthest_s`."""
     keys, queued = scratch.keys, scratch.queued
@@ -304,7 +304,9 @@ def _least_to(
 
 
 @compiled
-def _is_within(layout: Layout, least_s: Floats, nodes: Ints, targets: Ints, limit_s: float) -> bool:
+def _is_within(
+    layout: LinkArrays, least_s: Floats, nodes: Ints, targets: Ints, limit_s: float
+) -> bool:
     """False if no road from these nodes touches a junction that `_least_to` has reached."""
     for node in nodes:
         if node in (targets[0], targets[-1]):
@@ -318,7 +320,7 @@ def _is_within(layout: Layout, least_s: Floats, nodes: Ints, targets: Ints, limi
 
 @compiled
 def arrivals(
-    layout: Layout, paces: Paces, starts: Starts, finishes: Finishes, wanted: Flags
+    layout: LinkArrays, paces: Paces, starts: Starts, finishes: Finishes, wanted: Flags
 ) -> Floats:
     """By target and origin. It may leave as infinite those that come after all that are `wanted`.
 
@@ -370,7 +372,7 @@ def arrivals(
 
 @compiled
 def path(
-    layout: Layout, paces: Paces, starts: Starts, finishes: Finishes
+    layout: LinkArrays, paces: Paces, starts: Starts, finishes: Finishes
 ) -> tuple[float, Ints, int, int]:
     """The earliest arrival from one origin at one target, its steps, and its ways out and in."""
     scratch = _scratch(layout)
@@ -395,7 +397,12 @@ def path(
 
 @compiled
 def follow(
-    layout: Layout, paces: Paces, steps: Ints, shares: Floats, leaves: float, first_closed: float
+    layout: LinkArrays,
+    paces: Paces,
+    steps: Ints,
+    shares: Floats,
+    leaves: float,
+    first_closed: float,
 ) -> Floats:
     """When a route starts, and when each step ends. Only the first is driven while closed."""
     times = np.full(len(steps) + 1, leaves)
@@ -407,7 +414,7 @@ def follow(
 
 @compiled
 def drive_parts(
-    layout: Layout, paces: Paces, steps: Ints, shares: Floats, leave: Floats, closed: Floats
+    layout: LinkArrays, paces: Paces, steps: Ints, shares: Floats, leave: Floats, closed: Floats
 ) -> Floats:
     """When each unit has driven its share of its step. One whose step is -1 has none to drive."""
     times = leave.copy()

@@ -14,7 +14,7 @@ _LEAST_S = 1e-9
 """A road that takes no time must still be impassable when closed."""
 
 
-class Layout(NamedTuple):
+class LinkArrays(NamedTuple):
     """The links and junctions as plain arrays, for the compiled searches."""
 
     first_step: Ints
@@ -83,7 +83,7 @@ class Timetable:
         self._paces: dict[bool, Paces] = {}
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> LinkArrays:
         return _layout(self.links)
 
     def paces(self, siren: bool) -> Paces:
@@ -113,10 +113,10 @@ def _free_flow(links: Links, siren: bool) -> tuple[Floats, Floats, Ints]:
 
 
 @lru_cache(maxsize=64)
-def _layout(links: Links) -> Layout:
+def _layout(links: Links) -> LinkArrays:
     network, junctions = links.network, int(links.junction_of.max()) + 1
     start, end = links.junction_of[links.start_node], links.junction_of[links.end_node]
-    return Layout(
+    return LinkArrays(
         links.first,
         links.of_step,
         start,

@@ -6,16 +6,16 @@ from typing import Any
 from toneout.events.base import Event
 from toneout.events.inputs import IncidentReport, Position, Tick, UnitStatus
 from toneout.region.calls import Call
-from toneout.simulation.agenda import Agenda
 from toneout.simulation.crew import Crew
+from toneout.simulation.scheduler import Scheduler
 from toneout.simulation.trackers import position_of
 
 _WITH_HOSPITAL = ("transporting", "at_hospital")
 
 
 class Cad:
-    def __init__(self, region: str, run_id: str, agenda: Agenda) -> None:
-        self._region, self._run_id, self._agenda = region, run_id, agenda
+    def __init__(self, region: str, run_id: str, scheduler: Scheduler) -> None:
+        self._region, self._run_id, self._scheduler = region, run_id, scheduler
         self._serial = itertools.count()
         self._said: list[Event] = []
 
@@ -49,7 +49,7 @@ class Cad:
         self._said.append(status)
 
     def position(self, crew: Crew) -> None:
-        self._said.append(Position(**self._envelope(), **position_of(crew, self._agenda.now)))
+        self._said.append(Position(**self._envelope(), **position_of(crew, self._scheduler.now)))
 
     def tick(self) -> Tick:
         return Tick(**self._envelope())
@@ -61,4 +61,4 @@ class Cad:
 
     def _envelope(self) -> dict[str, Any]:
         event_id = f"{self._run_id}-{next(self._serial)}"
-        return {"id": event_id, "time": self._agenda.now, "region": self._region}
+        return {"id": event_id, "time": self._scheduler.now, "region": self._region}

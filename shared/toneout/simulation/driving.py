@@ -6,9 +6,9 @@ from typing import Protocol
 from toneout.geo import Place
 from toneout.region.model import Region
 from toneout.routing.journey import Journey
-from toneout.simulation.agenda import Agenda
 from toneout.simulation.crew import Crew, Scene
 from toneout.simulation.noise import TravelNoise
+from toneout.simulation.scheduler import Scheduler
 from toneout.traffic.effects import Effects
 
 _TRAFFIC_LASTS_S = 900
@@ -16,7 +16,7 @@ _TRAFFIC_LASTS_S = 900
 Then = Callable[[], None]
 
 
-class Roads(Protocol):
+class SimulatedTraffic(Protocol):
     """The traffic that simulated crews meet. A benchmark may supply its own."""
 
     def journey(self, origin: Place, goal: Place, siren: bool, departs: float) -> Journey:
@@ -39,9 +39,13 @@ class Driving:
     """Sets a crew on a journey, and calls `then` at the simulated time when it arrives."""
 
     def __init__(
-        self, region: Region, agenda: Agenda, noise: TravelNoise | None, roads: Roads | None = None
+        self,
+        region: Region,
+        scheduler: Scheduler,
+        noise: TravelNoise | None,
+        roads: SimulatedTraffic | None = None,
     ) -> None:
-        self._region, self._agenda, self._noise = region, agenda, noise
+        self._region, self._scheduler, self._noise = region, scheduler, noise
         self._roads = roads or UsualRoads(region)
 
     def to_scene(self, crew: Crew, scene: Scene, then: Then) -> None:
@@ -60,18 +64,18 @@ class Driving:
 
     def to_post(self, crew: Crew, post: str, then: Then) -> None:
         # No call names this trip, so the unit and the quarter of an hour do.
-        factor = self._factor("post", f"{crew.id}/{self._agenda.now // _TRAFFIC_LASTS_S}")
+        factor = self._factor("post", f"{crew.id}/{self._scheduler.now // _TRAFFIC_LASTS_S}")
         self._drive(crew, self._region.posts[post].place, False, factor, then)
 
     def _factor(self, leg: str, name: str) -> float:
         return self._noise.factor(leg, name) if self._noise else 1.0
 
     def _drive(self, crew: Crew, goal: Place, siren: bool, factor: float, then: Then) -> None:
-        crew.journey = self._roads.journey(crew.place, goal, siren, self._agenda.now)
-        crew.set_out, crew.delay_factor = self._agenda.now, factor
+        crew.journey = self._roads.journey(crew.place, goal, siren, self._scheduler.now)
+        crew.set_out, crew.delay_factor = self._scheduler.now, factor
 
         def arrive() -> None:
             crew.place, crew.journey = goal, None
             then()
 
-        self._agenda.add(crew.journey.seconds * factor, arrive, crew)
+        self._scheduler.add(crew.journey.seconds * factor, arrive, crew)

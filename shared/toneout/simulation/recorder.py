@@ -12,9 +12,9 @@ from toneout.geo import Place
 from toneout.intake.run_cards import IncidentRecord
 from toneout.region.calls import Call
 from toneout.region.model import Region
-from toneout.simulation.agenda import Agenda
 from toneout.simulation.crew import Crew
 from toneout.simulation.records import Activity, Order, Records, UnitLog
+from toneout.simulation.scheduler import Scheduler
 
 
 class _GrowingLog:
@@ -31,25 +31,30 @@ class _GrowingLog:
 
 
 class Recorder:
-    def __init__(self, region: Region, calls: Sequence[Call], agenda: Agenda) -> None:
-        self._region, self._calls, self._agenda, self._start = region, calls, agenda, agenda.now
+    def __init__(self, region: Region, calls: Sequence[Call], scheduler: Scheduler) -> None:
+        self._region, self._calls, self._scheduler, self._start = (
+            region,
+            calls,
+            scheduler,
+            scheduler.now,
+        )
         self._activities, self._orders = _GrowingLog(), _GrowingLog()
         self._response_s, self._needs, self._in_time = array("d"), array("h"), array("h")
         self._divert_delay_s = array("d")
         self._arrivals: dict[int, tuple[list[str], list[tuple[str, float]]]] = {}
         """For each open call, its needs, and the type and response of each unit that came."""
         for number in range(len(region.units)):
-            self._activities.add(agenda.now, number, Activity.STANDING)
+            self._activities.add(scheduler.now, number, Activity.STANDING)
 
     @property
     def calls_opened(self) -> int:
         return len(self._response_s)
 
     def begins(self, crew: Crew, activity: Activity) -> None:
-        self._activities.add(self._agenda.now, crew.number, activity)
+        self._activities.add(self._scheduler.now, crew.number, activity)
 
     def is_told(self, crew: Crew, order: Order) -> None:
-        self._orders.add(self._agenda.now, crew.number, order)
+        self._orders.add(self._scheduler.now, crew.number, order)
 
     def opened(self, report: IncidentReport, place: Place) -> int:
         """The call's number."""
@@ -66,7 +71,7 @@ class Recorder:
 
     def reached(self, number: int, crew: Crew) -> None:
         call, (needs, arrivals) = self._calls[number], self._arrivals[number]
-        response_s = self._agenda.now - call.time
+        response_s = self._scheduler.now - call.time
         self._response_s[number] = min(self._response_s[number], response_s)
         arrivals.append((crew.type, response_s))
         self._in_time[number] = _met_in_time(self._region, call.priority, needs, arrivals)
@@ -83,7 +88,7 @@ class Recorder:
         levels = [call.priority if call.priority in known else config.most_urgent for call in calls]
         return Records(
             start=self._start,
-            end=self._agenda.now,
+            end=self._scheduler.now,
             units=tuple(self._region.units),
             activities=self._activities.copy(),
             orders=self._orders.copy(),

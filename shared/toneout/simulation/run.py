@@ -13,7 +13,7 @@ class UnsettledError(RuntimeError):
     """Following the advice kept leading to more."""
 
 
-def converse(world: World) -> Generator[list[Event], list[Event], None]:
+def exchange_events(world: World) -> Generator[list[Event], list[Event], None]:
     """Yields what the CAD says, and is sent the advice that answers it, until the run is over."""
     while world.next_time() is not None:
         events = world.advance()
@@ -28,10 +28,10 @@ def converse(world: World) -> Generator[list[Event], list[Event], None]:
 
 def run_world(world: World, pipeline: Pipeline) -> dict[str, float | None]:
     """Run to the end, and return the figures."""
-    conversation = converse(world)
+    exchange = exchange_events(world)
     try:
-        events = next(conversation)
+        events = next(exchange)
         while True:
-            events = conversation.send([out for event in events for _, out in pipeline.send(event)])
+            events = exchange.send([out for event in events for _, out in pipeline.send(event)])
     except StopIteration:
         return world.figures()

@@ -12,17 +12,17 @@ from toneout.events.status import ROLLING
 from toneout.geo import Place
 from toneout.region.calls import Call
 from toneout.region.model import Region
-from toneout.simulation.agenda import Agenda
 from toneout.simulation.cad import Cad
 from toneout.simulation.crew import Crew
-from toneout.simulation.driving import Driving, Roads
-from toneout.simulation.field import Field
+from toneout.simulation.driving import Driving, SimulatedTraffic
 from toneout.simulation.figures import Figures, figures
+from toneout.simulation.idle import IdleCrews
 from toneout.simulation.noise import TravelNoise
+from toneout.simulation.on_calls import CrewsOnCalls
 from toneout.simulation.recorder import Recorder
 from toneout.simulation.records import Records
+from toneout.simulation.scheduler import Scheduler
 from toneout.simulation.shifts import Shifts, duty_spans
-from toneout.simulation.standby import Standby
 
 _WEEK_S = 7 * 86_400
 
@@ -44,7 +44,7 @@ class World:
         run_id: str = "sim",
         noise: TravelNoise | None = None,
         shifts: Shifts | None = None,
-        roads: Roads | None = None,
+        roads: SimulatedTraffic | None = None,
     ) -> None:
         self.region = region
         self.start = calls[0].time if calls else 0.0
@@ -54,13 +54,13 @@ class World:
             )
             for at, unit in enumerate(region.units.values())
         }
-        self._agenda = agenda = Agenda(self.start)
-        self._cad = cad = Cad(region.name, run_id, agenda)
-        self._recorder = recorder = Recorder(region, calls, agenda)
-        driving = Driving(region, agenda, noise, roads)
-        self._standby = Standby(region, agenda, cad, driving, recorder)
-        self._field = Field(region, agenda, cad, driving, recorder, self._standby)
-        self.scenes = self._field.scenes
+        self._scheduler = scheduler = Scheduler(self.start)
+        self._cad = cad = Cad(region.name, run_id, scheduler)
+        self._recorder = recorder = Recorder(region, calls, scheduler)
+        driving = Driving(region, scheduler, noise, roads)
+        self._idle = IdleCrews(region, scheduler, cad, driving, recorder)
+        self._on_calls = CrewsOnCalls(region, scheduler, cad, driving, recorder, self._idle)
+        self.scenes = self._on_calls.scenes
         """The incidents that are open."""
         self._calls = _placed(region, calls)
         self._fix_every_s, self._tracked = fix_every_s, set[str]()
@@ -70,7 +70,7 @@ class World:
 
     @property
     def now(self) -> float:
-        return self._agenda.now
+        return self._scheduler.now
 
     @property
     def calls_opened(self) -> int:
@@ -78,7 +78,7 @@ class World:
 
     def next_time(self) -> float | None:
         """When something next happens, or None when nothing ever will."""
-        time = self._agenda.next_time()
+        time = self._scheduler.next_time()
         if self._duty_changes:
             change = self._duty_changes[0][0]
             if self._awaits_a_shift() if time is None else change < time:
@@ -89,14 +89,14 @@ class World:
         time = self.next_time()
         assert time is not None, "the run is over"
         if self._duty_changes and time == self._duty_changes[0][0]:
-            self._agenda.now = time
+            self._scheduler.now = time
             self._change_shifts()
         elif self._fix_every_s and time == self._next_fixes:
-            self._agenda.now = time
+            self._scheduler.now = time
             self._next_fixes += self._fix_every_s
             self._send_fixes()
         else:
-            self._agenda.run_next()
+            self._scheduler.run_next()
         return self._cad.hand_over()
 
     def follow(self, advice: Iterable[Event]) -> list[Event]:
@@ -110,14 +110,14 @@ class World:
         )
         for event in latest:
             if type(event) is Destination and event.unit in self.crews:
-                self._field.advise_hospital(self.crews[event.unit], event.hospital)
+                self._on_calls.advise_hospital(self.crews[event.unit], event.hospital)
             elif type(event) is Move and event.post and event.unit in self.crews:
-                self._standby.post(self.crews[event.unit], event.post)
+                self._idle.post(self.crews[event.unit], event.post)
         return self._cad.hand_over()
 
     def send_home(self) -> list[Event]:
         """Once the advice has settled, a freed crew that got none returns to its station."""
-        self._standby.send_home()
+        self._idle.send_home()
         return self._cad.hand_over()
 
     def tick(self) -> Tick:
@@ -139,15 +139,15 @@ class World:
             for advised in dispatch.units:
                 scene.roles[advised.unit] = advised.fills
                 if crew := self.crews.get(advised.unit):
-                    self._field.send(crew, scene, shared=advised.shared_with is not None)
-        self._field.diversions.settle()
+                    self._on_calls.send(crew, scene, shared=advised.shared_with is not None)
+        self._on_calls.diversions.settle()
         for dispatch in dispatches:
             scene, wanted = self.scenes[dispatch.incident], {each.unit for each in dispatch.units}
             for crew in list(scene.crews.values()):
                 coming = crew.status in ROLLING and crew.incident == dispatch.incident
                 if coming and crew.id not in wanted:
-                    self._field.stand_down(crew)
-            self._field.close_if_done(scene)
+                    self._on_calls.stand_down(crew)
+            self._on_calls.close_if_done(scene)
 
     def _schedule_next_call(self) -> None:
         if (placed := next(self._calls, None)) is None:
@@ -155,10 +155,10 @@ class World:
         call, place = placed
 
         def open_call() -> None:
-            self._field.open(call, place)
+            self._on_calls.open(call, place)
             self._schedule_next_call()
 
-        self._agenda.add(call.time + self.region.config.call_handling_s - self.now, open_call)
+        self._scheduler.add(call.time + self.region.config.call_handling_s - self.now, open_call)
 
     def _rota(self, shifts: Shifts, last_call: float) -> deque[tuple[float, bool, str]]:
         """When a unit's shift starts or ends, whether it ends, and the unit. Starts come first."""
@@ -175,7 +175,7 @@ class World:
     def _change_shifts(self) -> None:
         while self._duty_changes and self._duty_changes[0][0] == self.now:
             _, ends, unit = self._duty_changes.popleft()
-            (self._standby.end_shift if ends else self._standby.start_shift)(self.crews[unit])
+            (self._idle.end_shift if ends else self._idle.start_shift)(self.crews[unit])
 
     def _awaits_a_shift(self) -> bool:
         """The calls are over, but one still waits for a crew that is off duty."""

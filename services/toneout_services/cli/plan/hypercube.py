@@ -206,10 +206,10 @@ def _deliver(
     from toneout.evaluation.wording import aligned
     from toneout.formats.writing import write_text
     from toneout.planning.hypercube.wording import list_lines, measure_rows
-    from toneout.planning.wording import Section
+    from toneout.planning.wording import PlanSection
 
     rows, notes = measure_rows(plan), list(list_lines(plan))
-    section = Section(notes, rows, heading="With units often busy")
+    section = PlanSection(notes, rows, heading="With units often busy")
     output.deliver(plan, folder, None, ["", *aligned(rows), "", *notes], [section], plan.files())
     if run_cards:
         write_text(run_cards, plan.run_cards())

@@ -17,7 +17,7 @@ from toneout_services.cli.simulation_setup import Seed, interruptible
 
 if TYPE_CHECKING:
     from toneout.planning import SitePlan, SiteProblem
-    from toneout.planning.wording import Section
+    from toneout.planning.wording import PlanSection
     from toneout.region.model import Region
 
 
@@ -188,7 +188,7 @@ class OutputOptions:
         folder: Path | None,
         more_json: Mapping[str, object] | None = None,
         more_lines: Iterable[str] = (),
-        sections: Sequence["Section"] = (),
+        sections: Sequence["PlanSection"] = (),
         files: Mapping[str, str] | None = None,
     ) -> None:
         """Prints first, so that a fault in writing does not lose the plan."""

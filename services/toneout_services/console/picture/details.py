@@ -163,12 +163,12 @@ class DetailsBuilder:
 
     def _posts(self, unit: Unit, advised: str) -> list[ChoiceView]:
         """The next best by the relocator's own measure of gain."""
-        survey = MoveUpProblemBuilder(self._board, self._coverage, RelocatorState(), advised={})
-        idle = next(each for each in survey.problem.units if each.id == unit.id)
-        worth, eta_s = survey.outlook(idle.role).worth([unit.id])[0], survey.drive_s(idle)
+        builder = MoveUpProblemBuilder(self._board, self._coverage, RelocatorState(), advised={})
+        idle = next(each for each in builder.problem.units if each.id == unit.id)
+        worth, eta_s = builder.outlook(idle.role).worth([unit.id])[0], builder.drive_s(idle)
         gains = worth - (0 if idle.post is None else worth[idle.post])
-        ranked = [at for at in np.argsort(-gains).tolist() if survey.open_posts(idle)[at]]
-        posts = [(at, survey.posts[at]) for at in ranked[: CHOICES + 1]]
+        ranked = [at for at in np.argsort(-gains).tolist() if builder.open_posts(idle)[at]]
+        posts = [(at, builder.posts[at]) for at in ranked[: CHOICES + 1]]
         return [
             ChoiceView(post.id, post.name, round(float(eta_s[at]), 1), coverage=float(gains[at]))
             for at, post in posts

@@ -176,11 +176,11 @@ class Picture:
         before, state.destinations[advice.unit] = state.destinations.get(advice.unit), advice
         if (unit := self.board.units.get(advice.unit)) and self.destination_for(unit):
             self.board.expect_at(unit, advice.hospital)
-        is_news = not before or (before.incident, before.hospital) != (
+        has_changed = not before or (before.incident, before.hospital) != (
             advice.incident,
             advice.hospital,
         )
-        if advice.incident and is_news and not advice.warnings:
+        if advice.incident and has_changed and not advice.warnings:
             entry = TimelineEntry(advice.time, "advice", f"{advice.unit} to {advice.reason}")
             state.cases.note(advice.incident, advice.id, entry)
         name = self.name_of(advice.hospital, hospital=True)

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from toneout.dispatch.drive_times import Eta
 from toneout.dispatch.policies.nearest import DOUBTFUL_S
-from toneout.dispatch.situation import Eta, Responder, Situation, Stage
+from toneout.dispatch.situation import Responder, Situation, Stage
 from toneout.events.outputs import AdviceWarning, AdvisedUnit
 from toneout.events.status import ROLLING
 from toneout.fleet.incident import Incident
@@ -201,7 +202,7 @@ class Drafter:
         unit = self._situation.units[index]
         is_sent = unit.status in ROLLING and unit.incident == self._problem.calls[call].id
         stage = Stage.ROLLING if is_sent else Stage.ADVISED
-        return self._listed(call, unit, self._situation.eta(call, index), stage, role)
+        return self._listed(call, unit, self._situation.drives.eta(call, index), stage, role)
 
     def _listed(
         self, call: int, unit: Unit, eta: Eta, stage: Stage, fills: str | None
@@ -261,7 +262,9 @@ class Drafter:
         if (other := self._chosen[own[-1]]) is None:
             return Diversion(unit.id, left, goes_to, was_needed=True)
         call = problem.needs[own[-1]].call
-        delay_s = situation.eta(call, other).seconds - situation.eta(call, index).seconds
+        delay_s = (
+            situation.drives.eta(call, other).seconds - situation.drives.eta(call, index).seconds
+        )
         return Diversion(unit.id, left, goes_to, True, situation.units[other].id, delay_s)
 
     @cached_property

@@ -7,7 +7,7 @@ from toneout.dispatch.advice.drafts import Draft, Drafter
 from toneout.dispatch.advice.warnings import Warner
 from toneout.dispatch.advice.wording import Wording, alternate_reason, unit_reason
 from toneout.dispatch.decisions import offer_of
-from toneout.dispatch.planner import Solution
+from toneout.dispatch.planner import DispatchSolution
 from toneout.dispatch.situation import Situation, Stage
 from toneout.dispatch.state import DispatcherState, Standing
 from toneout.events.internal import PlacedIncident
@@ -47,7 +47,7 @@ class Revisions:
     def add_solution(
         self,
         situation: Situation,
-        solution: Solution,
+        solution: DispatchSolution,
         wording: Wording,
         drift_s: float,
         *,

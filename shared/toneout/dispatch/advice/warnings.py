@@ -145,7 +145,7 @@ class Warner:
 
     @cached_property
     def _uncleared_s(self) -> Floats:
-        return self._situation.drives_s(self._uncleared)
+        return self._situation.drives.of_others_s(self._uncleared)
 
     def _is_uncleared(self, unit: Unit) -> bool:
         """It shows on an incident that has ended or is stale."""

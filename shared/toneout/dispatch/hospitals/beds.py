@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from toneout.fleet.board import Board
-from toneout.fleet.unit import Patient, Unit
+from toneout.fleet.unit import PatientInCare, Unit
 
 Turn = tuple[float, str]
 """Beds go to patients in the order in which they set out."""
@@ -17,7 +17,7 @@ def counts_beds(board: Board) -> bool:
     return any(each.beds is not None for each in board.state.hospitals.values())
 
 
-def turn_of(unit: Unit, patient: Patient | None = None) -> Turn:
+def turn_of(unit: Unit, patient: PatientInCare | None = None) -> Turn:
     """A patient who is still on scene may never set out, and holds no bed."""
     if patient:
         return (patient.set_out, unit.id) if patient.stage == "aboard" else LAST_TURN

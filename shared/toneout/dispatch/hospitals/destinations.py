@@ -19,7 +19,7 @@ def advise_destinations(
     board: Board, state: DispatcherState, units: Iterable[Unit]
 ) -> list[Destination]:
     """Advice on reaching the scene, again on leaving it, and whenever the best hospital changes."""
-    region, news = board.region, []
+    region, changed = board.region, []
     if units and board.state.hospitals and counts_beds(board):
         # Each patient takes up a bed that those behind may have been counting on.
         units = sorted(board.units.values(), key=lambda unit: turn_of(unit, *unit.aboard[:1]))
@@ -27,10 +27,10 @@ def advise_destinations(
         if not (_is_bound(unit) and region.hospitals and region.role(unit.type) == AMBULANCE):
             last = state.destinations.pop(unit.id, None)
             if last and unit.stranded and last.advice.incident not in board.incidents:
-                news.append(_stranded(board, state, last.advice))
+                changed.append(_stranded(board, state, last.advice))
         elif advice := _advise(board, state, unit):
-            news.append(advice)
-    return news
+            changed.append(advice)
+    return changed
 
 
 def _stranded(board: Board, state: DispatcherState, last: Destination) -> Destination:

@@ -9,11 +9,11 @@ from toneout.dispatch.hospitals.choice import Choice, obstacle
 from toneout.dispatch.policies.nearest import DOUBTFUL_S
 from toneout.events.wording import minutes
 from toneout.fleet.board import Board
-from toneout.fleet.unit import Patient, Unit
+from toneout.fleet.unit import PatientInCare, Unit
 
 
 class Stop(NamedTuple):
-    patient: Patient
+    patient: PatientInCare
     hospital: str
     arrival_s: float
     has_bed: bool
@@ -24,7 +24,7 @@ class Stop(NamedTuple):
 
 
 def choose_hospitals(
-    board: Board, unit: Unit, patients: list[Patient], declined: Collection[str]
+    board: Board, unit: Unit, patients: list[PatientInCare], declined: Collection[str]
 ) -> tuple[Choice, tuple[Stop, Stop]]:
     """The best of every pair of hospitals, in either order."""
     ids = list(board.region.hospitals)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from toneout.dispatch.planner import Solution
+from toneout.dispatch.planner import DispatchSolution
 from toneout.dispatch.policies.nearest import ranked_drives_s
 from toneout.dispatch.problem import Need
 from toneout.dispatch.shared_rides.problem import SurgeProblem
@@ -25,8 +25,8 @@ class _Offer(NamedTuple):
 
 
 def with_shared_rides(
-    situation: Situation, choose: Callable[[Situation], Solution], anomalies: Counter[str]
-) -> tuple[Situation, Solution]:
+    situation: Situation, choose: Callable[[Situation], DispatchSolution], anomalies: Counter[str]
+) -> tuple[Situation, DispatchSolution]:
     """The policy answers, the solver adds shared rides, and the policy answers for what is left.
 
     So the policy alone places the empty units, and its guards hold.

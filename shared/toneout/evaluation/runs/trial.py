@@ -14,7 +14,7 @@ from toneout.policies import find_policy
 from toneout.region.model import Region
 from toneout.simulation.noise import TravelNoise
 from toneout.simulation.records import Records
-from toneout.simulation.run import UnsettledError, converse
+from toneout.simulation.run import UnsettledError, exchange_events
 from toneout.simulation.world import World
 
 _REPORT_EVERY_CALLS = 25
@@ -65,13 +65,13 @@ def play(
     # Simulated crews do not read them.
     pipeline.dispatcher.weighs_choices = False
     send = pipeline.send
-    conversation, reported = converse(world), 0
+    exchange, reported = exchange_events(world), 0
     with _faults_kept() as faults:
         try:
-            events = next(conversation)
+            events = next(exchange)
             while True:
                 advice: list[Event] = [out for event in events for _, out in send(event)]
-                events = conversation.send(advice)
+                events = exchange.send(advice)
                 if world.calls_opened >= reported + _REPORT_EVERY_CALLS:
                     reported = world.calls_opened
                     on_share(reported / len(calls))

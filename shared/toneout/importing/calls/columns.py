@@ -55,7 +55,7 @@ class _Candidate:
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class ChosenColumns:
     """The columns that were chosen, by role."""
 
     columns: dict[str, str]
@@ -75,7 +75,7 @@ class Layout:
         return {role: shown[role] for role in names.ROLES if role in shown}
 
 
-def guess_layout(export: Columns, options: ImportOptions, warn: Warn) -> Layout:
+def guess_layout(export: Columns, options: ImportOptions, warn: Warn) -> ChosenColumns:
     stated = {role: _named(export, role, name) for role, name in options.columns.items()}
     samples = {name: export.sample(name) for name in export.names if name not in stated.values()}
     times = _find_times(export, samples, stated, options.zone, warn)
@@ -90,7 +90,7 @@ def guess_layout(export: Columns, options: ImportOptions, warn: Warn) -> Layout:
         if name := stated[role] if role in stated else next(fitting, ""):
             columns[role] = name
             samples.pop(name, None)
-    return Layout(columns, times, positions)
+    return ChosenColumns(columns, times, positions)
 
 
 def _named(export: Columns, role: str, name: str) -> str:

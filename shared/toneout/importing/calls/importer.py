@@ -12,7 +12,7 @@ from toneout.formats.tabular import names
 from toneout.formats.tabular.columns import Columns, coded
 from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
-from toneout.importing.calls.columns import Holds, Layout, guess_layout
+from toneout.importing.calls.columns import ChosenColumns, Holds, guess_layout
 from toneout.importing.calls.durations import derive_durations, plausible
 from toneout.importing.calls.export import read_export
 from toneout.importing.calls.incidents import Incidents, gather, unique_ids
@@ -157,7 +157,9 @@ def _codes(export: Columns, column: str | None) -> tuple[list[str], Ints]:
     return [*tidy, ""], (np.argsort(ranked) - blank)[codes]
 
 
-def _drop_times(export: Columns, layout: Layout, received: Floats, rejected: RejectedRows) -> None:
+def _drop_times(
+    export: Columns, layout: ChosenColumns, received: Floats, rejected: RejectedRows
+) -> None:
     """A row that cannot be trusted is left without a time, and so without an incident."""
     shifted = np.isin(np.arange(len(export)), list(export.overflow))
     rejected.add(shifted, "more cells than the header")
@@ -176,7 +178,7 @@ def _drop_times(export: Columns, layout: Layout, received: Floats, rejected: Rej
 
 def _gather(
     export: Columns,
-    layout: Layout,
+    layout: ChosenColumns,
     ids: Ints,
     time: Floats,
     place: tuple[Floats, Floats],

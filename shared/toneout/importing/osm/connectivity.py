@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from toneout.geo import Flags, Floats
-from toneout.importing.osm.graph import Graph, Roads
+from toneout.importing.osm.graph import DirectedRoads, Graph
 
 _PARTS_NAMED = 5
 
@@ -65,13 +65,13 @@ def main_part(graph: Graph) -> tuple[Flags, Unreachable]:
     return kept, Unreachable(len(nodes), round(float(km.sum()), 2), len(np.unique(owner)), largest)
 
 
-def centre_line_km(roads: Roads) -> Floats:
+def centre_line_km(roads: DirectedRoads) -> Floats:
     """Each road's length, halved where it has a twin in the other direction."""
     ends = np.minimum(roads.tail, roads.head) << 32 | np.maximum(roads.tail, roads.head)
     _, stretch, count = np.unique(ends, return_inverse=True, return_counts=True)
     return np.asarray(roads.length_m / count[stretch] / 1000)
 
 
-def _components(roads: Roads, size: int, connection: str) -> np.typing.NDArray[np.int32]:
+def _components(roads: DirectedRoads, size: int, connection: str) -> np.typing.NDArray[np.int32]:
     matrix = csr_array((np.ones(len(roads.tail)), (roads.tail, roads.head)), shape=(size, size))
     return np.asarray(connected_components(matrix, connection=connection)[1])

@@ -17,7 +17,7 @@ from toneout.geo import Floats, Ints
 from toneout.importing.osm.access import barrier_delay_s
 from toneout.importing.osm.limits import unreadable_limits
 from toneout.importing.osm.profile import FERRY, Profile, matters, profile_of
-from toneout.importing.osm.source import Source, explained
+from toneout.importing.osm.source import ExtractFile, explained
 
 MAX_WAY_NODES = 20_000_000
 HOSPITAL = "hospital"
@@ -57,7 +57,7 @@ class Way(NamedTuple):
 class Extract:
     """The ways, barriers and sites of an extract. Node positions stay in osmium's index."""
 
-    def __init__(self, source: Source, warn: Warn, *, ferries: bool) -> None:
+    def __init__(self, source: ExtractFile, warn: Warn, *, ferries: bool) -> None:
         self.ways: dict[int, Way] = {}
         self.barriers: dict[int, float | None] = {}
         """The delay at each, or None where it cannot be passed."""

@@ -16,7 +16,7 @@ from toneout.errors import InputError
 from toneout.formats.writing import write_rows
 from toneout.geo import Flags, turn_deg
 from toneout.importing.osm.extract import HOSPITAL, Extract
-from toneout.importing.osm.graph import Box, Graph, Roads
+from toneout.importing.osm.graph import Box, DirectedRoads, Graph
 
 _BLOCK_ROWS = 50_000
 _SETTINGS = """\
@@ -74,7 +74,7 @@ def node_lines(graph: Graph, kept: Flags, access: Flags) -> Iterator[str]:
     yield from _lines("{},{:.7f},{:.7f},{:d}\n", *columns)
 
 
-def road_lines(graph: Graph, roads: Roads) -> Iterator[str]:
+def road_lines(graph: Graph, roads: DirectedRoads) -> Iterator[str]:
     yield "from,to,length_m,time_s,siren_time_s,class\n"
     ends = graph.node_ids[roads.tail], graph.node_ids[roads.head]
     classes = graph.of_ways("road_class").astype(object)[roads.way]

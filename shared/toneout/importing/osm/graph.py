@@ -39,7 +39,7 @@ class Box(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Roads:
+class DirectedRoads:
     """An entry for each direction of each stretch between two nodes."""
 
     tail: Ints
@@ -91,7 +91,7 @@ class Graph:
         """One field of the profiles."""
         return np.array([getattr(profile, name) for profile in self.profiles])
 
-    def access(self, roads: Roads) -> Flags:
+    def access(self, roads: DirectedRoads) -> Flags:
         """A node has it if one of its roads does, unless it is on a motorway itself."""
 
         def touched(ways: Flags) -> Flags:
@@ -122,7 +122,7 @@ class Graph:
         self.merged_nodes = int((merged != np.arange(len(merged))).sum())
         return merged
 
-    def _timed(self, start: Ints, end: Ints, way: Ints, delay_s: Floats) -> Roads:
+    def _timed(self, start: Ints, end: Ints, way: Ints, delay_s: Floats) -> DirectedRoads:
         points_m = cartesian_m(self.lat, self.lon)
         length_m = arc_m(np.linalg.norm(points_m[start] - points_m[end], axis=1))
         # A ferry's time, with the wait for it, is spread over its length.
@@ -143,10 +143,10 @@ class Graph:
         times_s = (
             (each + delay_s[head]).clip(0.01, _LONGEST_ROAD_S) for each in (time_s, siren_time_s)
         )
-        return Roads(tail, head, way, length_m, *times_s)
+        return DirectedRoads(tail, head, way, length_m, *times_s)
 
 
-def _quickest(roads: Roads) -> Roads:
+def _quickest(roads: DirectedRoads) -> DirectedRoads:
     """Where ways overlap, one road from a node to the next is enough."""
     roads = roads.only(np.lexsort((roads.time_s, roads.head, roads.tail)))
     changes = (np.diff(roads.tail, prepend=-1) != 0) | (np.diff(roads.head, prepend=-1) != 0)

@@ -12,7 +12,7 @@ from toneout.importing.osm import files
 from toneout.importing.osm.connectivity import Unreachable, centre_line_km, main_part
 from toneout.importing.osm.extract import Extract
 from toneout.importing.osm.graph import Box, Graph
-from toneout.importing.osm.source import Source
+from toneout.importing.osm.source import ExtractFile
 from toneout.region.timezones import same_clocks, zone_doubt, zones_at
 
 _MUCH_LOST = 0.1
@@ -53,7 +53,7 @@ def import_region(
     """Write the roads of the extract at `path` into `folder`, with templates for the rest."""
     _check_options(folder, name, timezone)
     warnings: list[str] = []
-    extract = Extract(Source.of(path, warnings.append), warnings.append, ferries=ferries)
+    extract = Extract(ExtractFile.of(path, warnings.append), warnings.append, ferries=ferries)
     graph, left_out = _graph(path, extract, box), dict(extract.left_out().most_common())
     kept, unreachable = main_part(graph)
     if kept.sum() < 2:

@@ -22,7 +22,7 @@ _BLOCK_BYTES = 1024**2
 
 
 @dataclass(frozen=True)
-class Source:
+class ExtractFile:
     """An extract's file. Its kind is told by content, as a download is often named `map`."""
 
     path: Path
@@ -32,7 +32,7 @@ class Source:
     """The XML as UTF-8, where it was saved as UTF-16, as PowerShell's `>` does."""
 
     @classmethod
-    def of(cls, path: Path, warn: Warn) -> "Source":
+    def of(cls, path: Path, warn: Warn) -> "ExtractFile":
         with explained(path):
             if path.exists() and not path.is_file():
                 raise InputError(f"{path}: not a file; name an .osm or .osm.pbf extract")

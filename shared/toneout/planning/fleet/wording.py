@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 from toneout.evaluation.wording import aligned, number
 from toneout.planning.fleet.plan import FleetPlan, HeldOutResult
-from toneout.planning.wording import Section
+from toneout.planning.wording import PlanSection
 
 _WORD_COLUMNS = ("Figure", "site", "name", "units_go_to")
 
 
-def sections(plan: FleetPlan) -> Iterator[Section]:
+def sections(plan: FleetPlan) -> Iterator[PlanSection]:
     changes = [f"{site} {change:+}" for site, change in plan.changes.items()]
     closed = f" Closed: {', '.join(plan.closed)}." * bool(plan.closed)
-    yield Section([f"Units by site against today: {', '.join(changes) or 'no change'}.{closed}"])
+    yield PlanSection(
+        [f"Units by site against today: {', '.join(changes) or 'no change'}.{closed}"]
+    )
     if plan.options:
         rows = [[_cell(*each) for each in option.items()] for option in plan.options]
         yield _table("By the quick simulation, on the planning calls:", [[*plan.options[0]], *rows])
@@ -25,7 +27,7 @@ def fleet_lines(plan: FleetPlan) -> Iterator[str]:
     yield from ("", plan.answer)
 
 
-def _verdict(verdict: HeldOutResult) -> Section:
+def _verdict(verdict: HeldOutResult) -> PlanSection:
     rows = [["Figure", "Today", "Planned", "Change", "95% interval"]]
     for name, today in verdict.figures(False).items():
         change, margin = verdict.change(name)
@@ -47,6 +49,6 @@ def _cell(name: str, value: str | float | None) -> str:
     return number(name.removesuffix("_change"), value, "+" * name.endswith("_change"))
 
 
-def _table(sentence: str, rows: list[list[str]]) -> Section:
+def _table(sentence: str, rows: list[list[str]]) -> PlanSection:
     words = [at for at, name in enumerate(rows[0]) if name in _WORD_COLUMNS]
-    return Section([sentence], rows, words)
+    return PlanSection([sentence], rows, words)

@@ -46,7 +46,7 @@ class FleetCheck(PlacesCheck):
             return dict(zip(sites.ids, sites.names, strict=True))
         return None
 
-    def _positions(self, sites: files.Sites) -> None:
+    def _positions(self, sites: files.SiteColumns) -> None:
         table, ids, _, lat, lon, _ = sites
         faults, warnings = self._findings.faults, self._findings.warnings
         if self._roads is None:

@@ -14,7 +14,7 @@ from toneout.region.checks.findings import Findings, RegionFaultsError
 from toneout.region.checks.fleet import FleetCheck
 from toneout.region.checks.positions import RoadDistances
 from toneout.region.checks.roads import check_roads
-from toneout.region.checks.station_coverage import StationCoverage, StationResponses
+from toneout.region.checks.station_coverage import CoverageCheck, StationResponses
 from toneout.region.compliance import COMPLIANCE_FILE
 from toneout.region.load import load_region
 from toneout.region.model import Region
@@ -44,7 +44,7 @@ class RegionReport:
     compliance: dict[str, int]
     """The highest level of each of the agency's own tables."""
     warnings: list[str]
-    coverage: StationCoverage | None = None
+    coverage: CoverageCheck | None = None
 
 
 def check_region(folder: Path) -> RegionReport:

@@ -30,7 +30,7 @@ class UncoveredArea:
 
 
 @dataclass(frozen=True)
-class StationCoverage:
+class CoverageCheck:
     """The `coverage` of `region check --json`, for the most urgent priority."""
 
     priority: int
@@ -53,7 +53,7 @@ class StationResponses:
         by_station_s = self._responses_s(self.stations)
         self.demand_s, self._quickest = by_station_s.min(axis=0), by_station_s.argmin(axis=0)
 
-    def coverage(self) -> StationCoverage:
+    def coverage(self) -> CoverageCheck:
         region = self._region
         homes: dict[str, dict[str, Post]] = {}
         for unit in region.units.values():
@@ -64,7 +64,7 @@ class StationResponses:
             roles_pct[role] = self._pct(response_s <= self.priority.target_for_s(need_key(role)))
         target_s = self.priority.target_s
         covered_pct = self._pct(self.demand_s <= target_s)
-        return StationCoverage(
+        return CoverageCheck(
             region.config.most_urgent, target_s, covered_pct, roles_pct, self._uncovered_areas()
         )
 

@@ -22,7 +22,7 @@ _LAST_TIME = 2e11
 log = logging.getLogger(__name__)
 
 
-class Standby:
+class StandbyRefresher:
     def __init__(self, region: Region) -> None:
         self._region, self._settings = region, region.config.standby
         self._zone = ZoneInfo(region.config.timezone)

@@ -28,7 +28,7 @@ def coverage_page(region: Region, report: RegionReport, credit: str = "") -> str
     served = network.access[tail] | network.access[head]
     tops = [minutes(coverage.target_s * top) for top in _BAND_TOPS]
     names = [f"within {top}" for top in tops] + [f"over {tops[-1]}"]
-    rows = [["Hole", "Lat, lon", "Quickest station", "Share of demand", "Mean response"]]
+    rows = [["Area", "Lat, lon", "Quickest station", "Share of demand", "Mean response"]]
     for number, area in enumerate(coverage.holes, 1):
         place, station = f"{area.lat:.4f}, {area.lon:.4f}", region.posts[area.station].name
         share = f"{area.calls_pct:.1f}%"

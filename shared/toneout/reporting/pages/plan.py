@@ -26,7 +26,7 @@ def write_map(plan: SitePlan, path: str | Path) -> None:
     write_text(Path(path), plan_page(plan))
 
 
-def plan_page(plan: SitePlan, sections: Sequence[wording.Section] = ()) -> str:
+def plan_page(plan: SitePlan, sections: Sequence[wording.PlanSection] = ()) -> str:
     """`sections` go below the table of sites."""
     if (ground := plan.problem.ground) is None:
         raise InputError("a matrix has no places to draw; a map needs a region")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from toneout.simulation.city import calls, files, main_roads, streets
-from toneout.simulation.city.network import Network
+from toneout.simulation.city.network import NetworkBuilder
 
 __all__ = ["write_generated_city"]
 
@@ -31,8 +31,8 @@ def write_generated_city(folder: Path, *, seed: int = 1, days: int = 2) -> None:
     files.write_calls(folder, calls.draw_calls(demand, days, call_rng))
 
 
-def _build_network(rng: np.random.Generator) -> Network:
-    network = Network()
+def _build_network(rng: np.random.Generator) -> NetworkBuilder:
+    network = NetworkBuilder()
     main_roads.add_arterials(network)
     arterial_points = network.points
     streets.add_streets(network, rng)

@@ -21,7 +21,7 @@ SCATTER_M = 60.0
 
 
 @dataclass(frozen=True)
-class Priority:
+class GeneratedPriority:
     """A priority of the generated city."""
 
     number: int
@@ -41,7 +41,7 @@ class CallType:
 
 
 @dataclass(frozen=True)
-class Demand:
+class GeneratedDemand:
     """The points from which generated calls come, and each one's rate."""
 
     points: Floats
@@ -49,7 +49,7 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class Call:
+class GeneratedCall:
     """One generated call."""
 
     received: datetime
@@ -61,9 +61,9 @@ class Call:
 
 
 PRIORITIES = (
-    Priority(1, target_s=480, siren=True),
-    Priority(2, target_s=600, siren=True),
-    Priority(3, target_s=1200, siren=False),
+    GeneratedPriority(1, target_s=480, siren=True),
+    GeneratedPriority(2, target_s=600, siren=True),
+    GeneratedPriority(3, target_s=1200, siren=False),
 )
 
 CALL_TYPES = (
@@ -83,18 +83,18 @@ CALL_TYPES = (
 )
 
 
-def priority_share(priority: Priority) -> float:
+def priority_share(priority: GeneratedPriority) -> float:
     return sum(call_type.share for call_type in CALL_TYPES if call_type.priority == priority.number)
 
 
-def draw_demand(accessible_points: Floats, rng: np.random.Generator) -> Demand:
+def draw_demand(accessible_points: Floats, rng: np.random.Generator) -> GeneratedDemand:
     """Demand sits on street corners, which keeps it out of the river and the parks."""
     points = rng.choice(accessible_points, DEMAND_POINT_COUNT, replace=False)
     weights = np.exp(-1.2 * land.remoteness(points)) * rng.lognormal(0, 0.4, len(points))
-    return Demand(points, CALLS_PER_DAY * weights / weights.sum())
+    return GeneratedDemand(points, CALLS_PER_DAY * weights / weights.sum())
 
 
-def draw_calls(demand: Demand, days: int, rng: np.random.Generator) -> list[Call]:
+def draw_calls(demand: GeneratedDemand, days: int, rng: np.random.Generator) -> list[GeneratedCall]:
     """Poisson arrivals, drawn in order so that a longer run starts with the same calls."""
     point_shares = demand.calls_per_day / demand.calls_per_day.sum()
     type_shares = [call_type.share for call_type in CALL_TYPES]
@@ -106,7 +106,7 @@ def draw_calls(demand: Demand, days: int, rng: np.random.Generator) -> list[Call
         transport = rng.random() < call_type.transport_share
         near = demand.points[rng.choice(len(point_shares), p=point_shares)]
         calls.append(
-            Call(
+            GeneratedCall(
                 received=START + timedelta(seconds=int(elapsed_s)),
                 point=near + rng.uniform(-SCATTER_M, SCATTER_M, 2),
                 type=call_type,

@@ -8,9 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from toneout.simulation.city import fleet
-from toneout.simulation.city.calls import CALL_TYPES, PRIORITIES, Call, Demand, priority_share
+from toneout.simulation.city.calls import (
+    CALL_TYPES,
+    PRIORITIES,
+    GeneratedCall,
+    GeneratedDemand,
+    priority_share,
+)
 from toneout.simulation.city.land import lat_lon
-from toneout.simulation.city.network import Network
+from toneout.simulation.city.network import NetworkBuilder
 
 SIREN_TIME_FACTOR = 0.7
 
@@ -43,7 +49,7 @@ def write_settings(folder: Path) -> None:
     (folder / "region.toml").write_text("\n".join(sections), encoding="utf-8", newline="\n")
 
 
-def write_network(folder: Path, network: Network) -> None:
+def write_network(folder: Path, network: NetworkBuilder) -> None:
     ids = [f"N{number}" for number in range(1, len(network.points) + 1)]
     nodes = zip(ids, lat_lon(network.points), network.access, strict=True)
     _write_csv(
@@ -63,8 +69,8 @@ def write_network(folder: Path, network: Network) -> None:
     _write_csv(folder / "roads.csv", "from,to,length_m,time_s,siren_time_s", roads)
 
 
-def write_fleet(folder: Path, network: Network) -> None:
-    def rows(sites: Sequence[fleet.Site]) -> list[tuple[str, ...]]:
+def write_fleet(folder: Path, network: NetworkBuilder) -> None:
+    def rows(sites: Sequence[fleet.GeneratedSite]) -> list[tuple[str, ...]]:
         places = lat_lon(fleet.roadside_points(sites, network.accessible_points()))
         return [(site.id, site.name, *place) for site, place in zip(sites, places, strict=True)]
 
@@ -81,7 +87,7 @@ def write_fleet(folder: Path, network: Network) -> None:
     )
 
 
-def write_demand(folder: Path, demand: Demand) -> None:
+def write_demand(folder: Path, demand: GeneratedDemand) -> None:
     rates = zip(lat_lon(demand.points), demand.calls_per_day, strict=True)
     _write_csv(
         folder / "demand.csv",
@@ -90,7 +96,7 @@ def write_demand(folder: Path, demand: Demand) -> None:
     )
 
 
-def write_calls(folder: Path, calls: Sequence[Call]) -> None:
+def write_calls(folder: Path, calls: Sequence[GeneratedCall]) -> None:
     places = lat_lon(np.array([call.point for call in calls]))
     _write_csv(
         folder / "calls.csv",

@@ -13,7 +13,7 @@ _ID_PREFIXES = {"als": "M", "bls": "B", "engine": "E", "police": "P"}
 
 
 @dataclass(frozen=True)
-class Site:
+class GeneratedSite:
     """A station with its units, or a hospital, in km east and north of the centre."""
 
     id: str
@@ -23,7 +23,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Unit:
+class GeneratedUnit:
     """A row of the generated roster."""
 
     id: str
@@ -32,36 +32,37 @@ class Unit:
 
 
 STATIONS = (
-    Site("S1", "Old Market", (0.0, 0.3), ("als", "bls", "engine", "police")),
-    Site("S2", "Westgate", (-3.7, 0.7), ("als", "bls")),
-    Site("S3", "Northfield", (0.5, 4.3), ("als", "police")),
-    Site("S4", "Quarry Hill", (-5.9, 2.5), ("bls",)),
-    Site("S5", "Eastwood", (4.1, 3.0), ("als", "engine")),
-    Site("S6", "Oak Park", (-2.1, 1.9), ("bls", "engine")),
-    Site("S7", "Southbank", (0.0, -2.3), ("als", "bls", "police")),
-    Site("S8", "Millbrook", (-3.9, -2.7), ("als",)),
-    Site("S9", "Ferry Cross", (5.1, -1.7), ("bls", "police")),
-    Site("S10", "Longmeadow", (0.1, -4.6), ("engine",)),
+    GeneratedSite("S1", "Old Market", (0.0, 0.3), ("als", "bls", "engine", "police")),
+    GeneratedSite("S2", "Westgate", (-3.7, 0.7), ("als", "bls")),
+    GeneratedSite("S3", "Northfield", (0.5, 4.3), ("als", "police")),
+    GeneratedSite("S4", "Quarry Hill", (-5.9, 2.5), ("bls",)),
+    GeneratedSite("S5", "Eastwood", (4.1, 3.0), ("als", "engine")),
+    GeneratedSite("S6", "Oak Park", (-2.1, 1.9), ("bls", "engine")),
+    GeneratedSite("S7", "Southbank", (0.0, -2.3), ("als", "bls", "police")),
+    GeneratedSite("S8", "Millbrook", (-3.9, -2.7), ("als",)),
+    GeneratedSite("S9", "Ferry Cross", (5.1, -1.7), ("bls", "police")),
+    GeneratedSite("S10", "Longmeadow", (0.1, -4.6), ("engine",)),
 )
 
 HOSPITALS = (
-    Site("H1", "City General", (1.0, 1.8)),
-    Site("H2", "Riverside Hospital", (2.0, -2.3)),
-    Site("H3", "West End Hospital", (-4.6, 2.3)),
+    GeneratedSite("H1", "City General", (1.0, 1.8)),
+    GeneratedSite("H2", "Riverside Hospital", (2.0, -2.3)),
+    GeneratedSite("H3", "West End Hospital", (-4.6, 2.3)),
 )
 
 
-def roadside_points(sites: Sequence[Site], accessible_points: Floats) -> Floats:
+def roadside_points(sites: Sequence[GeneratedSite], accessible_points: Floats) -> Floats:
     """Put each site on a node, so that no trip from it starts off the road."""
     wanted = np.array([site.position_km for site in sites]) * 1000
     return accessible_points[nearest(wanted, accessible_points)]
 
 
-def units() -> list[Unit]:
+def units() -> list[GeneratedUnit]:
     fleet = []
     for unit_type, prefix in _ID_PREFIXES.items():
         homes = [station.id for station in STATIONS if unit_type in station.unit_types]
         fleet += [
-            Unit(f"{prefix}{number}", unit_type, home) for number, home in enumerate(homes, 1)
+            GeneratedUnit(f"{prefix}{number}", unit_type, home)
+            for number, home in enumerate(homes, 1)
         ]
     return fleet

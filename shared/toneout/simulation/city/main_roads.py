@@ -13,7 +13,7 @@ from toneout.simulation.city.geometry import (
     nearest,
     turned_left,
 )
-from toneout.simulation.city.network import Network
+from toneout.simulation.city.network import NetworkBuilder
 
 DOWNTOWN_ARTERIAL_KMH = 42.0
 OUTER_ARTERIAL_KMH = 62.0
@@ -64,7 +64,7 @@ def highway_line() -> Floats:
     return curve_through(_HIGHWAY_KM, NODE_STEP_M)
 
 
-def add_arterials(network: Network) -> None:
+def add_arterials(network: NetworkBuilder) -> None:
     lines = arterial_lines()
     # Where two lines cross, each moves its nearest point there, and equal points become one node.
     for first, second in combinations(lines, 2):
@@ -84,7 +84,7 @@ def add_arterials(network: Network) -> None:
             network.add_two_way(start, end, speed_kmh)
 
 
-def add_highway(network: Network, arterial_points: Floats) -> None:
+def add_highway(network: NetworkBuilder, arterial_points: Floats) -> None:
     """Add two carriageways, with ramps to the arterial node nearest each interchange."""
     interchanges = arterial_points[nearest(np.array(_INTERCHANGES_KM) * 1000, arterial_points)]
     junctions = nearest(interchanges, network.points)

@@ -10,7 +10,7 @@ from toneout.simulation.city.geometry import Floats, Indices
 
 
 @dataclass
-class Network:
+class NetworkBuilder:
     """Nodes, numbered in the order they are added, and one-way roads between them."""
 
     points: Floats = field(default_factory=lambda: np.empty((0, 2)))
@@ -33,14 +33,14 @@ class Network:
     def accessible_points(self) -> Floats:
         return self.points[self.access]
 
-    def strongly_connected_part(self) -> "Network":
+    def strongly_connected_part(self) -> "NetworkBuilder":
         """The largest part in which every node reaches every other, numbered afresh."""
         starts, ends = np.array(list(self.speeds_kmh)).T
         matrix = coo_array((np.ones(len(starts)), (starts, ends)), shape=(len(self.points),) * 2)
         _, parts = connected_components(matrix, connection="strong")
         kept = np.flatnonzero(parts == np.bincount(parts).argmax()).tolist()
         renumbered = {old: new for new, old in enumerate(kept)}
-        return Network(
+        return NetworkBuilder(
             points=self.points[kept],
             access=[self.access[node] for node in kept],
             speeds_kmh={

@@ -19,7 +19,7 @@ from toneout.simulation.city.geometry import (
     nearest,
     turned_left,
 )
-from toneout.simulation.city.network import Network
+from toneout.simulation.city.network import NetworkBuilder
 
 STREET_KMH = 30.0
 DISTRICT_WIDTH_M = 1800.0
@@ -38,7 +38,7 @@ class _District:
     remoteness: float
 
 
-def add_streets(network: Network, rng: np.random.Generator) -> None:
+def add_streets(network: NetworkBuilder, rng: np.random.Generator) -> None:
     """Fill in the streets of a network that so far has only its arterials."""
     arterial_count = len(network.points)
     districts = _districts(rng)

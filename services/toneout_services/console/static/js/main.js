@@ -13,7 +13,7 @@ import { drawSelection } from "./panels/selection.js";
 import { drawHospitals, drawUnits } from "./panels/units.js";
 import { followSelection } from "./selecting.js";
 import { renewSession } from "./session.js";
-import { chimeOnNews } from "./sound.js";
+import { chimeOnAlerts } from "./sound.js";
 import { changed, onChange, state } from "./store.js";
 import { updateTimers } from "./timers.js";
 
@@ -59,7 +59,7 @@ function draw(map) {
     for (const part of [drawBar, drawQueue, drawSelection, drawUnits, drawHospitals, drawLog, drawTimeline, drawTimes]) part();
     map.draw();
     reveal();
-    chimeOnNews();
+    chimeOnAlerts();
   } catch (error) {
     showFault("This page has a fault, and may be out of date", `Reload it. ${error.message}`);
     throw error;

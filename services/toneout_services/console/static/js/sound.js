@@ -23,7 +23,7 @@ export function chime() {
   });
 }
 
-export function chimeOnNews() {
+export function chimeOnAlerts() {
   const calls = [...state.cases.values()].filter(isWaiting).map(({ id }) => `call ${id}`);
   const warnings = [...state.cases.values()].flatMap((call) => openWarnings(call).map(({ code, unit }) => `${code} ${call.id} ${unit}`));
   const faults = state.connected ? state.summary.banners.map(({ code }) => code) : ["connection"];

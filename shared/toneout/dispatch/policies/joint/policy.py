@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from toneout.dispatch.planner import Planner, Solution
+from toneout.dispatch.planner import DispatchSolution, Planner
 from toneout.dispatch.policies.joint.guards import mend
 from toneout.dispatch.policies.joint.problem import joint_problem
 from toneout.dispatch.situation import Situation
@@ -19,10 +19,10 @@ class JointPlanner(Planner):
     keeps_capable_types = True
     why_not_nearest = "is kept for cover"
 
-    def plan(self, situation: Situation) -> Solution:
+    def plan(self, situation: Situation) -> DispatchSolution:
         region, needs = situation.board.region, len(situation.problem.needs)
         if not situation.units:
-            return Solution([None] * needs, {}, 0.0)
+            return DispatchSolution([None] * needs, {}, 0.0)
         settings, problem = region.config.joint, joint_problem(situation)
         model = Model(settings.model)
         budget = Budget(
@@ -37,7 +37,7 @@ class JointPlanner(Planner):
         if (chosen != first.plan.vehicle_by_need(needs)).any():
             final = solve(_with_dispatches(problem, chosen), model, budget)
         posts = list(region.posts)
-        return Solution(
+        return DispatchSolution(
             [None if unit == NONE else unit for unit in chosen.tolist()],
             {
                 unit.id: posts[site]

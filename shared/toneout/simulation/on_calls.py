@@ -5,14 +5,14 @@ from toneout.events.status import ROLLING
 from toneout.geo import Place
 from toneout.region.calls import Call
 from toneout.region.model import AMBULANCE, Region
-from toneout.simulation.agenda import Agenda
 from toneout.simulation.cad import Cad
 from toneout.simulation.crew import Crew, Scene
 from toneout.simulation.diversions import DiversionDelays
 from toneout.simulation.driving import Driving
+from toneout.simulation.idle import IdleCrews
 from toneout.simulation.recorder import Recorder
 from toneout.simulation.records import Activity, Order
-from toneout.simulation.standby import Standby
+from toneout.simulation.scheduler import Scheduler
 
 _ACTIVITY: dict[Status, Activity] = {
     "assigned": Activity.RESPONDING,
@@ -24,21 +24,21 @@ _ACTIVITY: dict[Status, Activity] = {
 }
 
 
-class Field:
+class CrewsOnCalls:
     """Takes a crew from its orders to the scene and to hospital, and then releases it."""
 
     def __init__(
         self,
         region: Region,
-        agenda: Agenda,
+        scheduler: Scheduler,
         cad: Cad,
         driving: Driving,
         recorder: Recorder,
-        standby: Standby,
+        idle: IdleCrews,
     ) -> None:
         self.scenes: dict[str, Scene] = {}
-        self._region, self._agenda, self._cad = region, agenda, cad
-        self._driving, self._recorder, self._standby = driving, recorder, standby
+        self._region, self._scheduler, self._cad = region, scheduler, cad
+        self._driving, self._recorder, self._idle = driving, recorder, idle
         self.diversions = DiversionDelays(region, driving.due_at, recorder.delayed)
         self._stations = {post.place for post in region.posts.values() if post.is_station}
 
@@ -61,7 +61,7 @@ class Field:
             self.diversions.note_diverted(crew, self.scenes[crew.incident or ""], scene)
             self._turn_away(crew)
         else:
-            crew.stop(self._agenda.now)
+            crew.stop(self._scheduler.now)
         crew.incident, crew.post = scene.call.id, None
         scene.crews[crew.id] = crew
         self._recorder.is_told(crew, Order.DISPATCH)
@@ -69,8 +69,8 @@ class Field:
             self._report(crew, "assigned")
         self.diversions.note_sent(crew, scene)
         if waits:
-            crew.set_out = self._agenda.now + turnout_s
-            self._agenda.add(turnout_s, lambda: self._roll(crew, scene), crew)
+            crew.set_out = self._scheduler.now + turnout_s
+            self._scheduler.add(turnout_s, lambda: self._roll(crew, scene), crew)
         else:
             self._roll(crew, scene)
 
@@ -80,17 +80,17 @@ class Field:
             crew.incident = crew.aboard[-1].call.id
             self._transport(crew)
         else:
-            self._standby.release(crew)
+            self._idle.release(crew)
 
     def advise_hospital(self, crew: Crew, hospital: str) -> None:
         crew.advised_hospital = hospital
         if crew.status == "transporting" and crew.hospital != hospital:
-            crew.stop(self._agenda.now)
+            crew.stop(self._scheduler.now)
             self._transport(crew)
 
     def _turn_away(self, crew: Crew) -> None:
         self._recorder.is_told(crew, Order.DIVERSION)
-        crew.stop(self._agenda.now)
+        crew.stop(self._scheduler.now)
         del self.scenes[crew.incident or ""].crews[crew.id]
         crew.incident = None
 
@@ -102,7 +102,7 @@ class Field:
         scene.reached = True
         self._recorder.reached(scene.number, crew)
         self._report(crew, "on_scene")
-        self._agenda.add(scene.call.scene_s, lambda: self._leave(crew, scene), crew)
+        self._scheduler.add(scene.call.scene_s, lambda: self._leave(crew, scene), crew)
 
     def _leave(self, crew: Crew, scene: Scene) -> None:
         can_carry = self._region.role(crew.type) == AMBULANCE and crew.advised_hospital
@@ -122,7 +122,7 @@ class Field:
         def hand_over() -> None:
             self._report(crew, "at_hospital")
             handover_s = max(scene.call.handover_s for scene in crew.aboard)
-            self._agenda.add(handover_s, lambda: self._clear(crew, crew.aboard), crew)
+            self._scheduler.add(handover_s, lambda: self._clear(crew, crew.aboard), crew)
 
         self._driving.to_hospital(crew, crew.hospital, hand_over)
         self._report(crew, "transporting")
@@ -134,12 +134,12 @@ class Field:
             del scene.crews[crew.id]
             self.close_if_done(scene)
         if restock_s := self._region.config.unit_types[crew.type].restock_s:
-            self._standby.restock(crew, restock_s)
+            self._idle.restock(crew, restock_s)
             return
         if crew.due_off and crew.status == "on_scene" and scenes[0].call.id in self.scenes:
             # Going out of service straight from the scene would say that its need was not met.
             self._report(crew, "available")
-        self._standby.release(crew)
+        self._idle.release(crew)
 
     def _report(self, crew: Crew, status: Status) -> None:
         crew.status = status

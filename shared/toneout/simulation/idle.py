@@ -2,19 +2,19 @@
 
 from toneout.events.base import Status
 from toneout.region.model import Region
-from toneout.simulation.agenda import Agenda
 from toneout.simulation.cad import Cad
 from toneout.simulation.crew import Crew
 from toneout.simulation.driving import Driving
 from toneout.simulation.recorder import Recorder
 from toneout.simulation.records import Activity, Order
+from toneout.simulation.scheduler import Scheduler
 
 
-class Standby:
+class IdleCrews:
     def __init__(
-        self, region: Region, agenda: Agenda, cad: Cad, driving: Driving, recorder: Recorder
+        self, region: Region, scheduler: Scheduler, cad: Cad, driving: Driving, recorder: Recorder
     ) -> None:
-        self._region, self._agenda, self._cad = region, agenda, cad
+        self._region, self._scheduler, self._cad = region, scheduler, cad
         self._driving, self._recorder = driving, recorder
         self._freed: list[Crew] = []
 
@@ -31,7 +31,7 @@ class Standby:
             return
         if crew.post is not None:
             self._recorder.is_told(crew, Order.MOVE)
-        crew.stop(self._agenda.now)
+        crew.stop(self._scheduler.now)
         self._head_for(crew, post)
 
     def send_home(self) -> None:
@@ -48,7 +48,7 @@ class Standby:
             else:
                 self._come_back(crew)
 
-        self._driving.to_post(crew, crew.home, lambda: self._agenda.add(restock_s, ready, crew))
+        self._driving.to_post(crew, crew.home, lambda: self._scheduler.add(restock_s, ready, crew))
         self._report(crew, "restocking", Activity.RESTOCKING)
 
     def end_shift(self, crew: Crew) -> None:
@@ -62,14 +62,14 @@ class Standby:
             self._come_back(crew)
 
     def _go_off_duty(self, crew: Crew) -> None:
-        crew.stop(self._agenda.now)
+        crew.stop(self._scheduler.now)
         crew.post = None
         if not self._is_home(crew):
             self._driving.to_post(crew, crew.home, lambda: None)
         self._report(crew, "out_of_service", Activity.OFF_DUTY)
 
     def _come_back(self, crew: Crew) -> None:
-        crew.stop(self._agenda.now)
+        crew.stop(self._scheduler.now)
         # No status says where it drove in the meantime, so its tracker does, as it would in life.
         self._cad.position(crew)
         if self._is_home(crew):

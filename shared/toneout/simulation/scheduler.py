@@ -7,7 +7,9 @@ from collections.abc import Callable
 from toneout.simulation.crew import Crew
 
 
-class Agenda:
+class Scheduler:
+    """Runs actions in the order of their times, and of their adding where times are equal."""
+
     def __init__(self, start: float) -> None:
         self.now = start
         self._serial = itertools.count()

@@ -1,0 +1,45 @@
+"""Prices each free unit by the coverage that is lost if it is sent."""
+
+from collections import defaultdict
+from collections.abc import Container
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from toneout.fleet.board import Board
+from toneout.fleet.unit import Unit
+from toneout.geo import Floats
+from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.outlook import Outlook
+
+
+@dataclass
+class CoverageLosses:
+    """What sending each unit would cost in coverage, worked out on first use.
+
+    It is apart from the situation, since a cycle through its problem would pin an old forecast.
+    """
+
+    board: Board
+    coverage: Coverage
+    units: list[Unit]
+    held: Container[str]
+
+    def in_calls(self) -> Floats:
+        shares, calls = self.shares_and_calls
+        return calls * shares
+
+    @cached_property
+    def shares_and_calls(self) -> tuple[Floats, Floats]:
+        board, times = self.board, self.coverage.zone_times()
+        by_role: dict[str, dict[int, Unit]] = defaultdict(dict)
+        for at, unit in enumerate(self.units):
+            if unit.status == "available" and unit.id not in self.held:
+                by_role[board.region.role(unit.type)][at] = unit
+        shares, calls = np.zeros((2, len(self.units)))
+        for role, units in by_role.items():
+            idle = {unit.id: times.zones.of_post.get(unit.post or "") for unit in units.values()}
+            outlook = Outlook(board, times, role, idle)
+            shares[list(units)], calls[list(units)] = outlook.losses(), outlook.calls
+        return shares, calls
