@@ -1,6 +1,15 @@
 import pytest
 
-from tests.dispatch.control_room import MIXED, PAIR, ControlRoom, decision, ending, names, of_type
+from tests.dispatch.control_room import (
+    MIXED,
+    PAIR,
+    ControlRoom,
+    decision,
+    ending,
+    names,
+    of_type,
+    roles,
+)
 from tests.town import event, status
 
 
@@ -107,3 +116,68 @@ def test_a_declined_unit_is_not_offered_again_for_a_while():
     assert (room.units("I"), room.advice["I"].alternates) == (["A2"], [])
     room.tick(300)
     assert room.units("I") == ["A1"]
+
+
+BOTH = {"als": 1, "bls": 1}
+
+
+@pytest.mark.parametrize("accepted", [True, False])
+@pytest.mark.parametrize(
+    ("swap", "filled"),
+    [
+        ({"unit": "B2"}, {"A1": "als", "B2": "bls"}),
+        ({"unit": "A2"}, {"A2": "als", "B1": "bls"}),
+        ({"unit": "A2", "replaces": "B1"}, {"A1": "als", "A2": "bls"}),
+    ],
+)
+def test_a_swap_keeps_every_need_filled(accepted, swap, filled):
+    room = ControlRoom(units=MIXED)
+    assert refusals(room, decision(room.call("I", 1, 4, needs=BOTH), accepted, **swap)) == []
+    advice = room.advice["I"]
+    assert (sorted(roles(advice)), advice.unfilled) == (sorted(filled), {})
+    assert sorted(roles(advice).values()) == ["als", "bls"]
+
+
+@pytest.mark.parametrize(
+    ("swap", "reason"),
+    [
+        ({"unit": "B2", "replaces": "A1"}, "B2 cannot take the place of A1, as ALS."),
+        ({"unit": "B2", "replaces": "E1"}, "E1 is not in the advice for I."),
+    ],
+)
+def test_a_swap_that_would_drop_a_need_is_refused(swap, reason):
+    room = ControlRoom(units=MIXED)
+    assert refusals(room, decision(room.call("I", 1, 4, needs=BOTH), True, **swap)) == [reason]
+    assert room.units("I") == ["A1", "B1"]
+
+
+def test_one_unit_of_several_can_be_declined():
+    room = ControlRoom(units=MIXED)
+    room.send(decision(room.call("I", 1, 4, needs=BOTH), False, replaces="B1"))
+    assert roles(room.advice["I"]) == {"A1": "als", "B2": "bls"}
+
+
+@pytest.mark.parametrize(
+    ("knowing", "reasons"),
+    [({}, ["A2 has been sent to J since that advice."]), ({"diverted_from": "J"}, [])],
+)
+def test_a_unit_sent_elsewhere_since_the_advice_is_taken_only_knowingly(knowing, reasons):
+    room = ControlRoom(units=PAIR, tables="[dispatch]\nalternates = 0")
+    seen = room.call("I", 1, 4)
+    room.call("J", 7, 4, 1)
+    room.roll("A2", "J", 2)
+    assert refusals(room, decision(seen, False, 3, unit="A2", **knowing)) == reasons
+
+
+@pytest.mark.parametrize("kind", ["moves", "destinations"])
+@pytest.mark.parametrize(("first", "second"), [(True, False), (False, True), (True, True)])
+def test_the_second_of_two_conflicting_decisions_on_a_unit_is_refused(kind, first, second):
+    room = ControlRoom(units=PAIR)
+    room.call("I", 1, 4)
+    room.roll("A1", "I")
+    room.send(status("A1", "on_scene", 30))
+    if kind == "moves":
+        room.send(ending("I", 900), status("A1", "available", 900))
+    advice = getattr(room, kind)["A1"]
+    assert refusals(room, decision(advice, first, 901)) == []
+    assert len(refusals(room, decision(advice, second, 902))) == (first != second)

@@ -311,3 +311,20 @@ def test_the_audit_and_the_services_agree_on_what_is_valid(region, messages):
     topics = Topics(region)
     topics.send(*messages)
     assert topics.audit().examples == {}
+
+
+def test_a_careless_cad_is_no_fault_of_toneouts(tmp_path):
+    layout = {"top": "max_open_incidents = 3", "tables": "[run_cards.fall]\npriority = 3"}
+    topics = Topics(load_region(write_town(tmp_path, **layout)))
+    topics.say(
+        call("first", 1, 4, id="1"),
+        status("A1", "on_scene", 30, incident="first"),
+        call("queued", 2, 4, 40, id="1", priority=3),
+        status("A1", "assigned", 41, incident="queued"),
+        call("uncarded", 7, 4, 50, call_type="fire"),
+        call("dropped", 4, 7, 60, priority=3),
+        event("snapshot", 70, incidents=["first", "dropped"]),
+        event("tick", 80),
+    )
+    assert len(topics.messages["dead-letters"]) == 2
+    assert topics.audit().examples == {}

@@ -2,9 +2,10 @@ import json
 
 import pytest
 
+from tests.dispatch.control_room import ALONE, ControlRoom
 from tests.events.feeding import SOURCE, feed, send
 from tests.formats.eidos import CIVIC, INCIDENT, WGS84, eido, location, pidf, point, pos, resource
-from tests.town import START, at, call, status, write_town
+from tests.town import START, at, call, event, status, write_town
 from toneout.events.base import format_time
 from toneout.events.topics import Topic
 from toneout.formats.pidf import NoPointError, read_pidf
@@ -176,12 +177,29 @@ def test_a_merge_ends_the_retired_incident(intake):
         ("ConditionallyAvailable EnRoute Post", "available"),
         ("Available Cleared", "available"),
         ("NotAvailable OutofService", "out_of_service"),
-        ("NotAvailable Cleared", None),
+        ("NotAvailable Cleared", "out_of_service"),
+        ("NotAvailable", "out_of_service"),
+        ("NotAvailable EnRoute Post", "out_of_service"),
+        ("NotAvailable Arrived Meal", "out_of_service"),
+        ("ConditionallyAvailable Arrived Meal", "available"),
+        ("NotAvailable Arrived Staging", "en_route"),
+        ("NotAvailable EnRoute Staging", "en_route"),
+        ("ConditionallyAvailable Refuelling", None),
     ],
 )
 def test_resource_statuses(intake, words, expected):
     send(intake, with_units(resource("a1", *words.split()), resource("Tow7", "Available")))
     assert intake.state.statuses == ({"A1": expected} if expected else {})
+
+
+@pytest.mark.parametrize("words", ["", "EnRoute", "Dispatched", "Cleared", "Arrived Station"])
+def test_a_unit_that_is_not_available_is_advised_to_no_other_call(words):
+    room = ControlRoom(units=ALONE)
+    message = with_units(resource("A1", "NotAvailable", *words.split()))
+    room.pipeline.send_message(Topic.CAD, message, SOURCE)
+    room.send(event("incident", 1, incident=INCIDENT, state="open", priority=3))
+    advice = room.call("arrest", 0, 4, 2)
+    assert (advice.units, advice.unfilled) == ([], {"bls": 1})
 
 
 def test_a_status_that_an_eido_repeats_does_not_undo_a_later_one(intake):

@@ -195,3 +195,18 @@ def test_logs_are_json_and_servers_listen_on_loopback_only(up):
         if connection.status == psutil.CONN_LISTEN
     }
     assert listening == {"127.0.0.1"}
+
+
+async def test_a_lost_call_is_warned_of_counted_and_ended_by_a_snapshot(cad, up, now):
+    def standing():
+        return metric(up.url("dispatch"), "toneout_standing_warnings", code="priority_assumed")
+
+    await cad.say(call("lost", 7, 4, now, priority=None))
+    (warning,) = (await cad.latest("dispatch", incident="lost"))["warnings"]
+    assert warning["code"] == "priority_assumed"
+    await cad.until(lambda: standing() == 1)
+    assert metric(up.url("dispatch"), "toneout_warnings_total", code="priority_assumed") >= 1
+    await cad.say(event("snapshot", now + 1, incidents=[]))
+    await cad.until(lambda: standing() == 0)
+    await cad.settle(now + 2)
+    assert cad.all("dispatch", incident="lost")[-1]["state"] == "closed"

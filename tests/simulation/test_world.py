@@ -148,3 +148,13 @@ def test_a_delayed_crew_is_where_its_delay_leaves_it():
     _, said = play(town(units=ALONE), [a_call("I", 8, 4)], noise=noise, fix_every_s=60)
     fix = next(each for each in said if each.type == "position" and each.time == START + 60)
     assert fix.lon == pytest.approx(at(2 / noise.factor("scene", "I"), 4)["lon"], abs=1e-5)
+
+
+@pytest.mark.parametrize(("allowance_s", "worst_s"), [(120, 62), (30, 0)])
+def test_the_worst_delay_of_a_diversion_is_reported(allowance_s, worst_s):
+    region = town(
+        units=PAIR, top="turnout_s = 20", tables=f"[dispatch]\ndivert_delay_s = {allowance_s}"
+    )
+    calls = [a_call("first", 3, 4), a_call("second", 0, 1, 2)]
+    figures = run_world(World(region, calls), Pipeline(region, BUILT_IN["flexible"]))
+    assert figures["worst_divert_delay_s"] == pytest.approx(worst_s, abs=1)

@@ -43,6 +43,12 @@ def test_each_report_brings_a_new_version_and_a_repeat_none(town):
     assert [(each.version, len(each.reports)) for each in forecasts] == [(1, 1), (2, 2)]
 
 
+def test_another_report_with_the_same_id_is_no_repeat(town):
+    first = report(factor=2)
+    second = report(1, roads=[OTHER], closed=True) | {"id": first["id"]}
+    assert len(feed(Forecaster(town), first, second)[-1].reports) == 2
+
+
 @pytest.mark.parametrize("passes", [timer, cad_at])
 def test_a_forecast_every_five_minutes_and_when_a_report_ends(town, passes):
     events = report(until_s=400, closed=True), *map(passes, range(10, 1010, 10))

@@ -38,9 +38,9 @@ export function queueItems() {
     .sort((a, b) => a.priority - b.priority || a.due_at - b.due_at)
     .map((call) => ({ group: groupOf(call), kind: "incident", id: call.id }));
   const units = [...state.advice.values()]
-    .filter((advice) => advice.unit && awaitsDecision(advice))
+    .filter((advice) => advice.unit && (awaitsDecision(advice) || advice.warnings.length))
     .sort((a, b) => a.time - b.time)
-    .map((advice) => ({ group: advice.kind === "move" ? MOVES : HOSPITALS, kind: "unit", id: advice.unit }));
+    .map((advice) => ({ group: advice.warnings.length ? TO_CHECK : advice.kind === "move" ? MOVES : HOSPITALS, kind: "unit", id: advice.unit }));
   return [...calls, ...units]
     .sort((a, b) => GROUPS.indexOf(a.group) - GROUPS.indexOf(b.group))
     .map((item) => ({ ...item, advice: adviceFor(item) }));

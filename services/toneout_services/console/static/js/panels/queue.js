@@ -27,8 +27,8 @@ function rowOf({ kind, id, advice, group }) {
     const warnings = openWarnings(call).map(({ text }) => text);
     return { ...common, priority, what: callName(call_type), near, due_at, reached, warnings, isBrief: group === RESPONDING, ...nextStepText(advice) };
   }
-  const [{ type, status }, [{ name, eta_s, coverage }]] = [state.units.get(id), advice.advised];
-  return { ...common, type, status, name, eta_s, coverage };
+  const [{ type, status }, [{ name, eta_s, coverage }]] = [state.units.get(id), [...advice.advised, ...advice.committed]];
+  return { ...common, type, status, name, eta_s, coverage, warnings: advice.warnings.map(({ text }) => text) };
 }
 
 function build(row) {
@@ -41,6 +41,8 @@ function build(row) {
     "data-kind": row.kind,
     "data-id": row.id,
   };
+  const warnings = row.warnings.map((text) => h("span.row-warning.clipped", { title: text }, icon("warning"), text));
+  if (row.kind === "unit" && warnings.length) return h("div.item.brief", attributes, unitSymbol(row), warnings);
   if (row.kind === "unit") {
     const gain = row.coverage === null ? "" : `${signedPercent(row.coverage)} · `;
     const words = h("span.clipped", null, h("b", null, row.id), ` to ${row.name}`);
@@ -59,7 +61,7 @@ function build(row) {
     row.reached ? h("small.number", null, "reached") : countdown(row.due_at),
     h("small.clipped", null, row.near),
     h(`span.next-step.clipped.number.${row.tone}`, null, row.words),
-    row.warnings.map((text) => h("span.row-warning.clipped", { title: text }, icon("warning"), text)),
+    warnings,
   );
 }
 

@@ -1,0 +1,53 @@
+"""Warnings, stand-downs, queued units and swaps, as a dispatcher meets them in Chromium."""
+
+import pytest
+from playwright.async_api import expect
+
+pytestmark = pytest.mark.asyncio(loop_scope="session")
+
+
+async def test_a_warning_is_in_the_queue_the_selection_and_the_timeline(system):
+    screen, call = await system.open_page(), await system.call(1, 5)
+    await system.status("A1", "en_route", incident=call)
+    await system.status("A1", "on_scene")
+    await expect(screen.queued(call)).to_have_count(0)
+    await system.status("A1", "available")
+    words = "A1 left soon after it arrived"
+    await expect(screen.queued(call)).to_contain_text(words)
+    await expect(screen.page.locator("#queue h3").first).to_contain_text("To check")
+    await screen.select(call)
+    await expect(screen.selection).to_contain_text(words)
+    await expect(screen.timeline).to_contain_text(words)
+
+
+async def test_a_stranded_patient_of_a_closed_call_is_in_the_queue(system):
+    screen, call = await system.open_page(), await system.call(1, 5)
+    await system.status("A1", "transporting", incident=call)
+    await system.say("incident", incident=call, state="closed")
+    await system.status("A1", "out_of_service")
+    await expect(screen.queued("A1 is out of service with the patient aboard")).to_have_count(1)
+    await system.status("A1", "available")
+    await expect(screen.queued("with the patient aboard")).to_have_count(0)
+
+
+async def test_a_downgrade_shows_who_stands_down(system):
+    screen, call = await system.open_page(), await system.call(1, 5, needs={"als": 2})
+    for unit in ("A1", "A3"):
+        await system.status(unit, "en_route", incident=call)
+    await system.call(1, 5, call, needs={"als": 1})
+    await expect(screen.queued(call)).to_contain_text("Stand down A3")
+    await system.status("A3", "available", post="north")
+    await expect(screen.queued(call)).not_to_contain_text("Stand down")
+
+
+async def test_another_choice_replaces_one_unit_and_the_rest_still_go(system):
+    screen, call = await system.open_page(), await system.call(1, 5, needs={"als": 2})
+    await screen.select(call)
+    choice = screen.choices.filter(has_text="instead of A3")
+    await choice.click()
+    await screen.press_when_ready("a")
+    await expect(screen.timeline).to_contain_text("desk-1")
+    (decision,) = await system.decisions_on(call)
+    assert (decision["unit"], decision["replaces"]) == ("A2", "A3")
+    units = system.cad.all("dispatch", incident=call)[-1]["units"]
+    assert [(each["unit"], each["committed"]) for each in units] == [("A1", True), ("A2", True)]
