@@ -10,6 +10,7 @@ from tests.dispatch.control_room import (
     ALONE,
     ControlRoom,
     closure,
+    codes,
     decision,
     ending,
     names,
@@ -91,14 +92,23 @@ class Auditor:
     def _check_incidents(self):
         room, shift = self.room, self.shift
         assert shift.open.keys() <= room.advice.keys()
-        advised = [unit for incident in room.advice for unit in room.units(incident)]
+        listed = [each for advice in room.advice.values() for each in advice.units]
+        advised = [each.unit for each in listed if each.queued_behind is None]
         assert len(advised) == len(set(advised))
         for incident, advice in room.advice.items():
             assert (advice.state == "open") == (incident in shift.open)
             assert incident in shift.open or not (advice.units or advice.unfilled)
-            for unit in names(advice.units):
-                doing, serving, _ = shift.units[unit]
-                assert serving == incident or doing in ("available", *ROLLING)
+            for each in advice.units:
+                doing, serving, _ = shift.units[each.unit]
+                assert (each.queued_behind is not None) == (incident in shift.queued[each.unit])
+                if serving != incident and each.queued_behind is None:
+                    assert doing in ("available", *ROLLING) or self._has_no_patient(each.unit)
+
+    def _has_no_patient(self, unit):
+        """It is on scene where its call was before it moved, as that call's advice warns."""
+        doing, serving, _ = self.shift.units[unit]
+        warned = codes(self.room.advice[serving]) if doing == "on_scene" and serving else []
+        return ("nobody_on_scene", unit) in warned
 
     def _check_posts(self):
         room, units = self.room, self.shift.units

@@ -1,5 +1,6 @@
 """Random shifts in the grid town, with a CAD that is by turns obedient, wilful and wrong."""
 
+from collections import defaultdict
 from typing import get_args
 
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ from toneout.events.base import Status
 
 LAYOUT = {"units": MIXED, "top": "turnout_s = 20"}
 ROLLING = ("assigned", "en_route")
+ATTENDING = ("on_scene", "transporting", "at_hospital")
 UNITS = [*MIXED, "X1"]
 INCIDENTS = ["I1", "I2", "I3", "I4"]
 NEEDS = [None, {"als": 1}, {"bls": 2}, {"als": 1, "bls": 1, "engine": 1}, {"police": 1}]
@@ -36,23 +38,38 @@ class Shift:
     def __init__(self, rng, send):
         self.rng, self._send, self.now = rng, send, 0.0
         self.units = {unit: ("available", None, home) for unit, (_, home) in MIXED.items()}
+        self.queued = defaultdict(list)
+        """By unit, the calls that were assigned to it while it was busy."""
         self.open = {}
         """Each open incident's priority."""
 
     def say(self, message):
         if message["type"] == "unit_status":
-            busy = message["status"] in (*ROLLING, "on_scene", "transporting", "at_hospital")
-            before = self.units.get(message["unit"], (None, None, None))
-            self.units[message["unit"]] = (
-                message["status"],
-                (message.get("incident") or before[1]) if busy else None,
-                message.get("post") if message["status"] == "available" else None,
+            self._note_status(
+                message["unit"], message["status"], message.get("incident"), message.get("post")
             )
         elif message["type"] == "incident" and message["state"] == "open":
             self.open[message["incident"]] = message["priority"] or 1
         elif message["type"] == "incident":
-            self.open.pop(message["incident"], None)
+            if self.open.pop(message["incident"], None):
+                for unit, calls in self.queued.items():
+                    self.queued[unit] = [each for each in calls if each != message["incident"]]
         self._send(message)
+
+    def _note_status(self, unit, step, named, post):
+        (doing, serving, _), queued = self.units.get(unit, (None, None, None)), self.queued[unit]
+        if step == "assigned" and (doing in ATTENDING or named in queued):
+            queued += [named] * (named not in (None, serving, *queued))
+            return
+        if queued and doing in ATTENDING:
+            if step == "en_route" or step == "on_scene" != doing:
+                named = named or queued[0]
+            elif step != "on_scene" and named in queued:
+                named = None
+        is_busy = step in (*ROLLING, *ATTENDING)
+        serving = (named or serving) if is_busy else None
+        self.units[unit] = step, serving, post if step == "available" else None
+        self.queued[unit] = [each for each in queued if is_busy and each != serving]
 
     def step(self, room):
         rng = self.rng
@@ -67,7 +84,8 @@ class Shift:
     def follow(self, room):
         """Do all that the standing advice says. False if it is all done already."""
         orders = []
-        advised = {u.unit: each for each in self.open for u in room.advice[each].units}
+        listed = [(u, each) for each in self.open for u in room.advice[each].units]
+        advised = {u.unit: each for u, each in listed if u.queued_behind is None}
         for unit, (doing, incident, post) in self.units.items():
             move = room.moves.get(unit)
             if unit in advised and advised[unit] != incident:

@@ -83,7 +83,11 @@ def test_an_urgent_call_diverts_a_unit_from_a_routine_one(how):
     urgent = room.call("urgent", 0, 0, 1)
     assert [(u.unit, u.diverted_from) for u in urgent.units] == [("A1", "routine")]
     assert room.units("routine") == ["A2"]
-    assert of_type(room.roll("A1", "urgent", 1) + room.roll("A2", "routine", 1), "dispatch") == []
+    later = of_type(room.roll("A1", "urgent", 1) + room.roll("A2", "routine", 1), "dispatch")
+    assert {(each.incident, *names(each.units)) for each in later} == {
+        ("urgent", "A1"),
+        ("routine", "A2"),
+    }
 
 
 @pytest.mark.parametrize(

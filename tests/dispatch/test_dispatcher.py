@@ -113,7 +113,7 @@ def test_an_alternate_that_has_gone_is_replaced(policy):
 def test_a_need_stays_met_after_the_unit_leaves(policy):
     room = ControlRoom(policy)
     room.call("I", 1, 4)
-    room.send(status("A1", "on_scene", 30, incident="I"), status("A1", "available", 90))
+    room.send(status("A1", "on_scene", 30, incident="I"), status("A1", "available", 900))
     assert (room.units("I"), room.advice["I"].unfilled) == ([], {})
 
 
@@ -128,8 +128,8 @@ def test_a_need_returns_when_its_unit_breaks_down_on_scene(policy):
 def test_a_unit_that_has_served_a_call_cannot_meet_its_second_need(policy, then):
     room = ControlRoom(policy, units=PAIR)
     room.call("I", 1, 4)
-    room.send(status("A1", "on_scene", 30, incident="I"), status("A1", then, 90))
-    advice = room.call("I", 1, 4, 100, needs={"bls": 2})
+    room.send(status("A1", "on_scene", 30, incident="I"), status("A1", then, 900))
+    advice = room.call("I", 1, 4, 910, needs={"bls": 2})
     assert [u.unit for u in advice.units if not u.committed] == ["A2"]
 
 
@@ -140,7 +140,7 @@ def test_an_ended_incident_gets_a_last_dispatch_and_frees_its_unit(policy, state
     room.roll("A1", "I")
     room.call("J", 2, 4)
     last, freed = room.send(ending("I", 5, state))
-    assert (last.incident, last.units, last.revision, last.final) == ("I", [], 2, False)
+    assert (last.incident, last.units, last.revision, last.final) == ("I", [], 3, False)
     assert (names(freed.units), freed.solve, freed.final) == (["A1"], last.solve, True)
     assert freed.units[0].diverted_from is None
 
@@ -152,12 +152,14 @@ def test_revisions_rise_through_a_reopening(policy):
     assert first < last < reopened
 
 
-def test_following_advice_to_the_letter_brings_no_more(policy):
+def test_following_advice_to_the_letter_brings_only_its_confirmation(policy):
     room = ControlRoom(policy)
     room.call("I", 2, 4)
     published = room.roll("A1", "I") + room.tick(20) + room.tick(40)
     published += room.send(status("A1", "on_scene", 60), status("A1", "transporting", 300))
-    assert of_type(published, "dispatch") == []
+    assert [each.reason for each in of_type(published, "dispatch")] == [
+        "A1 on the way, 1:00, in time."
+    ]
 
 
 def test_a_unit_that_the_cad_takes_back_is_advised_afresh(policy):
@@ -168,7 +170,7 @@ def test_a_unit_that_the_cad_takes_back_is_advised_afresh(policy):
     assert [(u.unit, u.committed) for u in advice.units] == [("A1", False)]
 
 
-def test_a_corrected_address_is_news_however_small(policy):
+def test_a_corrected_address_is_published_however_small(policy):
     room = ControlRoom(policy)
     room.call("I", 2, 4)
     room.send(event("incident", 5, incident="I", state="open", **at(1, 4)))

@@ -19,7 +19,7 @@ def test_the_plain_case():
 def test_every_unit_is_named_with_its_role_and_the_first_and_last_times():
     advice = ControlRoom(units=MIXED).call("I", 1, 4, needs={"als": 2, "bls": 2, "engine": 1})
     assert advice.reason == (
-        "Send A1 as ALS, B1 as BLS ambulance, A2 as ALS, B2 as BLS ambulance and E1 as engine: "
+        "Send A1 as ALS, B1 as BLS ambulance, A2 as ALS, E1 as engine and B2 as BLS ambulance: "
         "first in 0:30, last in 3:30, in time."
     )
 

@@ -62,7 +62,8 @@ def test_a_call_that_would_wait_gets_a_shared_ride(policy, model):
 def test_following_the_ride_to_its_end_brings_no_more_dispatches_until_it_is_clear():
     room = carrying()
     room.call("second", 2, 4)
-    steps = {"en_route": 0, "on_scene": 30, "transporting": 600, "at_hospital": 720}
+    room.send(status("A1", "en_route", incident="second"))
+    steps = {"on_scene": 30, "transporting": 600, "at_hospital": 720}
     for step, after_s in steps.items():
         assert not of_type(room.send(status("A1", step, after_s, incident="second")), "dispatch")
     assert room.destinations["A1"].reason == "General, 2:00. Both patients."

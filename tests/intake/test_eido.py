@@ -15,7 +15,7 @@ from toneout.policies import BUILT_IN
 from toneout.region.load import load_region
 
 HERE = location("CurrentIncident", point(2, 4))
-CARD = "[run_cards.FSTRU]\npriority = 3\nneeds = { engine = 2 }"
+CARD = "[run_cards.FSTRU]\npriority = 3\nneeds = { engine = 2 }\n[run_cards.CARDIAC]"
 
 
 @pytest.fixture(scope="module")

@@ -36,7 +36,7 @@ def update(incident="I1", after_s=0, state="open", **fields):
 
 
 def last(intake, *events):
-    return feed(intake, *events)[-1].body
+    return [each.body for each in feed(intake, *events) if each.type == "operation"][-1]
 
 
 def test_events_pass_in_order_and_repeats_are_dropped(intake):
@@ -116,9 +116,14 @@ def test_the_end_of_an_unknown_incident_is_only_counted(intake):
     assert intake.anomalies == {"end_of_unknown_incident": 1}
 
 
-def test_one_incident_too_many_ends_the_oldest(intake):
-    *_, ended, letter, newest = feed(intake, *(call(name, 1, 1) for name in "ABC"))
-    assert (ended.body.incident, ended.body.state, newest.body.incident) == ("A", "cancelled", "C")
+@pytest.mark.parametrize(
+    ("priorities", "dropped"), [((1, 1, 1), "A"), ((1, 3, 1), "B"), ((1, 1, 3), "C")]
+)
+def test_one_incident_too_many_ends_the_least_urgent(intake, priorities, dropped):
+    calls = (call(name, 1, 1, priority=each) for name, each in zip("ABC", priorities, strict=True))
+    _, _, ended, *_, letter = feed(intake, *calls)
+    assert (ended.body.incident, ended.body.state) == (dropped, "closed")
+    assert set(intake.state.open) == set("ABC") - {dropped}
     assert "more than 2 are open" in letter.error
 
 

@@ -3,16 +3,18 @@ import json
 
 import pytest
 
+from tests.events.feeding import feed
 from tests.formats.eidos import eido, location, point
 from tests.formats.trackers import pv, rmc
 from tests.town import START, at, call, event, status, write_town
 from toneout.dispatch.handler import Dispatcher
 from toneout.errors import InputError
+from toneout.intake.handler import Intake
 from toneout.policies import BUILT_IN
 from toneout.region.load import load_region
 from toneout.replay.lines import utf8_lines
 from toneout.replay.player import replay
-from toneout.replay.recording import start_line
+from toneout.replay.recording import consumed_line, start_line
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +87,16 @@ def test_raw_lines_and_an_indented_eido_play_like_events(region):
     assert advised(b"# a comment\n", sentence, incident, unit="A2") == "A2"
     assert advised(b"A2\t", sentence, incident) == "A2"
     assert advised(b"2026-04-13T08:00:01Z ", frame, b"\n", incident) == "A3"
+
+
+@pytest.mark.parametrize(
+    ("rules", "policy", "sent"), [(2, None, "A1"), (1, None, "A3"), (2, "default", "A3")]
+)
+def test_a_recorded_decision_counts_though_the_advice_has_other_ids(region, rules, policy, sent):
+    declined = event("decision", 5, advice="dispatch:town:77:I", accepted=False, by="Kim")
+    operations = feed(Intake(region), call("I", 1, 5), declined)
+    start = json.loads(start_line(Dispatcher(region, BUILT_IN["nearest"].dispatch), "nearest"))
+    lines = [json.dumps(start | {"advice_rules": rules}).encode()]
+    lines += [consumed_line("dispatch", each) for each in operations]
+    advice = [each for each in replay(region, lines, policy) if each.type == "dispatch"]
+    assert advice[-1].units[0].unit == sent

@@ -89,6 +89,7 @@ def test_real_events_fit_their_schemas(town):
         status("A1", "available", 300),
         status("ghost", "available", 300),
         event("decision", 301, advice="none", accepted=True, by="desk 1"),
+        event("snapshot", 302, incidents=["one"]),
         event("tick", 302),
     ]
     outputs = replay(load_region(town), (json.dumps(each).encode() for each in log))

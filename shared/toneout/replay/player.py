@@ -13,11 +13,12 @@ from toneout.events.inputs import Tick
 from toneout.events.topics import DEFAULT_PREFIX, INPUT_TOPIC_OF, OUTPUT_TOPICS, Topic
 from toneout.formats.trackers.sentences import is_raw, split_logged
 from toneout.pipeline import Pipeline
-from toneout.policies import BUILT_IN, Policy, find_policy
+from toneout.policies import find_policy
 from toneout.region.model import Region
 from toneout.relocation.handler import Relocator
+from toneout.replay.decisions import RenumberedDecisions
 from toneout.replay.lines import messages
-from toneout.replay.recording import LINE, Start
+from toneout.replay.recording import ADVICE_RULES, LINE, Start
 
 
 def replay(
@@ -32,16 +33,16 @@ def replay(
     A recording is played with the policy that made it, unless `policy` names another.
     `unit` is for raw NMEA and TAIP lines that do not begin with one.
     """
-    chosen = find_policy(policy) if policy else None
+    chosen = find_policy(policy or "default")
     numbered = messages(lines)
     first = next(numbered, None)
     if first is None:
         return
     numbered_lines = chain([first], numbered)
     if _type_of(first[1]) == "recording":
-        yield from _play_recording(region, numbered_lines, chosen, name)
+        yield from _play_recording(region, numbered_lines, policy, name)
     else:
-        yield from _play_log(Pipeline(region, chosen or BUILT_IN["default"]), numbered_lines, unit)
+        yield from _play_log(Pipeline(region, chosen), numbered_lines, unit)
 
 
 def _type_of(line: bytes) -> str:
@@ -74,15 +75,20 @@ def _play_log(
 
 
 def _play_recording(
-    region: Region, lines: Iterable[tuple[int, bytes]], policy: Policy | None, name: str
+    region: Region, lines: Iterable[tuple[int, bytes]], policy: str | None, name: str
 ) -> Iterator[Event]:
     deciders: dict[str, Dispatcher | Relocator] = {}
+    renumbered: dict[str, RenumberedDecisions] = {}
     for number, line in lines:
         where = f"{name}, row {number}"
         try:
             entry = LINE.validate_json(line)
             if isinstance(entry, Start):
-                deciders[entry.service] = _start(region, entry, policy, where)
+                decider = deciders[entry.service] = _start(region, entry, policy, where)
+                is_exact = entry.advice_rules == ADVICE_RULES and policy in (None, entry.policy)
+                renumbered.pop(entry.service, None)
+                if isinstance(decider, Dispatcher) and not is_exact:
+                    renumbered[entry.service] = RenumberedDecisions(decider)
                 continue
         except ValidationError as error:
             fault = error.errors()[0]
@@ -92,7 +98,9 @@ def _play_recording(
             ) from None
         if entry.service not in deciders:
             raise InputError(f"{where}: no earlier line starts the recording of {entry.service}")
-        for topic, event in deciders[entry.service].take(entry.event):
+        decisions = renumbered.get(entry.service)
+        taken = decisions.renumber(entry.event) if decisions else entry.event
+        for topic, event in deciders[entry.service].take(taken):
             second_echo = (
                 isinstance(event, Tick) and topic is Topic.DISPATCHES and len(deciders) > 1
             )
@@ -100,17 +108,15 @@ def _play_recording(
                 yield event
 
 
-def _start(
-    region: Region, start: Start, policy: Policy | None, where: str
-) -> Dispatcher | Relocator:
+def _start(region: Region, start: Start, name: str | None, where: str) -> Dispatcher | Relocator:
     if start.region != region.name:
         raise InputError(f"{where}: recorded in {start.region!r}, but --region is {region.name!r}")
-    if policy is None and ":" in start.policy:
+    if name is None and ":" in start.policy:
         # A file must not choose which code is imported.
         raise InputError(
             f"{where}: recorded with the policy {start.policy!r}; name it with --policy"
         )
-    policy = policy or find_policy(start.policy)
+    policy = find_policy(name or start.policy)
     decider: Dispatcher | Relocator = (
         Dispatcher(region, policy.dispatch)
         if start.service == Dispatcher.name

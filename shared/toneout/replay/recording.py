@@ -15,6 +15,8 @@ from toneout.events.internal import Fix, Forecast, Operation, Plan, Timer
 from toneout.handler import Handler
 
 FORMAT_VERSION = 1
+ADVICE_RULES = 2
+"""Raise it when a release publishes advice at other moments, and so gives it other ids."""
 
 
 class Start(EventModel):
@@ -23,6 +25,7 @@ class Start(EventModel):
     service: Literal["dispatch", "relocator"]
     region: str
     policy: str
+    advice_rules: int = 1
     state: dict[str, Any]
 
 
@@ -43,6 +46,7 @@ def start_line(handler: Handler[Any], policy: str) -> bytes:
             "service": handler.name,
             "region": handler.region.name,
             "policy": policy,
+            "advice_rules": ADVICE_RULES,
             "state": from_json(handler.snapshot()),
         }
     )
