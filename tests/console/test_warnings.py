@@ -43,8 +43,8 @@ async def test_a_downgrade_shows_who_stands_down(system):
 async def test_another_choice_replaces_one_unit_and_the_rest_still_go(system):
     screen, call = await system.open_page(), await system.call(1, 5, needs={"als": 2})
     await screen.select(call)
-    choice = screen.choices.filter(has_text="instead of A3")
-    await choice.click()
+    await screen.choices.filter(has_text="A2").click()
+    await expect(screen.accept).to_contain_text("Choose A2 instead of A3")
     await screen.press_when_ready("a")
     await expect(screen.timeline).to_contain_text("desk-1")
     (decision,) = await system.decisions_on(call)

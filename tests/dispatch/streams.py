@@ -50,10 +50,9 @@ class Shift:
             )
         elif message["type"] == "incident" and message["state"] == "open":
             self.open[message["incident"]] = message["priority"] or 1
-        elif message["type"] == "incident":
-            if self.open.pop(message["incident"], None):
-                for unit, calls in self.queued.items():
-                    self.queued[unit] = [each for each in calls if each != message["incident"]]
+        elif message["type"] == "incident" and self.open.pop(message["incident"], None):
+            for unit, calls in self.queued.items():
+                self.queued[unit] = [each for each in calls if each != message["incident"]]
         self._send(message)
 
     def _note_status(self, unit, step, named, post):

@@ -196,7 +196,7 @@ def test_resource_statuses(intake, words, expected):
 def test_a_unit_that_is_not_available_is_advised_to_no_other_call(words):
     room = ControlRoom(units=ALONE)
     message = with_units(resource("A1", "NotAvailable", *words.split()))
-    room.pipeline.send_message(Topic.CAD, message, SOURCE)
+    room.pipeline.send_message(Topic.CAD, message, SOURCE.model_copy(update={"partition": 1}))
     room.send(event("incident", 1, incident=INCIDENT, state="open", priority=3))
     advice = room.call("arrest", 0, 4, 2)
     assert (advice.units, advice.unfilled) == ([], {"bls": 1})

@@ -97,6 +97,8 @@ def test_a_recorded_decision_counts_though_the_advice_has_other_ids(region, rule
     operations = feed(Intake(region), call("I", 1, 5), declined)
     start = json.loads(start_line(Dispatcher(region, BUILT_IN["nearest"].dispatch), "nearest"))
     lines = [json.dumps(start | {"advice_rules": rules}).encode()]
-    lines += [consumed_line("dispatch", each) for each in operations]
+    lines += [
+        consumed_line("dispatch", each.model_copy(update={"source": None})) for each in operations
+    ]
     advice = [each for each in replay(region, lines, policy) if each.type == "dispatch"]
     assert advice[-1].units[0].unit == sent

@@ -47,9 +47,7 @@ def edited(tmp_path):
     for name, code in FILES.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(code)
-    file, entry = re.search(
-        r"entry to `SERVICES` in `(\S+)`.*?```python\n(.*?\n)", PAGE, re.S
-    ).groups()
+    file, entry = re.search(r"entry to `SERVICES` in `(\S+)`.*?```\n(.*?\n)", PAGE, re.S).groups()
     registry, opening = tmp_path / file, "\nSERVICES = {\n"
     registry.write_text(registry.read_text().replace(opening, opening + entry))
     return {"PYTHONPATH": f"{tmp_path}/shared:{tmp_path}/services"}
