@@ -28,6 +28,9 @@ _FIRST = (
     "simulation/",
 )
 
+_SLOW_FIXTURES = {"browser", "ports", "test_data"}
+"""A test is slow if it needs Chromium, Apache Kafka or the real cities."""
+
 
 def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the tests that are marked slow")
@@ -43,7 +46,11 @@ def _rank(item):
     return next((at for at, start in enumerate(_FIRST) if path.startswith(start)), len(_FIRST))
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if _SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker("slow")
     if _leaves_out_slow_tests(config):
         config.hook.pytest_deselected(items=[e for e in items if e.get_closest_marker("slow")])
         items[:] = [each for each in items if not each.get_closest_marker("slow")]

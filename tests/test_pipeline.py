@@ -123,6 +123,7 @@ class Auditor:
         assert all(taken[post] <= STATIONS[post][2] for post in moves.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", POLICIES)
 @given(seed=seeds)
 def test_the_rules_hold_whatever_the_cad_says_and_the_advice_settles(policy, seed):
@@ -165,6 +166,7 @@ def play_twins(seed, disturb, steps):
     return disturbed.pipeline
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(seed=seeds)
 def test_a_restart_at_any_point_changes_no_later_advice(seed):
@@ -177,6 +179,7 @@ def test_advice_does_not_depend_on_which_tables_are_cached(seed):
     assert pipeline.dispatcher.router.table_hits and pipeline.dispatcher.router.table_misses
 
 
+@pytest.mark.slow
 @given(seed=seeds)
 def test_a_new_urgent_call_gets_a_unit_within_the_guard_of_the_nearest_idle_one(seed):
     rng, room = random.Random(seed), ControlRoom(**LAYOUT)

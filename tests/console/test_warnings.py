@@ -30,6 +30,15 @@ async def test_a_stranded_patient_of_a_closed_call_is_in_the_queue(system):
     await expect(screen.queued("with the patient aboard")).to_have_count(0)
 
 
+async def test_a_call_queued_on_a_busy_unit_says_so(system):
+    screen, first = await system.open_page(), await system.call(1, 5)
+    await system.status("A1", "on_scene", incident=first)
+    await system.status("A1", "assigned", incident=(second := await system.call(2, 5)))
+    await expect(screen.queued(second)).to_contain_text("A1 when free")
+    await expect(screen.logged(second)).to_contain_text("Queued")
+    await expect(screen.unit("A1")).to_contain_text("On scene")
+
+
 async def test_a_downgrade_shows_who_stands_down(system):
     screen, call = await system.open_page(), await system.call(1, 5, needs={"als": 2})
     for unit in ("A1", "A3"):

@@ -20,6 +20,8 @@ from tests.services.harness import finished
 from toneout.region.load import load_region
 from toneout_services.registry import SERVICES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def compose():

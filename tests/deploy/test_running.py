@@ -18,6 +18,8 @@ from tests.deploy.queries import DASHBOARD, RULES, api, panel_queries, selectors
 from tests.services.harness import get, wait_for
 from toneout_services.registry import SERVICES
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "only for this test"
 
 

@@ -92,8 +92,14 @@ class SafeAdvice(CarelessCad):
                 ), advice.reason
 
 
-@pytest.mark.parametrize("policy", [*BUILT_IN, pytest.param(RECKLESS, id="user")])
-def test_advice_is_safe_under_a_careless_cad(policy):
+@pytest.mark.parametrize(
+    ("policy", "examples"),
+    [
+        ("default", 20),
+        *(pytest.param(name, 40, marks=pytest.mark.slow) for name in BUILT_IN),
+        pytest.param(RECKLESS, 100, marks=pytest.mark.slow, id="user"),
+    ],
+)
+def test_advice_is_safe_under_a_careless_cad(policy, examples):
     machine = type("SafeAdvice", (SafeAdvice,), {"policy": policy})
-    examples = 60 if policy in ("default", RECKLESS) else 12
     run_state_machine_as_test(machine, settings=settings(UNSHRUNK, max_examples=examples))

@@ -12,6 +12,8 @@ from tests.dispatch.streams import Shift, forget_followed, seeds
 from tests.dispatch.test_destinations import hospital
 from tests.town import HOSPITALS, call, event, status
 
+pytestmark = pytest.mark.slow
+
 FLEET = {unit: MIXED[unit] for unit in ("A1", "B1", "A2", "E1")}
 models = st.sampled_from(["A", "C", "pickup_delivery"])
 policies = st.sampled_from(["default", "nearest"])

@@ -20,6 +20,8 @@ from toneout.reporting.pages.simulation import simulation_page
 from toneout.simulation.run import run_world
 from toneout.simulation.world import World
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

@@ -305,6 +305,7 @@ def mangled(draw):
     return outgoing(seed)._replace(value=json.dumps(fields).encode())
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.lists(mangled(), min_size=5, max_size=20))
 def test_the_audit_and_the_services_agree_on_what_is_valid(region, messages):

@@ -11,6 +11,8 @@ from tests.fuzzing.targets import FEEDS, FILES, STORED, Targets, with_a_value_re
 from tests.importing.exports import imported
 from toneout_services.runtime.kafka import checkpoints
 
+pytestmark = pytest.mark.slow
+
 EVERY_TARGET = (*FEEDS, *FILES, *STORED)
 TRIES = dict.fromkeys(FEEDS, 800) | {"region": 20, "osm": 15, "workbook": 20}
 

@@ -20,6 +20,8 @@ from toneout.joint.plan import InfeasibleError
 from toneout.joint.problem import Model
 from toneout.joint.solve import heuristic_plan, solve
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(45)
 EXACT = Budget(tolerance=0, exact_work=5, deadline_s=None)
 GREEDY = Budget(0, 0, 0, 0, tolerance=0, deadline_s=None)

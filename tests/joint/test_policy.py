@@ -159,6 +159,7 @@ def test_a_model_that_cannot_advise_on_every_call_is_refused():
         town(tables='[joint]\nmodel = "M0"')
 
 
+@pytest.mark.slow
 def test_fewer_calls_are_late_than_with_the_nearest_unit(generated_folder, generated_city):
     calls = read_calls(generated_folder / "calls.csv", "UTC", pytest.fail)[:120]
     late_pct = {}

@@ -24,6 +24,8 @@ from toneout.joint.solve import solve
 from toneout.policies import Policy
 from toneout.relocation.policies.follow_plan import FollowPlan
 
+pytestmark = pytest.mark.slow
+
 GUARD_S = GAIN_S = 60
 SEEDS, STEPS = 16, 70
 EAGER = "[joint]\ncoverage_s = 50000\nrequired_rate = 0.3\n"

@@ -13,6 +13,8 @@ from toneout.planning import Costs
 from toneout.planning.fleet.costs import Objective
 from toneout.region.load import load_region
 
+pytestmark = pytest.mark.slow
+
 STATIONS = {
     "corner": (0, 0, 3),
     "west": (2, 4, 2),

@@ -16,6 +16,8 @@ from toneout.planning.hypercube import bound
 from toneout.planning.hypercube.queue.performance import MAXIMISED, evaluate_lists
 from toneout.planning.hypercube.request import queue_problem
 
+pytestmark = pytest.mark.slow
+
 SMALL, QUEUE = scattered(3, 4, 7), Queue(units=3, capacity=2, utilisation=0.4)
 UNHURRIED = {"time_limit_s": None}
 

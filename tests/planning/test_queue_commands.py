@@ -8,6 +8,8 @@ import pytest
 from tests.dispatch import control_room
 from toneout.region.load import load_region
 
+pytestmark = pytest.mark.slow
+
 QUICKLY = "--zones 9 --evaluations 400 --time-limit 600"
 BRIEFLY = "--searched-calls 500 --checked-calls 30 --time-limit 600"
 

@@ -16,6 +16,8 @@ from toneout.planning.scenarios.generated import CASES, case_scenarios
 from toneout.planning.scenarios.pricing import best_route
 from toneout.region.calls import Call
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _less_work(monkeypatch):

@@ -11,6 +11,8 @@ from tests.town import SIREN_BLOCK_S, at, write_town
 from toneout import load_region, planning
 from toneout.planning.scenarios import solve
 
+pytestmark = pytest.mark.slow
+
 ON_TOWN = "--region town --time-limit 600"
 
 

@@ -25,7 +25,7 @@ from tests.services.harness import (
 from tests.services.test_upgrade import assert_kept
 from tests.town import call
 
-pytestmark = pytest.mark.asyncio(loop_scope="module")
+pytestmark = [pytest.mark.slow, pytest.mark.asyncio(loop_scope="module")]
 
 PICTURE = released("picture.json")
 FIVE_BLOCKS_S = 190

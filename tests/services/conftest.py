@@ -37,7 +37,7 @@ def embedded():
     asyncio.run(server.stop())
 
 
-@pytest.fixture(scope="module", params=["embedded", "apache"])
+@pytest.fixture(scope="module", params=["embedded", pytest.param("apache", marks=pytest.mark.slow)])
 def kafka(request):
     """Each broker in turn. Tests keep apart by their topics' prefix."""
     return request.getfixturevalue(request.param)

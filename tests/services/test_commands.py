@@ -11,6 +11,8 @@ from tests.services.harness import TONEOUT, finished, toneout
 from tests.town import BLOCK_S, SIREN_BLOCK_S, at, call, event, status, write_town
 from toneout_services.cli import app
 
+pytestmark = pytest.mark.slow
+
 
 def point(x, y):
     return "{lat},{lon}".format(**at(x, y))

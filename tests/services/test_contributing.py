@@ -14,6 +14,8 @@ from tests.services.harness import cad_on, metric, new_prefix, running, started
 from tests.town import event
 from toneout_services.local.child import free_port
 
+pytestmark = pytest.mark.slow
+
 PAGE = (ROOT / "CONTRIBUTING.md").read_text()
 FILES = {
     name: dedent(code)

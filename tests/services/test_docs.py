@@ -99,6 +99,7 @@ def test_real_events_fit_their_schemas(town):
         jsonschema.validate(each, schemas[each["type"]])
 
 
+@pytest.mark.slow
 def test_the_ten_line_producer_gets_advice(up, tmp_path):
     producer, reader = python_examples(DOCS / "guide/cad-integrator.md")
     assert len(producer.splitlines()) <= 10

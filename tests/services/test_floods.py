@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from tests.services.harness import cad_on, metric, new_prefix, running, wait_for
@@ -18,6 +19,8 @@ from toneout_services.runtime.processing.batches import BatchRunner
 from toneout_services.runtime.processing.fetcher import MOST_WAITING_POSITIONS
 from toneout_services.runtime.processing.inbox import Inbox
 from toneout_services.runtime.settings import Settings
+
+pytestmark = pytest.mark.slow
 
 
 def first_advice(town, waiting):

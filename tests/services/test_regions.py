@@ -21,6 +21,8 @@ from toneout_services.runtime.kafka.admin import prepare_broker
 from toneout_services.runtime.kafka.checkpoints import Checkpoint, CheckpointStore
 from toneout_services.runtime.settings import Settings
 
+pytestmark = pytest.mark.slow
+
 NAMES = {"town", "vale", "wold"}
 
 

@@ -3,6 +3,7 @@
 import json
 import signal
 
+import pytest
 import redis
 
 from tests.services.harness import (
@@ -20,6 +21,8 @@ from tests.services.harness import (
 from tests.town import SIREN_BLOCK_S, call, event, status
 from toneout_services.local.child import free_port
 from toneout_services.registry import HANDLER_SERVICES
+
+pytestmark = pytest.mark.slow
 
 
 async def test_nothing_is_forgotten_when_every_service_is_killed(embedded, town, tmp_path):

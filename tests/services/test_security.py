@@ -32,6 +32,8 @@ from toneout_services.runtime.kafka.clients import kafka_options
 from toneout_services.runtime.observability.logs import JsonFormatter
 from toneout_services.runtime.settings import Credentials, Settings, read_secret
 
+pytestmark = pytest.mark.slow
+
 WRONG = password_of("nobody")
 PATIENT = "Patient-Name-And-Complaint"
 _ACL_CODES = {

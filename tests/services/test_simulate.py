@@ -13,6 +13,8 @@ from tests.evaluation.history import HEADER, write_town_with_calls
 from tests.services.harness import TONEOUT
 from toneout_services.cli import main
 
+pytestmark = pytest.mark.slow
+
 FIGURES = {
     "calls",
     "late_pct",

@@ -9,6 +9,8 @@ from toneout.policies import BUILT_IN
 from toneout.region.calls import read_calls
 from toneout.simulation.noise import TravelNoise
 
+pytestmark = pytest.mark.slow
+
 KNOWN = 14
 
 

@@ -74,6 +74,7 @@ def test_advice_that_never_settles_is_an_error():
             exchange.send([Move(unit="A1", post=post, **at(0, 0), **fields)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", BUILT_IN)
 @pytest.mark.parametrize("fix_every_s", [None, 30])
 def test_every_call_of_the_generated_city_is_served_and_closed(

@@ -30,6 +30,8 @@ from toneout.traffic.effects import router_at
 from toneout.traffic.learning.calibration import fit_spread
 from toneout.traffic.learning.learn import learn
 
+pytestmark = pytest.mark.slow
+
 
 def write_log(path, events):
     path.write_text("".join(json.dumps(each) + "\n" for each in events))

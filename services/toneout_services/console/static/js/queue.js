@@ -18,6 +18,9 @@ export function openWarnings(call) {
   return warnings.filter(({ code }) => !(call.reached_at && ABOUT_ENTRY.includes(code)));
 }
 
+/** The unit must finish another job first. */
+export const isQueued = (unit) => typeof unit.queued_behind === "string";
+
 function groupOf(call) {
   if (isWaiting(call)) return TO_DISPATCH;
   if (openWarnings(call).length || adviceFor({ kind: "incident", id: call.id })?.stand_down.length) return TO_CHECK;

@@ -1,8 +1,8 @@
 // The case log, and the timeline of the selected case.
 
 import { $, fill, fillRows, h } from "../dom.js";
-import { isWaiting } from "../queue.js";
-import { crewsByIncident, isSelected, state } from "../store.js";
+import { isQueued, isWaiting } from "../queue.js";
+import { adviceFor, crewsByIncident, isSelected, state } from "../store.js";
 import { priorityBadge } from "../symbols.js";
 import { clockTime, endName, span, STATUSES } from "../words.js";
 import { selectableRow } from "./rows.js";
@@ -13,7 +13,9 @@ function stageOf(call, crews) {
   if (call.state !== "open") return { stage: endName(call), tone: call.dropped ? "danger" : "" };
   const furthest = ORDER[Math.max(...crews.map(({ status }) => ORDER.indexOf(status)))];
   if (furthest) return { stage: STATUSES[furthest], tone: `status.${furthest}` };
-  return isWaiting(call) ? { stage: "Waiting", tone: "warning" } : { stage: call.reached_at ? "Units clear" : "Accepted", tone: "" };
+  if (isWaiting(call)) return { stage: "Waiting", tone: "warning" };
+  if (adviceFor({ kind: "incident", id: call.id })?.committed.some(isQueued)) return { stage: "Queued", tone: "warning" };
+  return { stage: call.reached_at ? "Units clear" : "Accepted", tone: "" };
 }
 
 function build(row) {

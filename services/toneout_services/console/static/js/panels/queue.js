@@ -1,13 +1,13 @@
 // The queue's panel.
 
 import { $, fillRows, h } from "../dom.js";
-import { openWarnings, queueItems, RESPONDING } from "../queue.js";
+import { isQueued, openWarnings, queueItems, RESPONDING } from "../queue.js";
 import { awaitsDecision, isSelected, state } from "../store.js";
 import { icon, priorityBadge, unitSymbol } from "../symbols.js";
 import { countdown } from "../timers.js";
 import { callName, needsText, signedPercent, span } from "../words.js";
 
-const names = (choices) => choices.map(({ name }) => name).join(", ");
+const names = (choices) => choices.map((each) => (isQueued(each) ? `${each.name} when free` : each.name)).join(", ");
 
 /** The next step for a call, in a few words. */
 function nextStepText(advice) {
