@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 from tests.dispatch.control_room import ControlRoom, decision, ending, of_type, position
-from tests.town import SIREN_BLOCK_S, STATIONS, at, call, event, status
+from tests.town import HOSPITALS, SIREN_BLOCK_S, STATIONS, at, call, event, status
 
 FLEET = {
     "A1": ("als", "west"),
@@ -240,7 +240,8 @@ class CarelessCad(RuleBasedStateMachine):
     def a_unit_breaks_down(self, pick):
         if unit := self.pick_unit(pick, "en_route", "on_scene", "transporting"):
             if (target := self.calls.get(unit.call)) and unit.doing == "transporting":
-                target.stranded.add(unit.name)
+                # A tracker that shows it at a hospital shows that the patient got there.
+                target.stranded |= {unit.name} if unit.place not in HOSPITALS.values() else set()
             elif target and unit.doing == "on_scene":
                 target.served.discard(unit.name)
             self.clear(unit, "out_of_service")

@@ -62,8 +62,7 @@ class SafeAdvice(CarelessCad):
     @invariant()
     def no_surplus_unit_is_called(self):
         for call, advice, units in self.judged():
-            # A unit that must finish another job first is no reason to keep a patient waiting.
-            everyone = {each.unit for each in units if each.queued_behind is None} | call.served
+            everyone = {each.unit for each in units} | call.served
             new = {each.unit for each in units if not each.committed}
             gain = needs_met(call.needs, everyone) - needs_met(call.needs, everyone - new)
             pickups = advice.reason.count("has stopped")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -189,10 +189,12 @@ class Drafter:
     def _is_let_go(self, incident: Incident, spare: Responder, replaced: set[str]) -> bool:
         """A committed unit that meets no need stays, as a dispatcher may have wanted one more.
 
-        It stands down if a new unit takes its role, or the call now needs less.
+        It stands down if a new unit takes a role that it could fill, or the call now needs less.
         """
         standing = self._situation.state.standing[incident.id]
-        if spare.unit.id in standing.stood_down or spare.fills in replaced:
+        serves = partial(self._problem.region.serves, spare.unit.type)
+        is_replaced = spare.stage is not Stage.STALLED and any(map(serves, replaced))
+        if is_replaced or spare.unit.id in standing.stood_down:
             return True
         before = standing.needs or {}
         return any(incident.needs.get(need, 0) < count for need, count in before.items())
