@@ -154,3 +154,9 @@ def test_an_extra_unit_that_the_cad_sends_stays_in_the_advice():
     room.roll("A1", "I")
     room.roll("A2", "I")
     assert room.units("I") == ["A1", "A2"]
+
+
+def test_the_last_als_unit_is_not_sent_for_a_bls_unit_that_stands_beside_it():
+    room = ControlRoom(units=MIXED)
+    room.send(status("A1", "out_of_service"))
+    assert names(room.call("I", 4, 4).units) in (["B1"], ["B2"])

@@ -48,7 +48,7 @@ def test_a_breakdown_with_the_patient_aboard_sends_a_unit_to_that_unit(policy):
     room.send(position("A1", 6, 4, 900), status("A1", "out_of_service", 901))
     advice = room.advice["I1"]
     assert (to_send(room), advice.units[0].eta_s) == (["A2"], pytest.approx(60, abs=1))
-    assert "A2 to where A1 has stopped" in advice.reason
+    assert "A2 to where A1 stopped" in advice.reason
     assert codes(advice) == [("nobody_on_scene", "A1")]
     room.roll("A2", "I1", 910)
     room.send(status("A2", "on_scene", 970), status("A2", "transporting", 1100))
@@ -198,3 +198,54 @@ def test_advice_stops_saying_send_once_the_unit_is_sent(policy):
     room.send(status("A1", "assigned", 1, incident="I1"))
     advice = room.advice["I1"]
     assert (advice.reason, advice.units[0].committed) == ("A1 on the way, 0:30, in time.", True)
+
+
+@pytest.mark.parametrize("mistake", ["transporting", "at_hospital"])
+def test_a_later_step_pressed_by_mistake_is_taken_back_too(policy, mistake):
+    room = ControlRoom(policy, units=PAIR)
+    room.call("I1", 1, 4)
+    room.send(status("A2", mistake, 20, incident="I1"), status("A2", "available", 25))
+    assert to_send(room) == ["A1"]
+    room.roll("A1", "I1", 30)
+    room.send(status("A1", mistake, 35), status("A1", "en_route", 40, incident="I1"))
+    assert roles(room.advice["I1"]) == {"A1": "bls"}
+    room.send(status("A1", mistake, 45), status("A1", "available", 50))
+    assert codes(room.advice["I1"]) == [("nobody_on_scene", "A1")]
+
+
+def test_a_transport_that_resumes_after_a_mistaken_available_is_still_that_calls(policy):
+    room = on_scene(policy)
+    room.send(status("A1", "transporting", 600), status("A1", "available", 610))
+    room.send(status("A1", "transporting", 615), status("A1", "out_of_service", 630))
+    assert to_send(room) == ["A2"]
+
+
+def test_a_broken_unit_that_is_available_again_is_not_said_to_be_out_of_service(policy):
+    room = on_scene(policy)
+    room.send(status("A1", "transporting", 600), status("A1", "out_of_service", 610))
+    room.send(status("A1", "available", 700))
+    assert "A1 broke down with the patient aboard: check" in room.advice["I1"].reason
+
+
+def test_the_relief_stands_down_when_the_broken_unit_carries_on(policy):
+    room = on_scene(policy)
+    room.send(status("A1", "transporting", 600), status("A1", "out_of_service", 610))
+    room.roll("A2", "I1", 620)
+    room.send(status("A1", "transporting", 630))
+    assert room.advice["I1"].stand_down == ["A2"]
+
+
+def test_an_upgrade_after_the_patient_has_left_says_so(policy):
+    room = on_scene(policy)
+    room.send(status("A1", "transporting", 600))
+    assert codes(room.call("I1", 1, 4, 610, needs={"als": 2})) == [("patient_left", "A1")]
+
+
+def test_a_unit_on_scene_whose_tracker_is_far_away_is_warned_of(policy):
+    room = on_scene(policy)
+    room.send(position("A1", 1.3, 4, 60))
+    room.tick(61)
+    assert codes(room.advice["I1"]) == []
+    room.send(position("A1", 6, 4, 400))
+    room.tick(401)
+    assert codes(room.advice["I1"]) == [("nobody_on_scene", "A1")]

@@ -65,7 +65,7 @@ class SafeAdvice(CarelessCad):
             everyone = {each.unit for each in units} | call.served
             new = {each.unit for each in units if not each.committed}
             gain = needs_met(call.needs, everyone) - needs_met(call.needs, everyone - new)
-            pickups = advice.reason.count("has stopped")
+            pickups = advice.reason.count(" stopped")
             assert len(new) <= gain + pickups
 
     @invariant()

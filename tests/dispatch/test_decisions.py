@@ -11,6 +11,7 @@ from tests.dispatch.control_room import (
     roles,
 )
 from tests.town import event, status
+from toneout.policies import BUILT_IN
 
 
 def refusals(room, *messages):
@@ -181,3 +182,13 @@ def test_the_second_of_two_conflicting_decisions_on_a_unit_is_refused(kind, firs
     advice = getattr(room, kind)["A1"]
     assert refusals(room, decision(advice, first, 901)) == []
     assert len(refusals(room, decision(advice, second, 902))) == (first != second)
+
+
+@pytest.mark.parametrize("policy", BUILT_IN)
+def test_a_rolling_unit_that_a_dispatcher_replaced_stays_stood_down(policy):
+    room = ControlRoom(policy, units=PAIR)
+    room.call("I", 2, 4)
+    room.roll("A1", "I")
+    room.send(decision(room.advice["I"], True, 5, unit="A2", replaces="A1"))
+    room.roll("A2", "I", 10)
+    assert (room.units("I"), room.advice["I"].stand_down) == (["A2"], ["A1"])

@@ -7,7 +7,7 @@ import pytest
 from tests.dispatch.control_room import ControlRoom, closure, of_type, position
 from tests.town import START, STATIONS, at, event
 from toneout import Policy
-from toneout.dispatch import situation
+from toneout.dispatch import drive_times
 from toneout.events.base import format_time
 
 FLEET = {
@@ -41,7 +41,7 @@ def advice_for(seed, calls, policy="default"):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_advice_is_that_of_timing_every_unit(seed, monkeypatch):
     shortlisted = advice_for(seed, 8)
-    monkeypatch.setattr(situation, "LARGE_FLEET", 1000)
+    monkeypatch.setattr(drive_times, "LARGE_FLEET", 1000)
     assert shortlisted == advice_for(seed, 8)
 
 

@@ -165,3 +165,42 @@ def test_a_call_is_not_lost_when_the_cads_counter_restarts():
     room.send(call("arrest", 7, 4, 600, id="1001"))
     room.send(status("A2", "assigned", 605, incident="arrest", id="1002"))
     assert [(each.unit, each.committed) for each in room.advice["arrest"].units] == [("A2", True)]
+
+
+@every_policy
+def test_one_of_two_stands_down_when_a_stalled_unit_sets_out_after_all(policy):
+    room = ControlRoom(policy, units=PAIR)
+    room.call("I1", 1, 4)
+    room.send(status("A1", "assigned", incident="I1"))
+    room.timer(130)
+    room.roll("A2", "I1", 135)
+    room.send(status("A1", "en_route", 140))
+    assert (room.units("I1"), room.advice["I1"].stand_down) == (["A1"], ["A2"])
+
+
+def test_a_unit_with_no_tracker_that_never_arrives():
+    room = ControlRoom(units=PAIR)
+    room.call("I1", 2, 4)
+    room.roll("A1", "I1")
+    room.timer(900)
+    assert codes(room.advice["I1"]) == []
+    room.timer(1200)
+    assert_warned(room, "I1", "unit_stalled", "A1")
+
+
+def test_of_equal_calls_past_the_limit_one_that_has_been_reached_is_dropped():
+    room = ControlRoom(top="max_open_incidents = 2")
+    room.send(call("waiting", 1, 4), call("reached", 7, 4))
+    room.roll("A2", "reached")
+    room.send(status("A2", "on_scene", 30), call("new", 3, 4, 40))
+    assert [each.state for each in room.advice.values()] == ["open", "closed", "open"]
+
+
+def test_a_bare_status_with_an_old_id_is_not_lost():
+    room = ControlRoom(units=ALONE)
+    for name, start_s in (("old", 0), ("new", 2000)):
+        room.call(name, 1, 4, start_s)
+        room.roll("A1", name, start_s)
+        room.send(status("A1", "on_scene", start_s + 30, id="3"))
+        assert room.destinations["A1"].incident == name
+        room.send(status("A1", "available", start_s + 900), ending(name, start_s + 900))

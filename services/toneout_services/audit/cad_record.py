@@ -11,6 +11,7 @@ from typing import NamedTuple
 from scipy.spatial import KDTree
 
 from toneout.events.base import CONSOLE_ID_PREFIX
+from toneout.events.recent import RETRY_S
 from toneout.geo import cartesian_m
 from toneout.region.model import Region
 from toneout.region.settings.config import type_key
@@ -70,7 +71,7 @@ class CadRecord:
         self.incidents: dict[str, ReportedIncident] = {}
         self.statuses: dict[str, ReportedStatus] = {}
         self._open: dict[str, None] = {}
-        self._seen: dict[str, OrderedDict[bytes, None]] = {}
+        self._seen: dict[str, OrderedDict[bytes, int]] = {}
         network = region.network
         self._nodes = KDTree(cartesian_m(network.lat, network.lon))
         self._longest_road_m = float(network.length_m.max())
@@ -82,7 +83,9 @@ class CadRecord:
         kind = event["type"]
         if kind == "position":
             return self._judge_position(event)
-        if _content(event) in self._seen_like(event, message):
+        seen_at = self._seen_like(event, message).get(_content(event))
+        is_specific = event.get("incident") or event.get("advice")
+        if seen_at is not None and (is_specific or abs(int(_time(event)) - seen_at) <= RETRY_S):
             return ExpectedHandling(Handling.REPEAT)
         if kind == "incident" and event["state"] == "open":
             return self._judge_call(event)
@@ -98,7 +101,7 @@ class CadRecord:
         if event["type"] == "position":
             return
         seen = self._seen_like(event, message)
-        seen[_content(event)] = None
+        seen[_content(event)] = int(_time(event))
         if len(seen) > _REMEMBERED[_stream(event, message)]:
             seen.popitem(last=False)
         if event["type"] == "unit_status":
@@ -157,7 +160,7 @@ class CadRecord:
         del self._open[name]
         self.incidents[name].state, self.incidents[name].last = how, message
 
-    def _seen_like(self, event: Json, message: Message) -> OrderedDict[bytes, None]:
+    def _seen_like(self, event: Json, message: Message) -> OrderedDict[bytes, int]:
         return self._seen.setdefault(_stream(event, message), OrderedDict())
 
     def _knows(self, unit: str) -> bool:

@@ -104,6 +104,11 @@ class Situation:
         where = self.board.locate(responder.unit)
         return self.drives.eta_from(call, where.place, 0.0, where.estimated)
 
+    def failed_units(self, incident: Incident) -> int:
+        """How many of its units are stalled, or have broken down with a patient."""
+        stages = [each.stage for each in self._responders.get(incident.id, ())]
+        return stages.count(Stage.STALLED) + len(incident.open_pickups)
+
     def suits(self, need: Need) -> Flags:
         """The units that could meet a need, whatever a dispatcher has declined."""
         reached = self.incidents[need.call].reached
@@ -327,6 +332,12 @@ class Situation:
                 is_sent = unit.status in ROLLING and unit.incident == declined.target
                 if unit.id == declined.unit and not is_sent:
                     able[rows, at] = False
+        for row, need in enumerate(needs):
+            # A unit that was told to stand down does not take its need back from the next.
+            stood_down = self.state.standing[self.calls[need.call].id].stood_down
+            if stood_down and need.rolling is not None:
+                let_go = [at for at, unit in enumerate(self.units) if unit.id in stood_down]
+                able[row, [at for at in let_go if at != need.rolling]] = False
         for at, unit in enumerate(self.units):
             if unit.is_tied:
                 able[[self.calls[need.call].id != unit.incident for need in needs], at] = False

@@ -35,6 +35,8 @@ class Standing:
     """Units that the advice has let go, and that the CAD still has rolling."""
     needs: dict[str, int] | None = None
     """As of the last solve, so that a downgrade can be told."""
+    failed_units: int = 0
+    """Those that were stalled or had broken down with a patient, as of the last solve."""
     waiting: str = ""
     """What the advice says of why its unfilled needs wait."""
     earlier: dict[str, Offer] = field(default_factory=dict)

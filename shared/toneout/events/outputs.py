@@ -17,6 +17,7 @@ class WarningCode(StrEnum):
     UNIT_STALLED = "unit_stalled"
     UNIT_NOT_CLEARED = "unit_not_cleared"
     STALE_INCIDENT = "stale_incident"
+    PATIENT_LEFT = "patient_left"
     INCIDENT_DROPPED = "incident_dropped"
 
 

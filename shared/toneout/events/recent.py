@@ -6,6 +6,35 @@ from dataclasses import dataclass, field
 
 from toneout.events.base import Event, Source
 
+RETRY_S = 600
+"""An event that names no incident is a repeat only of one that is stamped within this long."""
+
+
+@dataclass
+class RecentIds:
+    """The last `capacity` events, hashed so that a long id takes no more room than a short one."""
+
+    capacity: int = 2000
+    digests: OrderedDict[str, int] = field(default_factory=OrderedDict)
+    """With each event's time, in whole seconds."""
+
+    def __contains__(self, key: str) -> bool:
+        return _digest(key) in self.digests
+
+    def add(self, key: str, time: float = 0.0) -> None:
+        self.digests[_digest(key)] = int(time)
+        if len(self.digests) > self.capacity:
+            self.digests.popitem(last=False)
+
+    def is_repeat(self, event: Event, key: str) -> bool:
+        """`key` is the event's `repeat_key`.
+
+        After a sender's counter restarts, a bare `on_scene` can match an old one in all but time.
+        """
+        time = self.digests.get(_digest(key))
+        is_specific = getattr(event, "incident", None) or getattr(event, "advice", None)
+        return time is not None and bool(is_specific or abs(int(event.time) - time) <= RETRY_S)
+
 
 def repeat_key(event: Event) -> str:
     """The same for an event and its repeats, and different if a sender uses the `id` again.
@@ -14,22 +43,6 @@ def repeat_key(event: Event) -> str:
     """
     unstable = {"v"} if event.type == "tick" else {"v", "time"}
     return event.model_dump_json(exclude=unstable, exclude_defaults=True)
-
-
-@dataclass
-class RecentIds:
-    """The last `capacity` keys, hashed so that a long id takes no more room than a short one."""
-
-    capacity: int = 2000
-    digests: OrderedDict[str, int] = field(default_factory=OrderedDict)
-
-    def __contains__(self, event_id: str) -> bool:
-        return _digest(event_id) in self.digests
-
-    def add(self, event_id: str) -> None:
-        self.digests[_digest(event_id)] = 0
-        if len(self.digests) > self.capacity:
-            self.digests.popitem(last=False)
 
 
 def _digest(event_id: str) -> str:

@@ -28,20 +28,21 @@ def note_leaving(unit: Unit, duty: Duty, time: float, incident: Incident) -> boo
     True if it shows that the unit was never there.
     """
     arrival, stays = incident.arrival_of(unit.id), duty.incident == incident.id
-    if arrival is None or unit.status not in ("on_scene", "transporting"):
-        return False
-    if (stays and duty.status in ATTENDING) or (unit.aboard and duty.incident):
+    if arrival is None or (stays and duty.status in ATTENDING) or (unit.aboard and duty.incident):
         return False
     just_arrived = time - arrival.time < JUST_ARRIVED_S
-    never_there = just_arrived and (stays or not arrival.was_sent) and unit.status == "on_scene"
+    breaks_down = duty.status == "out_of_service"
+    is_usual_end = unit.status == "at_hospital" and not just_arrived
+    if is_usual_end or (breaks_down and unit.status == "transporting"):
+        return False
+    never_there = just_arrived and (stays or not arrival.was_sent)
     if duty.incident is not None:
         is_undone = stays or just_arrived
         arrival.doubt = "not_cleared"
-    elif unit.status == "on_scene":
-        is_undone = never_there or duty.status == "out_of_service" or arrival.doubt == "set_back"
-        arrival.doubt = "left_early" if just_arrived else arrival.doubt
     else:
-        return False
+        is_undone = never_there or arrival.doubt == "set_back"
+        is_undone |= breaks_down and unit.status == "on_scene"
+        arrival.doubt = "left_early" if just_arrived else arrival.doubt
     if is_undone:
         incident.set_arrival(unit.id, None)
     return never_there

@@ -228,7 +228,8 @@ class Board:
             if attendance.note_leaving(unit, duty, time, left):
                 self._take_back_arrival(unit)
             left.recount(self.region)
-        unit.before_arrival = seen if duty.status == "on_scene" != unit.status else None
+        arrives = duty.status in ATTENDING and (unit.status not in ATTENDING or joined is not left)
+        unit.before_arrival = seen if arrives else None
         unit.stranded = duty.status == "out_of_service" and self._strands_patients(unit)
         self._note_stay(unit, duty, time)
         self._follow_patients(unit, duty, time)
@@ -252,7 +253,7 @@ class Board:
             self._reckon_to(unit, time)
 
     def _take_back_arrival(self, unit: Unit) -> None:
-        """Put the unit back where it was before a mistaken `on_scene`, unless a fix has since."""
+        """Put the unit back where it was before a mistaken arrival, unless a fix has since."""
         if (earlier := unit.before_arrival) and (unit.last_fix_time or 0) < unit.since:
             evidence: Evidence = "none" if earlier.evidence == "none" else "estimate"
             unit.sighting = Sighting(earlier.place, earlier.time, evidence)
@@ -266,8 +267,10 @@ class Board:
         is_tracked = (unit.last_fix_time or 0) > unit.since
         if hospital and is_tracked and attendance.is_at(unit, hospital):
             return False
+        still_open = [self.incidents[name] for name in aboard if name in self.incidents]
         for name in aboard:
-            if incident := self.incidents.get(name or ""):
+            # On a shared ride, a patient whose call has closed is fetched for the other's.
+            if incident := self.incidents.get(name or "") or next(iter(still_open), None):
                 attendance.add_pickup(unit, incident, self.region)
                 incident.heard_at = self.now
                 incident.recount(self.region)
@@ -320,6 +323,8 @@ class Board:
         if unit.stranded and event.status in ATTENDING and not event.incident:
             left = (each for each in self.incidents.values() if each.awaits_pickup_from(unit.id))
             return next((each.id for each in left), None)
+        if unit.is_free and event.status in ATTENDING and not event.incident:
+            return unit.incident or self._just_left(unit)
         if not unit.queued or unit.status not in ATTENDING:
             return event.incident or unit.incident
         if event.status == "en_route" or (event.status == "on_scene" != unit.status):
@@ -327,6 +332,13 @@ class Board:
         # Some CADs put a unit's latest call on each status, though it is finishing the one before.
         goes_on = event.status in ("transporting", "at_hospital") and event.incident in unit.queued
         return unit.incident if goes_on else event.incident or unit.incident
+
+    def _just_left(self, unit: Unit) -> str | None:
+        """The open incident that the unit last reached, if it may have been cleared by mistake."""
+        if unit.status != "available" or self.now - unit.idle_since >= attendance.JUST_ARRIVED_S:
+            return None
+        times = {e.id: a.time for e in self.incidents.values() if (a := e.arrival_of(unit.id))}
+        return max(times, key=times.__getitem__, default=None)
 
     def _implied_place(self, unit: Unit, duty: Duty) -> Place | None:
         """Where a unit must be, to take up this duty."""

@@ -19,7 +19,7 @@ from toneout.events.inputs import (
 )
 from toneout.events.internal import Operation, OperationBody, PlacedIncident
 from toneout.events.recent import RecentIds, repeat_key
-from toneout.events.status import ATTENDING, is_expected
+from toneout.events.status import ATTENDING, ROLLING, is_expected
 from toneout.events.topics import Output, Topic
 from toneout.formats.eido import is_eido
 from toneout.handler import Handler
@@ -49,6 +49,8 @@ class IntakeState:
     open: dict[str, IncidentRecord] = field(default_factory=dict)
     closed: dict[str, IncidentRecord] = field(default_factory=dict)
     statuses: dict[str, Status] = field(default_factory=dict)
+    serving: dict[str, str] = field(default_factory=dict)
+    """By busy unit, the incident that its statuses last named."""
     unit_types: dict[str, str] = field(default_factory=dict)
     """As the CAD gave them, for units that it brought on duty or changed."""
     eido_times: dict[str, float] = field(default_factory=dict)
@@ -92,11 +94,11 @@ class Intake(Handler[IntakeState]):
         seen = self.state.seen_ticks if isinstance(event, Tick) else self.state.seen
         key = event.id if event.id.startswith(eido_reports.ID_PREFIX) else repeat_key(event)
         # Checkpoints of the first release hold bare ids, which must not cost a new call.
-        if key in seen or (event.id in seen and not self._is_new_call(event)):
+        if seen.is_repeat(event, key) or (event.id in seen and not self._is_new_call(event)):
             self.anomalies["repeat"] += 1
             return []
         outputs = self._pass_on(event, source)
-        seen.add(key)
+        seen.add(key, event.time)
         self.state.clock.observe(event.time)
         return _in_parts(outputs)
 
@@ -150,14 +152,14 @@ class Intake(Handler[IntakeState]):
     def _least_urgent(self, now: float) -> str:
         """Stale ones go first, or a CAD that never closes calls would crowd out all routine ones.
 
-        Of equals, the one that was opened first goes.
+        Of equals, one that a unit has reached goes, and then the one that was opened first.
         """
         config = self.region.config
 
-        def rank(incident: str) -> tuple[bool, int]:
+        def rank(incident: str) -> tuple[bool, int, bool]:
             record = self.state.open[incident]
             stale = now - (record.heard_at or record.received_at) >= config.stale_after_s
-            return stale, record.level(config)
+            return stale, record.level(config), record.reached
 
         return max(self.state.open, key=rank)
 
@@ -303,6 +305,11 @@ class Intake(Handler[IntakeState]):
             self.anomalies["unexpected_status"] += 1
         if not (event.status == "assigned" and before in ATTENDING):
             state.statuses[event.unit] = event.status
+            serving = event.incident or state.serving.pop(event.unit, None)
+            if serving and event.status in ROLLING | ATTENDING:
+                state.serving[event.unit] = serving
+            if record := state.open.get(serving or ""):
+                record.reached |= event.status in ATTENDING
         if record := state.open.get(event.incident or ""):
             record.heard_at = event.time
         return event.model_copy(

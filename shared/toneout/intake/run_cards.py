@@ -31,6 +31,7 @@ class IncidentRecord:
     """The time of the latest event that showed it to be open."""
     from_console: bool | None = None
     """Only the console has told of it. None if it was saved by a release that did not note this."""
+    reached: bool = False
     dropped: bool = False
     """Advice for it ended at `max_open_incidents`, and not at the CAD's word."""
 

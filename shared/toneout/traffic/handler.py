@@ -92,7 +92,7 @@ class Forecaster(Handler[ForecasterState]):
     def _report(self, report: TrafficReport, source: Source | None) -> list[Output]:
         state, network = self.state, self.region.network
         # Checkpoints of the first release hold bare ids.
-        if (key := repeat_key(report)) in state.seen or report.id in state.seen:
+        if state.seen.is_repeat(report, key := repeat_key(report)) or report.id in state.seen:
             self.anomalies["repeat"] += 1
             return []
         if report.area:
@@ -109,7 +109,7 @@ class Forecaster(Handler[ForecasterState]):
                 f"roads: the reports in force would pass the limit of {MAX_FORECAST_BYTES} bytes"
             )
         state.reports = kept
-        state.seen.add(key)
+        state.seen.add(key, report.time)
         self._follow_feed(report.time)
         outputs = [self._publish()]
         if unknown:

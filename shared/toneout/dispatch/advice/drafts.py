@@ -189,12 +189,16 @@ class Drafter:
     def _is_let_go(self, incident: Incident, spare: Responder, replaced: set[str]) -> bool:
         """A committed unit that meets no need stays, as a dispatcher may have wanted one more.
 
-        It stands down if a new unit takes a role that it could fill, or the call now needs less.
+        It stands down if a new unit takes a role that it could fill, if the unit that it was to
+        replace has recovered, or if the call now needs less.
         """
         standing = self._situation.state.standing[incident.id]
         serves = partial(self._problem.region.serves, spare.unit.type)
-        is_replaced = spare.stage is not Stage.STALLED and any(map(serves, replaced))
-        if is_replaced or spare.unit.id in standing.stood_down:
+        has_recovered = self._situation.failed_units(incident) < standing.failed_units
+        is_replaced = has_recovered or any(map(serves, replaced))
+        if (
+            is_replaced and spare.stage is not Stage.STALLED
+        ) or spare.unit.id in standing.stood_down:
             return True
         before = standing.needs or {}
         return any(incident.needs.get(need, 0) < count for need, count in before.items())

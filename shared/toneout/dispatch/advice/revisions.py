@@ -75,6 +75,7 @@ class Revisions:
                 incident.needs,
                 waiting,
             )
+            standing.failed_units = situation.failed_units(incident)
             for each in draft.coming:
                 if not each.committed or each.unit in state.holds:
                     claimed[each.unit] = incident.id

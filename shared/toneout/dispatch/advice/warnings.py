@@ -11,9 +11,11 @@ from toneout.events.status import ROLLING
 from toneout.fleet.attendance import JUST_ARRIVED_S
 from toneout.fleet.incident import Doubt, Incident
 from toneout.fleet.unit import Unit
-from toneout.geo import Floats
+from toneout.geo import Floats, distance_m
 
 _MOST_UNCLEARED = 3
+_ELSEWHERE_M = 1000.0
+_SLOWEST_MPS, _OVERDUE_S = 4.0, 900.0
 _LONG_TRANSPORT_S = 1800.0
 """Many CADs close a call once its patient is aboard, so only a long transport is in doubt."""
 
@@ -36,6 +38,7 @@ class Warner:
         """Those about the patient first."""
         return [
             *self._about_attendance(draft),
+            *self._about_transport(draft),
             *self._about_stalls(draft),
             *self._about_uncleared(draft),
             *self._about_the_call(draft.incident),
@@ -43,10 +46,16 @@ class Warner:
 
     def _about_attendance(self, draft: Draft) -> list[AdviceWarning]:
         incident = draft.incident
-        texts = {
-            each.unit: f"{each.unit} is out of service with the patient aboard."
-            for each in incident.open_pickups
-        }
+        units, texts = self._board.units, dict[str, str]()
+        for name in (each.unit for each in incident.open_pickups):
+            texts[name] = (
+                f"{name} is out of service with the patient aboard."
+                if units[name].stranded
+                else f"{name} broke down with the patient aboard: check who has the patient."
+            )
+        for name in (each.unit for each in draft.arrived):
+            if _is_tracked_elsewhere(units[name], incident):
+                texts[name] = f"{name} shows on scene, but its tracker is somewhere else: check."
         for unit in self._at_earlier_places.get(incident.id, ()):
             texts[unit] = f"{unit} is on scene where the call was before it moved."
         texts |= dict(self._doubts(draft))
@@ -84,12 +93,33 @@ class Warner:
             if arrival.doubt and not is_covered:
                 yield unit, _DOUBTS[arrival.doubt].format(unit=unit)
 
+    def _about_transport(self, draft: Draft) -> Iterator[AdviceWarning]:
+        """Toneout cannot tell if one more unit is for the scene, or for a patient who has left."""
+        to_send = (not e.committed and e.unit not in draft.pickups for e in draft.coming)
+        if draft.incident.open_pickups or not (draft.unfilled or any(to_send)):
+            return
+        for name in (each.unit for each in draft.arrived):
+            if self._board.units[name].status in ("transporting", "at_hospital"):
+                text = f"{name} has left with a patient, and these times are to the scene."
+                yield _warning(WarningCode.PATIENT_LEFT, text, name)
+
     def _about_stalls(self, draft: Draft) -> Iterator[AdviceWarning]:
         for unit, stage in draft.stages.items():
+            if stage is Stage.ROLLING and self._is_overdue(self._board.units[unit], draft.incident):
+                text = f"{unit} should have arrived long ago: call the crew."
+                yield _warning(WarningCode.UNIT_STALLED, text, unit)
             if stage is Stage.STALLED:
                 is_silent = self._board.units[unit].status == "assigned"
                 text = f"{unit} has not moved{' or acknowledged' * is_silent}: call the crew."
                 yield _warning(WarningCode.UNIT_STALLED, text, unit)
+
+    def _is_overdue(self, unit: Unit, incident: Incident) -> bool:
+        """There has been no sign of it for far longer than its drive could take."""
+        if (progress := unit.progress) is None or unit.status != "en_route":
+            return False
+        drive_s = distance_m(progress.place, incident.place_for(unit.id)) / _SLOWEST_MPS
+        heard_at = max(progress.since, unit.last_fix_time or 0.0, incident.moved_at)
+        return self._board.now - heard_at > drive_s + _OVERDUE_S
 
     def _about_uncleared(self, draft: Draft) -> Iterator[AdviceWarning]:
         """Units that could be nearer than those advised, if the CAD is wrong to have them busy."""
@@ -157,6 +187,13 @@ class Warner:
         if unit.status == "transporting" or unit.aboard:
             return unit.released and board.now - unit.since > _LONG_TRANSPORT_S
         return unit.released or (unit.status in ROLLING and unit.incident in board.state.ended)
+
+
+def _is_tracked_elsewhere(unit: Unit, incident: Incident) -> bool:
+    if unit.status != "on_scene" or (unit.last_fix_time or 0.0) <= unit.since:
+        return False
+    scene = incident.place_for(unit.id)
+    return distance_m(unit.sighting.place, scene) > _ELSEWHERE_M + scene.off_road_m
 
 
 def _warning(code: WarningCode, text: str, unit: str | None = None) -> AdviceWarning:

@@ -181,7 +181,7 @@ def _task(unit: AdvisedUnit, draft: Draft) -> str:
     is_plain = draft.incident.needs == {ANY_AMBULANCE: 1}
     role = "" if is_plain or not unit.fills else f" as {role_name(unit.fills)}"
     stranded = draft.pickups.get(unit.unit)
-    return f"{role} to where {stranded} has stopped" if stranded else role
+    return f"{role} to where {stranded} stopped" if stranded else role
 
 
 def _timing(units: Sequence[AdvisedUnit]) -> str:

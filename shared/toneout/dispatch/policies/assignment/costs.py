@@ -87,7 +87,9 @@ def _preferences_s(
     # Slide the prices down before capping them, to keep their differences from the nearest's.
     nearest = np.where(free, drive_s, np.inf).argmin(axis=1)
     excess_s = np.maximum(0, price_s[np.arange(len(nearest)), nearest, None] - cap_s)
-    price_s = np.minimum(np.maximum(price_s - excess_s, 0), cap_s)
+    # Where that levels two prices, the need's own type still wins by a second.
+    tie_s = np.minimum(cap_s, 1) * (free & ~substitute).any(axis=1, keepdims=True)
+    price_s = np.minimum(np.maximum(price_s - excess_s, 0), cap_s - tie_s) + tie_s * substitute
     advised_to = np.array(
         [-1 if each.advised_to is None else each.advised_to for each in problem.units]
     )
