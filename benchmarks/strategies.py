@@ -131,7 +131,7 @@ def markdown(found: StudyResults) -> str:
         ours = (minutes.mean(), minutes.max(), 100 * short.mean(), summary.figures["late_pct"])
         cells = [f"{a:.2f} ({b:.2f})" for a, b in zip(ours, PUBLISHED[policy], strict=True)]
         change = summary.difference(found.baseline, "late_pct")
-        shown = change and policy != found.plan.baseline
+        shown = change and policy != found.design.baseline
         margin = f"{change.estimate:+.2f} ± {change.half_width:.2f}" if shown else ""
         rows.append([f"`{policy}`", *cells, margin])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -32,10 +32,13 @@ def note_leaving(unit: Unit, duty: Duty, time: float, incident: Incident) -> boo
         return False
     just_arrived = time - arrival.time < JUST_ARRIVED_S
     breaks_down = duty.status == "out_of_service"
-    is_usual_end = unit.status == "at_hospital" and not just_arrived
-    if is_usual_end or (breaks_down and unit.status == "transporting"):
+    # One wrong key can say that a unit has arrived, but not that it has taken two steps.
+    is_one_step = just_arrived and (unit.status == "on_scene" or unit.before_arrival is not None)
+    if unit.status == "at_hospital" and not is_one_step:
         return False
-    never_there = just_arrived and (stays or not arrival.was_sent)
+    if unit.status == "transporting" and not duty.incident and (breaks_down or not is_one_step):
+        return False
+    never_there = is_one_step and (stays or not arrival.was_sent)
     if duty.incident is not None:
         is_undone = stays or just_arrived
         arrival.doubt = "not_cleared"

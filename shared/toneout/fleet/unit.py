@@ -97,7 +97,7 @@ class Unit:
     progress: Progress | None = None
     """While it is assigned or en route."""
     before_arrival: Sighting | None = None
-    """Where it was until `on_scene` put it at its incident, in case that is taken back."""
+    """Where it was before its present status, if that is the one by which it reached its call."""
     stranded: bool = False
     """It went out of service with a patient aboard, and is still out."""
 
