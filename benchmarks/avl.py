@@ -25,7 +25,8 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from benchmarks.processes import python_module
 from scripts.kafka import apache_kafka
 from tests.formats.trackers import rmc
-from toneout.events.base import Source, format_time
+from toneout.clock import format_time
+from toneout.events.base import Source
 from toneout.events.topics import Topic
 from toneout.region.load import load_region
 from toneout.region.model import Region

@@ -11,7 +11,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.region.calls import Call
 
 OPEN_INCIDENTS = 30

@@ -29,7 +29,7 @@ from playwright.async_api import Browser, Page, async_playwright
 from benchmarks.deployment import Services, cpu_s, resident_mb, toneout_up, with_large_fleet
 from benchmarks.processes import python_module
 from scripts.kafka import apache_kafka
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.region.calls import Call, read_calls
 from toneout.region.load import load_region
 from toneout.region.model import Region

@@ -14,7 +14,7 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 from pydantic_core import to_json
 
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.region.load import load_region
 from toneout.region.model import Region, RosteredUnit
 from toneout.simulation.crew import Crew

@@ -31,7 +31,7 @@ CURRENT_S = 1800
 """For the paper's rule, a road's last drive within this time is its current time."""
 
 
-class Judge:
+class PredictionScorer:
     """Times each trip by each method as it begins."""
 
     def __init__(self, region, traffic):
@@ -48,7 +48,7 @@ class Judge:
             np.add.at(self.sums[key], (0, link), taken_s)
             np.add.at(self.sums[key], (1, link), free_s)
 
-    def judge(self, planned, driven, siren, departs):
+    def scorer(self, planned, driven, siren, departs):
         link, free_s = self._pieces(driven, siren)
         if free_s.sum() < 30:
             return
@@ -119,9 +119,9 @@ def responses_s(world, traffic, routers, incident):
     return [*found, is_peak(region, now)]
 
 
-def train(region, calls, traffic, judge, rng):
+def train(region, calls, traffic, scorer, rng):
     pipeline = Pipeline(region, find_policy("nearest"))
-    crews = Crews(traffic, region.router(), rng, judge.remember)
+    crews = Crews(traffic, region.router(), rng, scorer.remember)
     world = World(region, calls, fix_every_s=FIX_EVERY_S, roads=crews)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "avl.jsonl"
@@ -136,11 +136,11 @@ def train(region, calls, traffic, judge, rng):
     return learned.history
 
 
-def test(region, calls, traffic, judge, rng):
+def test(region, calls, traffic, scorer, rng):
     pipeline, responses = Pipeline(region, find_policy("nearest")), []
-    pipeline.dispatcher.weighs_choices = False
+    pipeline.dispatcher.explains_choices = False
     router, knowing = pipeline.dispatcher.router, region.router()
-    crews = Crews(traffic, router, rng, judge.judge)
+    crews = Crews(traffic, router, rng, scorer.scorer)
     world = World(region, calls, fix_every_s=FIX_EVERY_S, roads=crews)
     for event in play(world, pipeline, rng, tracked=True):
         if type(event) is IncidentReport and event.state == "open":
@@ -150,10 +150,10 @@ def test(region, calls, traffic, judge, rng):
     return np.array([each for each in responses if each])
 
 
-def report(judge, responses):
+def report(scorer, responses):
     print(f"\n{'Mean ETA error':38}{'all':>8}{'%':>7}{'at peak':>9}{'bias':>7}{'x free':>8}")
     free_s = None
-    for name, rows in judge.trips.items():
+    for name, rows in scorer.trips.items():
         eta_s, true_s, peak = np.array(rows).T
         error_s = np.abs(eta_s - true_s)
         free_s = free_s or error_s.mean()
@@ -162,8 +162,8 @@ def report(judge, responses):
             f"{error_s[peak > 0].mean():8.1f}s{(eta_s - true_s).mean():+6.1f}s"
             f"{error_s.mean() / free_s:8.2f}"
         )
-    met = (f"{level:.0%}: {np.mean(np.array(judge.chances) <= level):.1%}" for level in CHECKED)
-    print(f"{len(judge.chances):,} trips. Chances stated and met: {', '.join(met)}\n")
+    met = (f"{level:.0%}: {np.mean(np.array(scorer.chances) <= level):.1%}" for level in CHECKED)
+    print(f"{len(scorer.chances):,} trips. Chances stated and met: {', '.join(met)}\n")
     for when, rows in (("at peak", responses[responses[:, -1] > 0]), ("all day", responses)):
         static_s = rows[:, 0]
         print(f"Response {when}, {len(rows)} calls, on free-flow times: {static_s.mean():.0f} s")
@@ -185,11 +185,11 @@ def main():
     split = calls[0].time + options.learn_days * 86_400
     end = split + options.test_days * 86_400
     traffic = RushHours(region, calls[0].time, options.learn_days + options.test_days, options.seed)
-    judge, rng = Judge(region, traffic), np.random.default_rng(options.seed)
-    history = train(region, [each for each in calls if each.time < split], traffic, judge, rng)
-    judge.region = region = replace(region, history=history)
+    scorer, rng = PredictionScorer(region, traffic), np.random.default_rng(options.seed)
+    history = train(region, [each for each in calls if each.time < split], traffic, scorer, rng)
+    scorer.region = region = replace(region, history=history)
     unseen = [each for each in calls if split <= each.time < end]
-    report(judge, test(region, unseen, traffic, judge, rng))
+    report(scorer, test(region, unseen, traffic, scorer, rng))
 
 
 if __name__ == "__main__":

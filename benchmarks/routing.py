@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.rush_hours import RushHours
 from toneout import load_region
-from toneout.events.base import parse_time
+from toneout.clock import parse_time
 from toneout.geo import Place
 
 OURS, TIMED = "Toneout", "Toneout, time-dependent"

@@ -15,7 +15,8 @@ import numpy as np
 from benchmarks.scale_roads import write_extract, write_service
 from benchmarks.tenfold import measure_steps, print_ratios
 from toneout import load_region
-from toneout.events.base import Source, format_time
+from toneout.clock import format_time
+from toneout.events.base import Source
 from toneout.events.topics import INPUT_TOPIC_OF
 from toneout.importing.osm.region import import_region
 from toneout.pipeline import Pipeline

@@ -17,10 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
+from toneout.clock import format_time
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
 from toneout.evaluation.study import StudyDesign, StudyResults, run_study
-from toneout.events.base import format_time
 from toneout.geo import Floats
 from toneout.region.load import load_region
 

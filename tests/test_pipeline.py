@@ -18,7 +18,8 @@ from tests.dispatch.control_room import (
 )
 from tests.dispatch.streams import LAYOUT, ROLLING, Shift, forget_followed, seeds
 from tests.town import START, STATIONS, call, event, status
-from toneout.events.base import Source, format_time
+from toneout.clock import format_time
+from toneout.events.base import Source
 from toneout.events.inputs import IncidentReport
 from toneout.events.topics import Topic
 from toneout.relocation.coverage.expected import coverage_table

@@ -110,3 +110,27 @@ def test_a_policy_is_found_by_name_path_or_entry_point(plugins):
 def test_a_policy_that_cannot_be_loaded_is_an_input_error(plugins, name, cause):
     with pytest.raises(InputError, match=cause):
         find_policy(name)
+
+
+@pytest.mark.parametrize(
+    ("halves", "cause"),
+    [
+        ({"dispatch": Scripted}, r"dispatch needs an instance: write Scripted\(\)"),
+        ({"dispatch": object()}, "dispatch needs the method assign"),
+        ({"move_up": BUILT_IN["nearest"].dispatch}, "move_up needs the method post_for"),
+    ],
+)
+def test_a_malformed_policy_is_refused(halves, cause):
+    with pytest.raises(InputError, match=cause):
+        Policy(**halves)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("absent:P", "PYTHONPATH"), ("typo.py:P", "without .py"), ("typo:P", r"typo\.py, line 2")],
+)
+def test_a_policy_that_cannot_be_loaded_says_why(tmp_path, monkeypatch, name, cause):
+    (tmp_path / "typo.py").write_text("import toneout\nP = tonout.Policy()\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=cause):
+        find_policy(name)

@@ -6,7 +6,7 @@ Nodes are `x_y` on a square grid with 500 m blocks. A block takes 60 s, or 30 s 
 import itertools
 import math
 
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 SIZE = 9
 BLOCK_M, BLOCK_S, SIREN_BLOCK_S = 500, 60, 30

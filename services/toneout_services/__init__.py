@@ -1,1 +1,1 @@
-"""Toneout's processes and commands. Nothing here is public API."""
+"""Toneout's processes and commands. `docs/reference/python-api.md` lists the public names."""

@@ -1,4 +1,4 @@
-"""Dispatch, hospital and move-up advice. The names here are the public API; the rest is not."""
+"""Dispatch, hospital and move-up advice. `docs/reference/python-api.md` lists the public names."""
 
 import importlib
 from typing import TYPE_CHECKING

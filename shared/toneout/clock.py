@@ -1,11 +1,39 @@
-"""Event time that survives wrong timestamps."""
+"""Event time: how it is written, and a clock that survives wrong timestamps."""
 
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
 
 SKEW_S = 60.0
 """Disorder up to this much is ordinary, and never taken for a wrong clock."""
 
 _LATE_RUN = 5
+LAST_TIME = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
+_LEAP_SECOND = re.compile(r"(?<=\d\d:\d\d):60")
+_RECENT_TIMES = 64
+"""GPS fixes fall on whole seconds, so a fleet's positions share a few times."""
+
+
+@lru_cache(maxsize=_RECENT_TIMES)
+def parse_time(text: str) -> float:
+    """RFC 3339 text as seconds since the epoch, kept within what can be written out again."""
+    try:
+        moment = datetime.fromisoformat(_LEAP_SECOND.sub(":59", text.strip().upper()))
+    except ValueError:
+        raise ValueError("not an RFC 3339 time such as 2026-04-13T08:15:00Z") from None
+    if moment.tzinfo is None:
+        raise ValueError("the time needs an offset, such as Z or -06:00")
+    return min(max(moment.timestamp(), 0.0), LAST_TIME)
+
+
+@lru_cache(maxsize=_RECENT_TIMES)
+def format_time(time: float) -> str:
+    return (
+        datetime.fromtimestamp(min(max(time, 0.0), LAST_TIME), UTC)
+        .isoformat()
+        .replace("+00:00", "Z")
+    )
 
 
 @dataclass(slots=True)

@@ -1,6 +1,8 @@
 """The named policies, and how a user adds one."""
 
+import inspect
 import pkgutil
+import traceback
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 
@@ -29,19 +31,38 @@ class Policy:
 
     dispatch: DispatchPolicy | Planner = OptimalAssignment()  # noqa: RUF009
     move_up: MoveUpPolicy = LookAhead()  # noqa: RUF009
+    description: str = ""
+    """Follows its name in a report, as in "sends the nearest unit" for `nearest`."""
 
+    def __post_init__(self) -> None:
+        solves = "plan" if isinstance(self.dispatch, Planner) else "assign"
+        for half, methods in (("dispatch", [solves]), ("move_up", ["post_for", "move_ups"])):
+            given = getattr(self, half)
+            if isinstance(given, type) and not _is_static(given, methods):
+                raise InputError(f"Policy: {half} needs an instance: write {given.__name__}()")
+            if not any(hasattr(given, name) for name in methods):
+                raise InputError(f"Policy: {half} needs the method {methods[0]}")
+
+
+def _is_static(given: type, methods: list[str]) -> bool:
+    return not any(inspect.isfunction(inspect.getattr_static(given, e, None)) for e in methods)
+
+
+_NEAREST, _FLEXIBLE, _HOME = NearestUnit(), OptimalAssignment(weigh_coverage=False), ReturnHome()
 
 BUILT_IN = {
-    "default": Policy(),
-    "nearest": Policy(NearestUnit(), ReturnHome()),
-    "dmexclp": Policy(NearestUnit(), Dmexclp()),
-    "double": Policy(NearestUnit(), DoubleCoverage()),
-    "compliance": Policy(NearestUnit(), ComplianceTable()),
-    "joint": Policy(JointPlanner(), FollowPlan()),
-    "first-due": Policy(FirstDue(), ReturnHome()),
-    "fcfs": Policy(FirstComeFirstServed(), ReturnHome()),
-    "flexible": Policy(OptimalAssignment(weigh_coverage=False), ReturnHome()),
-    "deployment": Policy(OptimalAssignment(weigh_coverage=False), LookAhead()),
+    "default": Policy(
+        description="weighs all open calls and the coverage left, and moves idle units into gaps"
+    ),
+    "nearest": Policy(_NEAREST, _HOME, "sends the nearest free unit, which returns to its station"),
+    "dmexclp": Policy(_NEAREST, Dmexclp(), "posts a freed unit where it adds most coverage"),
+    "double": Policy(_NEAREST, DoubleCoverage(), "posts idle units to cover calls once and twice"),
+    "compliance": Policy(_NEAREST, ComplianceTable(), "posts idle units by a compliance table"),
+    "joint": Policy(JointPlanner(), FollowPlan(), "chooses units and posts in one exact model"),
+    "first-due": Policy(FirstDue(), _HOME, "sends a unit from the first station on the run card"),
+    "fcfs": Policy(FirstComeFirstServed(), _HOME, "serves calls in order, whatever their priority"),
+    "flexible": Policy(_FLEXIBLE, _HOME, "assigns all units to all calls at once, and may divert"),
+    "deployment": Policy(_FLEXIBLE, LookAhead(), "dispatches as flexible does, and moves units up"),
 }
 
 
@@ -57,7 +78,17 @@ def find_policy(name: str) -> Policy:
     try:
         policy = pkgutil.resolve_name(target)
     except Exception as error:  # The user's module may raise anything.
-        raise InputError(f"--policy: cannot load {name!r}: {error}") from None
+        raise InputError(f"--policy: cannot load {name!r}: {_cause(error, target)}") from None
     if not isinstance(policy, Policy):
-        raise InputError(f"--policy: {name!r} is not a toneout.Policy")
+        raise InputError(f"--policy: {name!r} is not a toneout.Policy, such as Policy(Mine())")
     return policy
+
+
+def _cause(error: Exception, target: str) -> str:
+    module = target.partition(":")[0]
+    if module.endswith(".py"):
+        return "name the module without .py"
+    if isinstance(error, ModuleNotFoundError) and error.name == module.partition(".")[0]:
+        return f"{error}; is its folder in PYTHONPATH?"
+    frames = [each for each in traceback.extract_tb(error.__traceback__) if each.name == "<module>"]
+    return f"{error} ({frames[-1].filename}, line {frames[-1].lineno})" if frames else str(error)

@@ -17,8 +17,8 @@ from tests.dispatch.control_room import (
     position,
 )
 from tests.town import START, status
+from toneout.clock import format_time
 from toneout.dispatch.policies.assignment.policy import cheapest_assignment
-from toneout.events.base import format_time
 
 
 @pytest.mark.parametrize("shape", [(1, 0), (1, 3), (3, 2), (3, 5), (4, 4)])

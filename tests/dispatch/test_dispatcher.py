@@ -14,7 +14,7 @@ from tests.dispatch.control_room import (
     position,
 )
 from tests.town import START, at, call, event, status
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 
 @pytest.fixture(params=["nearest", "default"])

@@ -4,7 +4,7 @@ import pytest
 
 from tests.dispatch.control_room import ALONE, PAIR, ControlRoom, closure, names
 from tests.town import START, status
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 
 def with_a2_idle_longest(units=PAIR):

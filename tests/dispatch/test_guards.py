@@ -12,7 +12,7 @@ from hypothesis import example, given, settings
 from tests.dispatch.control_room import MIXED, SHORT_REACH, ControlRoom, ending
 from tests.dispatch.streams import seeds
 from tests.town import BLOCK_S, SIREN_BLOCK_S, START, STATIONS, call, event, status
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 FLEET = MIXED | {"A3": ("als", "north"), "E2": ("engine", "east"), "P1": ("police", "west")}
 TARGET_S = {1: 240, 2: 300, 3: 720, 4: 800, 5: 900}

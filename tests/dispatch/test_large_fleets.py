@@ -7,8 +7,8 @@ import pytest
 from tests.dispatch.control_room import ControlRoom, closure, of_type, position
 from tests.town import START, STATIONS, at, event
 from toneout import Policy
+from toneout.clock import format_time
 from toneout.dispatch import drive_times
-from toneout.events.base import format_time
 
 FLEET = {
     "units": {f"U{n}": ("als" if n > 1 else "engine", "west") for n in range(70)},

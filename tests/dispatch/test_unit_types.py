@@ -4,8 +4,8 @@ import pytest
 
 from tests.dispatch.control_room import MIXED, PAIR, ControlRoom, decision, names
 from tests.town import START, status
+from toneout.clock import format_time
 from toneout.dispatch.policies.nearest import NearestUnit
-from toneout.events.base import format_time
 from toneout.policies import Policy
 
 PRIORITY_2 = "[priorities.2]\ntarget_s = 400\nsiren = true\n"

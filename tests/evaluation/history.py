@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.town import SIZE, START, at, write_town
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 HEADER = "id,time,lat,lon,priority,scene_s,transport,handover_s"
 

@@ -12,7 +12,7 @@ from aiokafka.errors import KafkaError
 
 from tests.faults.waiting import until
 from tests.town import at
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.events.parsing import parse
 from toneout.events.topics import INPUT_TOPIC_OF, Topic
 from toneout.simulation.world import World

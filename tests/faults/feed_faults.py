@@ -6,7 +6,7 @@ import time
 from tests.faults.cad import Outgoing, outgoing
 from tests.faults.waiting import until
 from tests.town import at
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 _DAY_S = 86_400
 

@@ -3,7 +3,7 @@
 import json
 
 from tests.town import START, at
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 INCIDENT = "urn:emergency:uid:incidentid:1:town.example"
 CIVIC = '<civicAddress xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr"/>'

@@ -7,8 +7,8 @@ import pytest
 
 from tests.formats.trackers import gga, pv, rmc
 from tests.town import START, at, call, event, status
+from toneout.clock import parse_time
 from toneout.errors import InputError
-from toneout.events.base import parse_time
 from toneout.events.internal import Fix
 from toneout.formats.trackers.fixes import STATUSES, UNKNOWN
 from toneout.formats.trackers.log import read_tracker_log

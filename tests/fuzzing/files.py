@@ -16,7 +16,7 @@ from toneout.errors import InputError
 from toneout.formats.matrix import read_matrix
 from toneout.importing.osm.region import import_region
 from toneout.region.calls import read_calls
-from toneout.region.checks.report import check_region
+from toneout.region.checks.report import load_checked
 from toneout.region.load import load_region
 from toneout.region.settings.config import RegionConfig
 from toneout.region.week import DAYS
@@ -164,7 +164,7 @@ class Files:
                 read_calls(self._town / "calls.csv", region.config.timezone, _ignore)
                 _advises(region)
             finally:
-                check_region(self._town)
+                load_checked(self._town)
         finally:
             path.write_bytes(before)
 

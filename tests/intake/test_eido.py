@@ -6,7 +6,7 @@ from tests.dispatch.control_room import ALONE, ControlRoom
 from tests.events.feeding import SOURCE, feed, send
 from tests.formats.eidos import CIVIC, INCIDENT, WGS84, eido, location, pidf, point, pos, resource
 from tests.town import START, at, call, event, status, write_town
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.events.topics import Topic
 from toneout.formats.pidf import NoPointError, read_pidf
 from toneout.intake.handler import Intake

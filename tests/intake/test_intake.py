@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from tests.events.feeding import assert_restarts_change_nothing, feed
 from tests.town import START, at, call, event, status, write_town
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.intake.handler import Intake
 from toneout.region.load import load_region
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.town import BLOCK_S, START, at
-from toneout.events.base import format_time
+from toneout.clock import format_time
 
 DAY_S = 86_400
 

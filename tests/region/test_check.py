@@ -8,11 +8,15 @@ from typer.testing import CliRunner
 
 from tests.town import SIREN_BLOCK_S, SIZE, STATIONS, at, write_town
 from toneout.region.checks.findings import RegionFaultsError
-from toneout.region.checks.report import check_region
+from toneout.region.checks.report import load_checked
 from toneout_services.cli import app
 
 CALL = "C{},2026-04-17T08:00:00Z,{lat},{lon},1,600,1,900\n"
 PLACED = ["nodes.csv", "stations.csv", "hospitals.csv", "demand.csv", "calls.csv"]
+
+
+def check_region(folder):
+    return load_checked(folder)[1]
 
 
 @pytest.fixture
@@ -40,7 +44,7 @@ NEGATE = {"lon": lambda row: "-" + row["lon"]}
 
 def faults(folder):
     with pytest.raises(RegionFaultsError) as error:
-        check_region(folder)
+        load_checked(folder)
     return [fault.removeprefix(f"{folder}/") for fault in error.value.faults]
 
 

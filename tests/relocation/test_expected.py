@@ -5,7 +5,7 @@ import pytest
 
 from tests.dispatch.control_room import ControlRoom, closure, town
 from tests.town import status
-from toneout.relocation.coverage.expected import Coverage, ExpectedCoverage
+from toneout.relocation.coverage.expected import CoverageModels, ExpectedCoverage
 
 BUSY = 0.3
 COUNTS = np.array([2.0, 0.0, 1.0])
@@ -36,7 +36,7 @@ def test_the_model_agrees_with_enumeration():
 def test_the_time_to_drive_is_the_target_less_call_handling_and_turnout():
     region = town(top="call_handling_s = 100\nturnout_s = 70")
     # Two blocks in the 70 s left: 9 of the 81 points from a station on the town's edge.
-    covered = Coverage(region, region.router()).sharp(BUSY).total(ONE_AT[0])
+    covered = CoverageModels(region, region.router()).sharp(BUSY).total(ONE_AT[0])
     assert covered == pytest.approx((1 - BUSY) * 9 / 81)
 
 

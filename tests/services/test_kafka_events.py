@@ -19,7 +19,7 @@ from tests.services.harness import (
     wait_for,
 )
 from tests.town import START, at, call, event
-from toneout.events.base import parse_time
+from toneout.clock import parse_time
 from toneout_services.local.embedded import embedded_broker
 from toneout_services.runtime.kafka.admin import prepare_broker
 

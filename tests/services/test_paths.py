@@ -37,11 +37,11 @@ def forecast(region, kind):
     jam = event("traffic", roads=[["4_8", "4_7"]], factor=3)
     slow = Deviations(level=0.5)
     speeds = FleetSpeeds(network=region.network.fingerprint, time=START, ordinary=slow, siren=slow)
-    news = {
+    changes = {
         "report": {"reports": [parsed(Topic.TRAFFIC, jam)]},
         "speeds": {"reports": [], "speeds": speeds},
     }
-    return Forecast(id="f", time=START, region="town", version=1, **news[kind])
+    return Forecast(id="f", time=START, region="town", version=1, **changes[kind])
 
 
 @pytest.mark.parametrize("policy", ["default", "dmexclp", "joint"])
@@ -49,17 +49,17 @@ def forecast(region, kind):
 def test_the_tables_wanted_are_those_that_the_deciders_read(tmp_path, policy, kind):
     region, chosen = load_region(write_town(tmp_path)), find_policy(policy)
     dispatcher, relocator = Dispatcher(region, chosen.dispatch), Relocator(region, chosen.move_up)
-    intake, wants = Intake(region), TablePlanner(region, policy)
+    intake, planner = Intake(region), TablePlanner(region, policy)
     # Twenty minutes on, the fleet's speeds have partly faded.
     said = [call("one", 1, 4, 1200), status("A2", "available", 1201)]
     events = [forecast(region, kind)]
     events += [out for each in said for _, out in intake.handle(parsed(Topic.CAD, each))]
     for each in events:
-        wants.handle(each)
+        planner.handle(each)
     restarted = TablePlanner(region, policy)
-    restarted.restore(wants.snapshot())
+    restarted.restore(planner.snapshot())
     needed = restarted.needed()
-    assert needed.tables.keys() == wants.needed().tables.keys()
+    assert needed.tables.keys() == planner.needed().tables.keys()
 
     cache = RecordingCache(
         {key: spec.compute(needed.conditions) for key, spec in needed.tables.items()}
@@ -83,11 +83,11 @@ def test_the_tables_wanted_are_those_that_the_deciders_read(tmp_path, policy, ki
 def test_a_large_fleet_is_shortlisted_from_a_cached_table(tmp_path):
     units = {f"U{n}": ("als", "west") for n in range(LARGE_FLEET + 1)}
     region = load_region(write_town(tmp_path, units=units, stations={"west": (0, 4, len(units))}))
-    dispatcher, wants = Dispatcher(region, find_policy("default").dispatch), TablePlanner(region)
+    dispatcher, planner = Dispatcher(region, find_policy("default").dispatch), TablePlanner(region)
     ((_, opened),) = Intake(region).handle(parsed(Topic.CAD, call("one", 1, 4)))
     for each in (events := [forecast(region, "speeds"), opened]):
-        wants.handle(each)
-    needed = wants.needed()
+        planner.handle(each)
+    needed = planner.needed()
     cache = RecordingCache(
         {key: spec.compute(needed.conditions) for key, spec in needed.tables.items()}
     )

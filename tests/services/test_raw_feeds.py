@@ -10,7 +10,7 @@ from tests.formats.eidos import INCIDENT, eido, location, point
 from tests.formats.trackers import rmc
 from tests.services.harness import cad_on, new_prefix, running
 from tests.town import at, write_town
-from toneout.events.base import parse_time
+from toneout.clock import parse_time
 from toneout_services.runtime.kafka.admin import prepare_broker
 
 RECORDED_AT = {"garmin": (39.3915, -119.788), "navilock": (48.219, 8.418), "1234": (37.39, -122.04)}

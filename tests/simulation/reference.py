@@ -22,7 +22,7 @@ def figures_of(folder, policy):
     region = load_reference_region(folder)
     calls = read_calls(folder / "calls.csv", region.config.timezone, pytest.fail)
     pipeline = Pipeline(region, BUILT_IN[policy])
-    pipeline.dispatcher.weighs_choices = False
+    pipeline.dispatcher.explains_choices = False
     figures = run_world(World(region, calls), pipeline)
     assert (figures["calls"], figures["unserved"]) == (len(calls), 0)
     return figures

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from tests.events.feeding import SOURCE, assert_restarts_change_nothing, cad_at, feed, timer
 from tests.town import START, at, event, write_town
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.region.load import load_region
-from toneout.traffic.effects import Effects
+from toneout.traffic.effects import ForecastApplier
 from toneout.traffic.handler import Forecaster
 
 ROAD, OTHER = ["0_0", "1_0"], ["5_5", "5_6"]
@@ -31,7 +31,7 @@ def report(after_s=0, until_s=None, **fields):
 def drive_s(town, *events, start=(0, 0), end=(1, 0)):
     """The time along `ROAD` under the last forecast that these events bring."""
     router = town.router()
-    effects = Effects(router)
+    effects = ForecastApplier(router)
     for forecast in feed(Forecaster(town), *events):
         effects.apply(forecast.reports)
     return round(router.journey(town.place(**at(*start)), town.place(**at(*end)), False).seconds)

@@ -15,8 +15,8 @@ from tests.dispatch.control_room import ControlRoom, closure
 from tests.services.harness import toneout
 from tests.town import START, at, write_town
 from tests.traffic.drives import DAY, HOUR, MIDNIGHT, moment, weeks_of_driving
+from toneout.clock import format_time
 from toneout.errors import InputError
-from toneout.events.base import format_time
 from toneout.formats.trackers.fixes import joined
 from toneout.formats.trackers.log import read_tracker_log
 from toneout.pipeline import Pipeline

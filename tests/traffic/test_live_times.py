@@ -5,7 +5,7 @@ import pytest
 from tests.dispatch.control_room import PAIR, ControlRoom, closure, ending, of_type, position
 from tests.town import BLOCK_S, SIREN_BLOCK_S, START, at, call, event, status
 from tests.traffic.drives import along, drive
-from toneout.events.base import format_time
+from toneout.clock import format_time
 from toneout.pipeline import Pipeline
 from toneout.policies import Policy
 

@@ -35,7 +35,10 @@ class AuditWindow:
 
 
 class Auditor:
-    """Give it all of `OUTPUTS` and then of `INPUTS`, each partition in order."""
+    """Checks the services' outputs against their inputs.
+
+    Give it all of `OUTPUTS` and then of `INPUTS`, each partition in order.
+    """
 
     def __init__(self, regions: Sequence[Region], prefix: str, window: AuditWindow) -> None:
         self.report, self._prefix, self._window = Report(), prefix, window

@@ -35,6 +35,8 @@ class Handling(Enum):
 
 
 class ExpectedHandling(NamedTuple):
+    """What the services should have done with an input, and why."""
+
     handling: Handling
     cause: str = ""
 

@@ -86,7 +86,7 @@ def learn(
 
 
 def _facts(learned: "Learned") -> dict[str, Any]:
-    from toneout.events.base import format_time
+    from toneout.clock import format_time
 
     return {
         "from": format_time(learned.first_time),

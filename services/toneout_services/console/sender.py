@@ -18,6 +18,8 @@ class NotSentError(Exception):
 
 
 class EventSender:
+    """Publishes a console's events to Kafka."""
+
     def __init__(self, prefix: str, progress: ReadProgress, metrics: Mapping[str, Metrics]) -> None:
         self._prefix, self._progress, self._metrics = prefix, progress, metrics
         self.producer: Producer | None = None

@@ -22,7 +22,10 @@ class StackError(RuntimeError):
 
 
 class Child:
-    """In a session of its own, so that Ctrl-C reaches only the parent, which stops all in order."""
+    """A child process.
+
+    It has a session of its own, so that Ctrl-C reaches only the parent, which stops all in order.
+    """
 
     def __init__(
         self,

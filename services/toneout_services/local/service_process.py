@@ -20,6 +20,8 @@ _LONGEST_DELAY_S = 10.0
 
 
 class ServiceProcess:
+    """One service, run as a child process of `up` or `demo`."""
+
     def __init__(
         self,
         name: str,

@@ -16,7 +16,7 @@ from toneout.relocation.coverage.zones import zones_of
 from toneout.routing.conditions import Conditions
 from toneout.routing.router import LARGE_FLEET
 from toneout.routing.tables import TableSpec, TimesBetween, TimesTo
-from toneout.traffic.effects import Effects
+from toneout.traffic.effects import ForecastApplier
 
 MAX_TABLE_BYTES = 64 * 1024 * 1024
 """Each decider holds the tables too. Past this it searches for the newest incidents itself."""
@@ -46,7 +46,10 @@ class TablePlannerState:
 
 
 class TablePlanner(Handler[TablePlannerState]):
-    """Follows the forecast and the time as they do, so that all come to the same cache keys."""
+    """Lists the travel-time tables that the deciders will need.
+
+    It follows the forecast and the time as they do, so that all come to the same cache keys.
+    """
 
     name = "paths"
     topics = (Topic.FORECASTS, Topic.OPERATIONS)
@@ -54,7 +57,7 @@ class TablePlanner(Handler[TablePlannerState]):
     def __init__(self, region: Region, policy: str = "default") -> None:
         super().__init__(region, TablePlannerState())
         self._policy, self._router = policy, region.router()
-        self._effects = Effects(self._router, region)
+        self._effects = ForecastApplier(self._router, region)
 
     @property
     def now(self) -> float:

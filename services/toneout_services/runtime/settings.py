@@ -76,6 +76,8 @@ def read_secret(option: str, path: Path) -> str:
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of one service's process."""
+
     kafka: str
     redis: str | None = field(default=None, repr=False)
     """The URL may hold a password."""

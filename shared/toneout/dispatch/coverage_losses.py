@@ -10,7 +10,7 @@ import numpy as np
 from toneout.fleet.board import Board
 from toneout.fleet.unit import Unit
 from toneout.geo import Floats
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 from toneout.relocation.coverage.outlook import Outlook
 
 
@@ -22,7 +22,7 @@ class CoverageLosses:
     """
 
     board: Board
-    coverage: Coverage
+    coverage: CoverageModels
     units: list[Unit]
     held: Container[str]
 

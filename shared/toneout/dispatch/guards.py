@@ -34,6 +34,8 @@ def solve_within_guards(
 
 
 class _Guards:
+    """Finds the forbidden pairs of need and unit, and repairs an answer that breaks a guard."""
+
     def __init__(self, situation: Situation) -> None:
         self._situation, self._problem = situation, situation.problem
         board, problem = situation.board, situation.problem

@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
+from toneout.dispatch.advice.choices import explain_choices
+from toneout.dispatch.advice.drafts import Drafter
 from toneout.dispatch.advice.revisions import Revisions
+from toneout.dispatch.advice.warnings import Warner
 from toneout.dispatch.advice.wording import Wording
 from toneout.dispatch.commitments import let_holds_lapse, note_status, release
 from toneout.dispatch.decisions import rule_on_dispatch
@@ -24,14 +27,14 @@ from toneout.fleet.decider import MOVE_ID_PREFIX, Decider, Declined
 from toneout.fleet.unit import Unit
 from toneout.geo import distance_m
 from toneout.region.model import Region
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 
 RESOLVE_S = 10.0
 """With nothing new, ticks and timers re-solve this often: estimated units move and calls age."""
 
 _DRIFT_S = 30.0
 _FORECAST_DRIFT_S = 2.0
-_TELLING_M = 150.0
+_SIGNIFICANT_MOVE_M = 150.0
 _JUST_SOLVED_S = 1.0
 
 
@@ -62,8 +65,8 @@ class Dispatcher(Decider[DispatcherState]):
     def __init__(self, region: Region, policy: DispatchPolicy | Planner) -> None:
         super().__init__(region, DispatcherState())
         self.policy, self._wording = policy, Wording.of(policy)
-        self.coverage = Coverage(region, self.router)
-        self.weighs_choices = True
+        self.coverage = CoverageModels(region, self.router)
+        self.explains_choices = True
         """Give each unit on offer its chance, price and reason. They change no advice."""
         self.warnings: Counter[str] = Counter()
         """The warnings that have been raised, by code."""
@@ -89,9 +92,9 @@ class Dispatcher(Decider[DispatcherState]):
         return outputs if (state.claimed, state.posts) == before else [*outputs, self._plan(None)]
 
     def _advise(self, work: _Work) -> list[Output]:
-        """Build the problem, solve it, word the advice, and return what has changed."""
-        board, state, overdue = self.board, self.state, self._overdue()
-        if self._let_lapse() or overdue != state.overdue:
+        """Advise on hospitals, solve if that is called for, and return the advice that changed."""
+        board, state, overdue = self.board, self.state, self._stalled_and_stale()
+        if self._expire_holds_and_declines() or overdue != state.overdue:
             work = work._replace(solve=_Solve.YES, destinations=board.units.values())
         # First, as a shared ride is weighed against the trip to the advised hospital.
         destinations = advise_destinations(board, state, work.destinations)
@@ -102,23 +105,36 @@ class Dispatcher(Decider[DispatcherState]):
         if work.solve is _Solve.YES or (work.solve is _Solve.IF_DUE and self._is_due()):
             state.solved_at, state.moved, state.overtaken = self.now, False, False
             with self.solving():
-                situation = Situation(board, state, self.coverage)
-                situation, solution = solve(situation, self.policy, self.anomalies)
-                state.posts, state.gap, state.overdue = solution.posts, solution.gap, overdue
-                revisions.add_solution(
-                    situation, solution, self._wording, work.drift_s, weighs=self.weighs_choices
-                )
+                self._solve(revisions, work.drift_s)
+            state.overdue = overdue
         return [(Topic.DISPATCHES, advice) for advice in (*revisions.finish(), *destinations)]
+
+    def _solve(self, revisions: Revisions, drift_s: float) -> None:
+        """Build the problem, solve it, draft the advice, and word the drafts that have changed."""
+        board, state, wording = self.board, self.state, self._wording
+        situation = Situation(board, state, self.coverage)
+        situation, solution = solve(situation, self.policy, self.anomalies)
+        state.posts, state.gap = solution.posts, solution.gap
+        drafter, warner = Drafter(situation, solution.chosen), Warner(situation)
+        drafts = [drafter.draft(incident) for incident in board.incidents.values()]
+        for draft in drafts:
+            draft.warnings, draft.waiting = warner.warnings(draft), wording.waiting(draft, board)
+            if revisions.is_due(draft, drafter, drift_s):
+                drafter.add_choices(draft)
+                if self.explains_choices:
+                    explain_choices(draft, situation)
+                revisions.add(draft, wording.reason(draft, board))
+        revisions.remember(drafts, situation)
 
     def _operation(self, operation: Operation) -> list[Output]:
         body, board = operation.body, self.board
         if isinstance(body, UnitStatus):
-            return self._advise(self._widened(self._status(operation, body)))
+            return self._advise(self._full_solve_in_surge(self._status(operation, body)))
         board.apply(operation)
         if isinstance(body, PlacedIncident):
-            return self._advise(self._widened(self._incident(body)))
+            return self._advise(self._full_solve_in_surge(self._incident(body)))
         if isinstance(body, HospitalStatus):
-            return self._advise(self._widened(_Work(_Solve.NO, board.units.values())))
+            return self._advise(self._full_solve_in_surge(_Work(_Solve.NO, board.units.values())))
         if isinstance(body, Decision):
             return self._decision(body)
         echo = [(Topic.DISPATCHES, body)] if isinstance(body, Tick) else []
@@ -161,7 +177,7 @@ class Dispatcher(Decider[DispatcherState]):
         return _Work(_Solve.YES, [unit for unit in units if unit.incident == incident.incident])
 
     def _decision(self, decision: Decision) -> list[Output]:
-        lapsed = self._let_lapse()
+        lapsed = self._expire_holds_and_declines()
         if decision.advice.startswith(MOVE_ID_PREFIX):
             refusals = []
         elif reason := self._rule_on(decision):
@@ -187,7 +203,7 @@ class Dispatcher(Decider[DispatcherState]):
         unit, state.moved = board.units[fix.unit], True
         if state.claimed and fix.time <= state.board.clock.latest:
             state.overtaken |= (
-                before is None or distance_m(before, unit.sighting.place) > _TELLING_M
+                before is None or distance_m(before, unit.sighting.place) > _SIGNIFICANT_MOVE_M
             )
         if unit.progress is None or board.is_stalled(unit) == (unit.id in state.overdue):
             return None
@@ -210,16 +226,16 @@ class Dispatcher(Decider[DispatcherState]):
     def _everything(self) -> _Work:
         return _Work(_Solve.YES, self.board.units.values())
 
-    def _widened(self, work: _Work) -> _Work:
+    def _full_solve_in_surge(self, work: _Work) -> _Work:
         """In surge mode the units with patients, and the beds, are part of every problem."""
         in_surge = self.region.config.surge.enabled
         return self._everything()._replace(ended=work.ended) if in_surge else work
 
-    def _let_lapse(self) -> bool:
+    def _expire_holds_and_declines(self) -> bool:
         """True if a hold or a decline has run out."""
         return self.forget_declined() | let_holds_lapse(self.board, self.state)
 
-    def _overdue(self) -> list[str]:
+    def _stalled_and_stale(self) -> list[str]:
         board, now = self.board, self.now
         stalled = [
             unit.id for unit in board.units.values() if unit.progress and board.is_stalled(unit)

@@ -20,6 +20,8 @@ class DispatchSolution(NamedTuple):
 
 
 class Planner(ABC):
+    """A dispatch policy that also chooses posts."""
+
     @abstractmethod
     def plan(self, situation: Situation) -> DispatchSolution:
         """Solve `situation.problem`, and post the idle units. Called even with no call open."""

@@ -59,7 +59,7 @@ class DispatchProblem:
     needs: list[Need]
     """In the order of their calls."""
     eta_s: Floats
-    """By call and unit."""
+    """By call and unit. In a large fleet, those of units far down the list are estimates."""
     doubtful: Flags
     """By call and unit: a closure is in the way, or the unit's position is unknown."""
     able: Flags

@@ -21,14 +21,14 @@ from toneout.fleet.incident import Incident, RoadsidePickup
 from toneout.fleet.roles import listed_needs, match_needs
 from toneout.fleet.unit import Unit
 from toneout.geo import Flags, Floats
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 
 _SPARES = 4
 """Free units that are timed in full for each type of need, beyond those to send and to offer."""
 
 
 class Stage(Enum):
-    """How a unit that has not arrived is tied to an incident. The earlier take needs first."""
+    """How a unit that has not arrived is tied to a call. Earlier stages are given needs first."""
 
     HELD = auto()
     """A dispatcher has accepted it, and the CAD has yet to say so."""
@@ -64,7 +64,7 @@ class Situation:
         self,
         board: Board,
         state: DispatcherState,
-        coverage: Coverage,
+        coverage: CoverageModels,
         rides: Mapping[str, str] | None = None,
     ) -> None:
         """`rides` are the shared rides to be advised: units, with their second incidents."""

@@ -3,6 +3,7 @@
 import logging
 import operator
 from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 
 from toneout.dispatch.guards import solve_within_guards
@@ -37,10 +38,7 @@ def _ask(
         if isinstance(policy, Planner):
             solution = policy.plan(situation)
         elif problem.able.any():
-            answer = policy.assign(problem)
-            solution = DispatchSolution(
-                [each if each is None else operator.index(each) for each in answer], {}
-            )
+            solution = DispatchSolution(_indexes(policy.assign(problem)), {})
         else:
             return DispatchSolution([None] * len(problem.needs), {})
         _check(problem, solution)
@@ -51,6 +49,13 @@ def _ask(
     if solution.timed_out:
         anomalies["solver_deadline"] += 1
     return solution
+
+
+def _indexes(answer: Iterable[int | None]) -> list[int | None]:
+    try:
+        return [each if each is None else operator.index(each) for each in answer]
+    except TypeError:
+        raise TypeError("assign must return a list of indexes into problem.units") from None
 
 
 def _check(problem: DispatchProblem, solution: DispatchSolution) -> None:

@@ -61,6 +61,8 @@ class StandingDestination:
 
 @dataclass
 class DispatcherState(DeciderState):
+    """The board, with the standing advice and the dispatchers' decisions on it."""
+
     solve: int = 0
     solved_at: float = 0.0
     moved: bool = False

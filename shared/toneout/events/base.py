@@ -1,8 +1,5 @@
 """The envelope and the field types that all events share."""
 
-import re
-from datetime import UTC, datetime
-from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import (
@@ -16,35 +13,11 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from toneout.clock import format_time, parse_time
+
 SCHEMA_VERSION = 1
 CONSOLE_ID_PREFIX = "console:"
 """Begins the `id` of each event that was entered in the console, and not by the CAD."""
-
-_LAST_TIME = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
-_LEAP_SECOND = re.compile(r"(?<=\d\d:\d\d):60")
-_RECENT_TIMES = 64
-"""GPS fixes fall on whole seconds, so a fleet's positions share a few times."""
-
-
-@lru_cache(maxsize=_RECENT_TIMES)
-def parse_time(text: str) -> float:
-    """RFC 3339 text as seconds since the epoch, kept within what can be written out again."""
-    try:
-        moment = datetime.fromisoformat(_LEAP_SECOND.sub(":59", text.strip().upper()))
-    except ValueError:
-        raise ValueError("not an RFC 3339 time such as 2026-04-13T08:15:00Z") from None
-    if moment.tzinfo is None:
-        raise ValueError("the time needs an offset, such as Z or -06:00")
-    return min(max(moment.timestamp(), 0.0), _LAST_TIME)
-
-
-@lru_cache(maxsize=_RECENT_TIMES)
-def format_time(time: float) -> str:
-    return (
-        datetime.fromtimestamp(min(max(time, 0.0), _LAST_TIME), UTC)
-        .isoformat()
-        .replace("+00:00", "Z")
-    )
 
 
 def _read_time(value: object, info: ValidationInfo) -> float:
@@ -100,6 +73,8 @@ class Source(EventModel):
 
 
 class Event(EventModel):
+    """The fields that every message carries."""
+
     type: str
     id: EventId
     """Unique. An event that comes again with the same `id` and content is dropped."""

@@ -11,13 +11,13 @@ from toneout.fleet.board_state import BoardState
 from toneout.fleet.fixes import settle_fixes, take_fix
 from toneout.fleet.incident import Incident
 from toneout.fleet.patients import note_duty, note_ending, note_incident, shared_duty
-from toneout.fleet.reckoning import AT_SITE_M, Goal, Reckoner, UnitLocation
+from toneout.fleet.reckoning import AT_SITE_M, Goal, PositionEstimator, UnitLocation
 from toneout.fleet.stalls import is_stalled, note_progress
 from toneout.fleet.unit import Duty, Evidence, Progress, Sighting, Unit
 from toneout.geo import Place, distance_m
 from toneout.region.model import AMBULANCE, Region
 from toneout.routing.router import Router
-from toneout.traffic.effects import Effects
+from toneout.traffic.effects import ForecastApplier
 
 _OLDEST_STATUS_S = 3600.0
 _FURTHEST_FORECAST_S = 1800.0
@@ -30,14 +30,14 @@ class Board:
     def __init__(self, region: Region, router: Router, state: BoardState) -> None:
         self.region, self.router, self.state = region, router, state
         self.units, self.incidents = state.units, state.incidents
-        self._reckoner = Reckoner(router, region.config.tracker_quiet_s)
-        self._effects = Effects(router, region)
+        self._positions = PositionEstimator(router, region.config.tracker_quiet_s)
+        self._forecast = ForecastApplier(router, region)
         self._shares_rides = region.config.surge.enabled
         self._post_goals = {post.id: Goal(post.place, False) for post in region.posts.values()}
         self._in_station = lru_cache(maxsize=1024)(self._is_in_station)
         state.fit_to(region)
         router.now = self.now
-        self._effects.apply(state.reports, state.speeds)
+        self._forecast.apply(state.reports, state.speeds)
 
     @property
     def now(self) -> float:
@@ -58,7 +58,7 @@ class Board:
             clock.advance(time)
         if clock.now < before - SKEW_S:
             self.state.rewind()
-        self._effects.advance(clock.now)
+        self._forecast.advance(clock.now)
         for unit in self.units.values():
             if unit.early_fixes:
                 settle_fixes(unit, clock.now, self.region.network, cad_spoke=cad_spoke)
@@ -102,7 +102,7 @@ class Board:
             return False
         if not self.now:
             self.state.clock.advance(forecast.time)
-            self._effects.advance(self.now)
+            self._forecast.advance(self.now)
         elif forecast.time <= self.now + _FURTHEST_FORECAST_S:
             # The CAD may have been quiet. A longer leap is more likely the traffic feed's error.
             self.set_time(forecast.time, cad_spoke=False)
@@ -114,11 +114,11 @@ class Board:
             ):
                 self._reckon_to(unit, self.now)
         self.state.reports, self.state.speeds = forecast.reports, forecast.speeds
-        self._reckoner.roads_changed()
-        return self._effects.apply(forecast.reports, forecast.speeds)
+        self._positions.roads_changed()
+        return self._forecast.apply(forecast.reports, forecast.speeds)
 
     def locate(self, unit: Unit) -> UnitLocation:
-        return self._reckoner.locate(unit, self._goal(unit), self.now)
+        return self._positions.locate(unit, self._goal(unit), self.now)
 
     def expect_at(self, unit: Unit, hospital: str) -> None:
         """Take it that a crew follows this advice, unless the CAD names a hospital."""
@@ -173,7 +173,7 @@ class Board:
         seen = unit.sighting
         if seen.time > time or seen.evidence == "none":
             return
-        where = self._reckoner.locate(unit, self._goal(unit), time)
+        where = self._positions.locate(unit, self._goal(unit), time)
         evidence: Evidence = "estimate" if where.estimated else "status"
         unit.sighting = Sighting(where.place, time, evidence)
         if where.place is not seen.place:

@@ -7,15 +7,16 @@ from toneout.events.inputs import HospitalStatus, TrafficReport
 from toneout.events.internal import FleetSpeeds
 from toneout.events.recent import Watermarks
 from toneout.events.status import ROLLING
-from toneout.fleet.beds import Admissions
 from toneout.fleet.incident import Incident
-from toneout.fleet.stays import MeanStay
+from toneout.fleet.stays import Admissions, MeanStay
 from toneout.fleet.unit import Progress, Sighting, Unit
 from toneout.region.model import Region
 
 
 @dataclass
 class BoardState:
+    """All that the board knows, as it is checkpointed."""
+
     network: str = ""
     clock: Clock = field(default_factory=Clock)
     seen: Watermarks = field(default_factory=Watermarks)

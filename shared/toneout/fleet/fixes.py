@@ -1,4 +1,4 @@
-"""Weighs a tracker's stamps against the CAD's clock."""
+"""Takes a unit's fixes, whose stamps may run ahead of the CAD's clock or behind it."""
 
 from toneout.clock import SKEW_S
 from toneout.events.internal import Fix

@@ -47,6 +47,8 @@ class RoadsidePickup:
 
 @dataclass(slots=True)
 class Incident:
+    """An open incident, with the units that have reached it and the needs that are left."""
+
     id: str
     place: Place
     priority: int

@@ -41,7 +41,7 @@ class _Leg:
         return self.router.journey(seen.place, goal.place, goal.siren, seen.time)
 
 
-class Reckoner:
+class PositionEstimator:
     """Carries a sighting forward along the fastest path."""
 
     def __init__(self, router: Router, quiet_s: float) -> None:

@@ -64,6 +64,8 @@ class Progress:
 
 @dataclass(slots=True)
 class Unit:
+    """A unit as the deciders know it: its duty, its last known place and its patients."""
+
     id: str
     type: str
     sighting: Sighting

@@ -4,11 +4,11 @@ An optional field of the wrong kind is read as absent: it must not cost a call i
 """
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 from pydantic_core import from_json
 
+from toneout.clock import parse_time
 from toneout.errors import UnusableEventError
 from toneout.formats.pidf import LatLon, NoPointError, read_pidf
 
@@ -17,7 +17,6 @@ MAX_RESOURCES = 500
 
 _MAX_LOCATIONS = 20
 _LONGEST_NAME = 200
-_LAST_TIME = 2e11
 _INCIDENTS_OWN = {"currentincident": 0, "initialincident": 1, "initial": 1}
 _NEVER_THE_INCIDENTS = ("staging", "towerlocation", "unitlocation", "investigation")
 
@@ -187,7 +186,6 @@ def _first(texts: tuple[str, ...]) -> str | None:
 
 def _time(parent: Component, field: str = "lastUpdateTimeStamp") -> float | None:
     try:
-        moment = datetime.fromisoformat((_first(_texts(parent, field)) or "").upper())
+        return parse_time(_first(_texts(parent, field)) or "")
     except ValueError:
         return None
-    return min(max(moment.timestamp(), 0.0), _LAST_TIME) if moment.tzinfo else None

@@ -41,6 +41,8 @@ _CadEvent = IncidentReport | UnitStatus | HospitalStatus | Decision | Snapshot |
 
 @dataclass
 class IntakeState:
+    """The open incidents, each unit's last status, and the events seen."""
+
     network: str
     clock: Clock = field(default_factory=Clock)
     seen: RecentIds = field(default_factory=lambda: RecentIds(REMEMBERED_EVENTS))

@@ -25,7 +25,10 @@ _WORK_PER_ROUND = 100_000
 
 
 class _Effort(NamedTuple):
-    """Sites are fixed after each round of steps. The pace halves when patience runs out."""
+    """Limits on the steps of the Lagrangian bound.
+
+    Sites are fixed after each round. The step halves after `patience` steps with no gain.
+    """
 
     rounds: int
     steps: int

@@ -7,7 +7,7 @@ import numpy as np
 from toneout.events.outputs import Move
 from toneout.fleet.board import Board
 from toneout.geo import Flags, Floats
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 from toneout.relocation.coverage.outlook import Outlook
 from toneout.relocation.problem import IdleUnit, MoveBudget, MoveUpProblem
 from toneout.relocation.standby.choice import posts_in_use
@@ -19,7 +19,11 @@ class MoveUpProblemBuilder:
     """The idle units and the room at each post, at one moment."""
 
     def __init__(
-        self, board: Board, coverage: Coverage, state: RelocatorState, advised: Mapping[str, Move]
+        self,
+        board: Board,
+        coverage: CoverageModels,
+        state: RelocatorState,
+        advised: Mapping[str, Move],
     ) -> None:
         """Units count at their `advised` posts, and otherwise where the CAD has them."""
         region = board.region

@@ -11,6 +11,8 @@ log = logging.getLogger(__name__)
 
 
 class CheckedPolicy:
+    """Wraps a move-up policy, and falls back on home stations if it fails."""
+
     def __init__(self, policy: MoveUpPolicy, anomalies: Counter[str]) -> None:
         self._policy, self._anomalies = policy, anomalies
 

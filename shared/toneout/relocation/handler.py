@@ -11,7 +11,7 @@ from toneout.fleet.decider import MOVE_ID_PREFIX, STALE, Decider, Declined
 from toneout.region.model import Region
 from toneout.relocation.builder import MoveUpProblemBuilder
 from toneout.relocation.chains import split
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 from toneout.relocation.fallback import CheckedPolicy
 from toneout.relocation.moves import Moves
 from toneout.relocation.problem import MoveUp, MoveUpPolicy
@@ -36,7 +36,7 @@ class Relocator(Decider[RelocatorState]):
     def __init__(self, region: Region, policy: MoveUpPolicy) -> None:
         super().__init__(region, RelocatorState())
         self.policy = policy
-        self.coverage = Coverage(region, self.router)
+        self.coverage = CoverageModels(region, self.router)
         self.state.idle = self._idle()
         self._leaving: set[str] = set()
         self._standby = StandbyRefresher(region) if region.config.standby.refresh else None

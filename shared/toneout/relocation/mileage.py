@@ -25,6 +25,8 @@ class Drive:
 
 @dataclass
 class Mileage:
+    """Compares the empty driving that was advised with what going back would have taken."""
+
     excess_s: dict[str, float] = field(default_factory=dict)
     """By role, for each unit."""
     legs: dict[str, Drive] = field(default_factory=dict)

@@ -8,7 +8,7 @@ import numpy as np
 
 from toneout.geo import Flags, Floats
 from toneout.region.model import Region
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 from toneout.relocation.coverage.outlook import Outlook
 
 
@@ -44,8 +44,10 @@ class MoveBudget(NamedTuple):
 
 @dataclass(slots=True)
 class MoveUpProblem:
+    """The idle units, the open posts and the coverage, at one moment."""
+
     region: Region
-    coverage: Coverage
+    coverage: CoverageModels
     units: list[IdleUnit]
     open_posts: Callable[[IdleUnit], Flags]
     """The posts that have room for a unit and that it can be sent to."""
@@ -76,6 +78,8 @@ class MoveUpProblem:
 
 
 class MoveUpPolicy(Protocol):
+    """Chooses posts for idle units. It must keep no state."""
+
     def post_for(self, unit: IdleUnit, problem: MoveUpProblem) -> int:
         """A post for a unit that has none. At least one is open to it."""
 

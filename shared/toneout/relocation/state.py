@@ -13,6 +13,8 @@ SHIFT_S = 12 * 3600.0
 
 @dataclass
 class RelocatorState(DeciderState):
+    """The board, with the standing moves and the budgets that they have used."""
+
     solve: int = 0
     claimed: dict[str, str] = field(default_factory=dict)
     advised: dict[str, Move] = field(default_factory=dict)

@@ -11,7 +11,7 @@ import numpy as np
 
 from toneout.compiled import compiled
 from toneout.geo import Flags, Floats, Ints
-from toneout.routing.timetable import LinkArrays, Paces
+from toneout.routing.timetable import LinkArrays, PeriodFactors
 
 _WINDOWS_S = (240.0, 420.0, 640.0, 900.0, 2400.0, np.inf)
 _FIRST_WINDOW_FOR_ALL_S = 900.0
@@ -96,7 +96,7 @@ def _period(ends_s: Floats, time: float) -> int:
 
 @compiled
 def _drive(
-    paces: Paces, link: int, first: int, stop: int, time: float, share: float, closed: float
+    paces: PeriodFactors, link: int, first: int, stop: int, time: float, share: float, closed: float
 ) -> float:
     """Over `share` of each of some steps of a link, where a closure has the effect `closed`."""
     ends_s, free_s, factor, group, effect, _ = paces
@@ -127,7 +127,7 @@ def _step_from(layout: LinkArrays, node: int, first: int, last: int) -> int:
 @compiled
 def _finish(
     layout: LinkArrays,
-    paces: Paces,
+    paces: PeriodFactors,
     arrival: Floats,
     starts: Starts,
     origin: int,
@@ -183,7 +183,7 @@ def _entries(layout: LinkArrays, node: int) -> tuple[int, int]:
 @compiled
 def _search(
     layout: LinkArrays,
-    paces: Paces,
+    paces: PeriodFactors,
     scratch: _Scratch,
     starts: Starts,
     origin: int,
@@ -247,7 +247,7 @@ def _search(
 
 
 @compiled
-def _quickest_s(paces: Paces, since: float, until: float) -> Floats:
+def _quickest_s(paces: PeriodFactors, since: float, until: float) -> Floats:
     """By link: a time that nobody beats within a window."""
     first, last = _period(paces.ends_s, since), _period(paces.ends_s, until)
     link_s = paces.link_s
@@ -259,7 +259,7 @@ def _quickest_s(paces: Paces, since: float, until: float) -> Floats:
 
 
 @compiled
-def _mend_hindered(layout: LinkArrays, paces: Paces, quickest_s: Floats) -> None:
+def _mend_hindered(layout: LinkArrays, paces: PeriodFactors, quickest_s: Floats) -> None:
     """Parts of a hindered link can be quickest at different times, so each is taken at its best."""
     factor, effect, group, first_step = paces.factor, paces.effect, paces.group, layout.first_step
     for link in range(len(quickest_s) if effect.shape[1] > 1 else 0):
@@ -320,7 +320,7 @@ def _is_within(
 
 @compiled
 def arrivals(
-    layout: LinkArrays, paces: Paces, starts: Starts, finishes: Finishes, wanted: Flags
+    layout: LinkArrays, paces: PeriodFactors, starts: Starts, finishes: Finishes, wanted: Flags
 ) -> Floats:
     """By target and origin. It may leave as infinite those that come after all that are `wanted`.
 
@@ -372,7 +372,7 @@ def arrivals(
 
 @compiled
 def path(
-    layout: LinkArrays, paces: Paces, starts: Starts, finishes: Finishes
+    layout: LinkArrays, paces: PeriodFactors, starts: Starts, finishes: Finishes
 ) -> tuple[float, Ints, int, int]:
     """The earliest arrival from one origin at one target, its steps, and its ways out and in."""
     scratch = _scratch(layout)
@@ -398,7 +398,7 @@ def path(
 @compiled
 def follow(
     layout: LinkArrays,
-    paces: Paces,
+    paces: PeriodFactors,
     steps: Ints,
     shares: Floats,
     leaves: float,
@@ -414,7 +414,12 @@ def follow(
 
 @compiled
 def drive_parts(
-    layout: LinkArrays, paces: Paces, steps: Ints, shares: Floats, leave: Floats, closed: Floats
+    layout: LinkArrays,
+    paces: PeriodFactors,
+    steps: Ints,
+    shares: Floats,
+    leave: Floats,
+    closed: Floats,
 ) -> Floats:
     """When each unit has driven its share of its step. One whose step is -1 has none to drive."""
     times = leave.copy()

@@ -33,7 +33,7 @@ class LinkArrays(NamedTuple):
     """By node."""
 
 
-class Paces(NamedTuple):
+class PeriodFactors(NamedTuple):
     """One way of driving. In period `k` a step takes `free_s * factor[k] * effect[k]`."""
 
     ends_s: Floats
@@ -80,18 +80,18 @@ class Timetable:
         self.links, self.start = links, float(times[0])
         self._ends_s = np.append(times[1:-1] - self.start, np.inf)
         self._factor, self._report_effects = factor, report_effects
-        self._paces: dict[bool, Paces] = {}
+        self._paces: dict[bool, PeriodFactors] = {}
 
     @property
     def layout(self) -> LinkArrays:
         return _layout(self.links)
 
-    def paces(self, siren: bool) -> Paces:
+    def paces(self, siren: bool) -> PeriodFactors:
         if siren not in self._paces:
             self._paces[siren] = self._work_out(siren)
         return self._paces[siren]
 
-    def _work_out(self, siren: bool) -> Paces:
+    def _work_out(self, siren: bool) -> PeriodFactors:
         links, factor = self.links, np.ascontiguousarray(self._factor(siren), np.float64)
         free_s, free_link_s, group = _free_flow(links, siren)
         link_s, effect = factor * free_link_s, np.ones((len(self._ends_s), 1))
@@ -103,7 +103,7 @@ class Timetable:
                 firsts = np.flatnonzero(np.diff(links.of_step[steps], prepend=-1))
                 sums = np.add.reduceat(free_s[steps] * effect[:, group[steps]], firsts, axis=1)
                 link_s[:, hindered] = factor[:, hindered] * sums
-        return Paces(self._ends_s, free_s, factor, group, effect, link_s)
+        return PeriodFactors(self._ends_s, free_s, factor, group, effect, link_s)
 
 
 @lru_cache(maxsize=128)

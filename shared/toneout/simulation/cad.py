@@ -14,6 +14,8 @@ _WITH_HOSPITAL = ("transporting", "at_hospital")
 
 
 class Cad:
+    """Writes the events that a CAD would send of the simulated world."""
+
     def __init__(self, region: str, run_id: str, scheduler: Scheduler) -> None:
         self._region, self._run_id, self._scheduler = region, run_id, scheduler
         self._serial = itertools.count()

@@ -46,6 +46,8 @@ class Crew:
 
 @dataclass(slots=True, eq=False)
 class Scene:
+    """A call that is open in the simulation, with the crews that are on it."""
+
     call: Call
     number: int
     """Its place among the calls."""

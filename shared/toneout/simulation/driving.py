@@ -9,7 +9,7 @@ from toneout.routing.journey import Journey
 from toneout.simulation.crew import Crew, Scene
 from toneout.simulation.noise import TravelNoise
 from toneout.simulation.scheduler import Scheduler
-from toneout.traffic.effects import Effects
+from toneout.traffic.effects import ForecastApplier
 
 _TRAFFIC_LASTS_S = 900
 
@@ -28,7 +28,7 @@ class UsualRoads:
 
     def __init__(self, region: Region) -> None:
         self._router = region.router()
-        self._effects = Effects(self._router, region)
+        self._effects = ForecastApplier(self._router, region)
 
     def journey(self, origin: Place, goal: Place, siren: bool, departs: float) -> Journey:
         self._effects.advance(departs)

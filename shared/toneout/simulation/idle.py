@@ -11,6 +11,8 @@ from toneout.simulation.scheduler import Scheduler
 
 
 class IdleCrews:
+    """Posts, restocks and relieves the simulated crews that have no call."""
+
     def __init__(
         self, region: Region, scheduler: Scheduler, cad: Cad, driving: Driving, recorder: Recorder
     ) -> None:

@@ -31,6 +31,8 @@ class _GrowingLog:
 
 
 class Recorder:
+    """Notes each call's response and each crew's activity, to give the run's `Records`."""
+
     def __init__(self, region: Region, calls: Sequence[Call], scheduler: Scheduler) -> None:
         self._region, self._calls, self._scheduler, self._start = (
             region,

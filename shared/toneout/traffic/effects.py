@@ -28,7 +28,7 @@ def roads_key(report: TrafficReport) -> Hashable:
     return tuple(report.roads or ()), area and (area.lat, area.lon, area.radius_m)
 
 
-class Effects:
+class ForecastApplier:
     """Sets a router's travel times from the last forecast and the time of day.
 
     They depend on nothing else, so rush hours come and reports fade even while the traffic
@@ -85,5 +85,5 @@ class Effects:
 def router_at(region: Region, time: float) -> Router:
     """A router on the region's usual travel times at that time of the week."""
     router = region.router()
-    Effects(router, region).advance(time)
+    ForecastApplier(router, region).advance(time)
     return router

@@ -34,7 +34,7 @@ RunCards = Annotated[
 
 @dataclass(frozen=True)
 class _QueueOptions(ProblemOptions):
-    """Also the fleet, and how it is dispatched."""
+    """Adds the fleet, and how it is dispatched, to the problem's options."""
 
     units: options.Units = None
     utilisation: Annotated[

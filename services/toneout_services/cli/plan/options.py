@@ -135,7 +135,7 @@ class SourceOptions:
 
 @dataclass(frozen=True)
 class ProblemOptions(SourceOptions):
-    """Also how the demand is gathered, and what counts as covered."""
+    """Adds how demand is gathered, and what counts as covered, to the source's options."""
 
     zones: Zones = None
     priority: Priority = None

@@ -40,7 +40,7 @@ class Basemap:
 
 @dataclass(frozen=True)
 class Traffic:
-    """`signs` has a point on each closure."""
+    """The closed and slow roads that the map draws. `signs` has a point on each closure."""
 
     closed: list[Line]
     slow: list[Line]

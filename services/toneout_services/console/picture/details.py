@@ -11,7 +11,7 @@ from toneout.fleet.unit import Unit
 from toneout.geo import Place
 from toneout.region.model import AMBULANCE
 from toneout.relocation.builder import MoveUpProblemBuilder
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 from toneout.relocation.state import RelocatorState
 from toneout_services.console.picture.advice import hospital_choice, late_and_chance
 from toneout_services.console.picture.cases import TimelineEntry
@@ -49,7 +49,7 @@ class DetailsBuilder:
 
     def __init__(self, picture: Picture) -> None:
         self._picture, self._board, self._region = picture, picture.board, picture.region
-        self._coverage = Coverage(picture.region, picture.board.router)
+        self._coverage = CoverageModels(picture.region, picture.board.router)
 
     def of_incident(self, name: str, unit_type: str | None) -> Details:
         picture, board = self._picture, self._board

@@ -62,6 +62,8 @@ class Draft:
     unfilled: dict[str, int] = field(default_factory=dict)
     obstacles: dict[str, list[PassedOver] | None] = field(default_factory=dict)
     """By type of `unfilled`: the free units that it does not get. None far back in the queue."""
+    waiting: str = ""
+    """Those obstacles in words."""
     stand_down: list[str] = field(default_factory=list)
     diversions: list[Diversion] = field(default_factory=list)
     """To this incident, and from it."""
@@ -94,7 +96,7 @@ class Drafter:
                 self._call_of[unit] = call
 
     def draft(self, incident: Incident) -> Draft:
-        """All but its warnings and `add_choices`."""
+        """All but its warnings, its words and `add_choices`."""
         draft = Draft(incident, self._arrived(incident))
         for call in self._situation.calls_of.get(incident.id, ()):
             self._add_call(draft, call)

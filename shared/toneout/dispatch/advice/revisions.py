@@ -4,10 +4,7 @@ from collections import Counter
 from typing import Any
 
 from toneout.dispatch.advice.drafts import Draft, Drafter
-from toneout.dispatch.advice.warnings import Warner
-from toneout.dispatch.advice.wording import Wording, alternate_reason, unit_reason
 from toneout.dispatch.decisions import offer_of
-from toneout.dispatch.planner import DispatchSolution
 from toneout.dispatch.situation import Situation, Stage
 from toneout.dispatch.state import DispatcherState, Standing
 from toneout.events.internal import PlacedIncident
@@ -44,44 +41,37 @@ class Revisions:
             }
         )
 
-    def add_solution(
-        self,
-        situation: Situation,
-        solution: DispatchSolution,
-        wording: Wording,
-        drift_s: float,
-        *,
-        weighs: bool,
-    ) -> None:
-        """Add each incident whose advice has changed, or has an ETA that is out by `drift_s`.
+    def is_due(self, draft: Draft, drafter: Drafter, drift_s: float) -> bool:
+        """The draft differs from the standing advice, or has an ETA that is out by `drift_s`."""
+        standing = self._state.standing[draft.incident.id]
+        return self._has_changed(standing, draft, drift_s) or _lacks_choices(
+            standing, draft, drafter, self._board
+        )
 
-        With `weighs`, each unit is given its chance, its cost in coverage and its own reason.
-        """
-        board, state = self._board, self._state
-        drafter, warner, claimed = Drafter(situation, solution.chosen), Warner(situation), {}
-        drafts = [drafter.draft(incident) for incident in board.incidents.values()]
+    def add(self, draft: Draft, reason: str) -> None:
+        self._contents.append(
+            {
+                "incident": draft.incident.id,
+                "units": draft.units,
+                "alternates": draft.alternates,
+                "unfilled": draft.unfilled,
+                "stand_down": draft.stand_down,
+                "warnings": draft.warnings,
+                "reason": reason,
+            }
+        )
+
+    def remember(self, drafts: list[Draft], situation: Situation) -> None:
+        """Keep what later solves, and the CAD's answer to this one, must be read against."""
+        state = self._state
+        state.claimed = {
+            each.unit: draft.incident.id
+            for draft in drafts
+            for each in draft.coming
+            if not each.committed or each.unit in state.holds
+        }
         for draft in drafts:
-            incident, standing = draft.incident, state.standing[draft.incident.id]
-            draft.warnings, waiting = warner.warnings(draft), wording.waiting(draft, board)
-            if self._has_changed(standing, draft, waiting, drift_s) or _lacks_choices(
-                standing, draft, drafter, board
-            ):
-                drafter.add_choices(draft)
-                if weighs:
-                    _weigh(draft, situation)
-                self._add_draft(draft, wording.reason(draft, board))
-            standing.basis, standing.needs, standing.waiting = (
-                _basis(incident),
-                incident.needs,
-                waiting,
-            )
-            standing.failed_units = situation.failed_units(incident)
-            for each in draft.coming:
-                if not each.committed or each.unit in state.holds:
-                    claimed[each.unit] = incident.id
-        for draft in drafts:
-            self._note_consequences(draft)
-        state.claimed = claimed
+            self._remember(draft, situation)
 
     def finish(self) -> list[Dispatch]:
         """Number the events as one solve, and return them to be published."""
@@ -107,23 +97,11 @@ class Revisions:
                 state.standing.pop(incident, None)
         return events
 
-    def _add_draft(self, draft: Draft, reason: str) -> None:
-        self._contents.append(
-            {
-                "incident": draft.incident.id,
-                "units": draft.units,
-                "alternates": draft.alternates,
-                "unfilled": draft.unfilled,
-                "stand_down": draft.stand_down,
-                "warnings": draft.warnings,
-                "reason": reason,
-            }
-        )
-
-    def _note_consequences(self, draft: Draft) -> None:
-        """Remember what later solves, and the CAD's answer to this one, must be read against."""
+    def _remember(self, draft: Draft, situation: Situation) -> None:
         state, incident, incidents = self._state, draft.incident, self._board.incidents
         standing = state.standing[incident.id]
+        standing.basis, standing.needs = _basis(incident), incident.needs
+        standing.waiting, standing.failed_units = draft.waiting, situation.failed_units(incident)
         standing.stood_down = list(draft.stand_down)
         for unit in draft.stand_down:
             state.holds.pop(unit, None)
@@ -152,10 +130,13 @@ class Revisions:
         else:
             standing.earlier = {}
 
-    def _has_changed(self, standing: Standing, draft: Draft, waiting: str, drift_s: float) -> bool:
+    def _has_changed(self, standing: Standing, draft: Draft, drift_s: float) -> bool:
         """A dispatcher who has read the standing advice needs to read it again."""
         before, incident = standing.advice, draft.incident
-        if before is None or standing.basis != _basis(incident) or standing.waiting != waiting:
+        if before is None or (standing.basis, standing.waiting) != (
+            _basis(incident),
+            draft.waiting,
+        ):
             return True
         if standing.needs not in (None, incident.needs) or before.warnings != draft.warnings:
             return True
@@ -209,27 +190,3 @@ def _lacks_choices(standing: Standing, draft: Draft, drafter: Drafter, board: Bo
     offered, spare = standing.advice.alternates, drafter.spare_units(draft.incident.id)
     count = min(len(spare), board.region.config.dispatch.alternates)
     return len(offered) < count or any(each.unit not in spare for each in offered)
-
-
-def _weigh(draft: Draft, situation: Situation) -> None:
-    """Give each unit that is coming or on offer its chance, its cost in coverage and its reason."""
-    if not (calls := situation.calls_of.get(draft.incident.id)):
-        return
-    call = situation.calls[calls[0]]
-    spread = situation.board.region.spread(call.siren)
-    choosing = draft.alternates or not all(each.committed for each in draft.coming)
-    losses = situation.coverage_given_up if choosing else {}
-
-    def weighed(unit: AdvisedUnit, reason: str) -> AdvisedUnit:
-        is_stalled = draft.stages.get(unit.unit) is Stage.STALLED
-        fields = {
-            "chance": None if is_stalled else round(spread.chance(unit.eta_s, call.left_s), 3),
-            "coverage_loss": round(losses.get(unit.unit, 0.0), 4),
-            "reason": reason,
-        }
-        return unit.model_copy(update=fields)
-
-    draft.coming = [weighed(each, unit_reason(each, draft)) for each in draft.coming]
-    draft.alternates = [
-        weighed(each, alternate_reason(each, draft, losses)) for each in draft.alternates
-    ]

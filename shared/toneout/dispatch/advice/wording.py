@@ -1,16 +1,15 @@
 """Puts a draft into words that can be read over the air."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from toneout.dispatch.advice.drafts import NOTICEABLE_S, Diversion, Draft, PassedOver
+from toneout.dispatch.advice.drafts import Diversion, Draft, PassedOver
 from toneout.dispatch.situation import Stage
 from toneout.events.outputs import AdvisedUnit
 from toneout.events.wording import listed, minutes, role_name
 from toneout.fleet.board import Board
 from toneout.region.settings.config import ANY_AMBULANCE
 
-_NOTICEABLE_SHARE = 0.005
 _UNSTATED = "is not the policy's choice"
 _COMMITTED = {Stage.HELD: "accepted", Stage.ROLLING: "on the way", Stage.SHARED_RIDE: "on the way"}
 
@@ -35,7 +34,7 @@ class Wording:
             *([f"Stand down {', '.join(draft.stand_down)}."] if draft.stand_down else []),
             *_on_the_call(draft),
             *_diverted_away(draft),
-            *filter(None, [self.waiting(draft, board)]),
+            *filter(None, [draft.waiting]),
         ]
         if not parts:
             been = list(draft.incident.reached)
@@ -89,42 +88,6 @@ class Wording:
             "held": f"is held for {passed_over.incident}",
             "has_been": "has already been there",
         }.get(passed_over.cause, self.why_not_nearest)
-
-
-def unit_reason(unit: AdvisedUnit, draft: Draft) -> str:
-    """For a unit of `draft.coming`: how it compares with the alternates for its role."""
-    if draft.stages[unit.unit] is Stage.STALLED:
-        return "Has not moved."
-    if unit.queued_behind is not None:
-        return f"Must finish {unit.queued_behind or 'its present job'} first."
-    if unit.committed:
-        return "On this incident."
-    if unit.diverted_from:
-        return f"Diverted from {unit.diverted_from}."
-    if unit.shared_with:
-        return f"Has the patient of {unit.shared_with} aboard."
-    others_s = [each.eta_s for each in draft.alternates if each.fills == unit.fills]
-    if (behind_s := unit.eta_s - min(others_s, default=unit.eta_s)) < NOTICEABLE_S:
-        return "Nearest on offer."
-    return f"The policy's choice, {minutes(behind_s)} behind the nearest."
-
-
-def alternate_reason(unit: AdvisedUnit, draft: Draft, losses: Mapping[str, float]) -> str:
-    """How it compares with the unit that it would replace: the last to come in its role."""
-    alike = [each for each in draft.coming if each.fills == unit.fills]
-    if not alike:
-        return "Free."
-    sent = ([each for each in alike if not each.committed] or alike)[-1]
-    behind_s = unit.eta_s - sent.eta_s
-    timing = f"{minutes(abs(behind_s))} {'later' if behind_s > 0 else 'sooner'} than {sent.unit}"
-    if abs(behind_s) < NOTICEABLE_S:
-        timing = f"As quick as {sent.unit}"
-    dearer = losses.get(unit.unit, 0.0) - losses.get(sent.unit, 0.0)
-    if unit.blocked:
-        return f"{timing}, through a road closure."
-    if sent.committed or abs(dearer) < _NOTICEABLE_SHARE:
-        return f"{timing}."
-    return f"{timing}; gives up {'more' if dearer > 0 else 'less'} cover."
 
 
 def _on_the_call(draft: Draft) -> Iterator[str]:

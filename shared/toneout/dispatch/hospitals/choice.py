@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from toneout.dispatch.hospitals.beds import Turn, free_beds
+from toneout.dispatch.hospitals.beds import BedOrder, free_beds
 from toneout.dispatch.policies.nearest import DOUBTFUL_S
 from toneout.events.wording import minutes
 from toneout.fleet.board import Board
@@ -23,7 +23,11 @@ class Choice(NamedTuple):
 
 
 def choose_hospital(
-    board: Board, unit: Unit, patients_choice: str | None, declined: Collection[str], turn: Turn
+    board: Board,
+    unit: Unit,
+    patients_choice: str | None,
+    declined: Collection[str],
+    order: BedOrder,
 ) -> Choice:
     """The first that can take the patient of: the CAD's, the patient's, and the rest by drive."""
     hospitals = board.region.hospitals
@@ -33,7 +37,7 @@ def choose_hospital(
     ids = list(hospitals)
     wanted = [each for each in (unit.hospital, patients_choice) if each and each in hospitals]
     ranked = wanted + [ids[at] for at in order]
-    first, free = ranked[0], free_beds(board, turn, unit)
+    first, free = ranked[0], free_beds(board, order, unit)
     allowed = [each for each in ranked if each not in declined]
     chosen = next((each for each in allowed if free[each]), None)
     if call_ahead := chosen is None:

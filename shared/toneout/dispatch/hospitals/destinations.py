@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from toneout.dispatch.hospitals.beds import counts_beds, turn_of
+from toneout.dispatch.hospitals.beds import bed_order_of, counts_beds
 from toneout.dispatch.hospitals.choice import Choice, choose_hospital
 from toneout.dispatch.hospitals.two_patients import choose_hospitals
 from toneout.dispatch.state import DispatcherState, StandingDestination
@@ -22,7 +22,7 @@ def advise_destinations(
     region, changed = board.region, []
     if units and board.state.hospitals and counts_beds(board):
         # Each patient takes up a bed that those behind may have been counting on.
-        units = sorted(board.units.values(), key=lambda unit: turn_of(unit, *unit.aboard[:1]))
+        units = sorted(board.units.values(), key=lambda unit: bed_order_of(unit, *unit.aboard[:1]))
     for unit in units:
         if not (_is_bound(unit) and region.hospitals and region.role(unit.type) == AMBULANCE):
             last = state.destinations.pop(unit.id, None)
@@ -66,7 +66,9 @@ def _advise(board: Board, state: DispatcherState, unit: Unit) -> Destination | N
             wanted = known.hospital
         elif standing and standing.advice.incident == incident:
             wanted = standing.patients_choice
-        choice = choose_hospital(board, unit, wanted, state.declined_for(unit.id), turn_of(unit))
+        choice = choose_hospital(
+            board, unit, wanted, state.declined_for(unit.id), bed_order_of(unit)
+        )
     board.expect_at(unit, choice.hospital)
     transporting = unit.status == "transporting"
     if (
@@ -101,7 +103,7 @@ def _for_patients(board: Board, state: DispatcherState, unit: Unit) -> tuple[Cho
     patients = sorted(unit.in_care, key=lambda each: not each.high_priority)[:2]
     if len(patients) == 1:
         (patient,) = patients
-        choice = choose_hospital(board, unit, patient.wish, declined, turn_of(unit, patient))
+        choice = choose_hospital(board, unit, patient.wish, declined, bed_order_of(unit, patient))
         patient.bound_for = choice.hospital
         return choice, patient.incident
     choice, trip = choose_hospitals(board, unit, patients, declined)

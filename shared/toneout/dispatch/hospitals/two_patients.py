@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import permutations, product
 from typing import NamedTuple
 
-from toneout.dispatch.hospitals.beds import free_beds, turn_of
+from toneout.dispatch.hospitals.beds import bed_order_of, free_beds
 from toneout.dispatch.hospitals.choice import Choice, obstacle
 from toneout.dispatch.policies.nearest import DOUBTFUL_S
 from toneout.events.wording import minutes
@@ -33,7 +33,7 @@ def choose_hospitals(
     ranked_s = (drives.seconds + DOUBTFUL_S * drives.blocked).tolist()
     handover_s = board.region.config.surge.handover_s
     beds = [
-        free_beds(board, turn_of(unit, each), unit) | dict.fromkeys(declined, 0)
+        free_beds(board, bed_order_of(unit, each), unit) | dict.fromkeys(declined, 0)
         for each in patients
     ]
     trips = []

@@ -63,7 +63,7 @@ def play(
     )
     pipeline = Pipeline(region, find_policy(trial.policy))
     # Simulated crews do not read them.
-    pipeline.dispatcher.weighs_choices = False
+    pipeline.dispatcher.explains_choices = False
     send = pipeline.send
     exchange, reported = exchange_events(world), 0
     with _faults_kept() as faults:

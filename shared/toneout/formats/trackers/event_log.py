@@ -3,12 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 from pydantic_core import from_json
 
+from toneout.clock import parse_time
 from toneout.formats.trackers.fixes import (
     STATUSES,
     UNKNOWN,
@@ -40,11 +40,17 @@ class EventLines:
         if kind in ("position", "fix"):
             point = event["place"] if kind == "fix" else event
             speed_kmh, heading = _detail(event.get("speed_kmh")), _detail(event.get("heading"))
-            fix = (_time(event), float(point["lat"]), float(point["lon"]), speed_kmh, heading)
+            fix = (
+                parse_time(event["time"]),
+                float(point["lat"]),
+                float(point["lon"]),
+                speed_kmh,
+                heading,
+            )
             self._builder.add(row, _name(event["unit"]), *fix)
         elif kind == "unit_status":
             status = STATUSES[STATUSES.index(event["status"])]
-            change = (_time(event), status, _name(event.get("incident")))
+            change = (parse_time(event["time"]), status, _name(event.get("incident")))
             self._statuses[_name(event["unit"])].append(change)
         elif kind in ("incident", "placed_incident"):
             priority = whole_or_unknown(event.get("priority"))
@@ -52,7 +58,9 @@ class EventLines:
                 card = _name(event.get("call_type")).casefold()
                 priority = self._card_priorities.get(card, UNKNOWN)
             if priority != UNKNOWN:
-                self._priorities[_name(event["incident"])].append((_time(event), priority))
+                self._priorities[_name(event["incident"])].append(
+                    (parse_time(event["time"]), priority)
+                )
 
     def annotate(self, log: TrackerLog) -> None:
         """Give each fix the status of its unit, and the priority of its incident, at the time."""
@@ -76,13 +84,6 @@ def _unwrapped(event: dict[str, Any]) -> dict[str, Any]:
     if event["type"] == "plan" and event["operation"]:
         event = event["operation"]
     return event["body"] if event["type"] == "operation" else event
-
-
-def _time(event: dict[str, Any]) -> float:
-    moment = datetime.fromisoformat(event["time"].strip().upper())
-    if moment.tzinfo is None:
-        raise ValueError("no offset")
-    return moment.timestamp()
 
 
 def _name(value: object) -> str:

@@ -22,7 +22,7 @@ _MOST_PRIORITIES = 60
 _ROUNDED_EPOCH = re.compile(r"\d[.,]\d+[eE]\+(09|12)")
 
 
-class Holds(Enum):
+class TimeColumnKind(Enum):
     """Whether a column has a date, a time of day, or both."""
 
     BOTH = auto()
@@ -37,7 +37,7 @@ class TimeColumns:
     """The column for one of a call's times, with another for its date if that is apart."""
 
     name: str
-    holds: Holds
+    holds: TimeColumnKind
     date: str | None = None
     """The column that dates a time of day. A stage without one follows on from the call's time."""
 
@@ -49,7 +49,7 @@ class _Candidate:
     name: str
     role: str | None
     rank: int
-    holds: Holds
+    holds: TimeColumnKind
     share: float
     """Of the rows, those that it has a time for."""
 
@@ -185,13 +185,17 @@ def _find_times(
     warn: Warn,
 ) -> dict[str, TimeColumns]:
     found = [each for name in samples if (each := _candidate(name, samples[name], zone, False))]
-    dates = [each for each in found if each.holds is Holds.DATE and each.role]
+    dates = [each for each in found if each.holds is TimeColumnKind.DATE and each.role]
     dates.sort(key=lambda each: (each.role != "time", each.share < 0.5, each.rank))
     call_date = stated.get("date", dates[0].name if dates else None)
     times = {}
     for role in names.TIMES:
         if role not in stated:
-            own = [each for each in found if each.role == role and each.holds is not Holds.DATE]
+            own = [
+                each
+                for each in found
+                if each.role == role and each.holds is not TimeColumnKind.DATE
+            ]
             best = min(own, key=lambda each: _merit(each, call_date), default=None)
         elif not stated[role]:
             best = None
@@ -200,47 +204,54 @@ def _find_times(
         if best:
             date = next((each.name for each in dates if each.role == role), None)
             date = call_date if role == "time" else date
-            is_clock = best.holds in (Holds.CLOCK, Holds.BARE_CLOCK)
+            is_clock = best.holds in (TimeColumnKind.CLOCK, TimeColumnKind.BARE_CLOCK)
             times[role] = TimeColumns(best.name, best.holds, date if is_clock else None)
-    if "time" not in times or (times["time"].holds is not Holds.BOTH and not call_date):
+    if "time" not in times or (times["time"].holds is not TimeColumnKind.BOTH and not call_date):
         times["time"] = _next_best(export, times, call_date, "time" in stated, warn)
     elif "time" not in stated and names.time_role(times["time"].name)[1] == names.UNNAMED_TIME:
         warn(
             f"{export.path}: no column is named as the time received; ASSUMED that "
             f"{times['time'].name!r} is. If not, give --column time=NAME"
         )
-    bare = times["time"].holds is Holds.BARE_CLOCK
+    bare = times["time"].holds is TimeColumnKind.BARE_CLOCK
     return {
         role: each
         for role, each in times.items()
-        if bare or role in stated or each.holds is not Holds.BARE_CLOCK
+        if bare or role in stated or each.holds is not TimeColumnKind.BARE_CLOCK
     }
 
 
 def _merit(each: _Candidate, date: str | None) -> tuple[bool, ...] | tuple[float, ...]:
     is_call = each.role == "time"
-    undated = is_call and each.holds is not Holds.BOTH and not date
+    undated = is_call and each.holds is not TimeColumnKind.BOTH and not date
     sparse = is_call and each.share < 0.5
-    return undated, sparse, each.holds is Holds.BARE_CLOCK, each.rank, each.holds.value, -each.share
+    return (
+        undated,
+        sparse,
+        each.holds is TimeColumnKind.BARE_CLOCK,
+        each.rank,
+        each.holds.value,
+        -each.share,
+    )
 
 
 def _next_best(
     export: Columns, times: dict[str, TimeColumns], date: str | None, stated: bool, warn: Warn
 ) -> TimeColumns:
-    if stated and "time" in times and times["time"].holds is Holds.DATE:
+    if stated and "time" in times and times["time"].holds is TimeColumnKind.DATE:
         return times["time"]
     for role in () if stated else ("dispatched", "on_scene"):
-        if (each := times.get(role)) and (each.holds is Holds.BOTH or date):
+        if (each := times.get(role)) and (each.holds is TimeColumnKind.BOTH or date):
             warn(
                 f"{export.path}: no time received; used {each.name!r}, which is later. "
                 "If there is one, give --column time=NAME"
             )
             if role == "dispatched":
                 del times[role]
-            date = None if each.holds is Holds.BOTH else each.date or date
+            date = None if each.holds is TimeColumnKind.BOTH else each.date or date
             return TimeColumns(each.name, each.holds, date)
     if date:
-        return TimeColumns(date, Holds.DATE)
+        return TimeColumns(date, TimeColumnKind.DATE)
     for name in filter(names.may_be_time, export.names):
         if rounded := next(filter(_ROUNDED_EPOCH.fullmatch, export.sample(name)), None):
             raise InputError(
@@ -266,7 +277,10 @@ def _candidate(
     dated, timed = stamps.dated, ~np.isnan(stamps.second)
     says_time = stated or bool(re.search("time|zeit|heure|hora", names.words(name)))
     if numeric and says_time and dated.mean() < 0.9:
-        holds, usable = Holds.BARE_CLOCK, ~np.isnan(read_call_stamps(cells, zone, True).second)
+        holds, usable = (
+            TimeColumnKind.BARE_CLOCK,
+            ~np.isnan(read_call_stamps(cells, zone, True).second),
+        )
     elif dated.any() and (dated.mean() >= 0.1 or not stamps.second[timed].any()):
         seconds = np.unique(stamps.second[dated & timed])
         # A date alone is often stored as its midnight, perhaps moved into UTC.
@@ -275,9 +289,12 @@ def _candidate(
         )
         by_design = moved and (len(cells) > 2 or _at_local_midnight(stamps, zone))
         alone = not seconds.any() or (by_design and "time" not in names.words(name))
-        holds, usable = Holds.DATE if alone else Holds.BOTH, dated | (timed & (stamps.second == 0))
+        holds, usable = (
+            TimeColumnKind.DATE if alone else TimeColumnKind.BOTH,
+            dated | (timed & (stamps.second == 0)),
+        )
     else:
-        holds, usable = Holds.CLOCK, timed
+        holds, usable = TimeColumnKind.CLOCK, timed
     if usable.mean() < (0.3 if stated or names.may_be_time(name) else 0.6):
         return None
     return _Candidate(name, *names.time_role(name), holds, float(usable.sum()) / len(sample))

@@ -12,7 +12,7 @@ from toneout.formats.tabular import names
 from toneout.formats.tabular.columns import Columns, coded
 from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
-from toneout.importing.calls.columns import ChosenColumns, Holds, guess_layout
+from toneout.importing.calls.columns import ChosenColumns, TimeColumnKind, guess_layout
 from toneout.importing.calls.durations import derive_durations, plausible
 from toneout.importing.calls.export import read_export
 from toneout.importing.calls.incidents import Incidents, gather, unique_ids
@@ -185,7 +185,7 @@ def _gather(
     warn: Warn,
 ) -> Incidents:
     name = layout.columns.get("id")
-    if layout.times["time"].holds is Holds.DATE:
+    if layout.times["time"].holds is TimeColumnKind.DATE:
         # Two calls to one address on one day are no sign of one incident.
         return gather(np.where(ids < 0, len(ids) + np.arange(len(ids)), ids), time, *place)
     incidents = gather(ids, time, *place)

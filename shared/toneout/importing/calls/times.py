@@ -15,7 +15,7 @@ from toneout.formats.tabular import names
 from toneout.formats.tabular.columns import Columns
 from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
-from toneout.importing.calls.columns import Holds, TimeColumns
+from toneout.importing.calls.columns import TimeColumnKind, TimeColumns
 from toneout.importing.calls.export import read_call_stamps
 from toneout.importing.calls.options import ImportOptions
 
@@ -62,7 +62,7 @@ def read_times(
     for role, stage in instants.items():
         stages[role] = stage.after(now)
         now = np.fmax(now, stages[role])
-    if columns["time"].holds is Holds.DATE:
+    if columns["time"].holds is TimeColumnKind.DATE:
         warn(
             f"{export.path}: {columns['time'].name!r} has no time of day, so every call is at "
             "midnight: fit for a map of demand, but not to simulate. Give --column time=NAME"
@@ -77,11 +77,11 @@ def _instants(
 ) -> dict[str, Instants]:
     stamps, dated = {}, {}
     for each in columns.values():
-        bare = each.holds is Holds.BARE_CLOCK
+        bare = each.holds is TimeColumnKind.BARE_CLOCK
         stamps[each.name] = read_call_stamps(_cells(export, each), options.zone, bare)
         if each.date:
             dated[each.date] = read_call_stamps(export.cells(each.date), options.zone)
-        elif each.holds in (Holds.BOTH, Holds.DATE):
+        elif each.holds in (TimeColumnKind.BOTH, TimeColumnKind.DATE):
             dated[each.name] = stamps[each.name]
     if options.date_order:
         order = ORDERS.index(options.date_order)
@@ -92,9 +92,9 @@ def _instants(
     for role in (role for role in names.TIMES if role in columns):
         each, own = columns[role], stamps[columns[role].name]
         offset_s = own.offset_s.copy()
-        if each.holds is Holds.DATE:
+        if each.holds is TimeColumnKind.DATE:
             wall_s, offset_s = _midnights_s(own, order, options.zone), offset_s * np.nan
-        elif each.holds is Holds.BOTH:
+        elif each.holds is TimeColumnKind.BOTH:
             # Some programs leave the time out at midnight exactly.
             wall_s = own.midnight_s(order) + np.nan_to_num(own.second)
         elif each.date:
@@ -120,7 +120,9 @@ def _instants(
 
 def _cells(export: Columns, column: TimeColumns) -> list[str]:
     cells = export.cells(column.name)
-    if column.holds is Holds.BARE_CLOCK and any(len(cell) > 4 and cell.isdigit() for cell in cells):
+    if column.holds is TimeColumnKind.BARE_CLOCK and any(
+        len(cell) > 4 and cell.isdigit() for cell in cells
+    ):
         # With seconds, 1530 is a quarter past midnight that has lost its zeros.
         return [cell.zfill(6) if cell.isdigit() else cell for cell in cells]
     return cells

@@ -52,7 +52,7 @@ class Costs:
 
 @dataclass(frozen=True)
 class Objective:
-    """Money if service has a price, and otherwise the figure alone, within the limits."""
+    """What a fleet search minimises within its limits: money, or a figure that has no price."""
 
     figure: str = "late_pct"
     costs: Costs = Costs()

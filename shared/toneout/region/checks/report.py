@@ -47,13 +47,8 @@ class RegionReport:
     coverage: CoverageCheck | None = None
 
 
-def check_region(folder: Path) -> RegionReport:
-    """Read every file, raising `InputError` for faults and noting what merely looks wrong."""
-    return load_checked(folder)[1]
-
-
 def load_checked(folder: Path) -> tuple[Region, RegionReport]:
-    """Raises `RegionFaultsError` with all the faults that can be found."""
+    """Note what merely looks wrong, and raise `RegionFaultsError` with all the faults found."""
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such region folder")

@@ -17,6 +17,8 @@ _DIGITS = 10
 
 @dataclass(frozen=True)
 class Nesting:
+    """Searches for the best order of posts in a nested compliance table."""
+
     hit: Floats
     """By post and cell: the chance that a unit is free and gets there in time. Below 1."""
     share: Floats

@@ -47,7 +47,7 @@ def coverage_table(region: Region, siren: bool) -> TimesBetween:
     return TimesBetween.of(region.network, posts, region.demand.places, siren)
 
 
-class Coverage:
+class CoverageModels:
     """A region's coverage models, kept up with the router's forecast."""
 
     def __init__(self, region: Region, router: Router) -> None:

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from toneout.clock import LAST_TIME
 from toneout.events.internal import Fix
 from toneout.fleet.board import Board
 from toneout.fleet.unit import Unit
@@ -17,12 +18,12 @@ from toneout.region.settings.config import type_key
 from toneout.relocation.standby.choice import candidates, choose_posts, posts_in_use, solve
 from toneout.relocation.standby.state import MOST_DESTINATIONS, Day, StandbyState
 
-_LAST_TIME = 2e11
-
 log = logging.getLogger(__name__)
 
 
 class StandbyRefresher:
+    """Collects where trips end, and chooses the street posts again each day."""
+
     def __init__(self, region: Region) -> None:
         self._region, self._settings = region, region.config.standby
         self._zone = ZoneInfo(region.config.timezone)
@@ -33,7 +34,7 @@ class StandbyRefresher:
         solve(self._settings.objective, ring, np.ones(5), 2)
 
     def _day(self, time: float) -> int:
-        local = datetime.fromtimestamp(min(max(time, 0.0), _LAST_TIME), self._zone)
+        local = datetime.fromtimestamp(min(max(time, 0.0), LAST_TIME), self._zone)
         return local.toordinal() - (local.hour < self._settings.hour)
 
     def note_scene(self, state: StandbyState, board: Board, unit: Unit) -> None:

@@ -8,18 +8,11 @@ from toneout.evaluation.runs.fleet_size import added_type
 from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.evaluation.study import StudyResults
 from toneout.evaluation.wording import fit_rows
+from toneout.policies import find_policy
 from toneout.reporting.pages.simulation_charts import SimulationCharts
 from toneout.reporting.render import render
 from toneout.simulation.figures import COUNTS, NOT_AVERAGED
 
-_POLICIES = {
-    "nearest": "sends the free unit with the shortest drive, and each returns to its own station",
-    "default": "weighs all open calls and the coverage left behind, and moves idle units into gaps",
-    "dmexclp": "sends the nearest free unit, and posts a freed one where it adds most coverage",
-    "fcfs": "serves calls in order of arrival, whatever their priority",
-    "flexible": "assigns all units to all calls at once, and may divert one on its way",
-    "deployment": "dispatches as flexible does, and moves idle units into gaps",
-}
 _LABELS = {
     "calls": "Calls",
     "unserved": "Calls never reached",
@@ -64,7 +57,7 @@ def simulation_page(results: StudyResults, warnings: Sequence[str] = ()) -> str:
         lead=f"{wording.verdict(results, best)} {needed.get(best, '')}" if best else "",
         cautions=wording.cautions(results),
         cards=list(_cards(results)),
-        descriptions=_POLICIES,
+        descriptions={name: find_policy(name).description for name in results.runs},
         has_intervals=bool(best and results.baseline.samples),
         figure_rows=list(_figure_rows(results)),
         charts=SimulationCharts(results),

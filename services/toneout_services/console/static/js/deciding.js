@@ -2,7 +2,7 @@
 
 import { write } from "./api.js";
 import { notify } from "./dialogs.js";
-import { isLocked, moveOn, namesOf, picked } from "./selecting.js";
+import { isLocked, selectNextWaiting, namesOf, picked } from "./selecting.js";
 import { adviceFor, awaitsDecision, changed, hasBanner, isDispatcher, isLive, state } from "./store.js";
 
 const INSTEAD = { dispatch: "unit", destination: "hospital", move: "post" };
@@ -45,7 +45,7 @@ async function decide(advice, fields, done) {
     if (outcome.ruling === "refused") throw new Error(`Refused: ${outcome.reason}`);
     if (outcome.ruling === "pending") throw new Error("Sent, but not yet ruled on. Do not count on it.");
     notify(done);
-    if (fields.accepted || advice.unit) moveOn(subject);
+    if (fields.accepted || advice.unit) selectNextWaiting(subject);
     // The answer can come before the frame that shows it.
     await new Promise((resolve) => setTimeout(resolve, SETTLE_MS));
   } catch (error) {

@@ -6,7 +6,7 @@ import { h } from "./dom.js";
 import { select } from "./selecting.js";
 import { crewsByIncident, mayEnter, state } from "./store.js";
 import { priorityBadge, unitSymbol } from "./symbols.js";
-import { span, STATUSES, typeName } from "./words.js";
+import { formatDuration, STATUSES, typeName } from "./words.js";
 
 const ON_A_CALL = ["assigned", "en_route", "on_scene", "transporting", "at_hospital"];
 
@@ -31,7 +31,7 @@ export async function openCall({ lat, lng }) {
       h("p.muted", null, `At ${lat.toFixed(5)}, ${lng.toFixed(5)}`),
       field("Call type", callType),
       h("datalist", { id: "run-cards" }, Object.keys(cards).map((value) => h("option", { value }))),
-      group("Priority", Object.entries(targets).map(([level, targetS], at) => radio("priority", level, at === 0, priorityBadge(+level), `within ${span(targetS)}`))),
+      group("Priority", Object.entries(targets).map(([level, targetS], at) => radio("priority", level, at === 0, priorityBadge(+level), `within ${formatDuration(targetS)}`))),
       group("Units, if not the run card's or one ambulance", types.map((type) => field(typeName(type), h("input", { name: `needs.${type}`, type: "number", min: 0, max: 50 })))),
     ],
     submit(values) {

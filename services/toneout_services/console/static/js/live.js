@@ -1,7 +1,7 @@
 // The socket that keeps the page current. Silence counts as a break, and it is always mended.
 
 import { regionPath } from "./api.js";
-import { changed, state, take } from "./store.js";
+import { changed, state, applyUpdate } from "./store.js";
 
 const SILENT_MS = 3000;
 const RETRY_MS = 1000;
@@ -24,6 +24,6 @@ export function connect(beforeRetry) {
   socket.onmessage = (message) => {
     clearTimeout(watchdog);
     watchdog = setTimeout(giveUp, SILENT_MS);
-    take(JSON.parse(message.data));
+    applyUpdate(JSON.parse(message.data));
   };
 }

@@ -38,7 +38,7 @@ async function load() {
 let revealed = null;
 
 /** Once for each selection, so that a list can still be scrolled away from it. */
-function reveal() {
+function scrollToSelection() {
   if (revealed === state.selected) return;
   revealed = state.selected;
   for (const row of document.querySelectorAll("[aria-selected=true], [aria-current=true]")) {
@@ -58,7 +58,7 @@ function draw(map) {
     followSelection();
     for (const part of [drawBar, drawQueue, drawSelection, drawUnits, drawHospitals, drawLog, drawTimeline, drawTimes]) part();
     map.draw();
-    reveal();
+    scrollToSelection();
     chimeOnAlerts();
   } catch (error) {
     showFault("This page has a fault, and may be out of date", `Reload it. ${error.message}`);

@@ -69,7 +69,7 @@ export function pick(at) {
 export const namesOf = (choice) => choice.parts.map(({ name }) => name).join(", ");
 
 /** After a decision: on to the next that waits, if there is one. */
-export function moveOn(from) {
+export function selectNextWaiting(from) {
   if (!isSelected(from.kind, from.id)) return;
   const next = queueItems().find((item) => awaitsDecision(item.advice) && !isSelected(item.kind, item.id));
   touchedAt = -Infinity;
@@ -83,7 +83,7 @@ function jumpTo(item) {
 }
 
 /** A call that needs a decision comes forward, unless the dispatcher is busy with something. */
-function bringForward() {
+function selectMostUrgent() {
   const items = queueItems();
   const current = adviceFor(state.selected);
   const first = items.find((item) => awaitsDecision(item.advice)) ?? items[0];
@@ -124,7 +124,7 @@ const wantDetails = keepReading("details", 2000, (details, isRepeat) => {
 export function followSelection() {
   const known = state.selected && (state.selected.kind === "unit" ? state.units : state.cases).get(state.selected.id);
   if (state.selected && !known && performance.now() - touchedAt > IDLE_MS) select(null, { byHand: false });
-  bringForward();
+  selectMostUrgent();
   noteReplacement();
   const { selected, type } = state;
   const unit = selected?.kind === "unit" ? state.units.get(selected.id) : null;

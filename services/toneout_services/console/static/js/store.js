@@ -40,7 +40,7 @@ export function changed() {
   });
 }
 
-export function take({ whole, changes }) {
+export function applyUpdate({ whole, changes }) {
   const view = whole ?? changes;
   for (const name of COLLECTIONS) {
     if (whole) state[name].clear();

@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { now } from "./store.js";
-import { span } from "./words.js";
+import { formatDuration } from "./words.js";
 
 const SOON_S = 120;
 
@@ -13,9 +13,9 @@ export const remaining = (time) => update(h("time", { "data-until": time }));
 function update(element, time = now()) {
   const [since, due, until] = ["data-since", "data-due", "data-until"].map((name) => element.getAttribute(name));
   const left = (due ?? until) - time;
-  let text = span(since ? time - since : left);
+  let text = formatDuration(since ? time - since : left);
   if (due) {
-    if (left < 0) text = `${span(-left)} late`;
+    if (left < 0) text = `${formatDuration(-left)} late`;
     element.classList.toggle("over", left < 0);
     element.classList.toggle("soon", left >= 0 && left < SOON_S);
   }

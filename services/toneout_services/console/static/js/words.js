@@ -16,7 +16,7 @@ export const STATUSES = {
 const two = (number) => String(number).padStart(2, "0");
 
 /** `4:05`, then `1h 20` and `3d`. */
-export function span(seconds) {
+export function formatDuration(seconds) {
   const whole = Math.max(0, Math.round(seconds));
   if (whole < 3600) return `${Math.floor(whole / 60)}:${two(whole % 60)}`;
   if (whole < 172_800) return `${Math.floor(whole / 3600)}h ${two(Math.floor(whole / 60) % 60)}`;

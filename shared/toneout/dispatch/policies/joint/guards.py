@@ -13,13 +13,13 @@ def mend(problem: DispatchProblem, needs: Needs, chosen: Ints) -> Ints:
 
     Each change speeds a need up, and slows only one of lower rank, so the changes come to an end.
     """
-    mender = _Mender(problem, needs, chosen)
+    mender = _GuardRepair(problem, needs, chosen)
     while any(mender.improve(need) for need in range(len(chosen))):
         pass
     return mender.chosen
 
 
-class _Mender:
+class _GuardRepair:
     def __init__(self, problem: DispatchProblem, needs: Needs, chosen: Ints) -> None:
         self.chosen = chosen.copy()
         self._problem, self._needs = problem, needs

@@ -9,10 +9,10 @@ from toneout.dispatch.situation import Situation
 from toneout.geo import Flags, Ints
 from toneout.joint.problem import NONE, Places, Role
 from toneout.joint.reach import Reach
-from toneout.relocation.coverage.expected import Coverage
+from toneout.relocation.coverage.expected import CoverageModels
 
 _Known = dict[tuple[bytes, int | None], Reach]
-_merged: WeakKeyDictionary[Coverage, tuple[Flags, _Known]] = WeakKeyDictionary()
+_merged: WeakKeyDictionary[CoverageModels, tuple[Flags, _Known]] = WeakKeyDictionary()
 """Zones by a role's posts and the period, with the matrix that they were merged from."""
 
 

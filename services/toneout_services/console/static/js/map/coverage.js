@@ -4,8 +4,8 @@ import { keepReading } from "../api.js";
 import { $, fill, h } from "../dom.js";
 import { preference } from "../preferences.js";
 import { state } from "../store.js";
-import { percent, span, typeName } from "../words.js";
-import { world } from "./geometry.js";
+import { percent, formatDuration, typeName } from "../words.js";
+import { toMercator } from "./geometry.js";
 import { MapCanvas } from "./canvas.js";
 
 const SHADES = [0.4, 0.7, 1];
@@ -31,7 +31,7 @@ function paint(context, surface) {
     mask.globalAlpha = SHADES[(share > usual / 6) + (share > usual / 2)];
     mask.fillRect(column + 1, rows - 2 - row, 1, 1);
   }
-  const corner = (row, column) => surface.pixel(world(origin[0] + row * step[0], origin[1] + column * step[1]));
+  const corner = (row, column) => surface.pixel(toMercator(origin[0] + row * step[0], origin[1] + column * step[1]));
   const [[left, top], [right, bottom]] = [corner(rows - 1, -1), corner(-1, columns - 1)];
   context.drawImage(mask.canvas, left, top, right - left, bottom - top);
   Object.assign(context, { globalCompositeOperation: "source-in", fillStyle: hatching(surface) });
@@ -54,7 +54,7 @@ export function coverageLayer(map) {
     $("coverage-key").hidden = !coverage;
     if (!coverage) return;
     const who = typeShown() ? `${typeName(typeShown())} unit` : "ambulance";
-    const words = `of calls have no free ${who} within ${span(coverage.target_s)}`;
+    const words = `of calls have no free ${who} within ${formatDuration(coverage.target_s)}`;
     fill($("coverage-key"), h("span.swatch.coverage-gap"), h("span", null, h("b", null, coverage.covered < 1 && coverage.covered > 0.99 ? "<1%" : percent(1 - coverage.covered)), ` ${words}`));
   }
 

@@ -9,7 +9,7 @@ export function latLng(lat, lon) {
 }
 
 /** Web Mercator, with the world as a square of side 1. */
-export function world(lat, lon) {
+export function toMercator(lat, lon) {
   const y = Math.log(Math.tan(Math.PI / 4 + (lat * Math.PI) / 360));
   return [latLng(lat, lon)[1] / 360 + 0.5, 0.5 - y / (2 * Math.PI)];
 }
@@ -29,7 +29,7 @@ export function decode(line, convert) {
 export function strokes(lines) {
   return lines.map((line) => {
     const stroke = { points: new Float64Array(line.length), left: Infinity, right: -Infinity, top: Infinity, bottom: -Infinity };
-    decode(line, world).forEach(([x, y], at) => {
+    decode(line, toMercator).forEach(([x, y], at) => {
       stroke.points[2 * at] = x;
       stroke.points[2 * at + 1] = y;
       stroke.left = Math.min(stroke.left, x);

@@ -3,7 +3,7 @@
 import { state } from "../store.js";
 import { STATION } from "../symbols.js";
 import { shortName } from "../words.js";
-import { world } from "./geometry.js";
+import { toMercator } from "./geometry.js";
 import { LabelSpace, shortened } from "./labels.js";
 import { MapCanvas } from "./canvas.js";
 import { labelSprite } from "./sprites.js";
@@ -22,7 +22,7 @@ export function siteLayer(map) {
   return layer;
 }
 
-const pixelOf = (surface, { lat, lon }) => surface.pixel(world(lat, lon));
+const pixelOf = (surface, { lat, lon }) => surface.pixel(toMercator(lat, lon));
 
 function paintSymbols(context, surface) {
   const [{ stations, posts }, house, { rem }] = [state.basemap, new Path2D(STATION), surface];

@@ -2,7 +2,7 @@
 
 import { state } from "../store.js";
 import { byName } from "../words.js";
-import { world } from "./geometry.js";
+import { toMercator } from "./geometry.js";
 import { LabelSpace, shortened } from "./labels.js";
 import { hasLabel } from "./pins.js";
 import { MapCanvas } from "./canvas.js";
@@ -61,7 +61,7 @@ export function unitLayer(map, sites) {
 
   /** What a call's pin and its label cover. */
   function boxesOf(call) {
-    const [[x, y], { rem }] = [surface.pixel(world(call.lat, call.lon)), surface];
+    const [[x, y], { rem }] = [surface.pixel(toMercator(call.lat, call.lon)), surface];
     if (!hasLabel(call)) return [[x - 0.7 * rem, y - 0.7 * rem, 1.4 * rem, 1.4 * rem]];
     const half = Math.min(6, 0.4 + 0.28 * call.id.length) * rem;
     return [[x - 1.2 * rem, y - 1.2 * rem, 2.4 * rem, 2.6 * rem], [x - half, y + 1.4 * rem, 2 * half, 1.3 * rem]];
@@ -93,7 +93,7 @@ export function unitLayer(map, sites) {
     [marked, calls] = [ids, pins];
     for (const unit of state.units.values()) {
       if (unit.lat === null) continue;
-      const [to, track] = [world(unit.lat, unit.lon), tracks.get(unit.id)];
+      const [to, track] = [toMercator(unit.lat, unit.lon), tracks.get(unit.id)];
       if (track?.to[0] !== to[0] || track.to[1] !== to[1]) {
         tracks.set(unit.id, { from: track && !isStill.matches ? placeOf(track, time) : to, to, setOut: time });
         hasMoved = true;

@@ -5,7 +5,7 @@ import { h, keyHint } from "../dom.js";
 import { choices, namesOf, picked, replacedAdvice } from "../selecting.js";
 import { awaitsDecision, isDispatcher, state } from "../store.js";
 import { unitSymbol } from "../symbols.js";
-import { chance, signedPercent, span, typeName } from "../words.js";
+import { chance, signedPercent, formatDuration, typeName } from "../words.js";
 
 const COLUMNS = {
   dispatch: ["Unit", "ETA", "In time", "Coverage"],
@@ -14,7 +14,7 @@ const COLUMNS = {
 };
 
 function figures(kind, part) {
-  const eta = h("b", null, span(part.eta_s));
+  const eta = h("b", null, formatDuration(part.eta_s));
   if (kind === "destination") return [eta];
   const coverage = part.coverage === null ? "–" : signedPercent(kind === "move" ? part.coverage : -part.coverage);
   const odds = part.chance === null ? "–" : chance(part.chance);

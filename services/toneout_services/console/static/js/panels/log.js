@@ -4,7 +4,7 @@ import { $, fill, fillRows, h } from "../dom.js";
 import { isQueued, isWaiting } from "../queue.js";
 import { adviceFor, crewsByIncident, isSelected, state } from "../store.js";
 import { priorityBadge } from "../symbols.js";
-import { clockTime, endName, span, STATUSES } from "../words.js";
+import { clockTime, endName, formatDuration, STATUSES } from "../words.js";
 import { selectableRow } from "./rows.js";
 
 const ORDER = Object.keys(STATUSES);
@@ -26,7 +26,7 @@ function build(row) {
     h("td", null, clockTime(row.received).slice(0, 5)),
     h("td", { title: row.units }, row.units),
     h(`td.${row.tone}`, null, row.stage),
-    h(`td.number.${row.isLate ? "danger" : ""}`, null, row.responseS === null ? "" : `${row.isLate ? "late " : ""}${span(row.responseS)}`),
+    h(`td.number.${row.isLate ? "danger" : ""}`, null, row.responseS === null ? "" : `${row.isLate ? "late " : ""}${formatDuration(row.responseS)}`),
   );
 }
 

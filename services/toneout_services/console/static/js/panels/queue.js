@@ -5,7 +5,7 @@ import { isQueued, openWarnings, queueItems, RESPONDING } from "../queue.js";
 import { awaitsDecision, isSelected, state } from "../store.js";
 import { icon, priorityBadge, unitSymbol } from "../symbols.js";
 import { countdown } from "../timers.js";
-import { callName, needsText, signedPercent, span } from "../words.js";
+import { callName, needsText, signedPercent, formatDuration } from "../words.js";
 
 const names = (choices) => choices.map((each) => (isQueued(each) ? `${each.name} when free` : each.name)).join(", ");
 
@@ -46,7 +46,7 @@ function build(row) {
   if (row.kind === "unit") {
     const gain = row.coverage === null ? "" : `${signedPercent(row.coverage)} · `;
     const words = h("span.clipped", null, h("b", null, row.id), ` to ${row.name}`);
-    return h("div.item.brief", attributes, unitSymbol(row), words, h("small", null, gain, span(row.eta_s)));
+    return h("div.item.brief", attributes, unitSymbol(row), words, h("small", null, gain, formatDuration(row.eta_s)));
   }
   const title = [h("b", null, row.id), row.what && ` ${row.what}`];
   if (row.isBrief) {

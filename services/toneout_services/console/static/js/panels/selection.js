@@ -5,7 +5,7 @@ import { nextStatus } from "../entry.js";
 import { adviceFor, awaitsDecision, crewsByIncident, isLive, mayEnter, state } from "../store.js";
 import { icon, priorityBadge, unitSymbol } from "../symbols.js";
 import { countdown, remaining, since } from "../timers.js";
-import { callName, clockTime, endName, needsText, span, STATUSES, typeName } from "../words.js";
+import { callName, clockTime, endName, needsText, formatDuration, STATUSES, typeName } from "../words.js";
 import { choiceList, decisionButtons } from "./choices.js";
 
 function panel({ title, figure, subtitle, figureName }, body, buttons) {
@@ -27,7 +27,7 @@ function crewRow(unit, advice) {
   const isStalled = advice?.warnings.some((each) => each.code === "unit_stalled" && each.unit === unit.id);
   const next = mayEnter() && (standsDown ? "available" : nextStatus(unit));
   let aside = unit.site ?? "";
-  if (coming && unit.status === "assigned") aside = `ETA ${span(coming.eta_s)}`;
+  if (coming && unit.status === "assigned") aside = `ETA ${formatDuration(coming.eta_s)}`;
   if (coming && unit.status === "en_route") aside = ["ETA ", remaining(Math.max(advice.time, unit.since) + coming.eta_s)];
   if (standsDown || isStalled) aside = h("span.tag", null, standsDown ? "Stand down" : "Not moving");
   return h(
@@ -43,10 +43,10 @@ function crewRow(unit, advice) {
 function outcome(call) {
   if (call.reached_at) {
     const isLate = call.reached_at > call.due_at;
-    return { figure: h(`span.${isLate ? "danger" : "good"}`, null, span(call.reached_at - call.received_at)), figureName: isLate ? "reached late" : "reached in time" };
+    return { figure: h(`span.${isLate ? "danger" : "good"}`, null, formatDuration(call.reached_at - call.received_at)), figureName: isLate ? "reached late" : "reached in time" };
   }
   if (call.state !== "open") return { figure: "–", figureName: "not reached" };
-  return { figure: countdown(call.due_at), figureName: `target ${span(call.due_at - call.received_at)}` };
+  return { figure: countdown(call.due_at), figureName: `target ${formatDuration(call.due_at - call.received_at)}` };
 }
 
 function incidentPanel(call, advice) {
@@ -70,7 +70,7 @@ function incidentPanel(call, advice) {
       (!advice?.answer || advice.advised.length > 0) && choiceList(advice),
       held.length > 0 && h("p.answer", null, `${held.map(({ id }) => id).join(", ")}: held until the CAD assigns it.`),
       crews.length > 0 && h("ul.crews", { "aria-label": "Units on this incident" }, crews.map((unit) => crewRow(unit, advice))),
-      onward && h("p.muted", null, `Then ${span(onward.eta_s)} to ${onward.name}. `, onward.warnings.map((words) => h("span.tag", null, words))),
+      onward && h("p.muted", null, `Then ${formatDuration(onward.eta_s)} to ${onward.name}. `, onward.warnings.map((words) => h("span.tag", null, words))),
     ],
     [decisionButtons(advice), isOpen && entryButton("end-case", awaitsDecision(advice) ? "Close" : "Close case", "X")],
   );
