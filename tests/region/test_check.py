@@ -6,6 +6,7 @@ import re
 import pytest
 from typer.testing import CliRunner
 
+from tests.region.checking import check_region
 from tests.town import SIREN_BLOCK_S, SIZE, STATIONS, at, write_town
 from toneout.region.checks.findings import RegionFaultsError
 from toneout.region.checks.report import load_checked
@@ -13,10 +14,6 @@ from toneout_services.cli import app
 
 CALL = "C{},2026-04-17T08:00:00Z,{lat},{lon},1,600,1,900\n"
 PLACED = ["nodes.csv", "stations.csv", "hospitals.csv", "demand.csv", "calls.csv"]
-
-
-def check_region(folder):
-    return load_checked(folder)[1]
 
 
 @pytest.fixture

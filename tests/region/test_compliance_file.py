@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.dispatch.control_room import MIXED
+from tests.region.checking import check_region
 from tests.town import write_town
 from toneout.errors import InputError
-from toneout.region.checks.report import check_region
 from toneout.region.load import load_region
 from toneout.relocation.coverage.compliance_tables import computed_tables
 from toneout_services.cli.region import app

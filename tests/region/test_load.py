@@ -2,10 +2,10 @@
 
 import pytest
 
+from tests.region.checking import check_region
 from tests.town import START, at, write_town
 from toneout.errors import InputError, UnusableEventError
 from toneout.region.calls import read_calls
-from toneout.region.checks.report import check_region
 from toneout.region.load import load_region
 
 CALLS = """\

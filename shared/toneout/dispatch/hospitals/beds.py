@@ -27,7 +27,7 @@ def bed_order_of(unit: Unit, patient: PatientInCare | None = None) -> BedOrder:
 def free_beds(
     board: Board, order: BedOrder = LAST_IN_ORDER, besides: Unit | None = None
 ) -> dict[str, float]:
-    """By hospital, after the patients who are ahead in the order. Infinite where there is no count."""
+    """By hospital, after the patients ahead of `order`. Infinite where there is no count."""
     free = dict.fromkeys(board.region.hospitals, math.inf)
     if not board.state.hospitals:
         return free

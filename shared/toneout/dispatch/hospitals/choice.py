@@ -27,7 +27,7 @@ def choose_hospital(
     unit: Unit,
     patients_choice: str | None,
     declined: Collection[str],
-    order: BedOrder,
+    bed_order: BedOrder,
 ) -> Choice:
     """The first that can take the patient of: the CAD's, the patient's, and the rest by drive."""
     hospitals = board.region.hospitals
@@ -37,7 +37,7 @@ def choose_hospital(
     ids = list(hospitals)
     wanted = [each for each in (unit.hospital, patients_choice) if each and each in hospitals]
     ranked = wanted + [ids[at] for at in order]
-    first, free = ranked[0], free_beds(board, order, unit)
+    first, free = ranked[0], free_beds(board, bed_order, unit)
     allowed = [each for each in ranked if each not in declined]
     chosen = next((each for each in allowed if free[each]), None)
     if call_ahead := chosen is None:
