@@ -79,6 +79,8 @@ class TrueCall:
     """Of `served`, those that were called away after a while."""
     stranded: set = field(default_factory=set)
     """Units that have broken down with its patient."""
+    breakdowns: int = 0
+    """With its patient aboard. Each takes one more unit than its card has."""
     picked_up: bool = False
 
     @property
@@ -240,6 +242,7 @@ class CarelessCad(RuleBasedStateMachine):
     def a_unit_breaks_down(self, pick):
         if unit := self.pick_unit(pick, "en_route", "on_scene", "transporting"):
             if (target := self.calls.get(unit.call)) and unit.doing == "transporting":
+                target.breakdowns += 1
                 # A tracker that shows it at a hospital shows that the patient got there.
                 target.stranded |= {unit.name} if unit.place not in HOSPITALS.values() else set()
             elif target and unit.doing == "on_scene":

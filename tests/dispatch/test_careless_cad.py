@@ -65,8 +65,7 @@ class SafeAdvice(CarelessCad):
             everyone = {each.unit for each in units} | call.served
             new = {each.unit for each in units if not each.committed}
             gain = needs_met(call.needs, everyone) - needs_met(call.needs, everyone - new)
-            pickups = advice.reason.count(" stopped")
-            assert len(new) <= gain + pickups
+            assert len(new) <= gain + call.breakdowns, advice.reason
 
     @invariant()
     def a_siren_call_loses_little_to_a_call_that_is_no_more_urgent(self):
