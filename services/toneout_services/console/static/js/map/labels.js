@@ -11,7 +11,7 @@ export class LabelSpace {
     }
   }
 
-  applyUpdate(box) {
+  take(box) {
     for (const cell of this.cells(box)) this.taken.add(cell);
   }
 
