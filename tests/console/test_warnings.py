@@ -55,7 +55,7 @@ async def test_another_choice_replaces_one_unit_and_the_rest_still_go(system):
     await screen.choices.filter(has_text="A2").click()
     await expect(screen.accept).to_contain_text("Choose A2 instead of A3")
     await screen.press_when_ready("a")
-    await expect(screen.timeline).to_contain_text("desk-1")
+    await expect(screen.logged(call)).to_contain_text("Accepted")
     (decision,) = await system.decisions_on(call)
     assert (decision["unit"], decision["replaces"]) == ("A2", "A3")
     units = system.cad.all("dispatch", incident=call)[-1]["units"]
