@@ -52,11 +52,14 @@ async def test_a_downgrade_shows_who_stands_down(system):
 async def test_another_choice_replaces_one_unit_and_the_rest_still_go(system):
     screen, call = await system.open_page(), await system.call(1, 5, needs={"als": 2})
     await screen.select(call)
+    await system.settle()
     await screen.choices.filter(has_text="A2").click()
     await expect(screen.accept).to_contain_text("Choose A2 instead of A3")
     await screen.press_when_ready("a")
     await expect(screen.logged(call)).to_contain_text("Accepted")
-    (decision,) = await system.decisions_on(call)
+    advice = system.cad.all("dispatch", incident=call)[0]
+    decision = await system.cad.latest("decision", advice=advice["id"])
+    await system.settle()
     assert (decision["unit"], decision["replaces"]) == ("A2", "A3")
     units = system.cad.all("dispatch", incident=call)[-1]["units"]
     assert [(each["unit"], each["committed"]) for each in units] == [("A1", True), ("A2", True)]
