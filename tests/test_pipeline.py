@@ -115,12 +115,14 @@ class Auditor:
         room, units = self.room, self.shift.units
         advised = {unit for incident in room.advice for unit in room.units(incident)}
         moves = {unit: move.post for unit, move in room.moves.items() if move.post}
+        taken = Counter([*moves.values(), *(post for _, _, post in units.values())])
         for unit, (doing, _, post) in units.items():
             if doing != "available" or unit in advised:
                 assert unit not in moves
-            else:
-                assert post or unit in moves or "No post has room" in room.moves[unit].reason
-        taken = Counter([*moves.values(), *(post for _, _, post in units.values())])
+            elif not (post or unit in moves or "No post has room" in room.moves[unit].reason):
+                declined = room.pipeline.relocator.state.declined_for(unit)
+                assert room.moves[unit].reason == "Declined."
+                assert all(at in declined or taken[at] >= STATIONS[at][2] for at in STATIONS)
         assert all(taken[post] <= STATIONS[post][2] for post in moves.values())
 
 
