@@ -1,12 +1,11 @@
 """Checks the messages of the public topics against each other. It does no I/O."""
 
-import ast
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from toneout.events.dropped import dropped_incident
 from toneout.region.model import Region
 from toneout_services.audit.advice import AdviceLog
 from toneout_services.audit.cad_record import CadRecord, Handling
@@ -17,8 +16,6 @@ from toneout_services.audit.validation import Json, validate
 OUTPUTS = ("dispatches", "moves", "dead-letters")
 INPUTS = ("cad", "traffic", "avl")
 """In the order in which they are taken: the CAD's statuses say which units exist."""
-
-_DROPPED = re.compile(r"the least urgent, (.+), ends$")
 
 Snapshots = Mapping[tuple[str, str], bytes | None]
 """Saved states, by service and region."""
@@ -98,8 +95,8 @@ class Auditor:
             self._check_letter(message, fault or cause)
         if handling in (Handling.USED, Handling.USED_WITH_LETTER):
             cad.apply(event, message)
-            for match in filter(None, map(_DROPPED.search, errors)):
-                cad.drop(ast.literal_eval(match[1]), message)
+            for incident in filter(None, map(dropped_incident, errors)):
+                cad.drop(incident, message)
             if event["type"] == "tick":
                 self._check_echoes(event, message)
 

@@ -9,6 +9,7 @@ from typing import Literal
 from toneout.clock import Clock
 from toneout.errors import UnusableEventError
 from toneout.events.base import CONSOLE_ID_PREFIX, Event, Source, Status
+from toneout.events.dropped import dropped_error
 from toneout.events.inputs import (
     Decision,
     HospitalStatus,
@@ -144,10 +145,7 @@ class Intake(Handler[IntakeState]):
             state.open[dropped].dropped = True
             ending = self._end_for(report, dropped, "limit")
             bodies = [ending] if dropped == report.incident else [ending, *bodies]
-            causes.append(
-                f"incident: more than {limit} are open, "
-                f"so advice for the least urgent, {dropped!r}, ends"
-            )
+            causes.append(dropped_error(dropped, limit))
         letters = [self.dead_letter(cause, report.to_json(), source) for cause in causes]
         return [*(_operation(body, source) for body in bodies), *letters]
 

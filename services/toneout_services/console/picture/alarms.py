@@ -1,10 +1,10 @@
 """Turns the dead letters that may be lost calls into alarms for the dispatcher."""
 
-import ast
 import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from toneout.events.dropped import dropped_incident
 from toneout.events.outputs import DeadLetter
 from toneout.events.topics import Topic
 
@@ -12,7 +12,6 @@ ALARMS_KEPT = 200
 
 _TYPE = re.compile(r'"type"\s*:\s*"(\w+)"')
 _INCIDENT = re.compile(r'"incident"\s*:\s*"?([^",}]{1,200})')
-_DROPPED = re.compile(r"incident: more than \d+ are open, so .+? least urgent, (.+), ends")
 _NO_CALL = {
     *("unit_status", "hospital_status", "decision", "snapshot"),
     *("tick", "position", "traffic", "fix"),
@@ -34,9 +33,8 @@ class Alarm:
 
 def alarm_for(letter: DeadLetter) -> Alarm | None:
     """For a call, and for a message of the CAD's that is too broken to say what it is."""
-    if dropped := _DROPPED.fullmatch(letter.error):
+    if name := dropped_incident(letter.error):
         # The payload is the call that came last, which need not be the one that was dropped.
-        name = ast.literal_eval(dropped[1])
         return Alarm(letter.id, letter.time, name, True, letter.error, letter.payload, "dropped")
     # The payload may be cut short or broken, so it cannot be parsed.
     types = set(_TYPE.findall(letter.payload))
