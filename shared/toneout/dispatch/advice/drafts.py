@@ -195,12 +195,11 @@ class Drafter:
         replace has recovered, or if the call now needs less.
         """
         standing = self._situation.state.standing[incident.id]
+        if spare.unit.id in standing.stood_down:
+            return True
         serves = partial(self._problem.region.serves, spare.unit.type)
         has_recovered = self._situation.failed_units(incident) < standing.failed_units
-        is_replaced = has_recovered or any(map(serves, replaced))
-        if (
-            is_replaced and spare.stage is not Stage.STALLED
-        ) or spare.unit.id in standing.stood_down:
+        if spare.stage is not Stage.STALLED and (has_recovered or any(map(serves, replaced))):
             return True
         before = standing.needs or {}
         return any(incident.needs.get(need, 0) < count for need, count in before.items())

@@ -133,10 +133,9 @@ class Revisions:
     def _has_changed(self, standing: Standing, draft: Draft, drift_s: float) -> bool:
         """A dispatcher who has read the standing advice needs to read it again."""
         before, incident = standing.advice, draft.incident
-        if before is None or (standing.basis, standing.waiting) != (
-            _basis(incident),
-            draft.waiting,
-        ):
+        if before is None or standing.basis != _basis(incident):
+            return True
+        if standing.waiting != draft.waiting:
             return True
         if standing.needs not in (None, incident.needs) or before.warnings != draft.warnings:
             return True

@@ -95,8 +95,8 @@ class Warner:
 
     def _about_transport(self, draft: Draft) -> Iterator[AdviceWarning]:
         """Toneout cannot tell if one more unit is for the scene, or for a patient who has left."""
-        to_send = (not e.committed and e.unit not in draft.pickups for e in draft.coming)
-        if draft.incident.open_pickups or not (draft.unfilled or any(to_send)):
+        wants_unit = draft.unfilled or not all(each.committed for each in draft.coming)
+        if draft.incident.open_pickups or not wants_unit:
             return
         for name in (each.unit for each in draft.arrived):
             if self._board.units[name].status in ("transporting", "at_hospital"):
