@@ -27,6 +27,7 @@ FIGURES = {
     "moves_per_shift",
     "diversions_per_shift",
     "empty_min_per_shift",
+    "street_min_per_shift",
 }
 
 

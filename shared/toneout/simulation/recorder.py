@@ -22,14 +22,16 @@ from toneout.simulation.scheduler import Scheduler
 class _GrowingLog:
     def __init__(self) -> None:
         self._time, self._unit, self._code = array("d"), array("i"), array("b")
+        self._post = array("i")
 
-    def add(self, time: float, unit: int, code: int) -> None:
+    def add(self, time: float, unit: int, code: int, post: int = -1) -> None:
         self._time.append(time)
         self._unit.append(unit)
         self._code.append(code)
+        self._post.append(post)
 
     def copy(self) -> UnitLog:
-        return UnitLog(np.array(self._time), np.array(self._unit), np.array(self._code))
+        return UnitLog(*map(np.array, (self._time, self._unit, self._code, self._post)))
 
 
 class Recorder:
@@ -40,19 +42,22 @@ class Recorder:
         self._scheduler, self._start = scheduler, scheduler.now
         self._activities, self._orders = _GrowingLog(), _GrowingLog()
         self._response_s, self._needs, self._in_time = array("d"), array("h"), array("h")
-        self._divert_delay_s = array("d")
+        self._divert_delay_s, self._first_unit = array("d"), array("i")
+        self._post_index = {post: at for at, post in enumerate(region.posts)}
         self._arrivals: dict[int, tuple[list[list[str]], list[tuple[str, float]]]] = {}
         """By open call: each set of needs that would do, and each arrival's type and response."""
         for number, unit in enumerate(region.units.values()):
             activity = Activity.STANDING if unit.on_duty else Activity.OFF_DUTY
-            self._activities.add(scheduler.now, number, activity)
+            post = self._post_index[unit.station] if unit.on_duty else -1
+            self._activities.add(scheduler.now, number, activity, post)
 
     @property
     def calls_opened(self) -> int:
         return len(self._response_s)
 
     def begins(self, crew: Crew, activity: Activity) -> None:
-        self._activities.add(self._scheduler.now, crew.number, activity)
+        post = self._post_index[crew.post] if crew.post and activity is Activity.STANDING else -1
+        self._activities.add(self._scheduler.now, crew.number, activity, post)
 
     def is_told(self, crew: Crew, order: Order) -> None:
         self._orders.add(self._scheduler.now, crew.number, order)
@@ -69,6 +74,7 @@ class Recorder:
         self._needs.append(len(options[0]))
         self._in_time.append(0)
         self._divert_delay_s.append(0.0)
+        self._first_unit.append(-1)
         return number
 
     def reached(self, number: int, crew: Crew) -> None:
@@ -77,7 +83,8 @@ class Recorder:
         target_s = self._region.config.priority(call.priority).target_s
         start = call.time if call.due_at is None else call.due_at - target_s
         response_s = max(0.0, self._scheduler.now - start)
-        self._response_s[number] = min(self._response_s[number], response_s)
+        if not arrivals:
+            self._response_s[number], self._first_unit[number] = response_s, crew.number
         arrivals.append((crew.type, response_s))
         met = [(_met_in_time(self._region, call.priority, e, arrivals), len(e)) for e in options]
         self._in_time[number], self._needs[number] = max(met, key=lambda e: e[0] / max(e[1], 1))
@@ -110,6 +117,10 @@ class Recorder:
             needs=np.array(self._needs)[order],
             needs_in_time=np.array(self._in_time)[order],
             divert_delay_s=np.array(self._divert_delay_s)[order],
+            ids=tuple(call.id for call in calls),
+            first_unit=np.array(self._first_unit)[order],
+            posts=tuple(self._region.posts),
+            is_street_post=np.array([not e.is_station for e in self._region.posts.values()]),
         )
 
 

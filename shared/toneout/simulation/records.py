@@ -46,6 +46,8 @@ class UnitLog:
     time: Floats
     unit: Ints
     code: Ints
+    post: Ints | None = None
+    """For activities: the index of the post at which the unit stands, or else -1."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +71,12 @@ class Records:
     """Those that were met within the target for their type."""
     divert_delay_s: Floats
     """What a siren call lost when its units went to calls that were not more urgent."""
+    ids: tuple[str, ...]
+    first_unit: Ints
+    """The index in `units` of the first on scene, or -1 if none came."""
+    # These two have an entry for each of the region's posts.
+    posts: tuple[str, ...]
+    is_street_post: Flags
 
     @property
     def late(self) -> Flags:
@@ -87,6 +95,15 @@ class Records:
             edges = np.append(log.time[own], self.end).clip(min(start, end), end)
             seconds[unit] = np.bincount(log.code[own], np.diff(edges), len(Activity))
         return seconds
+
+    def seconds_by_post(self, start: float, end: float) -> Floats:
+        """How long units stood at each post, in all."""
+        log, end, seconds = self.activities, min(end, self.end), np.zeros(len(self.posts) + 1)
+        for unit in range(len(self.units)) if log.post is not None else ():
+            own = log.unit == unit
+            edges = np.append(log.time[own], self.end).clip(min(start, end), end)
+            np.add.at(seconds, np.asarray(log.post)[own], np.diff(edges))
+        return seconds[:-1]
 
     def order_counts(self, start: float, end: float) -> Ints:
         """A row for each unit and a column for each `Order`."""
@@ -109,6 +126,7 @@ def figures(records: Records, start: float = -math.inf, end: float = math.inf) -
     spent_s = records.seconds_by_activity(start, end).sum(axis=0)
     orders = records.order_counts(start, end).sum(axis=0).tolist()
     on_duty_s = max(float(spent_s[: Activity.OFF_DUTY].sum()), 1.0)
+    street_s = float(records.seconds_by_post(start, end)[records.is_street_post].sum())
     shifts, count = on_duty_s / SHIFT_S, len(response_s)
     return {
         "calls": count,
@@ -122,6 +140,7 @@ def figures(records: Records, start: float = -math.inf, end: float = math.inf) -
         "moves_per_shift": round(orders[Order.MOVE] / shifts, 2),
         "diversions_per_shift": round(orders[Order.DIVERSION] / shifts, 2),
         "empty_min_per_shift": round(float(spent_s[Activity.DRIVING_EMPTY]) / 60 / shifts, 2),
+        "street_min_per_shift": round(street_s / 60 / shifts, 2),
         "diversions_per_call": round(orders[Order.DIVERSION] / count, 4) if count else None,
         "worst_divert_delay_s": round(float(records.divert_delay_s[calls].max(initial=0.0)), 1),
         "need_late_pct": round(100 - 100 * in_time / needs, 2) if needs else None,

@@ -1,17 +1,65 @@
-"""Plays a world against the handlers in one process."""
+"""Plays calls against a policy in one process."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
+from typing import Literal, NamedTuple
 
 from toneout.events.base import Event
 from toneout.pipeline import Pipeline
-from toneout.simulation.records import Figures
+from toneout.policies import Policy
+from toneout.region.calls import Call
+from toneout.region.model import Region
+from toneout.simulation.driving import TravelNoise
+from toneout.simulation.records import Figures, Records
+from toneout.simulation.shifts import Shifts
 from toneout.simulation.world import World
 
 MAX_ROUNDS = 10
+_REPORT_EVERY_CALLS = 25
 
 
 class UnsettledError(RuntimeError):
     """Following the advice kept leading to more."""
+
+
+class Run(NamedTuple):
+    """What one run recorded, and what played it. Both engines give the same records."""
+
+    records: Records
+    engine: Literal["compiled", "handlers"]
+    why_handlers: str | None = None
+    """What the compiled loop does not cover, such as "the region has cross-staffed units"."""
+
+
+def simulate(
+    region: Region,
+    calls: Sequence[Call],
+    policy: Policy,
+    *,
+    noise: TravelNoise | None = None,
+    shifts: Shifts | None = None,
+    fix_every_s: float | None = None,
+    on_share: Callable[[float], None] = lambda _: None,
+) -> Run:
+    """Play the calls to the end. `on_share` hears how much of the run is done.
+
+    Raises `UnsettledError` if following the policy's advice keeps leading to more.
+    """
+    world = World(region, calls, fix_every_s=fix_every_s, noise=noise, shifts=shifts)
+    reported = 0
+
+    def report() -> None:
+        nonlocal reported
+        if world.calls_opened >= reported + _REPORT_EVERY_CALLS:
+            reported = world.calls_opened
+            on_share(reported / len(calls))
+
+    try:
+        run_world(world, Pipeline(region, policy, worded=False), report)
+    except UnsettledError as error:
+        raise UnsettledError(
+            f"after call {calls[max(world.calls_opened - 1, 0)].id}: {error}"
+        ) from None
+    return Run(world.records(), "handlers", "it is the only engine")
 
 
 def exchange_events(world: World) -> Generator[list[Event], list[Event], None]:

@@ -8,15 +8,11 @@ from typing import Self
 from toneout.errors import RunError
 from toneout.evaluation.runs.fleet_size import resized
 from toneout.evaluation.runs.scenario import Scenario
-from toneout.pipeline import Pipeline
 from toneout.policies import find_policy
 from toneout.region.model import Region
 from toneout.simulation.driving import TravelNoise
 from toneout.simulation.records import Records
-from toneout.simulation.run import UnsettledError, run_world
-from toneout.simulation.world import World
-
-_REPORT_EVERY_CALLS = 25
+from toneout.simulation.run import UnsettledError, simulate
 
 Settings = dict[str, dict[str, float]]
 """Values by table and key of `region.toml`."""
@@ -53,29 +49,20 @@ def play(
     region = _with_settings(resized(region, trial.units or len(region.units)), trial.settings)
     calls = scenario.calls(trial.replication, trial.call_rate)[slice(*trial.part or [None])]
     noise = TravelNoise(request.noise, f"{request.seed}/{trial.replication}")
-    world = World(
-        region,
-        calls,
-        fix_every_s=request.fix_every_s,
-        noise=noise if request.noise else None,
-        shifts=scenario.shifts,
-    )
-    pipeline = Pipeline(region, find_policy(trial.policy), worded=False)
-    reported = 0
-
-    def report() -> None:
-        nonlocal reported
-        if world.calls_opened >= reported + _REPORT_EVERY_CALLS:
-            reported = world.calls_opened
-            on_share(reported / len(calls))
-
     with _Faults() as faults:
         try:
-            run_world(world, pipeline, report)
+            run = simulate(
+                region,
+                calls,
+                find_policy(trial.policy),
+                noise=noise if request.noise else None,
+                shifts=scenario.shifts,
+                fix_every_s=request.fix_every_s,
+                on_share=on_share,
+            )
         except UnsettledError as error:
-            call = calls[max(world.calls_opened - 1, 0)].id
-            raise RunError(f"policy {trial.policy}, after call {call}: {error}") from None
-    return TrialResult(world.records(), faults.summary())
+            raise RunError(f"policy {trial.policy}, {error}") from None
+    return TrialResult(run.records, faults.summary())
 
 
 def _with_settings(region: Region, settings: Settings) -> Region:

@@ -76,6 +76,8 @@ class CrewSettings(Section):
     """In simulation, the time on duty between breaks."""
     clear_notice_s: NonNegativeFloat = 0
     """In simulation, how long ahead a crew at hospital gives its `clear_at`."""
+    move_up_compliance: Share = 1
+    """In simulation, the share of move-ups that crews follow. They decline the others."""
 
 
 class HospitalSettings(Section):

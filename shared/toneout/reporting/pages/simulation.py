@@ -28,6 +28,7 @@ _LABELS = {
     "busy_pct": "Time on duty that is spent on calls",
     "moves_per_shift": "Moves between posts, per 12-hour shift",
     "empty_min_per_shift": "Minutes driving to a post, per shift",
+    "street_min_per_shift": "Minutes at street posts, per shift",
     "diversions_per_shift": "Diversions on the way to a call, per shift",
     "worst_divert_delay_s": "Most that an urgent call lost to one no more urgent",
     "shared_rides": "Shared rides",
