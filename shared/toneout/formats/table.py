@@ -127,6 +127,12 @@ class Table:
             self.fail(int(wrong[0]), f"{column} {cells[wrong[0]]!r} must be a number {span}")
         return values
 
+    def numbers_or_nan(self, column: str) -> Floats:
+        """NaN for a cell that is empty, or is no number."""
+        cells = self.texts(column, "")
+        mark = decimal_mark(cells, self.columns.rows(), self._delimiter == ",")
+        return read_numbers([cell or "nan" for cell in cells], mark, lambda *_: math.nan)
+
     def whole_numbers(self, column: str, low: int, default: str | None = None) -> list[int]:
         values = self.numbers(column, low, 1e9, default)
         for index in np.flatnonzero(values % 1).tolist():

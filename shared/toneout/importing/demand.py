@@ -13,7 +13,6 @@ from scipy.ndimage import binary_dilation, gaussian_filter
 from scipy.spatial import KDTree
 
 from toneout.errors import InputError
-from toneout.formats.dates import DAY_S
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.formats.writing import replacing, write_csv, write_rows
@@ -21,6 +20,7 @@ from toneout.geo import EARTH_RADIUS_M, Flags, Floats, Ints, cartesian_m
 from toneout.importing.calls.output import check_outputs
 from toneout.importing.calls.positions import strays
 from toneout.region.calls import needs_role, read_call_times, read_coordinates
+from toneout.region.gaps import find_gaps
 from toneout.region.settings.config import RegionConfig
 from toneout.region.week import (
     DAYS,
@@ -30,12 +30,10 @@ from toneout.region.week import (
     PERIODS,
     WEEK_H,
     hours_of_week,
-    hours_seen,
 )
 
 _CELL_M, _MOST_CELLS_ACROSS = 400, 600
 _FEWEST_CALLS = 20
-_GAP_S, _GAP_IN_CALLS = 2 * DAY_S, 25
 _DEGREE_M = EARTH_RADIUS_M * np.pi / 180
 _ENOUGH_FOR_A_WEEK_H = 13 * 24
 """In a shorter history, one busy day would pass for a weekly pattern."""
@@ -215,20 +213,16 @@ def _read(
 
 def _exposure_h(path: Path, times: Floats, timezone: str, warn: Warn) -> Floats:
     """How long the file covers each hour of the week. A long gap is missing data, and not quiet."""
-    times = np.unique(times)
-    gaps_s = np.diff(times)
-    gaps = np.flatnonzero(gaps_s > max(_GAP_S, _GAP_IN_CALLS * np.quantile(gaps_s, 0.63)))
-    if len(gaps):
-        days = gaps_s[gaps].sum() / DAY_S
-        warn(f"{path}: {days:,.0f} days in {len(gaps)} gaps have no calls, and are not counted")
-    runs = np.split(times, gaps + 1)
-    exposure_h = np.sum([hours_seen(run[0], run[-1], timezone) for run in runs], axis=0)
+    observed = find_gaps(times)
+    if gaps := observed.warning():
+        warn(f"{path}: {gaps}")
+    exposure_h = observed.hours_seen(timezone)
     if exposure_h.sum() < WEEK_H - 12:
         warn(
             f"{path}: covers only {exposure_h.sum() / 24:.1f} days; the rest of the week is taken "
             "to be like them"
         )
-    return np.asarray(exposure_h)
+    return exposure_h
 
 
 def _blend(left_out: Floats, counts: Floats) -> Floats:

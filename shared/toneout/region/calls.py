@@ -22,6 +22,7 @@ from toneout.region.model import Region
 from toneout.region.settings.config import ANY_AMBULANCE, RegionConfig, read_needs
 
 CALL_COLUMNS = ("id", "time", "lat", "lon", "priority", "scene_s", "transport", "handover_s")
+RECORDED_TIMES = ("response_s", "handling_s", "turnout_s", "travel_s")
 _LONGEST_NAME = 200
 
 
@@ -45,6 +46,16 @@ class Call:
     """What the patient's hospital must have, in place of the run card's."""
     due_at: float | None = None
     """For a booking: when the unit should be there."""
+    unit: str | None = None
+    """The first unit on scene. This and the times below are recorded, and None where unknown."""
+    response_s: float | None = None
+    """From the call to that unit's arrival."""
+    handling_s: float | None = None
+    """From the call to that unit's dispatch."""
+    turnout_s: float | None = None
+    travel_s: float | None = None
+    assumed: tuple[str, ...] = ()
+    """Which of `scene_s`, `transport` and `handover_s` an import had to assume."""
 
 
 def needs_of(call: Call, config: RegionConfig) -> dict[str, int]:
@@ -132,6 +143,26 @@ def _read_due_times(table: Table, timezone: str) -> list[float | None]:
     return [time if cell else None for cell, time in zip(cells, times, strict=True)]
 
 
+def read_recorded_seconds(table: Table, column: str) -> Floats:
+    """NaN where a cell is empty. So is one that is no time of up to a day, with a warning."""
+    cells = table.texts(column, "")
+    if not any(cells):
+        return np.full(len(cells), np.nan)
+    seconds = table.numbers_or_nan(column)
+    usable = (seconds >= 0) & (seconds <= 86_400)
+    if len(wrong := np.flatnonzero(~usable & np.array([bool(cell) for cell in cells]))):
+        table.warn(
+            f"{table.where(int(wrong[0]))}: {column} {cells[wrong[0]][:60]!r} is not a number of "
+            f"seconds from 0 to 86400; {len(wrong):,} such cells count as not recorded"
+        )
+    return np.where(usable, seconds, np.nan)
+
+
+def _recorded(table: Table, column: str) -> list[float | None]:
+    seconds = read_recorded_seconds(table, column)
+    return list(np.where(np.isnan(seconds), np.array(None), seconds).tolist())
+
+
 def _call_type(cell: str) -> str | None:
     if len(cell) > _LONGEST_NAME:
         raise ValueError(f"longer than {_LONGEST_NAME} characters")
@@ -157,6 +188,9 @@ def read_calls(
         _read_needs(table, unit_types),
         table.converted("requires", cache(read_capabilities), ""),
         _read_due_times(table, timezone),
+        table.converted("unit", cache(lambda cell: cell[:_LONGEST_NAME] or None), ""),
+        *(_recorded(table, column) for column in RECORDED_TIMES),
+        table.converted("assumed", cache(lambda cell: tuple(cell.split())), ""),
         strict=True,
     )
     return sorted((Call(*row) for row in rows), key=lambda call: call.time)

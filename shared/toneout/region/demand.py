@@ -11,6 +11,7 @@ from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats, Place, cartesian_m
 from toneout.region.calls import read_call_times, read_coordinates
 from toneout.region.files import RegionTable, no_demand, read_demand_points
+from toneout.region.gaps import find_gaps
 from toneout.region.model import AMBULANCE, Demand
 from toneout.region.settings.config import RegionConfig, type_key
 from toneout.region.week import HOURS_FILE, read_hours, read_period_factors
@@ -31,7 +32,7 @@ def read_demand(folder: Path, config: RegionConfig, network: Network, warn: Warn
         table := RegionTable(path, ("time", "lat", "lon"), warn)
     ):
         times = read_call_times(table, config.timezone)
-        days = max(1.0, (max(times) - min(times)) / 86_400)
+        days = max(1.0, find_gaps(times).days)
         lat, lon, counts = _gather(*read_coordinates(table))
         rate = counts / days
     else:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import stats
 
 from toneout.geo import Floats
-from toneout.region.week import WEEK_H, hours_of_week, hours_seen, week_steps
+from toneout.region.gaps import find_gaps
+from toneout.region.week import WEEK_H, hours_of_week, week_steps
 
 SIGNIFICANCE = 0.01
 _FEWEST_TO_TEST = 30
@@ -50,10 +51,10 @@ def fit_arrivals(times: Floats, timezone: str) -> tuple[Floats, Fit]:
     """Calls an hour, for each hour of the week, from times in order that span an hour or more.
 
     A rate for each of 168 hours would mostly copy the noise of a short history, so the pattern
-    is only as fine as the calls support, by Akaike's criterion.
+    is only as fine as the calls support, by Akaike's criterion. Gaps do not count.
     """
-    edges, step_hours = week_steps(times[0], times[-1], timezone)
-    exposure_h = hours_seen(times[0], times[-1], timezone)
+    observed = find_gaps(times)
+    exposure_h = observed.hours_seen(timezone)
     counts = np.bincount(hours_of_week(times, timezone), minlength=WEEK_H).astype(np.float64)
 
     def akaike(pattern: tuple[str, int, Floats]) -> float:
@@ -65,8 +66,13 @@ def fit_arrivals(times: Floats, timezone: str) -> tuple[Floats, Fit]:
     if len(times) < _FEWEST_TO_TEST:
         return rates, Fit("arrivals", len(times), model)
     # In time that is stretched by the rate, a Poisson process has exponential gaps of mean 1.
-    expected = np.concatenate([[0.0], (rates[step_hours] * np.diff(edges) / 3600).cumsum()])
-    test = stats.kstest(np.diff(np.interp(times, edges, expected)), "expon")
+    stretched = []
+    for start, end in observed.spans:
+        edges, step_hours = week_steps(start, end, timezone)
+        expected = np.concatenate([[0.0], (rates[step_hours] * np.diff(edges) / 3600).cumsum()])
+        own = times[times.searchsorted(start) : times.searchsorted(end, "right")]
+        stretched.append(np.diff(np.interp(own, edges, expected)))
+    test = stats.kstest(np.concatenate(stretched), "expon")
     instead = "still used, so prefer a replay of the history"
     return rates, Fit(
         "arrivals", len(times), model, float(test.statistic), float(test.pvalue), instead

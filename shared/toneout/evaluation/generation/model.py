@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -77,12 +77,20 @@ class CallModel:
         scene_s = _draw_durations(self.scene, kinds, rng)
         handover_s = _draw_durations(self.handover, kinds, rng)
         return [
-            replace(
-                example,
-                id=f"{prefix}{at + 1}",
-                time=time,
-                scene_s=scene_s[at],
-                handover_s=handover_s[at],
+            # What was recorded of the example did not happen to this call.
+            Call(
+                f"{prefix}{at + 1}",
+                time,
+                example.lat,
+                example.lon,
+                example.priority,
+                scene_s[at],
+                example.transport,
+                handover_s[at],
+                example.call_type,
+                example.needs,
+                example.requires,
+                None if example.due_at is None else time + example.due_at - example.time,
             )
             for at, (example, time) in enumerate(zip(examples, times.tolist(), strict=True))
         ]
