@@ -18,6 +18,7 @@ from toneout.location import stops
 from toneout.location.stops import Trail, TripEnd
 from toneout.planning.folder import planned_units
 from toneout.region.calls import is_inside
+from toneout.region.gaps import find_gaps
 from toneout.region.model import Demand, Region
 
 _STANDING_KMH = 5.0
@@ -102,7 +103,11 @@ def read_destinations(
             f"{name}: {outside:,} destinations are outside the region, and are left out"
         )
     kept, visits = stops.merge_points(lat[used], lon[used], np.ones(used.sum()), merge_m)
-    lat, lon, span = lat[used][kept], lon[used][kept], float(last - first) / DAY_S
+    observed = find_gaps(time[used])
+    if gaps := observed.warning():
+        warnings.append(f"{name}: {gaps}")
+    lat, lon = lat[used][kept], lon[used][kept]
+    span = float(last - first) / DAY_S - observed.gap_days
     places = region.network.places(lat, lon, is_site=True)
     demand = Demand(places, visits / max(span, min(days, 1.0)))
     fixes, trips = int((every >= first).sum()), sum(end >= first for end in ends)

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from toneout.formats.dates import DAY_S
-from toneout.geo import Floats
+from toneout.geo import Flags, Floats
 from toneout.region.week import WEEK_H, hours_seen
 
 _SHORTEST_S = 6 * 3600
@@ -44,11 +44,17 @@ class ObservedTime:
         return sum(end - start for start, end in self.gaps) / DAY_S
 
     def elapsed_s(self, times: Floats) -> Floats:
-        """The observed time up to each of these: a clock that stands still in a gap."""
-        edges = np.ravel(self.spans)
+        """Seconds from the start to each of these times, by a clock that stops in a gap."""
+        if not self.gaps:
+            return times - self.start
+        edges = np.ravel(self.gaps)
         lengths_s = np.diff(edges, prepend=edges[0])
         lengths_s[::2] = 0
-        return np.asarray(np.interp(times, edges, lengths_s.cumsum()))
+        return np.asarray(times - self.start - np.interp(times, edges, lengths_s.cumsum()))
+
+    def in_gap(self, times: Floats) -> Flags:
+        edges = np.ravel(self.gaps)
+        return np.asarray(edges.searchsorted(times) % 2 & edges.searchsorted(times, "right"), bool)
 
     def hours_seen(self, timezone: str) -> Floats:
         """How much of each hour of the week was observed, in hours."""

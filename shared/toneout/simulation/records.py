@@ -1,12 +1,13 @@
 """What a run leaves behind, in flat arrays of some 200 bytes a call, and its figures."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
 
 from toneout.geo import Flags, Floats, Ints
+from toneout.region.gaps import ObservedTime, find_gaps
 from toneout.relocation.state import SHIFT_S
 
 Figures = dict[str, float | None]
@@ -77,6 +78,11 @@ class Records:
     # These two have an entry for each of the region's posts.
     posts: tuple[str, ...]
     is_street_post: Flags
+    observed: ObservedTime = field(init=False)
+    """In a gap in the calls, only the work on those before it counts: no waiting, and no moves."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "observed", find_gaps(self.received))
 
     @property
     def late(self) -> Flags:
@@ -93,7 +99,9 @@ class Records:
         for unit in range(len(self.units)):
             own = log.unit == unit
             edges = np.append(log.time[own], self.end).clip(min(start, end), end)
-            seconds[unit] = np.bincount(log.code[own], np.diff(edges), len(Activity))
+            on_call = log.code[own] < Activity.DRIVING_EMPTY
+            spent_s = np.where(on_call, np.diff(edges), np.diff(self.observed.elapsed_s(edges)))
+            seconds[unit] = np.bincount(log.code[own], spent_s, len(Activity))
         return seconds
 
     def seconds_by_post(self, start: float, end: float) -> Floats:
@@ -102,7 +110,7 @@ class Records:
         for unit in range(len(self.units)) if log.post is not None else ():
             own = log.unit == unit
             edges = np.append(log.time[own], self.end).clip(min(start, end), end)
-            np.add.at(seconds, np.asarray(log.post)[own], np.diff(edges))
+            np.add.at(seconds, np.asarray(log.post)[own], np.diff(self.observed.elapsed_s(edges)))
         return seconds[:-1]
 
     def order_counts(self, start: float, end: float) -> Ints:
@@ -110,6 +118,7 @@ class Records:
         log = self.orders
         within = slice(*log.time.searchsorted([start, end]))
         cells = log.unit[within].astype(np.int64) * len(Order) + log.code[within]
+        cells = cells[(log.code[within] != Order.MOVE) | ~self.observed.in_gap(log.time[within])]
         return np.bincount(cells, minlength=len(self.units) * len(Order)).reshape(-1, len(Order))
 
 

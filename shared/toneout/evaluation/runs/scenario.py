@@ -13,6 +13,7 @@ from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats
 from toneout.region.calls import Call, is_inside, needs_of, read_calls, read_coordinates
+from toneout.region.gaps import find_gaps
 from toneout.region.model import Region
 from toneout.region.week import read_hours, read_period_factors
 from toneout.simulation.shifts import Shifts, read_shifts
@@ -47,6 +48,7 @@ class Scenario:
     source: Path
     """The file that the calls come from, or are modelled on."""
     days: float
+    """Without a history's gaps."""
     history: Sequence[Call] = ()
     """The calls to replay, unless there is a model."""
     model: CallModel | None = None
@@ -84,9 +86,10 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
         model = _history_model(path, history, region, warn)
         return Scenario(request, path, days, model=model, shifts=shifts)
     if request.days:
-        if _span_days(history) + 1 < days:
-            warn(f"{path}: has only {_span_days(history):.1f} days; --generate makes more")
-        history = [call for call in history if call.time - history[0].time < days * DAY_S]
+        if _observed_days(history) + 1 < days:
+            warn(f"{path}: has only {_observed_days(history):.1f} days; --generate makes more")
+        times = np.array([call.time for call in history])
+        history = history[: int((find_gaps(times).elapsed_s(times) < days * DAY_S).sum())]
     _usable(path, history, region, "count as unserved", warn)
     own = request.folder / "calls.csv"
     if not (request.folder / "demand.csv").exists() and own.exists() and path.samefile(own):
@@ -94,11 +97,11 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
             f"{path}: with no demand.csv, the policies' map of demand comes from the very calls "
             "that are played, which flatters move-up on a short history; use --calls with others"
         )
-    return Scenario(request, path, _span_days(history), history, shifts=shifts)
+    return Scenario(request, path, _observed_days(history), history, shifts=shifts)
 
 
-def _span_days(calls: Sequence[Call]) -> float:
-    return (calls[-1].time - calls[0].time) / DAY_S
+def _observed_days(calls: Sequence[Call]) -> float:
+    return find_gaps([call.time for call in calls]).days
 
 
 def _check_dates(path: Path, calls: Sequence[Call], warn: Warn) -> None:
@@ -108,21 +111,21 @@ def _check_dates(path: Path, calls: Sequence[Call], warn: Warn) -> None:
         raise InputError(
             f"{path}: call {calls[-1].id!r} is from after the year 3000; check its time"
         )
-    gaps_days = np.diff([call.time for call in calls]) / DAY_S
-    if len(gaps_days) and gaps_days.max() > _LONG_GAP_DAYS:
+    times = np.array([call.time for call in calls])
+    gaps_days = np.diff(times) / DAY_S
+    if gaps_days.sum() > _LONGEST_HISTORY_DAYS and gaps_days.max() > _LONG_GAP_DAYS:
         at = int(gaps_days.argmax())
-        gap = (
+        raise InputError(
             f"{path}: {gaps_days[at]:,.0f} days pass between calls {calls[at].id!r} and "
-            f"{calls[at + 1].id!r}"
+            f"{calls[at + 1].id!r}; check their times"
         )
-        if _span_days(calls) > _LONGEST_HISTORY_DAYS:
-            raise InputError(f"{gap}; check their times")
-        warn(f"{gap}, which lowers the call rate and the figures per shift")
+    if gaps := find_gaps(times).warning():
+        warn(f"{path}: {gaps}")
 
 
 def _history_model(path: Path, history: list[Call], region: Region, warn: Warn) -> CallModel:
     calls = _usable(path, history, region, "are left out of the model", warn)
-    if len(calls) < _FEWEST_TO_FIT or _span_days(calls) < 1 / 24:
+    if len(calls) < _FEWEST_TO_FIT or _observed_days(calls) < 1 / 24:
         raise InputError(
             f"{path}: too little to generate calls from; it takes {_FEWEST_TO_FIT} calls "
             "over an hour or more"

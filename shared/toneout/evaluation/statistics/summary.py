@@ -96,7 +96,7 @@ def summarise(runs: Sequence[Records], warm_up_s: float, *, same_calls: bool) ->
 def _batch_edges(run: Records, warm_up_s: float) -> list[float]:
     """Equal numbers of calls, each batch far longer than a queue lasts."""
     received = run.received[run.calls_in(run.start + warm_up_s, math.inf)]
-    span_s = received[-1] - received[0] if len(received) else 0
+    span_s = np.ptp(run.observed.elapsed_s(received)) if len(received) else 0
     count = min(_MOST_BATCHES, len(received) // _BATCH_CALLS, int(span_s // _BATCH_S))
     if count < _FEWEST_BATCHES:
         return []

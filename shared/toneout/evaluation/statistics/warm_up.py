@@ -58,7 +58,10 @@ def _spread_about_trend(values: Floats) -> float:
 
 def hourly_response_s(runs: Sequence[Records]) -> Floats:
     """The mean over all runs, by hour since the start. An hour with no call is interpolated."""
-    hours = np.concatenate([(run.received - run.start) // 3600 for run in runs]).astype(np.int64)
+    since_s = [
+        run.observed.elapsed_s(run.received) + run.observed.start - run.start for run in runs
+    ]
+    hours = (np.concatenate(since_s) // 3600).astype(np.int64)
     response_s = np.concatenate([run.response_s for run in runs])
     served = np.isfinite(response_s)
     counts = np.bincount(hours[served])

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time
+from itertools import compress
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from toneout.errors import InputError
+from toneout.formats.dates import DAY_S
 from toneout.planning.folder import planned_units
 from toneout.planning.problem import SiteProblem
 from toneout.planning.scenarios.model import Scenarios, check_size
 from toneout.region.calls import Call, calls_inside, needs_of
+from toneout.region.gaps import find_gaps
 from toneout.region.model import Region
 from toneout.region.settings.config import type_key
+
+_MOST_MISSING_S = 3 * 3600
 
 
 def day_scenarios(
@@ -24,7 +29,7 @@ def day_scenarios(
     unit_type: str | None = None,
     source: str = "history",
 ) -> Scenarios:
-    """The last `count` local days that have calls, with times in seconds from midnight.
+    """The last `count` local days with calls and no gap, with times in seconds from midnight.
 
     Each call that needs a unit of this type or role takes one. A patient goes to the nearest
     hospital, and the unit returns from there. The threshold is by default each call's target.
@@ -34,9 +39,10 @@ def day_scenarios(
     region, zone = ground.region, ZoneInfo(ground.region.config.timezone)
     config, by_day = region.config, dict[date, list[Call]]()
     check_size(count, 0, 0, 0)
-    for call in sorted(_own(region, list(calls), unit_type), key=lambda call: call.time):
+    calls = list(calls)
+    for call in sorted(_own(region, calls, unit_type), key=lambda call: call.time):
         by_day.setdefault(datetime.fromtimestamp(call.time, zone).date(), []).append(call)
-    days = sorted(by_day)[-count:]
+    days = (_without_gaps(sorted(by_day), calls, zone) or sorted(by_day))[-count:]
     used, counts = [call for day in days for call in by_day[day]], [len(by_day[d]) for d in days]
     check_size(len(days), max(counts), len(used), problem.site_count)
 
@@ -72,6 +78,14 @@ def day_scenarios(
         source=source,
         time_unit="seconds",
     )
+
+
+def _without_gaps(days: list[date], calls: Sequence[Call], zone: ZoneInfo) -> list[date]:
+    """A day that lost hours to a gap in the history would pass for a quiet one."""
+    midnights = np.array([datetime.combine(day, time(), zone).timestamp() for day in days])
+    elapsed_s = find_gaps([call.time for call in calls]).elapsed_s
+    missing_s = DAY_S - (elapsed_s(midnights + DAY_S) - elapsed_s(midnights))
+    return list(compress(days, missing_s <= _MOST_MISSING_S))
 
 
 def _own(region: Region, calls: Sequence[Call], unit_type: str | None) -> list[Call]:
