@@ -54,8 +54,9 @@ class DriveTimes:
                 self.eta_s, self.blocked = drives
             else:
                 self.eta_s[calls], self.blocked[calls] = drives
-        if board.region.config.turnout_s:
-            self.eta_s += [board.turnout_s(*pair) for pair in zip(units, self.where, strict=True)]
+            if board.region.config.turnout_s:
+                pairs = zip(units, self.where, strict=True)
+                self.eta_s[calls] += [board.turnout_s(*pair, siren) for pair in pairs]
 
     def add_waits(self, wait_s: Floats) -> None:
         """By call and unit: how long it is before the unit can set out."""
@@ -72,7 +73,8 @@ class DriveTimes:
         if not self._rough[call, unit]:
             seconds, blocked = self.eta_s[call, unit], self.blocked[call, unit]
             return Eta(float(seconds), bool(blocked), where.estimated)
-        wait_s = self._board.turnout_s(self._units[unit], where) + self._wait_s.item(call, unit)
+        wait_s = self._board.turnout_s(self._units[unit], where, self._sirens[call])
+        wait_s += self._wait_s.item(call, unit)
         return self.eta_from(call, where.place, wait_s, where.estimated)
 
     def eta_from(self, call: int, origin: Place, wait_s: float, estimated: bool) -> Eta:

@@ -177,8 +177,9 @@ class Board:
             return is_far and unit.sighting.evidence != "moving_fix"
         if unit.progress is None:
             return False
-        goal, stall_s = incident.place_for(unit.id), self.region.config.stalled_after_s
-        return is_stalled(unit, goal, self.now, stall_s)
+        config = self.region.config
+        stall_s = config.stalled_after_for_s(config.priority(incident.priority).siren)
+        return is_stalled(unit, incident.place_for(unit.id), self.now, stall_s)
 
     def crew_on(self, unit: Unit) -> Unit | None:
         """For a cross-staffed unit, another that has its crew at work or on a break."""
@@ -243,8 +244,10 @@ class Board:
             hospitals, key=lambda name: distance_m(hospitals[name].place, near), default=None
         )
 
-    def turnout_s(self, unit: Unit, where: UnitLocation) -> float:
-        turnout_s = self.region.config.turnout_s
+    def turnout_s(self, unit: Unit, where: UnitLocation, siren: bool | None = None) -> float:
+        """For a call now with or without a siren, or else the region's `turnout_s`."""
+        config = self.region.config
+        turnout_s = config.turnout_s if siren is None else config.turnout_at_s(siren, self.now)
         waits = turnout_s and where.standing and unit.status != "en_route"
         return turnout_s if waits and self._in_station(where.place) else 0.0
 

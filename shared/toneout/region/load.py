@@ -83,6 +83,11 @@ def load_region(
     history = None
     if with_history and (path := folder / HISTORY_FILE).exists():
         history = read_history(path, network, config.timezone, warn)
+        if config.calibration and not config.calibration.with_learned_times:
+            warn(
+                f"{path}: the region was calibrated without it, so its times take the place of "
+                "the calibrated drives; run `toneout calibrate` again to use both"
+            )
     return replace(region, warnings=tuple(warnings), compliance=compliance, history=history)
 
 

@@ -20,6 +20,7 @@ from toneout.region.settings.config import (
     type_key,
 )
 from toneout.region.week import PERIOD_OF_HOUR, hour_of_week
+from toneout.routing.drive_model import DriveModel
 from toneout.routing.history import History
 from toneout.routing.network import Network
 from toneout.routing.router import Router
@@ -180,10 +181,30 @@ class Region:
 
     def router(self) -> Router:
         """A new router, on free-flow times."""
-        return Router(self.network, self.config.off_road_kmh, self.config.siren_off_road_kmh)
+        config = self.config
+        speeds_kmh = config.off_road_kmh, config.siren_off_road_kmh
+        return Router(self.network, *speeds_kmh, self.drive_models)
+
+    @cached_property
+    def drive_models(self) -> dict[bool, DriveModel]:
+        """The calibrated drives, without and with a siren, or none.
+
+        Times that were learned after the calibration already hold the starts and stops and the
+        hour of the day, so they take its place.
+        """
+        fitted = self.config.calibration
+        if not fitted or (self.history and not fitted.with_learned_times):
+            return {}
+        return {
+            siren: DriveModel(times.start_stop_s, times.drive_factors, self.config.timezone)
+            for siren, times in ((False, fitted.ordinary), (True, fitted.siren))
+        }
 
     def spread(self, siren: bool) -> Spread:
         """How real drives scatter about their ETAs."""
+        if self.config.calibration and self.drive_models:
+            times = self.config.calibration.times(siren)
+            return Spread(times.drive_spread**2, times.drive_wobble_s)
         return self.history.patterns[siren].spread if self.history else Spread()
 
     def demand_period(self, now: float) -> int | None:

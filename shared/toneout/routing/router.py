@@ -2,12 +2,14 @@
 
 import weakref
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from toneout.geo import Flags, Floats, Place
 from toneout.routing.conditions import free_flow
+from toneout.routing.drive_model import DriveModel, drive_s
 from toneout.routing.ends import Ends
 from toneout.routing.journey import Journey, Path
 from toneout.routing.known_bounds import KnownBounds
@@ -42,6 +44,9 @@ class Router:
 
     `matrix_s` reads `tables` where it can and searches where it cannot, with the same result.
 
+    With `models`, the map's time of each drive goes through `drive_s`. `matrix_s` and `nearest_s`
+    then use the day's mean factor, so that coverage does not change with the hour.
+
     It remembers what it has searched, which never changes an answer. Use it from one thread at a
     time.
 
@@ -49,8 +54,16 @@ class Router:
     20 microseconds to make, so none is kept.
     """
 
-    def __init__(self, network: Network, off_road_kmh: float, siren_off_road_kmh: float) -> None:
+    def __init__(
+        self,
+        network: Network,
+        off_road_kmh: float,
+        siren_off_road_kmh: float,
+        models: Mapping[bool, DriveModel] | None = None,
+    ) -> None:
         self.network = network
+        self.models = models or {}
+        """Without and with a siren, in a calibrated region."""
         self.conditions = free_flow(network)
         self.timetable: Timetable | None = None
         """While times are expected to change, drives follow this. `matrix_s` never does."""
@@ -77,6 +90,12 @@ class Router:
 
     def drives(self, origins: Sequence[Place], targets: Sequence[Place], siren: bool) -> Drives:
         """Door to door, setting out `now`."""
+        seconds, blocked = self._map_drives(origins, targets, siren)
+        return Drives(self._real_s(seconds, origins, siren, self.now), blocked)
+
+    def _map_drives(
+        self, origins: Sequence[Place], targets: Sequence[Place], siren: bool
+    ) -> Drives:
         ends = self._ends(origins, targets)
         if not (self.timetable and origins and targets):
             return self._steady_drives(*ends, siren)
@@ -99,25 +118,44 @@ class Router:
         """
         ends = self._ends(origins, targets)
         steady = self._steady_drives(*ends, siren)
+        steady_s = self._real_s(steady.seconds, origins, siren, self.now)
         if not (self.timetable and origins and targets):
-            return steady, np.zeros(steady.blocked.shape, bool)
-        wanted = shortlist(steady.seconds)
+            return Drives(steady_s, steady.blocked), np.zeros(steady.blocked.shape, bool)
+        wanted = shortlist(steady_s)
         seconds = self._timed_s(self.timetable, *ends, siren, wanted)
         timed, missing = _or_crawl(seconds, steady), seconds == np.inf
         # The search for a pick that has no way has found all who have one.
         rough = missing & ~(missing & wanted).any(axis=1, keepdims=True)
-        slowest_s = seconds.max(axis=1, keepdims=True, where=~missing, initial=0)
-        rough_s = np.where(steady.blocked, steady.seconds, np.maximum(steady.seconds, slowest_s))
+        timed_s = self._real_s(timed.seconds, origins, siren, self.now)
+        found_s = self._real_s(seconds, origins, siren, self.now)
+        slowest_s = found_s.max(axis=1, keepdims=True, where=~missing, initial=0)
+        rough_s = np.where(steady.blocked, steady_s, np.maximum(steady_s, slowest_s))
         blocked = np.where(rough, steady.blocked, timed.blocked)
-        return Drives(np.where(rough, rough_s, timed.seconds), blocked), rough
+        return Drives(np.where(rough, rough_s, timed_s), blocked), rough
 
     def journey(
         self, origin: Place, destination: Place, siren: bool, departs: float | None = None
     ) -> Journey:
-        """The route that `drives` times, setting out at `departs` or else `now`."""
+        """The route that `drives` times, setting out at `departs` or else `now`.
+
+        Under a model, the unit passes each node with the time left that a moving unit would be
+        given from there. So all the cost of starting is spent before it reaches the road.
+        """
+        departs = self.now if departs is None else departs
+        journey = self._map_journey(origin, destination, siren, departs)
+        if not (model := self.models.get(siren)):
+            return journey
+        terms = model.factor(departs), model.start_stop_s
+        seconds = float(drive_s(journey.seconds, *terms, origin.road is not None))
+        left_s = drive_s(np.maximum(journey.seconds - journey.times_s, 0.0), *terms, True)
+        return replace(journey, times_s=seconds - left_s, seconds=seconds)
+
+    def _map_journey(
+        self, origin: Place, destination: Place, siren: bool, departs: float
+    ) -> Journey:
         if not self.timetable:
             return self._steady_journey(origin, destination, siren)
-        routes = self._timed(self.timetable, siren, self.now if departs is None else departs)
+        routes = self._timed(self.timetable, siren, departs)
         if (path := routes.path(*self._ends([origin], [destination]))) is None:
             return self._steady_journey(origin, destination, siren)
         times_s = routes.times_s(path, origin.off_road_m, is_driving=origin.road is not None)
@@ -138,14 +176,25 @@ class Router:
         else:
             road_ms = table.reshape(len(starts.nodes), -1).T.astype(np.float64)
         # One layout either way: the order of a later sum must not depend on the cache.
-        return np.ascontiguousarray(self._steady(siren).drives_s(starts, ends, road_ms).T)
+        seconds = self._steady(siren).drives_s(starts, ends, road_ms)
+        return np.ascontiguousarray(self._real_s(seconds, sources, siren, 0.0).T)
 
     def nearest_s(self, origins: Sequence[Place], siren: bool) -> Floats:
-        """By node: the seconds on open roads from whichever origin is nearest."""
+        """By node: the seconds on open roads from whichever standing origin is nearest."""
         seconds = self._steady(siren).nearest_s(Ends(self.network, origins, leaving=True))
         if split := self.network.split:
             np.minimum.at(seconds, split.node_of, seconds.copy())
-        return seconds[: len(self.network.node_ids)]
+        return self._real_s(seconds[: len(self.network.node_ids)], (), siren, 0.0)
+
+    def _real_s(
+        self, map_s: Floats, origins: Sequence[Place], siren: bool, departs: float
+    ) -> Floats:
+        """`map_s` has a column for each origin. A drive that has no way stays as it is."""
+        if not (model := self.models.get(siren)):
+            return map_s
+        is_moving = np.array([each.road is not None for each in origins]) if origins else False
+        seconds = drive_s(map_s, model.factor(departs), model.start_stop_s, is_moving)
+        return np.where(map_s < NO_ROUTE_S, seconds, map_s)
 
     def _ends(self, origins: Sequence[Place], targets: Sequence[Place]) -> tuple[Ends, Ends]:
         # A solve asks of the same units twice, with and without a siren.

@@ -8,7 +8,7 @@ from statistics import NormalDist
 LEVELS = (0.002, 0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99, 0.998)
 """The chances at which quantiles are kept. Nothing is ever called surer than the last."""
 
-_LEAST_ETA_S = 10.0
+LEAST_ETA_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Spread:
     quantiles: tuple[float, ...] = tuple(map(NormalDist().inv_cdf, LEVELS))
 
     def score(self, eta_s: float, actual_s: float) -> float:
-        eta_s = max(eta_s, _LEAST_ETA_S)
+        eta_s = max(eta_s, LEAST_ETA_S)
         return math.log(max(actual_s, 1e-9) / eta_s) / math.sqrt(
             self.steady + self.wobble_s / eta_s
         )
@@ -33,9 +33,9 @@ class Spread:
         """Of arriving within `left_s`."""
         if left_s < 0:
             return 0.0
-        if eta_s < _LEAST_ETA_S:
+        if eta_s < LEAST_ETA_S:
             # So short a drive scatters as one of the least length does.
-            eta_s, left_s = _LEAST_ETA_S, left_s + _LEAST_ETA_S - eta_s
+            eta_s, left_s = LEAST_ETA_S, left_s + LEAST_ETA_S - eta_s
         score, quantiles = self.score(eta_s, left_s), self.quantiles
         at = bisect_right(quantiles, score)
         if at in (0, len(quantiles)):

@@ -59,7 +59,7 @@ class CrewActions:
         if crew.id in scene.crews or not _can_go(crew, shared):
             return
         is_in_station = not crew.journey and crew.place in self._stations
-        wait_s = self._region.config.turnout_s * is_in_station
+        wait_s = self._driving.draws.turnout_s(scene.call, self._scheduler.now) * is_in_station
         if crew.status not in ROLLING:
             if any(each.status not in _CREW_FREE for each in mates):
                 return

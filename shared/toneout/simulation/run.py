@@ -8,7 +8,7 @@ from toneout.pipeline import Pipeline
 from toneout.policies import Policy
 from toneout.region.calls import Call
 from toneout.region.model import Region
-from toneout.simulation.driving import TravelNoise
+from toneout.simulation.draws import TravelNoise
 from toneout.simulation.records import Figures, Records
 from toneout.simulation.shifts import Shifts
 from toneout.simulation.world import World

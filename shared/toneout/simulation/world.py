@@ -16,7 +16,8 @@ from toneout.region.model import Region
 from toneout.simulation.cad import Cad
 from toneout.simulation.crew import Crew, Scene
 from toneout.simulation.crew_actions import CrewActions
-from toneout.simulation.driving import Driving, TravelNoise, UsualRoads
+from toneout.simulation.draws import Draws, TravelNoise
+from toneout.simulation.driving import Driving, UsualRoads
 from toneout.simulation.recorder import Recorder
 from toneout.simulation.records import Figures, Records, figures
 from toneout.simulation.scheduler import Scheduler
@@ -57,7 +58,8 @@ class World:
         self._scheduler = scheduler = Scheduler(self.start)
         self._cad = cad = Cad(region.name, run_id, scheduler)
         self._recorder = recorder = Recorder(region, scheduler)
-        driving = Driving(region, scheduler, noise, roads or UsualRoads(region))
+        self._draws = Draws(region, noise)
+        driving = Driving(region, scheduler, self._draws, roads or UsualRoads(region))
         self._actions = CrewActions(region, scheduler, cad, driving, recorder)
         self.scenes = self._actions.scenes
         """The incidents that are open."""
@@ -166,7 +168,7 @@ class World:
         self._scheduler.add(self._opens_at(call) - self.now, open_call)
 
     def _opens_at(self, call: Call) -> float:
-        return call.time + self.region.config.handling_s(call.priority)
+        return call.time + self._draws.handling_s(call)
 
     def _ask_again(self, scene: Scene, time: float | None) -> None:
         """A real CAD's heartbeats keep the advice current. Here one is sent when it is needed."""

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from toneout.fleet.board import Board
 from toneout.geo import EARTH_RADIUS_M, Floats
 from toneout.region.settings.config import need_key
+from toneout.routing import drive_model
 from toneout_services.console.picture.basemap import east_of
 
 _CELLS_ACROSS = 80
@@ -85,5 +86,8 @@ def _drive_s(board: Board, group: str, siren: bool, off_road_mps: float) -> Floa
     graph = board.router.conditions.graph(siren, reverse=False)
     drive_s = np.full(graph.shape[0], np.inf)
     for lead_s, nodes in starts.items():
-        drive_s = np.minimum(drive_s, lead_s + dijkstra(graph, indices=nodes, min_only=True) / 1000)
+        seconds = dijkstra(graph, indices=nodes, min_only=True) / 1000
+        if model := region.drive_models.get(siren):
+            seconds = drive_model.drive_s(seconds, model.mean_factor, model.start_stop_s, False)
+        drive_s = np.minimum(drive_s, lead_s + seconds)
     return drive_s

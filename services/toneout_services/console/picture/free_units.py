@@ -35,7 +35,8 @@ def free_units(picture: Picture, incident: Incident, *, every: bool) -> list[Cho
     where = [board.locate(unit) for unit in units]
     siren = picture.region.config.priority(incident.priority).siren
     drives = board.router.drives([each.place for each in where], [incident.place], siren)
-    eta_s = (drives.seconds[0] + list(map(board.turnout_s, units, where))).tolist()
+    turnout_s = [board.turnout_s(*pair, siren) for pair in zip(units, where, strict=True)]
+    eta_s = (drives.seconds[0] + turnout_s).tolist()
     choices, wanted = [], advised_for | held
     for at, unit in enumerate(units):
         mate = next((e for e in picture.region.crew_mates.get(unit.id, ()) if e in wanted), None)

@@ -10,7 +10,7 @@ from toneout.evaluation.runs.fleet_size import resized
 from toneout.evaluation.runs.scenario import Scenario
 from toneout.policies import find_policy
 from toneout.region.model import Region
-from toneout.simulation.driving import TravelNoise
+from toneout.simulation.draws import TravelNoise
 from toneout.simulation.records import Records
 from toneout.simulation.run import UnsettledError, simulate
 
@@ -55,7 +55,7 @@ def play(
                 region,
                 calls,
                 find_policy(trial.policy),
-                noise=noise if request.noise else None,
+                noise=noise,
                 shifts=scenario.shifts,
                 fix_every_s=request.fix_every_s,
                 on_share=on_share,

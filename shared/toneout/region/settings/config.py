@@ -21,6 +21,7 @@ from pydantic import (
 
 from toneout.events.base import Name, Status
 from toneout.events.inputs import Capabilities, Needs
+from toneout.region.settings.calibration import Calibration, Variation
 from toneout.region.settings.policies import (
     ComplianceSettings,
     CrewSettings,
@@ -34,6 +35,7 @@ from toneout.region.settings.policies import (
     SurgeSettings,
     TrafficSettings,
 )
+from toneout.routing.drive_model import local_hour
 
 FORMAT_VERSION = 1
 AMBULANCE = "ambulance"
@@ -100,6 +102,8 @@ class Priority(Section):
     aliases: list[Annotated[Name, Field(coerce_numbers_to_str=True)]] = Field(default_factory=list)
     """The CAD's words for it."""
     call_handling_s: _Delay | None = None
+    call_handling_spread: Variation = 0
+    """In simulation."""
     keep_free: NonNegativeInt = 0
     """Such a call waits, while it can still be in time, if fewer of its role would be left free."""
     interrupts_breaks: bool = False
@@ -198,6 +202,7 @@ class RegionConfig(Section):
     standby: StandbySettings = StandbySettings()
     surge: SurgeSettings = SurgeSettings()
     traffic: TrafficSettings = TrafficSettings()
+    calibration: Calibration | None = None
 
     @field_validator("format")
     @classmethod
@@ -275,7 +280,21 @@ class RegionConfig(Section):
     @property
     def stalled_after_s(self) -> float:
         """`stall_s`, but never less than the turnout. By default, two minutes past turnout."""
-        return max(self.stall_s, self.turnout_s) if self.stall_s else self.turnout_s + 120
+        return self.stalled_after_for_s(self.priority(self.most_urgent).siren)
+
+    def stalled_after_for_s(self, siren: bool) -> float:
+        """For a call with or without a siren, by its turnout in the slowest hour."""
+        turnout_s = self.turnout_s
+        if self.calibration:
+            turnout_s *= max(self.calibration.times(siren).turnout_factors)
+        return max(self.stall_s, turnout_s) if self.stall_s else turnout_s + 120
+
+    def turnout_at_s(self, siren: bool, time: float) -> float:
+        """The mean turnout of a crew that is sent from a station at that time."""
+        if not self.calibration:
+            return self.turnout_s
+        factors = self.calibration.times(siren).turnout_factors
+        return self.turnout_s * factors[local_hour(time, self.timezone)]
 
     def priority(self, level: int) -> Priority:
         """An unlisted level counts as the most urgent."""

@@ -1,0 +1,41 @@
+"""`[calibration]` in `region.toml`: the times that `toneout calibrate` fitted to the record."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from toneout.region.settings.policies import Section
+
+HOURS = 24
+
+Variation = Annotated[float, Field(ge=0, le=3)]
+"""A standard deviation as a share of the mean."""
+
+_Factors = Annotated[
+    tuple[Annotated[float, Field(ge=0.01, le=100)], ...], Field(min_length=HOURS, max_length=HOURS)
+]
+
+
+class ResponseTimes(Section):
+    """Turnout and driving, either with a siren or without. Hours are local, from midnight."""
+
+    turnout_factors: _Factors = (1.0,) * HOURS
+    """On the region's `turnout_s`, by the hour in which the unit is sent."""
+    turnout_spread: Variation = 0
+    start_stop_s: Annotated[float, Field(ge=0, le=1800)] = 0
+    drive_factors: _Factors = (1.0,) * HOURS
+    """On the map's times, by the hour of setting out."""
+    drive_spread: Annotated[float, Field(ge=0.01, le=1.5)] = 0.15
+    """Of the logarithm of a long drive's time."""
+    drive_wobble_s: Annotated[float, Field(ge=0, le=100)] = 4
+    """A drive of `eta_s` adds `drive_wobble_s / eta_s` to the square of `drive_spread`."""
+
+
+class Calibration(Section):
+    with_learned_times: bool = False
+    """The drives were fitted on top of `travel_times.npz`."""
+    siren: ResponseTimes = ResponseTimes()
+    ordinary: ResponseTimes = ResponseTimes()
+
+    def times(self, siren: bool) -> ResponseTimes:
+        return self.siren if siren else self.ordinary
