@@ -83,13 +83,26 @@ def import_(
         Path | None, option("--rejected", "For unusable rows. Default: NAME.rejected.csv.", "FILE")
     ] = None,
     json: options.Json = False,
+    unit_type: Annotated[
+        list[str] | None,
+        option("--unit-type", "The need that a unit type meets. May be repeated.", "VALUE=TYPE"),
+    ] = None,
 ) -> None:
     """Turn a CAD export into calls.csv: one row an incident, in time order."""
     from toneout.importing.calls.importer import import_calls
     from toneout.importing.calls.options import ImportOptions
 
+    try:
+        config = _config(out.parent)
+    except InputError:
+        # With the zone given, an unfinished region.toml need not stop an import.
+        if not timezone:
+            raise
+        config = None
+    # Not UTC, which may be only the default.
+    own_zone = config.timezone if config and config.timezone != "UTC" else None
     stated = ImportOptions(
-        timezone=timezone or _region_timezone(out.parent),
+        timezone=timezone or own_zone,
         columns=options.roles_and_names(column),
         date_order=date_order and date_order.value,
         ignore_offsets=ignore_offsets,
@@ -103,6 +116,8 @@ def import_(
         transport_share=transport_share,
         drive_s=drive_s,
         dispositions=dict(map(_value_and_answer, disposition or ())),
+        unit_types=dict(map(_value_and_type, unit_type or ())),
+        region=config,
     )
     warnings: list[str] = []
     try:
@@ -165,10 +180,11 @@ def _config(folder: Path) -> "RegionConfig | None":
     return read_config(path, lambda _: None) if path.is_file() else None
 
 
-def _region_timezone(folder: Path) -> str | None:
-    """Not UTC, which may be only the default."""
-    config = _config(folder)
-    return config.timezone if config and config.timezone != "UTC" else None
+def _value_and_type(text: str) -> tuple[str, str]:
+    value, equals, need = text.rpartition("=")
+    if not equals or not value.strip():
+        raise InputError(f"--unit-type: {text!r} is not VALUE=TYPE, such as MEDIC=als")
+    return value, need.strip()
 
 
 def _value_and_answer(text: str) -> tuple[str, bool]:
@@ -206,8 +222,24 @@ def _facts(summary: "Summary", timezone: str | None) -> list[tuple[str, object]]
         ("On scene", f"median {summary.median_scene_s:.0f} s{assumed['scene_s']}"),
         ("Transports", f"{summary.transports:,}{' (assumed)' if assumed['transport'] else ''}"),
         *_dispositions(summary),
+        *_unit_types(summary),
         ("Wrote", f"{summary.calls:,} calls to {summary.out}"),
+        *(
+            [("", f"and each unit's times to {summary.responses_file}")]
+            if summary.responses_file
+            else []
+        ),
     ]
+
+
+def _unit_types(summary: "Summary") -> list[tuple[str, object]]:
+    lines: list[tuple[str, object]] = [
+        (f"  {each.need or 'none'}", f"{each.value!r} in {each.rows:,} rows: {each.reason}")
+        for each in summary.unit_types[:_MOST_SHOWN]
+    ]
+    if more := len(summary.unit_types[_MOST_SHOWN:]):
+        lines.append(("", f"and {more:,} rarer values, which --json lists"))
+    return [("Unit types", "as below; --unit-type VALUE=TYPE changes one"), *lines] if lines else []
 
 
 def _dispositions(summary: "Summary") -> list[tuple[str, object]]:

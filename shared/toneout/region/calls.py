@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import compress
 from pathlib import Path
@@ -94,6 +94,38 @@ def is_inside(region: Region, lat: Floats, lon: Floats) -> Flags:
 def calls_inside(region: Region, calls: Sequence[Call]) -> list[Call]:
     points = np.array([(call.lat, call.lon) for call in calls])
     return list(compress(calls, is_inside(region, *points.T))) if calls else []
+
+
+def calls_for_fleet(region: Region, calls: Sequence[Call], path: Path, warn: Warn) -> list[Call]:
+    """Without their own needs for roles that the fleet lacks, or the calls that have no other.
+
+    A fire service's export has calls for engines alone, which an ambulance fleet does not answer.
+    Raises `InputError` if no call is left.
+    """
+    asked = {need for call in calls for need in call.needs or ()}
+    roles = {region.config.role(unit.type) for unit in region.units.values()}
+    lacking = {
+        need
+        for need in asked
+        if region.config.role(need) not in roles
+        and not any(region.serves(unit.type, need) for unit in region.units.values())
+    }
+    if not lacking:
+        return list(calls)
+    kept = []
+    for call in calls:
+        if lacking.isdisjoint(call.needs or ()):
+            kept.append(call)
+        elif needs := {need: n for need, n in (call.needs or {}).items() if need not in lacking}:
+            kept.append(replace(call, needs=needs))
+    cause = f"{path}: the fleet has no {' or '.join(sorted(lacking))}"
+    if not kept:
+        raise InputError(f"{cause}, and the calls need nothing else")
+    warn(
+        f"{cause}, so those needs are left out, as are the {len(calls) - len(kept):,} calls that "
+        "need nothing else"
+    )
+    return kept
 
 
 def read_coordinates(table: Table) -> tuple[Floats, Floats]:

@@ -12,7 +12,14 @@ from toneout.formats.dates import DAY_S
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats
-from toneout.region.calls import Call, is_inside, needs_of, read_calls, read_coordinates
+from toneout.region.calls import (
+    Call,
+    calls_for_fleet,
+    is_inside,
+    needs_of,
+    read_calls,
+    read_coordinates,
+)
 from toneout.region.gaps import find_gaps
 from toneout.region.model import Region
 from toneout.region.week import read_hours, read_period_factors
@@ -82,6 +89,7 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
             "do not apply"
         )
     _check_dates(path, history, warn)
+    history = calls_for_fleet(region, history, path, warn)
     if request.generate:
         model = _history_model(path, history, region, warn)
         return Scenario(request, path, days, model=model, shifts=shifts)

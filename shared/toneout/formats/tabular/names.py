@@ -11,7 +11,7 @@ TIMES = ("time", "dispatched", "en_route", *STAGES)
 DURATIONS = ("scene_s", "handover_s", "response_s", "handling_s", "turnout_s", "travel_s")
 ROLES = (
     *("id", "time", "date", "lat", "lon", "location", "priority", "call_type", "unit"),
-    *("dispatched", "en_route", *STAGES, "transport", *DURATIONS),
+    *("unit_type", "dispatched", "en_route", *STAGES, "transport", *DURATIONS),
 )
 """Those of a call export's columns."""
 SPEEDS = ("speed_kmh", "speed_mph", "speed_knots", "speed_mps")
@@ -108,6 +108,13 @@ COLUMNS = {
         r"call ?sign|radio ?name|(squad|unit|apparatus) (id|number|name)|^(responding|ems) ?unit$",
         r"^(unidade?|viatura|vehiculo|veiculo|movil|unite|vehicule|engin|fahrzeug|einsatzmittel)$"
         r"|funkruf|\be ?response 1[34]",
+    ),
+    "unit_type": _Column(
+        "",
+        r"^(unit|apparatus|vehicle|resource|appliance) ?(type|class|category|kind)"
+        r"( (desc\w*|name|code))?$",
+        r"^(tipo|type)( d\w*)? (unidade?|viatura|vehiculo|veiculo|unite|vehicule|engin)$"
+        r"|^(fahrzeug|einsatzmittel) ?(typ|art)$",
     ),
     "transport": _Column(
         "",

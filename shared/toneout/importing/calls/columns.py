@@ -73,7 +73,7 @@ def guess_layout(export: Columns, options: ImportOptions, warn: Warn) -> ChosenC
         samples.pop(each.name, None)
     positions = _positions(export, samples, stated, warn)
     columns = {}
-    for role in ("id", "priority", "call_type", "unit", "transport", *names.DURATIONS):
+    for role in ("id", "priority", "call_type", "unit", "unit_type", "transport", *names.DURATIONS):
         fitting = (
             name
             for name in names.ranked(role, samples)

@@ -1,6 +1,6 @@
 """Runs the steps that turn a CAD export into `calls.csv`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from toneout.importing.calls.columns import ChosenColumns, guess_layout
 from toneout.importing.calls.dispositions import Disposition
 from toneout.importing.calls.durations import derive_durations
 from toneout.importing.calls.incidents import Incidents, gather, unique_ids
-from toneout.importing.calls.intervals import read_intervals
+from toneout.importing.calls.intervals import every_response, read_intervals
+from toneout.importing.calls.needs import UnitTypeReading, derive_needs
 from toneout.importing.calls.options import ImportOptions
 from toneout.importing.calls.output import (
     RejectedRows,
@@ -31,6 +32,8 @@ from toneout.importing.calls.output import (
 from toneout.importing.calls.positions import read_positions, strays
 from toneout.importing.calls.priorities import read_priorities
 from toneout.importing.calls.times import read_times
+from toneout.region.gaps import find_gaps
+from toneout.region.responses import FORMAT, responses_path
 
 _LONGEST_TEXT = 190
 """Leaves room for a suffix within the 200 characters of `calls.csv`."""
@@ -67,13 +70,17 @@ class Summary:
     assumed: dict[str, int]
     out: str
     rejected_file: str | None
+    responses_file: str | None = None
+    unit_types: list[UnitTypeReading] = field(default_factory=list)
+    """How each value of the `unit_type` column was read."""
+    gap_days: float = 0.0
 
 
 def import_calls(
     path: Path, out: Path, options: ImportOptions, warn: Warn, rejected_file: Path | None = None
 ) -> Summary:
     rejected_file = rejected_file or out.with_name(f"{out.stem}.rejected.csv")
-    check_outputs(path, out, rejected_file)
+    check_outputs(path, out, rejected_file, responses_path(out))
     options.zone  # noqa: B018  A wrong name is refused before a large file is read.
     with within_memory(path):
         export = read_columns(path, Wanted(options.sheet, options.encoding), warn)
@@ -117,6 +124,10 @@ def _import(
     durations = derive_durations(export, layout.shown(), stages, incidents, call_ids, options, warn)
     type_texts, types = _codes(export, layout.columns.get("call_type"))
     type_rows = incidents.first(types < 0, received, types)
+    call_types = [type_texts[at] for at in types[type_rows].tolist()]
+    needs, unit_types = derive_needs(
+        export, layout.columns, stages, incidents, units, options, warn
+    )
     assumed = zip(*(flags.tolist() for flags in durations.assumed.values()), strict=True)
     calls = {
         "id": call_ids,
@@ -127,7 +138,7 @@ def _import(
         "scene_s": whole_or_empty(durations.scene_s),
         "transport": durations.transport.astype(np.int64),
         "handover_s": whole_or_empty(durations.handover_s),
-        "call_type": [type_texts[at] for at in types[type_rows].tolist()],
+        "call_type": call_types,
         "units": np.ma.masked_equal(incidents.distinct(units), 0),
         "response_s": whole_or_empty(response_s),
         "assumed": [" ".join(compress(durations.assumed, row)) for row in assumed],
@@ -137,7 +148,23 @@ def _import(
             for role in ("handling_s", "turnout_s", "travel_s")
         },
     }
-    write_calls(out, calls, rejected_file, rejected, warn)
+    if unit_types:
+        # A run card says what a call needs, and the export only what it got.
+        carded = set(filter(options.region.run_card, type_texts)) if options.region else set()
+        pairs = zip(needs, call_types, strict=True)
+        calls["needs"] = ["" if call_type in carded else cell for cell, call_type in pairs]
+    rows, statuses_s = every_response(stages, incidents, time, units)
+    kind_texts, kinds = _codes(export, layout.columns.get("unit_type"))
+    responses = {
+        "id": [call_ids[at] for at in incidents.of_row[rows].tolist()],
+        "unit": [unit_texts[at] for at in units[rows].tolist()],
+        "unit_type": [kind_texts[at] for at in kinds[rows].tolist()],
+        **{column: whole_or_empty(seconds) for column, seconds in statuses_s.items()},
+        "format": np.full(len(rows), FORMAT),
+    }
+    responses_file = write_calls(out, calls, responses, rejected_file, rejected, warn)
+    if gaps := (observed := find_gaps(time)).warning():
+        warn(f"{export.path}: {gaps}")
     responses_s = response_s[~np.isnan(response_s)]
     levels, counts = np.unique(priority, return_counts=True)
     row_hashes = np.sort(np.fromiter(map(hash, export.rows()), np.int64))
@@ -164,6 +191,9 @@ def _import(
         assumed={role: int(flags.sum()) for role, flags in durations.assumed.items()},
         out=str(out),
         rejected_file=str(rejected_file) if len(rejected) else None,
+        responses_file=str(responses_file) if responses_file else None,
+        unit_types=unit_types[:_MOST_DISPOSITIONS],
+        gap_days=round(observed.gap_days, 2),
     )
 
 

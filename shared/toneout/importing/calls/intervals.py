@@ -1,4 +1,4 @@
-"""The response of the first unit on scene, and its parts: call handling, turnout and travel."""
+"""The first unit on scene's call handling, turnout and travel, and every unit's status times."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from toneout.formats.tabular.columns import Columns
 from toneout.geo import Floats, Ints
 from toneout.importing.calls.durations import plausible, stated_seconds
 from toneout.importing.calls.incidents import Incidents
+from toneout.region.responses import STATUS_COLUMNS
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,3 +44,22 @@ def read_intervals(
         spans[role] = np.where(np.isnan(timed), stated_seconds(export, columns.get(role)), timed)
     row = incidents.first(spans["response_s"], spans["handling_s"], units < 0, units)
     return Intervals(row, {role: span[row] for role, span in spans.items()})
+
+
+def every_response(
+    stages: dict[str, Floats], incidents: Incidents, time: Floats, units: Ints
+) -> tuple[Ints, dict[str, Floats]]:
+    """A row for each time that a named unit was sent, and its statuses in seconds after the call.
+
+    They are in the order of the calls, and then of dispatch. There are none if no status is timed.
+    """
+    received = time[incidents.of_row]
+    roles = {column: column.removesuffix("_s") for column in STATUS_COLUMNS}
+    seconds = np.array([plausible(stages.get(role, np.nan) - received) for role in roles.values()])
+    used = (incidents.of_row >= 0) & (units >= 0) & bool(stages.keys() & roles.values())
+    rows = np.flatnonzero(used)
+    keys = np.array([incidents.of_row[rows], np.nan_to_num(seconds[0, rows], nan=-1), units[rows]])
+    # Of a row that is repeated, the one with most times is kept.
+    order = np.lexsort((*seconds[1:, rows], np.isnan(seconds[:, rows]).sum(axis=0), *keys[::-1]))
+    rows = rows[order][np.diff(keys[:, order], prepend=-2).any(axis=0)]
+    return rows, dict(zip(roles, seconds[:, rows], strict=True))

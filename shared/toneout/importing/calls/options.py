@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
 from toneout.formats.dates.instants import zone_named
+from toneout.region.settings.config import RegionConfig
 
 
 @dataclass(frozen=True, slots=True)
 class ImportOptions:
-    """What the user states in place of the importer's guess. Each field is a flag."""
+    """What the user states in place of the importer's guess."""
 
     timezone: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -27,6 +28,10 @@ class ImportOptions:
     drive_s: float | None = None
     dispositions: Mapping[str, bool] = field(default_factory=dict)
     """Whether each of these values of the `transport` column is a transport."""
+    unit_types: Mapping[str, str] = field(default_factory=dict)
+    """The need that each value or pattern of the `unit_type` column stands for, or "" for none."""
+    region: RegionConfig | None = None
+    """The settings beside the output, for their unit types and run cards."""
 
     @property
     def zone(self) -> ZoneInfo | None:

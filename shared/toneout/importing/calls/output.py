@@ -1,4 +1,4 @@
-"""Writes `calls.csv`, and the file of rejected rows."""
+"""Writes `calls.csv`, the file of its responses and that of the rejected rows."""
 
 import os
 from collections import Counter
@@ -13,6 +13,7 @@ from toneout.formats.tabular.columns import Columns
 from toneout.formats.text import Warn
 from toneout.formats.writing import replacing, write_csv, write_rows
 from toneout.geo import Flags, Floats, Ints
+from toneout.region.responses import responses_path
 
 _BLOCK = 10_000
 
@@ -68,9 +69,14 @@ def iso_times(times: Floats) -> list[str]:
 
 
 def write_calls(
-    out: Path, calls: Mapping[str, Any], rejected_file: Path, rejected: RejectedRows, warn: Warn
-) -> None:
-    """`calls` has each column of the file, as a list or an array."""
+    out: Path,
+    calls: Mapping[str, Any],
+    responses: Mapping[str, Any],
+    rejected_file: Path,
+    rejected: RejectedRows,
+    warn: Warn,
+) -> Path | None:
+    """Each mapping has a file's columns, as lists or arrays. Returns where any responses are."""
     out.parent.mkdir(parents=True, exist_ok=True)
     existed = out.is_file() and out.stat().st_size
     with replacing(out) as file:
@@ -78,6 +84,9 @@ def write_calls(
         # An earlier import's list would pass for this one's.
         if len(rejected) or rejected_file.exists():
             write_csv(rejected_file, rejected.header(), rejected.rows())
+        listed = len(responses["id"]) and not (out.exists() and not out.is_file())
+        if listed or responses_path(out).is_file():
+            write_csv(responses_path(out), list(responses), _rows(responses))
     if len(rejected):
         warn(
             f"{rejected.commonest()}; {len(rejected):,} rows in all cannot be used, "
@@ -85,13 +94,15 @@ def write_calls(
         )
     if existed:
         warn(f"{out}: replaced the file that was there")
+    return responses_path(out) if listed else None
 
 
 def _rows(calls: Mapping[str, Any]) -> Iterator[tuple[object, ...]]:
     """A block at a time, as Python's own numbers take several times an array's memory."""
     for start in range(0, len(calls["id"]), _BLOCK):
         block = {name: column[start : start + _BLOCK] for name, column in calls.items()}
-        block["time"] = iso_times(block["time"])
+        if "time" in block:
+            block["time"] = iso_times(block["time"])
         lists = (each if isinstance(each, list) else each.tolist() for each in block.values())
         yield from zip(*lists, strict=True)
 
