@@ -27,6 +27,7 @@ start_stop_s = 100
 drive_factors = {by_hour(1.5)}
 drive_spread = 0.3
 drive_wobble_s = 0
+simulated_drive_factor = 0.9
 turnout_factors = {by_hour(0.5)}
 turnout_spread = 0.4
 [calibration.ordinary]
@@ -108,7 +109,7 @@ def test_draws_have_the_stated_means_and_spreads(region):
     delays = np.log([draws.scene_factor(call, 300) for call in calls])
     assert (handling_s.mean(), handling_s.std()) == pytest.approx((90, 45), rel=0.06)
     assert (turnout_s.mean(), turnout_s.std()) == pytest.approx((30, 12), rel=0.06)
-    assert (delays.mean(), delays.std()) == pytest.approx((0, 0.3), abs=0.015)
+    assert (delays.mean(), delays.std()) == pytest.approx((np.log(0.9), 0.3), abs=0.015)
     assert abs(np.corrcoef(handling_s, turnout_s)[0, 1]) < 0.05
 
 

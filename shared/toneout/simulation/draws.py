@@ -67,8 +67,11 @@ class Draws:
 
     def scene_factor(self, call: Call, eta_s: float) -> float:
         """On the drive to a call. A `noise` with a spread takes the place of the fitted one."""
-        if self.noise.spread or not self._config.calibration:
+        if not (fitted := self._config.calibration):
             return self.noise.factor("scene", call.id)
-        spread = self._region.spread(self._config.priority(call.priority).siren)
-        score = self.noise.score("scene", call.id)
-        return delay_factor(eta_s, spread.steady, spread.wobble_s, score)
+        siren = self._config.priority(call.priority).siren
+        scale = fitted.times(siren).simulated_drive_factor if self._region.drive_models else 1.0
+        if self.noise.spread:
+            return scale * self.noise.factor("scene", call.id)
+        spread, score = self._region.spread(siren), self.noise.score("scene", call.id)
+        return scale * delay_factor(eta_s, spread.steady, spread.wobble_s, score)

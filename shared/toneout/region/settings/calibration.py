@@ -29,6 +29,12 @@ class ResponseTimes(Section):
     """Of the logarithm of a long drive's time."""
     drive_wobble_s: Annotated[float, Field(ge=0, le=100)] = 4
     """A drive of `eta_s` adds `drive_wobble_s / eta_s` to the square of `drive_spread`."""
+    simulated_drive_factor: Annotated[float, Field(ge=0.1, le=10)] = 1
+    """On simulated drives to calls, and not on ETAs.
+
+    Some recorded drives began farther off than the station. ETAs keep the allowance for that, but
+    a simulation sends units from farther off itself, and would count it twice.
+    """
 
 
 class Calibration(Section):
