@@ -11,8 +11,8 @@ from toneout.formats.text import float_or_nan
 from toneout_services.cli import options
 from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import option
-from toneout_services.cli.output import check_writable, complain, print_json, print_lines, warn
-from toneout_services.cli.simulation_setup import SimulationOptions
+from toneout_services.cli.output import complain, print_json, print_lines, warn
+from toneout_services.cli.simulation_setup import CallsOut, SimulationOptions
 
 _POLICIES = ("nearest", "default")
 _GENERATED_REPLICATIONS = 5
@@ -47,23 +47,22 @@ def simulate(
     report: Annotated[
         Path | None, option("--report", "Write an HTML page. Implies --extra-units.", "FILE")
     ] = None,
+    calls_out: CallsOut = None,
     json: options.Json = False,
 ) -> None:
     """Compare policies on the same calls."""
+    from toneout.evaluation.calls_file import CALLS_HEADER, study_rows
+    from toneout.evaluation.district_wording import district_lines, flat_districts
     from toneout.evaluation.study import StudyDesign, run_study
-    from toneout.evaluation.wording import cautions, study_json, study_lines
+    from toneout.evaluation.wording import cautions, engines, study_json, study_lines
+    from toneout.formats.writing import write_csv, write_text
     from toneout.policies import find_policy
     from toneout.reporting.pages.simulation import simulation_page
 
     policies = list(dict.fromkeys(policy or _POLICIES))
     for name in policies:
         find_policy(name)
-    if report:
-        own = [*simulation.region.glob("*.csv"), simulation.region / "region.toml"]
-        inputs = filter(None, [simulation.calls, simulation.shifts, *own])
-        check_writable(report, "--report")
-        if report.resolve() in map(Path.resolve, inputs):
-            raise InputError(f"{report}: is an input, which the report would overwrite")
+    simulation.check_outputs({"--report": report, "--calls-out": calls_out})
     rates = _call_rates(call_rate) if call_rate else []
     if rates:
         simulation = replace(simulation, generate=True)
@@ -81,16 +80,16 @@ def simulate(
         results = run_study(design, runner)
     warn(*cautions(results))
     if json:
-        print_json(study_json(results))
+        complain(f"engine: {engines(results.engines)}")
+        flat = study_json(results)
+        print_json({name: flat[name] | flat_districts(results.districts, name) for name in flat})
     else:
-        print_lines(study_lines(results))
+        print_lines([*study_lines(results), *district_lines(results.districts)])
+    if calls_out:
+        write_csv(calls_out, CALLS_HEADER, study_rows(results))
+        complain(f"wrote {calls_out}")
     if report:
-        try:
-            report.write_text(
-                simulation_page(results, warnings), encoding="utf-8", errors="replace"
-            )
-        except OSError as error:
-            raise InputError(f"{report}: {error.strerror}") from None
+        write_text(report, simulation_page(results, warnings))
         complain(f"wrote {report}")
 
 

@@ -1,14 +1,15 @@
-"""The options and the set-up that `simulate` and `tune` share."""
+"""The options and the set-up that `simulate`, `tune`, `compare` and `plan shifts` share."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from toneout.errors import InputError
 from toneout_services.cli.options import RegionFolder, number_option, option
-from toneout_services.cli.output import print_lines, warn
+from toneout_services.cli.output import check_writable, print_lines, warn
 from toneout_services.cli.progress import ProgressBar, interruptible
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 Calls = Annotated[Path | None, option("--calls", "The history. Default: the region's.", "FILE")]
 Generate = Annotated[bool, option("--generate", "Generate calls from a model of the history.")]
 Seed = Annotated[int, option("--seed", "Decides all that is random.", "N", min=0)]
+CallsOut = Annotated[Path | None, option("--calls-out", "Write a CSV row for each call.", "FILE")]
 _Shifts = Annotated[Path | None, option("--shifts", "A CSV of unit,start,end,days.", "FILE")]
 
 
@@ -34,6 +36,10 @@ class SimulationOptions:
             "--days", "Days of calls. Default: all of a replay, or 14 generated.", 0.01, 3660
         ),
     ] = None
+    first: Annotated[
+        str | None, option("--from", "The history's first local date, or a time.", "DATE")
+    ] = None
+    last: Annotated[str | None, option("--to", "Its last local date, or a time.", "DATE")] = None
     seed: Seed = 1
     noise: Annotated[
         float, number_option("--noise", "How much drives vary: 0.2 is by 20%.", 0, 2, "SHARE")
@@ -42,6 +48,12 @@ class SimulationOptions:
         float | None, number_option("--fix-every-s", "Moving units send positions.", 1, 3600)
     ] = None
     shifts: _Shifts = None
+    move_up_compliance: Annotated[
+        float | None,
+        number_option(
+            "--move-up-compliance", "Of move-ups, those that crews follow.", 0, 1, "SHARE"
+        ),
+    ] = None
     scene_s: Annotated[
         float | None, number_option("--scene-s", "With no history. Default: 900.", 1, 86_400)
     ] = None
@@ -56,6 +68,20 @@ class SimulationOptions:
         int | None,
         option("--workers", "Processes. Default: one for each core.", "N", min=1, max=256),
     ] = None
+
+    def check_outputs(self, outputs: Mapping[str, Path | None], *read: Path) -> None:
+        """Refuses a flag's file if it cannot be written, or is an input such as those `read`."""
+        own = [*self.region.glob("*.csv"), *self.region.glob("*.geojson")]
+        taken = {each.resolve(): "a file of the region" for each in own}
+        inputs = [self.calls, self.shifts, self.region / "region.toml", *read]
+        taken |= {each.resolve(): "an input" for each in inputs if each}
+        for flag, path in outputs.items():
+            check_writable(path, flag)
+            if path and path.resolve() in taken:
+                raise InputError(
+                    f"{path}: is {taken[path.resolve()]}, which {flag} would overwrite"
+                )
+            taken |= {path.resolve(): f"the file of {flag}"} if path else {}
 
     @contextmanager
     def runner(self, warnings: list[str]) -> Iterator["Runner"]:
@@ -83,6 +109,9 @@ class SimulationOptions:
             fix_every_s=self.fix_every_s,
             shifts=self.shifts,
             assumed=Assumptions(**stated) if stated else None,
+            first=self.first,
+            last=self.last,
+            move_up_compliance=self.move_up_compliance,
         )
         with interruptible():
             region = load_region(self.region)

@@ -8,7 +8,8 @@ from toneout.errors import InputError
 from toneout.evaluation.runs.fleet_size import check_size, main_units
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import Scenario
-from toneout.evaluation.runs.trial import Trial
+from toneout.evaluation.runs.trial import Engine, Trial
+from toneout.evaluation.statistics.districts import DistrictResults
 from toneout.evaluation.statistics.extra_units import (
     Curve,
     ExtraUnits,
@@ -17,6 +18,7 @@ from toneout.evaluation.statistics.extra_units import (
 )
 from toneout.evaluation.statistics.summary import PolicySummary, summarise
 from toneout.evaluation.statistics.warm_up import WarmUp, hourly_response_s, welch
+from toneout.region.areas import Areas
 from toneout.region.model import Region
 from toneout.simulation.records import Records
 
@@ -60,6 +62,8 @@ class StudyResults:
     baseline_curve: Curve = field(default_factory=dict)
     extra_units: dict[str, ExtraUnits] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
+    engines: dict[str, Engine] = field(default_factory=dict)
+    districts: DistrictResults = field(init=False)
 
     @property
     def baseline(self) -> PolicySummary:
@@ -92,10 +96,11 @@ def run_study(design: StudyDesign, runner: Runner) -> StudyResults:
     results.summaries = {policy: results.summarise(own) for policy, own in runs.items()}
     if not results.baseline.figures["calls"]:
         raise InputError("--days: no call came in the time that is counted; simulate more days")
+    results.districts = DistrictResults(Areas(runner.region), results.summaries, design.baseline)
     _sweep(results, runner)
     if design.find_extra_units and design.challengers:
         _find_extra_units(results, runner)
-    results.faults = dict(runner.faults)
+    results.faults, results.engines = dict(runner.faults), dict(runner.engines)
     return results
 
 

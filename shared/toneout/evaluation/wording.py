@@ -1,12 +1,14 @@
 """A study's results as sentences, tables and JSON, for the terminal and the HTML report."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from toneout.evaluation.generation.fit import Fit
-from toneout.evaluation.runs.scenario import Scenario
+from toneout.evaluation.runs.scenario import Scenario, dates
+from toneout.evaluation.runs.trial import Engine
 from toneout.evaluation.statistics.extra_units import ExtraUnits
 from toneout.evaluation.statistics.summary import PolicySummary, samples_needed
 from toneout.evaluation.study import StudyResults
+from toneout.region.model import Region
 from toneout.simulation.records import COUNTS, NOT_AVERAGED, Figures
 
 
@@ -37,6 +39,8 @@ def conditions(scenario: Scenario) -> str:
     ]
     if request.fix_every_s:
         parts.append(f"trackers report every {request.fix_every_s:g} s")
+    if request.move_up_compliance is not None:
+        parts.append(f"crews follow {request.move_up_compliance:.0%} of move-ups")
     if request.noise or scenario.model:
         parts.append(f"seed {request.seed}")
     return "; ".join(parts)
@@ -50,6 +54,30 @@ def intervals(summary: PolicySummary) -> str:
     return f"95%, from {source}, paired on the same calls"
 
 
+def engines(played: Mapping[str, Engine]) -> str:
+    """Which engine played each policy or scenario, and why if it was the handlers."""
+    names: dict[Engine, list[str]] = {}
+    for name, engine in played.items():
+        names.setdefault(engine, []).append(name)
+    said = []
+    for engine, own in names.items():
+        why = f", as {engine.why_handlers}" if engine.why_handlers else ""
+        what = "the compiled loop" if engine.name == "compiled" else "the handlers"
+        said.append(f"{what} for {'every run' if len(names) == 1 else ', '.join(own)}{why}")
+    return "; ".join(said)
+
+
+def period(scenario: Scenario, region: Region) -> list[tuple[str, str]]:
+    """A row with the dates of a replay, or none for generated calls."""
+    return [("Dates", dates(scenario.history, region.config.timezone))] if scenario.history else []
+
+
+def shown_figures(summary: PolicySummary, regions: Iterable[Region]) -> list[str]:
+    """Every figure's name, but the time at street posts only where there are any."""
+    has_posts = any(not post.is_station for each in regions for post in each.posts.values())
+    return [name for name in summary.figures if has_posts or name != "street_min_per_shift"]
+
+
 def setting(results: StudyResults) -> list[tuple[str, str]]:
     replications = results.design.replications
     repeats = f", in each of {replications} replications" if replications > 1 else ""
@@ -57,9 +85,11 @@ def setting(results: StudyResults) -> list[tuple[str, str]]:
     return [
         ("Region", f"{results.region.name}, {counted(len(results.region.units), 'unit')}"),
         ("Calls", calls_source(results.scenario) + repeats),
+        *period(results.scenario, results.region),
         ("World", conditions(results.scenario)),
         ("Warm-up", warm_up + (", by Welch's method" if results.welch else "")),
         ("Intervals", intervals(results.baseline)),
+        ("Engine", engines(results.engines)),
     ]
 
 
@@ -161,7 +191,8 @@ def fit_lines(fits: Sequence[Fit]) -> Iterator[str]:
 
 def study_lines(results: StudyResults) -> Iterator[str]:
     yield from aligned(setting(results), (0, 1))
-    rows = [_row(results, name, name, results.summaries) for name in results.baseline.figures]
+    names = shown_figures(results.baseline, [results.region])
+    rows = [_row(results, name, name, results.summaries) for name in names]
     yield from ("", *aligned([_heading(results, ""), *rows]))
     for step, sweep in ("units", results.by_fleet_size), ("call rate", results.by_call_rate):
         if sweep:
@@ -204,7 +235,8 @@ def study_json(results: StudyResults) -> dict[str, Figures]:
     """`{policy: {figure: value}}`, for `simulate --json`."""
     flat, baseline = {}, results.design.baseline
     for policy, summary in results.summaries.items():
-        row = summary.figures | {"warm_up_h": results.warm_up_h} | _half_widths(summary)
+        row = summary.figures | {"warm_up_h": results.warm_up_h} | half_widths(summary)
+        row["compiled_engine"] = int(results.engines[policy].name == "compiled")
         if policy != baseline:
             row |= differences(summary, results.baseline)
         if extra := results.extra_units.get(policy):
@@ -227,7 +259,7 @@ def differences(summary: PolicySummary, baseline: PolicySummary) -> Figures:
     return row
 
 
-def _half_widths(summary: PolicySummary) -> Figures:
+def half_widths(summary: PolicySummary) -> Figures:
     intervals = {name: summary.interval(name) for name in _averages(summary)}
     return {f"{name}_ci": round(each.half_width, 4) for name, each in intervals.items() if each}
 

@@ -12,7 +12,7 @@ from typing import Self
 
 from toneout.errors import RunError
 from toneout.evaluation.runs.scenario import Scenario
-from toneout.evaluation.runs.trial import Trial, TrialResult, play
+from toneout.evaluation.runs.trial import Engine, Trial, TrialResult, play
 from toneout.region.load import load_region
 from toneout.region.model import Region
 from toneout.simulation.records import Records
@@ -39,6 +39,8 @@ class Runner:
         self.runs_done = 0
         self.faults: dict[str, str] = {}
         """By policy."""
+        self.engines: dict[str, Engine] = {}
+        """By policy: the handlers if they played any of its runs."""
         self._most_workers = workers
         # `multiprocessing.Pool` would wait for ever on a process that was killed.
         self._processes: dict[Connection, BaseProcess] = {}
@@ -60,6 +62,10 @@ class Runner:
         self._runs_planned = self.runs_done + runs
 
     def play(self, trials: Sequence[Trial]) -> list[Records]:
+        return [outcome.records for outcome in self.results(trials)]
+
+    def results(self, trials: Sequence[Trial]) -> list[TrialResult]:
+        """As `play`, with each run's faults and engine."""
         self._runs_planned = max(self._runs_planned, self.runs_done + len(trials))
         shares = [0.0] * len(trials)
 
@@ -79,7 +85,9 @@ class Runner:
         for trial, outcome in zip(trials, outcomes, strict=True):
             if outcome.fault:
                 self.faults.setdefault(trial.policy, outcome.fault)
-        return [outcome.records for outcome in outcomes]
+            if outcome.engine.name == "handlers" or trial.policy not in self.engines:
+                self.engines[trial.policy] = outcome.engine
+        return outcomes
 
     def _play_in_workers(
         self, trials: Sequence[Trial], count: int, on_share: Callable[[int, float], None]

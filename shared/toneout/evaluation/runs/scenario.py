@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from toneout.formats.dates import DAY_S
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.geo import Flags, Floats
+from toneout.records.period import read_period
 from toneout.region.calls import (
     Call,
     calls_for_fleet,
@@ -45,6 +48,11 @@ class ScenarioRequest:
     fix_every_s: float | None = None
     shifts: Path | None = None
     assumed: Assumptions | None = None
+    first: str | None = None
+    last: str | None = None
+    """The first and the last local date, or time, of the history to use."""
+    move_up_compliance: float | None = None
+    """In place of the region's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +89,8 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
             raise InputError(f"{path}: no rows below the header")
         if not demand.exists():
             raise InputError(f"{path}: no calls to play, and no demand.csv to generate them from")
+        if request.first or request.last:
+            raise InputError(f"{path}: no history, so --from and --to do not apply")
         model = _demand_model(demand, region, request.assumed or Assumptions(), warn)
         return Scenario(request, demand, days, model=model, shifts=shifts)
     if request.assumed:
@@ -88,6 +98,7 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
             f"{path}: gives the service times, so --scene-s, --handover-s and --transport-share "
             "do not apply"
         )
+    history = _in_period(path, history, request, config.timezone)
     _check_dates(path, history, warn)
     history = calls_for_fleet(region, history, path, warn)
     if request.generate:
@@ -106,6 +117,20 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
             "that are played, which flatters move-up on a short history; use --calls with others"
         )
     return Scenario(request, path, _observed_days(history), history, shifts=shifts)
+
+
+def _in_period(path: Path, calls: list[Call], request: ScenarioRequest, zone: str) -> list[Call]:
+    period = read_period(request.first, request.last, zone, "--")
+    if not (kept := [call for call in calls if period.start <= call.time < period.end]):
+        _check_dates(path, calls, lambda _: None)
+        raise InputError(f"{path}: no call is within --from and --to; it has {dates(calls, zone)}")
+    return kept
+
+
+def dates(calls: Sequence[Call], timezone: str) -> str:
+    """The local dates of the first call and the last, as `2026-04-13 to 2026-04-20`."""
+    ends = (datetime.fromtimestamp(calls[at].time, ZoneInfo(timezone)) for at in (0, -1))
+    return " to ".join(dict.fromkeys(each.date().isoformat() for each in ends))
 
 
 def _observed_days(calls: Sequence[Call]) -> float:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 from toneout.errors import RunError
 from toneout.evaluation.runs.fleet_size import resized
@@ -32,6 +32,13 @@ class Trial:
     """The first call to play and the one after the last."""
 
 
+class Engine(NamedTuple):
+    """What played a run: `compiled` or `handlers`, and if the handlers, why."""
+
+    name: str
+    why_handlers: str | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class TrialResult:
     """What one run recorded."""
@@ -39,6 +46,7 @@ class TrialResult:
     records: Records
     fault: str | None
     """What the handlers logged, such as a policy that raised."""
+    engine: Engine
 
 
 def play(
@@ -47,6 +55,10 @@ def play(
     """`on_share` hears how much of the run is done."""
     request = scenario.request
     region = _with_settings(resized(region, trial.units or len(region.units)), trial.settings)
+    if request.move_up_compliance is not None and "crews" not in trial.settings:
+        region = _with_settings(
+            region, {"crews": {"move_up_compliance": request.move_up_compliance}}
+        )
     calls = scenario.calls(trial.replication, trial.call_rate)[slice(*trial.part or [None])]
     noise = TravelNoise(request.noise, f"{request.seed}/{trial.replication}")
     with _Faults() as faults:
@@ -62,7 +74,7 @@ def play(
             )
         except UnsettledError as error:
             raise RunError(f"policy {trial.policy}, {error}") from None
-    return TrialResult(run.records, faults.summary())
+    return TrialResult(run.records, faults.summary(), Engine(run.engine, run.why_handlers))
 
 
 def _with_settings(region: Region, settings: Settings) -> Region:

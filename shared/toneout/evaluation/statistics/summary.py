@@ -9,10 +9,16 @@ from statistics import fmean
 import numpy as np
 from scipy import stats
 
+from toneout.evaluation.statistics.call_sample import (
+    CALL_FIGURES,
+    CONFIDENCE,
+    FEWEST_BATCHES,
+    CallSample,
+    t_value,
+)
 from toneout.simulation.records import COUNTS, WORST_CASES, Figures, Records, figures
 
-CONFIDENCE = 0.95
-_MOST_BATCHES, _FEWEST_BATCHES = 20, 4
+_MOST_BATCHES = 20
 _BATCH_CALLS, _BATCH_S = 20, 12 * 3600
 
 
@@ -51,7 +57,7 @@ def samples_needed(samples: Sequence[float], half_width: float) -> int:
 
 
 def _half_width(deviation: float | np.floating, count: int) -> float:
-    return float(stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * deviation / math.sqrt(count))
+    return float(t_value(count) * deviation / math.sqrt(count))
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,12 +68,16 @@ class PolicySummary:
     samples: list[Figures]
     """One for each replication or batch, in an order that pairs them with another policy's."""
     batched: bool
+    calls: CallSample | None = None
+    """The calls behind the figures."""
 
     @property
     def late_pct(self) -> float:
         return self.figures["late_pct"] or 0.0
 
     def interval(self, name: str) -> Interval | None:
+        if self.calls and self._is_from_calls(name):
+            return _interval(self.figures[name], self.calls.half_width(name))
         return _around(self.figures[name], [sample[name] for sample in self.samples])
 
     def change(self, baseline: "PolicySummary", name: str) -> float | None:
@@ -80,27 +90,68 @@ class PolicySummary:
 
     def difference(self, baseline: "PolicySummary", name: str) -> Interval | None:
         """This less the baseline, paired on the same calls."""
-        return _around(self.change(baseline, name), self.changes(baseline, name))
+        change = self.change(baseline, name)
+        if self.calls and baseline.calls and self._is_from_calls(name):
+            return _interval(change, self.calls.paired_half_width(baseline.calls, name))
+        return _around(change, self.changes(baseline, name))
+
+    def _is_from_calls(self, name: str) -> bool:
+        """Between replications a mean's interval is Student's, which is too short for a tail."""
+        if self.calls is None or name not in CALL_FIGURES:
+            return False
+        is_percentile = isinstance(CALL_FIGURES[name].statistic, int)
+        return self.batched or (is_percentile and self.calls.batches >= FEWEST_BATCHES)
 
 
-def summarise(runs: Sequence[Records], warm_up_s: float, *, same_calls: bool) -> PolicySummary:
-    """Runs on the same calls are not independent, so their samples are stretches of time."""
-    wholes = [figures(run, run.start + warm_up_s) for run in runs]
+def summarise(
+    runs: Sequence[Records],
+    warm_up_s: float,
+    *,
+    same_calls: bool,
+    paired_with: Sequence[Records] = (),
+) -> PolicySummary:
+    """Runs on the same calls are not independent, so their samples are stretches of time.
+
+    Runs that have more or fewer calls than those they are `paired_with` take those runs' warm-up
+    and batches, so that both are cut at the same times.
+    """
+    guides = paired_with or runs
+    starts = [guide.start + warm_up_s if warm_up_s else -math.inf for guide in guides]
+    wholes = [figures(run, start) for run, start in zip(runs, starts, strict=True)]
     if len(runs) > 1 and not same_calls:
-        return PolicySummary(_combined(wholes), wholes, batched=False)
-    spans = itertools.pairwise(_batch_edges(runs[0], warm_up_s))
+        most = math.ceil(_MOST_BATCHES / len(runs))
+        cuts = [_batch_edges(*each, most) for each in zip(guides, starts, strict=True)]
+        calls = _call_sample(runs, cuts, same_calls=False)
+        return PolicySummary(_combined(wholes), wholes, batched=False, calls=calls)
+    edges = _batch_edges(guides[0], starts[0], _MOST_BATCHES)
+    spans = itertools.pairwise(edges) if len(edges) > FEWEST_BATCHES else ()
     batches = [_combined([figures(run, *span) for run in runs]) for span in spans]
-    return PolicySummary(_combined(wholes), batches, batched=True)
+    calls = _call_sample(runs, [edges] * len(runs), same_calls=True)
+    return PolicySummary(_combined(wholes), batches, batched=True, calls=calls)
 
 
-def _batch_edges(run: Records, warm_up_s: float) -> list[float]:
+def _batch_edges(run: Records, start: float, most: int) -> list[float]:
     """Equal numbers of calls, each batch far longer than a queue lasts."""
-    received = run.received[run.calls_in(run.start + warm_up_s, math.inf)]
+    received = run.received[run.calls_in(start, math.inf)]
     span_s = np.ptp(run.observed.elapsed_s(received)) if len(received) else 0
-    count = min(_MOST_BATCHES, len(received) // _BATCH_CALLS, int(span_s // _BATCH_S))
-    if count < _FEWEST_BATCHES:
-        return []
-    return [*(float(received[len(received) * at // count]) for at in range(count)), math.inf]
+    count = min(most, len(received) // _BATCH_CALLS, int(span_s // _BATCH_S))
+    inner = (float(received[len(received) * at // count]) for at in range(1, count))
+    return [start, *inner, math.inf]
+
+
+def _call_sample(
+    runs: Sequence[Records], cuts: Sequence[list[float]], *, same_calls: bool
+) -> CallSample:
+    """`cuts` has each run's batch edges. Runs on the same calls share their batches."""
+    columns, batches = [], 0
+    for run, edges in zip(runs, cuts, strict=True):
+        own, first = run.calls_in(edges[0], math.inf), 0 if same_calls else batches
+        batch = first + np.searchsorted(edges[1:], run.received[own], "right")
+        arrays = run.response_s, run.late, run.urgent, run.lat, run.lon
+        columns.append([*(each[own] for each in arrays), batch])
+        batches = first + len(edges) - 1
+    response_s, late, urgent, lat, lon, batch = map(np.concatenate, zip(*columns, strict=True))
+    return CallSample(response_s, late, urgent, lat, lon, batch, batches)
 
 
 def _combined(several: list[Figures]) -> Figures:
@@ -122,8 +173,10 @@ def _less(value: float | None, other: float | None) -> float | None:
 
 
 def _around(estimate: float | None, samples: Sequence[float | None]) -> Interval | None:
-    """Centred on the whole run's figure, as a batch's percentile is biased."""
+    """Centred on the figure of the whole, which the samples' mean may not be."""
     known = [sample for sample in samples if sample is not None]
-    if estimate is None or len(known) < 2:
-        return None
-    return Interval(estimate, mean_interval(known).half_width)
+    return _interval(estimate, mean_interval(known).half_width if len(known) > 1 else None)
+
+
+def _interval(estimate: float | None, half_width: float | None) -> Interval | None:
+    return None if estimate is None or half_width is None else Interval(estimate, half_width)

@@ -4,7 +4,7 @@ The search is an evolution strategy, which suits few and noisy runs.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,12 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import Scenario
-from toneout.evaluation.runs.trial import Settings, Trial
+from toneout.evaluation.runs.trial import Engine, Settings, Trial
+from toneout.evaluation.statistics.districts import DistrictResults
 from toneout.evaluation.statistics.summary import Interval, PolicySummary, summarise
 from toneout.evaluation.study import BASELINE
 from toneout.geo import Floats
+from toneout.region.areas import Areas
 from toneout.region.settings.config import RegionConfig
 from toneout.simulation.records import Figures, figures
 
@@ -145,6 +147,9 @@ class Tuning:
     untuned: PolicySummary
     tuned: PolicySummary
     limits: Limits
+    engines: dict[str, Engine] = field(default_factory=dict)
+    districts: DistrictResults | None = None
+    """`tuned` against `untuned`."""
 
     @property
     def change(self) -> Interval | None:
@@ -190,9 +195,9 @@ def tune_settings(runner: Runner, runs: int) -> Tuning:
     last = [replace(held_out, policy=BASELINE), held_out, replace(held_out, settings=after)]
     nearest, plain, tuned = (summarise([run], 0, same_calls=True) for run in runner.play(last))
     held_to = limits(nearest.figures, config.move_up.moves_per_shift)
-    return Tuning(
-        before, after, runner.runs_done, untuned, measured[best], nearest, plain, tuned, held_to
-    )
+    districts = DistrictResults(Areas(runner.region), {"untuned": plain, "tuned": tuned}, "untuned")
+    training_part = before, after, runner.runs_done, untuned, measured[best]
+    return Tuning(*training_part, nearest, plain, tuned, held_to, runner.engines, districts)
 
 
 def split(scenario: Scenario) -> tuple[Trial, Trial]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from toneout.evaluation import wording
+from toneout.evaluation.district_wording import loss_sentences, verdicts
 from toneout.evaluation.runs.scenario import Scenario
 from toneout.evaluation.runs.trial import Settings
 from toneout.evaluation.study import BASELINE
@@ -41,6 +42,8 @@ def tuning_json(tuning: Tuning) -> dict[str, object]:
         "tuned": tuning.tuned.figures | differences(tuning.tuned, tuning.untuned),
         "training": {"untuned": tuning.trained_untuned, "tuned": tuning.trained_tuned},
         "runs": tuning.runs,
+        "engines": {policy: engine._asdict() for policy, engine in tuning.engines.items()},
+        "worse_districts": verdicts(tuning.districts, "tuned") if tuning.districts else {},
         "significant": tuning.is_significant,
         "broken_limits": tuning.broken_limits,
         "recommended": tuning.is_recommended,
@@ -63,6 +66,7 @@ def tuning_lines(tuning: Tuning, scenario: Scenario) -> Iterator[str]:
         ),
         ("Held out", f"{tuning.tuned.figures['calls']:,} other calls, for the figures below"),
         ("Intervals", wording.intervals(tuning.tuned)),
+        ("Engine", wording.engines(tuning.engines)),
     ]
     yield from aligned(facts, (0, 1))
     rows = [["", BASELINE, "untuned", "tuned", "tuned - untuned", "limit", ""]]
@@ -80,6 +84,7 @@ def tuning_lines(tuning: Tuning, scenario: Scenario) -> Iterator[str]:
         )
     yield from ("", *aligned(rows), "", verdict(tuning))
     if tuning.after != tuning.before:
+        yield from loss_sentences(tuning.districts, "tuned") if tuning.districts else ()
         lead = "Paste" if tuning.is_recommended else "To try them all the same, paste"
         yield from ("", f"# {lead} these keys into region.toml, in place of any that it has.")
         yield from as_toml(tuning.after).splitlines()

@@ -5,13 +5,11 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.stats import binom
 
 from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.evaluation.study import StudyResults
 from toneout.evaluation.wording import sweep_rows
-from toneout.geo import Flags, Ints, cartesian_m
+from toneout.geo import Ints
 from toneout.region.week import hours_of_week
 from toneout.relocation.state import SHIFT_S
 from toneout.reporting import colours
@@ -20,7 +18,6 @@ from toneout.reporting.maps import RoadMap
 from toneout.simulation.records import Activity, Order
 
 _BLOCK_H = 3
-_STATIONS_LISTED = 7
 _WORK = {
     Activity.RESPONDING: ("driving to a call", "#0f3f73"),
     Activity.ON_SCENE: ("on scene", "#2f7bc4"),
@@ -56,8 +53,6 @@ class SimulationCharts:
         self._calls = calls = self._runs[results.design.baseline]
         self._colours = colours.by_policy(results.design.baseline, results.design.challengers)
         self.map = RoadMap(results.region, calls.lat, calls.lon)
-        sites = np.array([(post.place.lat, post.place.lon) for post in self.map.stations])
-        _, self._closest = KDTree(cartesian_m(*sites.T)).query(cartesian_m(calls.lat, calls.lon))
 
     def response_curves(self) -> Iterator[LineChart]:
         """For each priority, the share of calls that are reached within each time."""
@@ -90,22 +85,6 @@ class SimulationCharts:
         if self._best:
             changes = late[self._best] - late[self._found.design.baseline]
             yield f"What changes with {self._best}", changes, max(1, int(abs(changes).max()))
-
-    def late_by_station(self) -> Iterator[list[str]]:
-        """A table of the stations' areas that have most late calls."""
-        yield ["Closest station", "Calls", *self._runs]
-        worst = np.argsort(-np.bincount(self._closest, self._calls.late), kind="stable")
-        for at in worst[:_STATIONS_LISTED].tolist():
-            if (own := self._closest == at).any():
-                shares = [f"{runs.late[own].mean():.0%}" for runs in self._runs.values()]
-                yield [self.map.stations[at].name, f"{own.sum():,}", *shares]
-
-    def worse_areas(self, policy: str) -> Iterator[str]:
-        for at, station in enumerate(self.map.stations):
-            own = self._closest == at
-            before, after = self._calls.late[own], self._runs[policy].late[own]
-            if _is_worse(after, before, len(self.map.stations)):
-                yield f"{station.name} ({before.mean():.0%} to {after.mean():.0%})"
 
     def late_by_time_of_day(self) -> LineChart:
         timezone = self._found.region.config.timezone
@@ -186,9 +165,3 @@ class SimulationCharts:
             title = "Warm-up: mean response in minutes, smoothed"
             mark = (self._found.warm_up_h / 24, "counted from here")
             yield LineChart(title, lines, "days from the start", "", mark=mark)
-
-
-def _is_worse(late: Flags, late_before: Flags, areas: int) -> bool:
-    """McNemar's test on the same calls, at 5% over all the areas."""
-    lost, won = int((late & ~late_before).sum()), int((late_before & ~late).sum())
-    return bool(binom.sf(lost - 1, lost + won, 0.5) < 0.05 / areas)
