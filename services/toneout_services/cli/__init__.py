@@ -11,6 +11,7 @@ from toneout.errors import InputError
 from toneout_services.cli import (
     audit,
     calls,
+    compare,
     console,
     demo,
     plan,
@@ -42,6 +43,7 @@ for command in (
     topics.topics,
     replay.replay,
     simulate.simulate,
+    compare.compare,
     tune.tune,
     route.route,
     audit.audit,

@@ -1,10 +1,9 @@
 """`toneout simulate`"""
 
-import math
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from toneout.errors import InputError
 from toneout.formats.text import float_or_nan
@@ -12,28 +11,21 @@ from toneout_services.cli import options
 from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import option
 from toneout_services.cli.output import complain, print_json, print_lines, warn
-from toneout_services.cli.simulation_setup import CallsOut, SimulationOptions
+from toneout_services.cli.simulation_setup import CallsOut, RepeatOptions, SimulationOptions
 
 _POLICIES = ("nearest", "default")
-_GENERATED_REPLICATIONS = 5
 _MOST_UNITS, _HIGHEST_RATE = 2000, 20
 
 
 @with_option_groups
 def simulate(
+    *,
     simulation: SimulationOptions,
     policy: Annotated[
         list[str] | None,
         option("--policy", "Give it once for each. Default: nearest and default.", "NAME"),
     ] = None,
-    replications: Annotated[
-        int | None,
-        option("--replications", "Default: 1 replay, or 5 generated.", "N", min=1, max=1000),
-    ] = None,
-    warm_up: Annotated[
-        str | None,
-        option("--warm-up", "Hours to leave out, or auto. Default: auto if generated.", "HOURS"),
-    ] = None,
+    repeats: RepeatOptions,
     fleet: Annotated[
         str | None, option("--fleet", "Other fleet sizes, such as 14,18 or -2,+2.", "SIZES")
     ] = None,
@@ -52,7 +44,7 @@ def simulate(
 ) -> None:
     """Compare policies on the same calls."""
     from toneout.evaluation.calls_file import CALLS_HEADER, study_rows
-    from toneout.evaluation.district_wording import district_lines, flat_districts
+    from toneout.evaluation.district_wording import district_lines, flat_districts, loss_lines
     from toneout.evaluation.study import StudyDesign, run_study
     from toneout.evaluation.wording import cautions, engines, study_json, study_lines
     from toneout.formats.writing import write_csv, write_text
@@ -68,11 +60,9 @@ def simulate(
         simulation = replace(simulation, generate=True)
     warnings: list[str] = []
     with simulation.runner(warnings) as runner:
-        generated = runner.scenario.model is not None
         design = StudyDesign(
             policies,
-            replications or (_GENERATED_REPLICATIONS if generated else 1),
-            _warm_up_h(warm_up or ("auto" if generated else "0")),
+            *repeats.settled(generated=runner.scenario.model is not None),
             _fleet_sizes(fleet, len(runner.region.units)) if fleet else [],
             rates,
             find_extra_units=extra_units or bool(report),
@@ -85,6 +75,7 @@ def simulate(
         print_json({name: flat[name] | flat_districts(results.districts, name) for name in flat})
     else:
         print_lines([*study_lines(results), *district_lines(results.districts)])
+        print_lines(loss_lines(results.districts))
     if calls_out:
         write_csv(calls_out, CALLS_HEADER, study_rows(results))
         complain(f"wrote {calls_out}")
@@ -95,14 +86,6 @@ def simulate(
 
 def _items(text: str) -> list[str]:
     return re.split(r"[\s,]+", text.strip(", "))
-
-
-def _warm_up_h(text: str) -> float | Literal["auto"]:
-    if text.lower() == "auto":
-        return "auto"
-    if not 0 <= (hours := float_or_nan(text)) < math.inf:
-        raise InputError(f"--warm-up: {text!r} is not auto or a number of hours")
-    return hours
 
 
 def _call_rates(text: str) -> list[float]:

@@ -1,13 +1,15 @@
 """The options and the set-up that `simulate`, `tune`, `compare` and `plan shifts` share."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from toneout.errors import InputError
+from toneout.formats.text import Warn, float_or_nan
 from toneout_services.cli.options import RegionFolder, number_option, option
 from toneout_services.cli.output import check_writable, print_lines, warn
 from toneout_services.cli.progress import ProgressBar, interruptible
@@ -15,6 +17,7 @@ from toneout_services.cli.progress import ProgressBar, interruptible
 if TYPE_CHECKING:
     from toneout.evaluation.runs.runner import Runner
 
+_GENERATED_REPLICATIONS = 5
 
 Calls = Annotated[Path | None, option("--calls", "The history. Default: the region's.", "FILE")]
 Generate = Annotated[bool, option("--generate", "Generate calls from a model of the history.")]
@@ -91,12 +94,9 @@ class SimulationOptions:
         from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
         from toneout.evaluation.wording import fit_lines
         from toneout.region.load import load_region
+        from toneout.simulation.shifts import SHIFTS_FILE
 
-        def note(warning: str) -> None:
-            if warning not in warnings:
-                warnings.append(warning)
-                warn(warning)
-
+        note = collecting(warnings)
         names = ("scene_s", "handover_s", "transport_share")
         stated = {name: value for name in names if (value := getattr(self, name)) is not None}
         request = ScenarioRequest(
@@ -118,6 +118,8 @@ class SimulationOptions:
             for warning in region.warnings:
                 note(warning)
             scenario = read_scenario(request, region, note)
+            if not self.shifts and (unused := self.region / SHIFTS_FILE).is_file():
+                note(f"{unused}: not used without --shifts, so every unit is always on duty")
             if scenario.model and scenario.model.fits:
                 print_lines([*fit_lines(scenario.model.fits), ""], aside=True)
             elif scenario.model:
@@ -129,6 +131,40 @@ class SimulationOptions:
                 Runner(scenario, region, self.workers or _cores(), bar.show) as runner,
             ):
                 yield runner
+
+
+@dataclass(frozen=True)
+class RepeatOptions:
+    """How many runs to make, and how much of each to leave out."""
+
+    replications: Annotated[
+        int | None,
+        option("--replications", "Default: 1 replay, or 5 generated.", "N", min=1, max=1000),
+    ] = None
+    warm_up: Annotated[
+        str | None,
+        option("--warm-up", "Hours to leave out, or auto. Default: auto if generated.", "HOURS"),
+    ] = None
+
+    def settled(self, *, generated: bool) -> tuple[int, float | Literal["auto"]]:
+        """The replications and the warm-up's hours, with the defaults for such calls."""
+        replications = self.replications or (_GENERATED_REPLICATIONS if generated else 1)
+        if (text := self.warm_up or ("auto" if generated else "0")).lower() == "auto":
+            return replications, "auto"
+        if not 0 <= (hours := float_or_nan(text)) < math.inf:
+            raise InputError(f"--warm-up: {text!r} is not auto or a number of hours")
+        return replications, hours
+
+
+def collecting(warnings: list[str]) -> Warn:
+    """Prints each new warning, and adds it to the list."""
+
+    def note(warning: str) -> None:
+        if warning not in warnings:
+            warnings.append(warning)
+            warn(warning)
+
+    return note
 
 
 def _cores() -> int:

@@ -29,4 +29,4 @@ def tune(
     if json:
         print_json(tuning_json(result))
     else:
-        print_lines(tuning_lines(result, runner.scenario))
+        print_lines(tuning_lines(result, runner.scenario, runner.region))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from toneout.clock import format_time
+from toneout.evaluation.statistics.summary import counted_from
 from toneout.evaluation.study import StudyResults
 from toneout.region.areas import Areas
 from toneout.simulation.records import Records
@@ -16,18 +17,18 @@ CALLS_HEADER = (
 
 def study_rows(results: StudyResults) -> Iterator[Sequence[object]]:
     for policy, runs in results.runs.items():
-        starts = [run.start + results.warm_up_h * 3600 for run in runs]
+        starts = [counted_from(run, results.warm_up_h * 3600) for run in runs]
         yield from call_rows(policy, runs, starts, results.districts.areas)
 
 
 def call_rows(
-    policy: str, runs: Sequence[Records], counted_from: Sequence[float], areas: Areas
+    policy: str, runs: Sequence[Records], starts: Sequence[float], areas: Areas
 ) -> Iterator[Sequence[object]]:
     """A call that no unit reached has no unit and no response, and is late.
 
-    `counted_from` is when each run's warm-up ends.
+    `starts` are when each run's warm-up ends.
     """
-    for replication, (run, start) in enumerate(zip(runs, counted_from, strict=True), 1):
+    for replication, (run, start) in enumerate(zip(runs, starts, strict=True), 1):
         count, units = len(run.ids), [*run.units, None]
         yield from zip(
             [policy] * count,

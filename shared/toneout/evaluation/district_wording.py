@@ -29,18 +29,13 @@ def loss_sentences(districts: DistrictResults, name: str) -> list[str]:
     for lead, found in (
         (f"Clearly worse with {name}", losses.clear),
         (f"Possibly worse with {name}", losses.possible),
-        (
-            f"Late more often with {name}, on too few calls to be sure",
-            {district: ["late_pct"] for district in losses.untested},
-        ),
+        (f"Worse with {name}, on too few calls to be sure", losses.untested),
     ):
         if found:
             said.append(f"{lead}: {', '.join(loss(each, found[each][0]) for each in found)}.")
-    if said:
-        return said
-    if any(after[each].difference(before[each], "late_pct") for each in districts.names):
-        return [f"No district is clearly worse with {name}."]
-    return [f"The run is too short to say whether any district is worse with {name}."]
+    if not any(after[each].difference(before[each], "late_pct") for each in districts.names):
+        said.append(f"The run is too short to say which districts are worse with {name}.")
+    return said or [f"No district is clearly worse with {name}."]
 
 
 def verdicts(districts: DistrictResults, name: str) -> dict[str, str]:
@@ -51,7 +46,7 @@ def verdicts(districts: DistrictResults, name: str) -> dict[str, str]:
 
 
 def district_lines(districts: DistrictResults) -> Iterator[str]:
-    """A table for each policy or scenario, and then the districts that each makes worse."""
+    """A table for each policy or scenario."""
     yield from ("", f"Districts are {districts.areas.basis}.")
     before = districts.summaries[districts.baseline]
     for name, after in districts.summaries.items():
@@ -66,12 +61,15 @@ def district_lines(districts: DistrictResults) -> Iterator[str]:
             for row in rows[1:]:
                 row.append(number(figure, after[row[0]].figures[figure]))
                 row += [change(figure, after[row[0]], before[row[0]])] * is_other
-        marks = {"clearly": "clearly worse", "possibly": "possibly worse"}
+        marks = {"clearly": "clearly worse", "possibly": "possibly worse", "untested": "worse?"}
         last = ["", *(marks.get(worse.get(row[0], ""), "") for row in rows[1:])]
         rows = [[*row, mark] for row, mark in zip(rows, last, strict=True)]
         yield from ("", *aligned(rows, (0, len(rows[0]) - 1)))
         if left := len(after) - len(shown):
             yield f"--json has the other {counted(left, 'district')}."
+
+
+def loss_lines(districts: DistrictResults) -> Iterator[str]:
     for name in districts.summaries:
         if name != districts.baseline:
             yield from ("", *loss_sentences(districts, name))
@@ -92,7 +90,9 @@ def flat_districts(districts: DistrictResults, name: str) -> Figures:
     flat: Figures = {"districts_are_zones": int(districts.areas.are_districts)}
     if name != districts.baseline:
         losses = districts.losses(name)
-        for key, found in ("clearly_worse", losses.clear), ("possibly_worse", losses.possible):
+        for key, found in zip(
+            ("clearly_worse", "possibly_worse", "untested_worse"), losses, strict=True
+        ):
             flat[f"districts_{key}"] = len(found)
             flat |= {f"{key}@district={each}": int(each in found) for each in districts.names}
     for district, figures in district_figures(districts, name).items():

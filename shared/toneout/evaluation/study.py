@@ -17,7 +17,7 @@ from toneout.evaluation.statistics.extra_units import (
     extra_units,
 )
 from toneout.evaluation.statistics.summary import PolicySummary, summarise
-from toneout.evaluation.statistics.warm_up import WarmUp, hourly_response_s, welch
+from toneout.evaluation.statistics.warm_up import WarmUp, find_warm_up
 from toneout.region.areas import Areas
 from toneout.region.model import Region
 from toneout.simulation.records import Records
@@ -87,11 +87,7 @@ def run_study(design: StudyDesign, runner: Runner) -> StudyResults:
     runner.expect(cases * len(design.policies) * design.replications)
     played = _replicate(design, runner, [Trial(policy) for policy in design.policies])
     runs = dict(zip(design.policies, played, strict=True))
-    curves = {}
-    if (warm_up_h := design.warm_up_h) == "auto":
-        curves = {policy: welch(hourly_response_s(own)) for policy, own in runs.items()}
-        # The longest for all, so that every policy is judged on the same calls.
-        warm_up_h = max(curve.hours for curve in curves.values())
+    warm_up_h, curves = find_warm_up(runs, design.warm_up_h)
     results = StudyResults(design, runner.scenario, runner.region, runs, warm_up_h, curves)
     results.summaries = {policy: results.summarise(own) for policy, own in runs.items()}
     if not results.baseline.figures["calls"]:
@@ -107,11 +103,19 @@ def run_study(design: StudyDesign, runner: Runner) -> StudyResults:
 def _check(design: StudyDesign, scenario: Scenario, region: Region) -> None:
     for size in design.fleet_sizes:
         check_size(region, size)
-    if design.warm_up_h != "auto" and design.warm_up_h and design.warm_up_h >= scenario.days * 24:
-        raise InputError(f"--warm-up: the calls last only {scenario.days * 24:.1f} hours")
     if scenario.model is None and design.call_rates:
         raise InputError("--call-rate: a replay has one rate; add --generate")
-    if scenario.model is None and design.replications > 1 and not scenario.request.noise:
+    check_repeats(scenario, region, design.replications, design.warm_up_h)
+
+
+def check_repeats(
+    scenario: Scenario, region: Region, replications: int, warm_up_h: float | Literal["auto"]
+) -> None:
+    """Raises `InputError` for a warm-up that leaves no calls, or replications that are alike."""
+    if warm_up_h != "auto" and warm_up_h and warm_up_h >= scenario.days * 24:
+        raise InputError(f"--warm-up: the calls last only {scenario.days * 24:.1f} hours")
+    varies = scenario.model or scenario.request.noise or region.config.calibration
+    if replications > 1 and not varies:
         raise InputError("--replications: every replay would be alike; add --generate or --noise")
 
 

@@ -7,6 +7,7 @@ from toneout.evaluation.runs.scenario import Scenario, dates
 from toneout.evaluation.runs.trial import Engine
 from toneout.evaluation.statistics.extra_units import ExtraUnits
 from toneout.evaluation.statistics.summary import PolicySummary, samples_needed
+from toneout.evaluation.statistics.warm_up import WarmUp
 from toneout.evaluation.study import StudyResults
 from toneout.region.model import Region
 from toneout.simulation.records import COUNTS, NOT_AVERAGED, Figures
@@ -29,19 +30,18 @@ def calls_source(scenario: Scenario) -> str:
     return f"{days} of calls generated from a model of {file}"
 
 
-def conditions(scenario: Scenario) -> str:
-    request = scenario.request
+def conditions(scenario: Scenario, *, calibrated: bool = False) -> str:
+    request, times = scenario.request, "calibrated times" if calibrated else "the map's times"
+    usual = "calibrated times, with their spread" if calibrated else f"drives take {times}"
     parts = [
-        f"drives vary by {request.noise:.0%} about the map's times"
-        if request.noise
-        else "drives take the map's times",
+        f"drives vary by {request.noise:.0%} about {times}" if request.noise else usual,
         f"shifts from {request.shifts.name}" if request.shifts else "every unit always on duty",
     ]
     if request.fix_every_s:
         parts.append(f"trackers report every {request.fix_every_s:g} s")
     if request.move_up_compliance is not None:
         parts.append(f"crews follow {request.move_up_compliance:.0%} of move-ups")
-    if request.noise or scenario.model:
+    if request.noise or scenario.model or calibrated:
         parts.append(f"seed {request.seed}")
     return "; ".join(parts)
 
@@ -67,39 +67,49 @@ def engines(played: Mapping[str, Engine]) -> str:
     return "; ".join(said)
 
 
-def period(scenario: Scenario, region: Region) -> list[tuple[str, str]]:
-    """A row with the dates of a replay, or none for generated calls."""
-    return [("Dates", dates(scenario.history, region.config.timezone))] if scenario.history else []
-
-
 def shown_figures(summary: PolicySummary, regions: Iterable[Region]) -> list[str]:
     """Every figure's name, but the time at street posts only where there are any."""
     has_posts = any(not post.is_station for each in regions for post in each.posts.values())
     return [name for name in summary.figures if has_posts or name != "street_min_per_shift"]
 
 
-def setting(results: StudyResults) -> list[tuple[str, str]]:
-    replications = results.design.replications
+def inputs(scenario: Scenario, region: Region, replications: int = 1) -> list[tuple[str, str]]:
+    """The rows that say what was simulated."""
     repeats = f", in each of {replications} replications" if replications > 1 else ""
-    warm_up = f"{counted(results.warm_up_h, 'hour')} left out" if results.warm_up_h else "none"
     return [
-        ("Region", f"{results.region.name}, {counted(len(results.region.units), 'unit')}"),
-        ("Calls", calls_source(results.scenario) + repeats),
-        *period(results.scenario, results.region),
-        ("World", conditions(results.scenario)),
-        ("Warm-up", warm_up + (", by Welch's method" if results.welch else "")),
+        ("Region", f"{region.name}, {counted(len(region.units), 'unit')}"),
+        ("Calls", calls_source(scenario) + repeats),
+        *([("Dates", dates(scenario.history, region.config.timezone))] if scenario.history else []),
+        ("World", conditions(scenario, calibrated=region.config.calibration is not None)),
+    ]
+
+
+def warm_up(hours: float, *, by_welch: bool) -> str:
+    left_out = f"{counted(hours, 'hour')} left out" if hours else "none"
+    return left_out + ", by Welch's method" * by_welch
+
+
+def setting(results: StudyResults) -> list[tuple[str, str]]:
+    return [
+        *inputs(results.scenario, results.region, results.design.replications),
+        ("Warm-up", warm_up(results.warm_up_h, by_welch=bool(results.welch))),
         ("Intervals", intervals(results.baseline)),
         ("Engine", engines(results.engines)),
     ]
 
 
 def verdict(results: StudyResults, policy: str) -> str:
-    summary, baseline, name = results.summaries[policy], results.baseline, results.design.baseline
+    summary = results.summaries[policy]
+    return late_verdict(policy, summary, results.design.baseline, results.baseline)
+
+
+def late_verdict(name: str, summary: PolicySummary, other: str, baseline: PolicySummary) -> str:
+    """How a policy's or a scenario's late calls compare with those of the `other`."""
     ours, theirs = summary.late_pct, baseline.late_pct
-    said = f"With {policy}, {ours:.1f}% of calls are late, against {theirs:.1f}% with {name}."
+    said = f"With {name}, {ours:.1f}% of calls are late, against {theirs:.1f}% with {other}."
     difference = summary.difference(baseline, "late_pct")
     if difference is None:
-        return f"{said} The run is too short to say whether the policies differ."
+        return f"{said} The run is too short to say whether they differ."
     if difference.excludes_zero:
         low, high = sorted([abs(difference.low), abs(difference.high)])
         way = "fewer" if ours < theirs else "more"
@@ -135,15 +145,22 @@ def extra_units_range(extra: ExtraUnits) -> str:
 
 
 def cautions(results: StudyResults) -> list[str]:
-    said = [f"{policy}: {fault}" for policy, fault in results.faults.items()]
-    for policy, summary in results.summaries.items():
+    return run_cautions(results.faults, results.summaries, results.welch)
+
+
+def run_cautions(
+    faults: Mapping[str, str], summaries: Mapping[str, PolicySummary], welch: Mapping[str, WarmUp]
+) -> list[str]:
+    """Each is by policy, or by scenario."""
+    said = [f"{policy}: {fault}" for policy, fault in faults.items()]
+    for policy, summary in summaries.items():
         if unserved := summary.figures["unserved"]:
             said.append(
                 f"{policy}: no unit ever reached {counted(unserved, 'call')}; they count as late, "
                 "and are not in the response times"
             )
-    for policy, warm_up in results.welch.items():
-        if not warm_up.settled:
+    for policy, found in welch.items():
+        if not found.settled:
             said.append(
                 f"{policy}: responses are not level by half way, so the fleet may be overloaded "
                 "or the run too short"

@@ -215,10 +215,10 @@ def far_from_road(site: str, off_road_m: float) -> str:
 
 
 def read_units(
-    folder: Path, open_table: Opener, config: RegionConfig | None, posts: Mapping[str, str] | None
+    path: Path, open_table: Opener, config: RegionConfig | None, posts: Mapping[str, str] | None
 ) -> list[RosteredUnit]:
     """`posts` gives names by id. A rule is passed over if what it needs could not be read."""
-    table = open_table(folder / "units.csv", ("id", "type", "station"))
+    table = open_table(path, ("id", "type", "station"))
     ids = table.read_ids()
     types, stations = (table.read(name, table.texts, UNREADABLE) for name in ("type", "station"))
     types, faults = list(map(type_key, types or ())), []

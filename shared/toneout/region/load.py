@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,10 +27,18 @@ from toneout.routing.network import Network
 
 
 def load_region(
-    folder: str | Path, *, with_compliance: bool = True, with_history: bool = True
+    folder: str | Path,
+    *,
+    with_compliance: bool = True,
+    with_history: bool = True,
+    instead: Mapping[str, Path] | None = None,
 ) -> Region:
-    """Load a region, or raise `InputError` naming the file, the row and the cause."""
-    folder = Path(folder)
+    """Load a region, or raise `InputError` naming the file, the row and the cause.
+
+    `instead` may name another file for `stations` or `units`. With other stations, the run cards
+    by zone are not read.
+    """
+    folder, instead = Path(folder), instead or {}
     if not folder.is_dir():
         raise InputError(f"{folder}: no such region folder")
     warnings: list[str] = []
@@ -40,7 +49,8 @@ def load_region(
     posts: dict[str, Post] = {}
     near, unsized = (float(network.lat[0]), float(network.lon[0])), set[str]()
     for kind, is_station in (("stations", True), ("posts", False)):
-        if (path := files.site_file(folder, kind, warn)).exists() or is_station:
+        path = instead.get(kind) or files.site_file(folder, kind, warn)
+        if path.exists() or is_station:
             sites = files.read_sites(path, open_table, warn, near, list(posts))
             unsized.update(() if any(sites.table.texts("capacity", "")) else sites.ids)
             placed = _placed(sites, network, config, warn)
@@ -57,14 +67,13 @@ def load_region(
     if not hospitals:
         warn(f"{path}: missing or without rows, so no hospital will be advised")
     names = {post.id: post.name for post in posts.values()}
-    units = {unit.id: unit for unit in files.read_units(folder, open_table, config, names)}
+    roster = instead.get("units", folder / "units.csv")
+    units = {unit.id: unit for unit in files.read_units(roster, open_table, config, names)}
     for station, count in Counter(each.station for each in units.values() if each.on_duty).items():
         if station in unsized:
             posts[station] = replace(posts[station], capacity=max(count, posts[station].capacity))
         if count > (capacity := posts[station].capacity):
-            warn(
-                f"{folder / 'units.csv'}: {count} units start at {station}, which holds {capacity}"
-            )
+            warn(f"{roster}: {count} units start at {station}, which holds {capacity}")
     demand = read_demand(folder, config, network, warn)
     if any(each.posts_anywhere for each in config.unit_types.values()):
         posts |= {post.id: post for post in node_posts(network, demand) if post.id not in posts}
@@ -76,7 +85,7 @@ def load_region(
     region = Region(config, network, posts, hospitals, units, demand, folder=folder.absolute())
     if (path := folder / ZONES_FILE).exists():
         region = replace(region, zones=read_districts(path, warn))
-    if (path := folder / PREFERENCES_FILE).exists():
+    if (path := folder / PREFERENCES_FILE).exists() and "stations" not in instead:
         region = replace(region, preferences=read_preferences(path, region, warn))
     path = folder / COMPLIANCE_FILE
     compliance = read_compliance(path, region, warn) if with_compliance and path.exists() else {}

@@ -77,3 +77,19 @@ class BarChart:
     def x_axis(self) -> Axis:
         name_width = 7 * min(max(len(name) for name, _, _ in self.rows), 16)
         return Axis(ticks(0, self.longest_pct), 14 + name_width, 400)
+
+
+@dataclass(frozen=True, slots=True)
+class IntervalChart:
+    """Changes with their intervals, either side of 0, in a picture 480 pixels wide."""
+
+    title: str
+    rows: Sequence[tuple[str, float, float]]
+    """Each is a name, a change and half the width of its interval."""
+    x_title: str
+
+    @property
+    def x_axis(self) -> Axis:
+        ends = [change + side * margin for _, change, margin in self.rows for side in (-1, 1)]
+        name_width = 6.6 * min(max(len(name) for name, _, _ in self.rows), 26)
+        return Axis(ticks(min(0, *ends), max(0, *ends)), 24 + name_width, 462)

@@ -2,18 +2,26 @@
 
 import math
 import re
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from toneout.errors import InputError
 from toneout.formats.dates import DAY_S
 from toneout.formats.dates.stamps import read_stamps
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
-from toneout.region.week import DAYS
+from toneout.formats.writing import csv_text
+from toneout.geo import Floats
+from toneout.region.model import Region
+from toneout.region.week import DAYS, WEEK_H
+
+SHIFTS_FILE = "shifts.csv"
+"""Where a plan puts its shifts. They count only if they are named."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +31,10 @@ class Shift:
     """Both by the local clock, from midnight. An end that is not later is on the next day."""
     weekdays: frozenset[int] = frozenset(range(7))
     """The days on which it starts. Monday is 0."""
+
+    @property
+    def length_s(self) -> int:
+        return int((self.end_s - self.start_s) % DAY_S or DAY_S)
 
 
 Shifts = dict[str, list[Shift]]
@@ -42,13 +54,50 @@ def read_shifts(path: Path, units: Container[str], warn: Warn) -> Shifts:
     shifts: Shifts = {}
     for unit, start_s, end_s, weekdays in zip(
         table.converted("unit", known),
-        table.converted("start", _clock_s),
-        table.converted("end", _clock_s),
-        table.converted("days", _weekdays, "mon-sun"),
+        table.converted("start", read_clock_s),
+        table.converted("end", read_clock_s),
+        table.converted("days", read_weekdays, "mon-sun"),
         strict=True,
     ):
         shifts.setdefault(unit, []).append(Shift(start_s, end_s, weekdays))
     return shifts
+
+
+def shifts_text(shifts: Shifts) -> str:
+    """The file that `read_shifts` reads."""
+    rows = ((unit, *shift_cells(each)) for unit, own in shifts.items() for each in own)
+    return csv_text("unit,start,end,days", rows)
+
+
+def shift_cells(shift: Shift) -> tuple[str, str, str]:
+    """Its start, its end and its days, which are empty if it has all seven."""
+    start, end = (f"{s // 3600:02}:{s % 3600 // 60:02}" for s in (shift.start_s, shift.end_s))
+    firsts = [day for day in sorted(shift.weekdays) if day - 1 not in shift.weekdays]
+    lasts = [day for day in sorted(shift.weekdays) if day + 1 not in shift.weekdays]
+    runs = (
+        "-".join(dict.fromkeys(DAYS[day][:3] for day in ends))
+        for ends in zip(firsts, lasts, strict=True)
+    )
+    return start, end, "" if len(shift.weekdays) == len(DAYS) else " ".join(runs)
+
+
+def on_duty_by_hour(region: Region, shifts: Shifts, units: Iterable[str]) -> Floats:
+    """How many of these units are on duty in each hour of the week, from Monday's first."""
+    total = np.zeros(WEEK_H)
+    for unit in units:
+        minutes = np.full(WEEK_H * 60, unit not in shifts and region.units[unit].on_duty)
+        for shift in shifts.get(unit, ()):
+            own = np.arange(shift.start_s // 60, (shift.start_s + shift.length_s) // 60)
+            for day in shift.weekdays:
+                minutes[(own + 24 * 60 * day) % len(minutes)] = True
+        total += minutes.reshape(WEEK_H, 60).mean(axis=1)
+    return total
+
+
+def unit_hours_a_week(region: Region, shifts: Shifts) -> float:
+    """As rostered, of the region's own units. A call that runs past a shift's end adds none."""
+    own = (unit for unit in region.units if unit not in region.neighbours)
+    return round(float(on_duty_by_hour(region, shifts, own).sum()), 2)
 
 
 def duty_spans(
@@ -72,19 +121,18 @@ def _occurrences(
         midnight = first + timedelta(days)
         for shift in shifts:
             if midnight.weekday() in shift.weekdays:
-                length_s = (shift.end_s - shift.start_s) % DAY_S or DAY_S
                 begins = midnight + timedelta(seconds=shift.start_s)
-                yield begins.timestamp(), (begins + timedelta(seconds=length_s)).timestamp()
+                yield begins.timestamp(), (begins + timedelta(seconds=shift.length_s)).timestamp()
 
 
-def _clock_s(cell: str) -> int:
+def read_clock_s(cell: str) -> int:
     stamps = read_stamps([cell])
     if math.isnan(stamps.second[0]) or stamps.dated[0] or not math.isnan(stamps.offset_s[0]):
         raise ValueError("not a time of day such as 07:00 or 19:30")
     return int(stamps.second[0])
 
 
-def _weekdays(cell: str) -> frozenset[int]:
+def read_weekdays(cell: str) -> frozenset[int]:
     days: set[int] = set()
     ranges = re.sub(r"\s*[-\u2010-\u2014]\s*", "-", cell.lower())
     for part in re.split(r"[\s,;/]+", ranges.strip(",;/ ")):

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,33 +33,55 @@ def check_size(region: Region, size: int) -> None:
 
 
 def resized(region: Region, size: int) -> Region:
-    """Units come and go one at a time, where expected coverage gains most or loses least."""
     if size == len(region.units):
         return region
     check_size(region, size)
-    units, main, posts = dict(region.units), main_units(region), dict(region.posts)
+    count = size - len(region.units) + len(main_units(region))
+    return with_main_units(region, ranked_units(region, count)[:count])
+
+
+def with_main_units(region: Region, chosen: Sequence[RosteredUnit]) -> Region:
+    """These in place of `main_units`. A station is given room for any that are new to it."""
+    dropped = {unit.id for unit in main_units(region)} - {unit.id for unit in chosen}
+    units = {name: unit for name, unit in region.units.items() if name not in dropped}
+    units |= {unit.id: unit for unit in chosen}
+    housed, posts = Counter(unit.station for unit in units.values()), dict(region.posts)
+    for home in {unit.station for unit in chosen if unit.id not in region.units}:
+        posts[home] = replace(posts[home], capacity=max(posts[home].capacity, housed[home]))
+    return replace(region, units=units, posts=posts)
+
+
+def ranked_units(region: Region, count: int) -> list[RosteredUnit]:
+    """All of `main_units`, the most needed first, and then new ones until there are `count`.
+
+    Units go and come one at a time, where expected coverage loses least or gains most.
+    """
+    main, posts = main_units(region), region.posts
     homes = {unit.station for unit in main}
     bases = [post for post in posts.values() if post.is_station or post.id in homes]
     in_time = _in_time(region, [base.place for base in bases])
     reach = {base.id: (1 - _BUSY_FRACTION) * row for base, row in zip(bases, in_time, strict=True)}
 
-    def uncovered() -> Floats:
-        missed = np.prod([1 - reach[unit.station] for unit in main], axis=0)
+    def uncovered(units: list[RosteredUnit]) -> Floats:
+        missed = np.prod([1 - reach[unit.station] for unit in units], axis=0)
         return np.asarray(region.demand.calls_per_day * missed)
 
-    while len(units) > size:
-        left = uncovered()
-        spare = min(reversed(main), key=lambda unit: (left / (1 - reach[unit.station])).sum())
-        main.remove(units.pop(spare.id))
-    names = (name for count in itertools.count(1) if (name := f"extra-{count}") not in units)
-    while len(units) < size:
-        left, housed = uncovered(), Counter(unit.station for unit in units.values())
-        roomy = [base for base in bases if housed[base.id] < posts[base.id].capacity]
+    ranked: list[RosteredUnit] = []
+    kept = list(main)
+    while kept:
+        left = uncovered(kept)
+        spare = min(reversed(kept), key=lambda unit: (left / (1 - reach[unit.station])).sum())
+        kept.remove(spare)
+        ranked.insert(0, spare)
+    names = (name for n in itertools.count(1) if (name := f"extra-{n}") not in region.units)
+    housed = Counter(unit.station for unit in region.units.values())
+    while len(main) < count:
+        left = uncovered(main)
+        roomy = [base for base in bases if housed[base.id] < base.capacity]
         home = max(roomy or bases, key=lambda base: left @ reach[base.id]).id
-        posts[home] = replace(posts[home], capacity=max(posts[home].capacity, housed[home] + 1))
+        housed[home] += 1
         main.append(RosteredUnit(next(names), added_type(region), home))
-        units[main[-1].id] = main[-1]
-    return replace(region, units=units, posts=posts)
+    return ranked + main[len(ranked) :]
 
 
 def _in_time(region: Region, origins: list[Place]) -> Floats:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import Self
 
 from toneout.errors import RunError
@@ -19,6 +20,13 @@ from toneout.simulation.records import Records
 
 RunsProgress = Callable[[float, int], None]
 """Hears the runs done so far and the runs planned."""
+
+
+class _Regions(dict[Path | None, Region]):
+    """By folder, each loaded when it is first asked for. None is the scenario's own."""
+
+    def __missing__(self, folder: Path) -> Region:
+        return self.setdefault(folder, load_region(folder))
 
 
 class Runner:
@@ -36,6 +44,7 @@ class Runner:
         progress: RunsProgress | None = None,
     ) -> None:
         self.scenario, self.region = scenario, region
+        self.regions = _Regions({None: region})
         self.runs_done = 0
         self.faults: dict[str, str] = {}
         """By policy."""
@@ -56,6 +65,12 @@ class Runner:
             process.join()
             link.close()
         self._processes.clear()
+
+    def on(self, scenario: Scenario) -> "Runner":
+        """A runner of other calls in the same region, which goes on with this one's progress."""
+        other = Runner(scenario, self.region, self._most_workers, self._progress)
+        other.runs_done = self.runs_done
+        return other
 
     def expect(self, runs: int) -> None:
         """So that the progress need not start again at each `play`."""
@@ -79,7 +94,8 @@ class Runner:
         else:
             outcomes = []
             for at, trial in enumerate(trials):
-                outcomes.append(play(self.scenario, self.region, trial, partial(on_share, at)))
+                region = self.regions[trial.variant.folder]
+                outcomes.append(play(self.scenario, region, trial, partial(on_share, at)))
                 on_share(at, 1.0)
         self.runs_done += len(trials)
         for trial, outcome in zip(trials, outcomes, strict=True):
@@ -147,9 +163,10 @@ def _serve(link: Connection) -> None:
     # If the parent is killed, the next report of progress finds the pipe closed.
     with contextlib.suppress(EOFError, ConnectionError):
         scenario = link.recv()
-        region = load_region(scenario.request.folder)
+        regions = _Regions({None: load_region(scenario.request.folder)})
         while True:
             try:
-                link.send(play(scenario, region, link.recv(), link.send))
+                trial = link.recv()
+                link.send(play(scenario, regions[trial.variant.folder], trial, link.send))
             except RunError as error:
                 link.send(error)

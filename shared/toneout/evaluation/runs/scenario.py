@@ -10,6 +10,7 @@ import numpy as np
 
 from toneout.errors import InputError, UnusableEventError
 from toneout.evaluation.generation.model import Assumptions, CallModel, fit_history, from_demand
+from toneout.evaluation.generation.more_calls import at_rate
 from toneout.formats.dates import DAY_S
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
@@ -70,9 +71,11 @@ class Scenario:
     shifts: Shifts | None = None
 
     def calls(self, replication: int, rate: float) -> Sequence[Call]:
+        """At `rate` times the usual number. Those at a lower rate are among a higher's."""
+        seed = self.request.seed, replication
         if self.model is None:
-            return self.history
-        return self.model.generate(self.days, (self.request.seed, replication), rate)
+            return self.history if rate == 1 else at_rate(self.history, rate, seed)
+        return self.model.generate(self.days, seed, rate)
 
 
 def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scenario:

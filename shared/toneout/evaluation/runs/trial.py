@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from toneout.errors import RunError
 from toneout.evaluation.runs.fleet_size import resized
 from toneout.evaluation.runs.scenario import Scenario
+from toneout.evaluation.runs.variant import Variant
 from toneout.policies import find_policy
 from toneout.region.model import Region
 from toneout.simulation.draws import TravelNoise
@@ -30,6 +31,7 @@ class Trial:
     settings: Settings = field(default_factory=dict)
     part: tuple[int, int] | None = None
     """The first call to play and the one after the last."""
+    variant: Variant = field(default_factory=Variant)
 
 
 class Engine(NamedTuple):
@@ -52,8 +54,9 @@ class TrialResult:
 def play(
     scenario: Scenario, region: Region, trial: Trial, on_share: Callable[[float], None]
 ) -> TrialResult:
-    """`on_share` hears how much of the run is done."""
-    request = scenario.request
+    """`region` is that of the variant's folder. `on_share` hears how much of the run is done."""
+    request, variant = scenario.request, trial.variant
+    region = variant.region(region)
     region = _with_settings(resized(region, trial.units or len(region.units)), trial.settings)
     if request.move_up_compliance is not None and "crews" not in trial.settings:
         region = _with_settings(
@@ -65,10 +68,10 @@ def play(
         try:
             run = simulate(
                 region,
-                calls,
+                variant.calls(calls),
                 find_policy(trial.policy),
                 noise=noise,
-                shifts=scenario.shifts,
+                shifts=scenario.shifts if variant.shifts is None else variant.shifts,
                 fix_every_s=request.fix_every_s,
                 on_share=on_share,
             )

@@ -18,7 +18,7 @@ from toneout.geo import Flags, Floats, Ints
 CONFIDENCE = 0.95
 FEWEST_BATCHES = 4
 _RESAMPLES, _LEVELS = 1000, 400
-_BY_CALL = ("response_s", "late", "urgent", "lat", "lon", "batch")
+_BY_CALL = ("received", "response_s", "late", "urgent", "lat", "lon", "batch")
 _UNSEEN_CALLS = 3
 """The rule of three: of an outcome that no call had, so many could be expected all the same."""
 
@@ -61,13 +61,14 @@ class _Scatter(NamedTuple):
 class CallSample:
     """An entry for each call that is counted, in one run or in several."""
 
+    batches: int
+    received: Floats
     response_s: Floats
     late: Flags
     urgent: Flags
     lat: Floats
     lon: Floats
     batch: Ints
-    batches: int
     _scatters: dict[str, _Scatter | None] = field(default_factory=dict, init=False, repr=False)
 
     def where(self, chosen: Flags) -> "CallSample":
@@ -94,7 +95,7 @@ class CallSample:
         ours, theirs = self._scatter(name), other._scatter(name)
         if ours is None or theirs is None or self.batches != other.batches:
             return None
-        if np.array_equal(self.response_s, other.response_s):
+        if all(np.array_equal(getattr(self, e), getattr(other, e)) for e in ("response_s", "late")):
             return 0.0
         return _half_width(
             _Scatter(

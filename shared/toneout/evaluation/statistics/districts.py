@@ -10,6 +10,7 @@ from toneout.simulation.records import Figures
 
 JUDGED = ("late_pct", "urgent_late_pct", "mean_s", "p90_s")
 """A district is worse if any of these is."""
+_NOTABLE_RISE = 0.1
 _FIGURES = (*JUDGED, "urgent_p90_s")
 
 
@@ -19,9 +20,9 @@ class Losses(NamedTuple):
     clear: dict[str, list[str]]
     """By more than chance would give in any one of so many districts."""
     possible: dict[str, list[str]]
-    """By more than the 95% interval, which chance alone gives one district in 40."""
-    untested: list[str]
-    """Late more often, on too few calls for an interval."""
+    """By more than the 95% interval, which chance alone gives one figure in 40."""
+    untested: dict[str, list[str]]
+    """By a tenth or more, on too few calls for an interval."""
 
 
 class DistrictResults:
@@ -42,15 +43,15 @@ class DistrictResults:
         }
 
     def losses(self, name: str) -> Losses:
-        losses, strict = Losses({}, {}, []), 1 - (1 - CONFIDENCE) / max(len(self.names), 1)
+        losses, strict = Losses({}, {}, {}), 1 - (1 - CONFIDENCE) / max(len(self.names), 1)
         for district, after in self.summaries[name].items():
             before = self.summaries[self.baseline][district]
             if clear := [each for each in JUDGED if _rose(after, before, each, strict)]:
                 losses.clear[district] = clear
             elif possible := [each for each in JUDGED if _rose(after, before, each, CONFIDENCE)]:
                 losses.possible[district] = possible
-            elif not after.difference(before, "late_pct") and after.late_pct > before.late_pct:
-                losses.untested.append(district)
+            elif untested := [each for each in JUDGED if _rose_untested(after, before, each)]:
+                losses.untested[district] = untested
         return losses
 
 
@@ -64,3 +65,8 @@ def _rose(after: PolicySummary, before: PolicySummary, name: str, confidence: fl
     change = after.change(before, name)
     margin = after.calls.paired_half_width(before.calls, name, confidence)
     return change is not None and margin is not None and change > margin
+
+
+def _rose_untested(after: PolicySummary, before: PolicySummary, name: str) -> bool:
+    change, least = after.change(before, name) or 0, _NOTABLE_RISE * (before.figures[name] or 0)
+    return change > least and after.difference(before, name) is None

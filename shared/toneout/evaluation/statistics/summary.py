@@ -116,7 +116,7 @@ def summarise(
     and batches, so that both are cut at the same times.
     """
     guides = paired_with or runs
-    starts = [guide.start + warm_up_s if warm_up_s else -math.inf for guide in guides]
+    starts = [counted_from(guide, warm_up_s) for guide in guides]
     wholes = [figures(run, start) for run, start in zip(runs, starts, strict=True)]
     if len(runs) > 1 and not same_calls:
         most = math.ceil(_MOST_BATCHES / len(runs))
@@ -128,6 +128,11 @@ def summarise(
     batches = [_combined([figures(run, *span) for run in runs]) for span in spans]
     calls = _call_sample(runs, [edges] * len(runs), same_calls=True)
     return PolicySummary(_combined(wholes), batches, batched=True, calls=calls)
+
+
+def counted_from(run: Records, warm_up_s: float) -> float:
+    """With no warm-up, a call counts even if it is before this run's first."""
+    return run.start + warm_up_s if warm_up_s else -math.inf
 
 
 def _batch_edges(run: Records, start: float, most: int) -> list[float]:
@@ -147,11 +152,10 @@ def _call_sample(
     for run, edges in zip(runs, cuts, strict=True):
         own, first = run.calls_in(edges[0], math.inf), 0 if same_calls else batches
         batch = first + np.searchsorted(edges[1:], run.received[own], "right")
-        arrays = run.response_s, run.late, run.urgent, run.lat, run.lon
+        arrays = run.received, run.response_s, run.late, run.urgent, run.lat, run.lon
         columns.append([*(each[own] for each in arrays), batch])
         batches = first + len(edges) - 1
-    response_s, late, urgent, lat, lon, batch = map(np.concatenate, zip(*columns, strict=True))
-    return CallSample(response_s, late, urgent, lat, lon, batch, batches)
+    return CallSample(batches, *map(np.concatenate, zip(*columns, strict=True)))
 
 
 def _combined(several: list[Figures]) -> Figures:

@@ -1,7 +1,8 @@
 """Finds the hours to leave out because a run starts with every unit idle: Welch's method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -22,6 +23,17 @@ class WarmUp:
     """False if the curve is not level by half way, which is then taken as the warm-up."""
     curve_s: Floats
     """The smoothed mean response in each hour."""
+
+
+def find_warm_up(
+    runs: Mapping[str, Sequence[Records]], asked_h: float | Literal["auto"]
+) -> tuple[float, dict[str, WarmUp]]:
+    """The hours to leave out of all the runs, and with `auto` each one's own warm-up."""
+    if asked_h != "auto":
+        return asked_h, {}
+    found = {name: welch(hourly_response_s(own)) for name, own in runs.items()}
+    # The longest for all, so that all are judged on the same calls.
+    return max(each.hours for each in found.values()), found
 
 
 def moving_average(series: Floats, half_window: int) -> Floats:

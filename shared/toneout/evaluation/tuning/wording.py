@@ -9,6 +9,7 @@ from toneout.evaluation.runs.trial import Settings
 from toneout.evaluation.study import BASELINE
 from toneout.evaluation.tuning.tune import Tuning
 from toneout.evaluation.wording import aligned, change, differences, number
+from toneout.region.model import Region
 
 
 def as_toml(settings: Settings) -> str:
@@ -53,11 +54,10 @@ def tuning_json(tuning: Tuning) -> dict[str, object]:
     }
 
 
-def tuning_lines(tuning: Tuning, scenario: Scenario) -> Iterator[str]:
+def tuning_lines(tuning: Tuning, scenario: Scenario, region: Region) -> Iterator[str]:
     before, after = tuning.trained_untuned, tuning.trained_tuned
     facts = [
-        ("Calls", wording.calls_source(scenario)),
-        ("World", wording.conditions(scenario)),
+        *wording.inputs(scenario, region),
         ("Runs", str(tuning.runs)),
         (
             "Training",
@@ -71,7 +71,7 @@ def tuning_lines(tuning: Tuning, scenario: Scenario) -> Iterator[str]:
     yield from aligned(facts, (0, 1))
     rows = [["", BASELINE, "untuned", "tuned", "tuned - untuned", "limit", ""]]
     columns = (tuning.baseline, tuning.untuned, tuning.tuned)
-    for name in tuning.tuned.figures:
+    for name in wording.shown_figures(tuning.tuned, [region]):
         most = tuning.limits.get(name)
         rows.append(
             [

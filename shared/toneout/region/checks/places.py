@@ -48,7 +48,8 @@ class PlacesCheck:
             self._findings.warnings.append(f"{advice}. Until then no hospital will be advised")
         with self._findings.noting():
             known = stations | posts if stations and posts is not None else None
-            if not files.read_units(self._folder, self._findings.open_table, config, known):
+            roster = self._folder / "units.csv"
+            if not files.read_units(roster, self._findings.open_table, config, known):
                 self._findings.warnings.append(
                     f"{self._folder / 'units.csv'}: no units, so the CAD must bring each on duty "
                     "with unit_type; to simulate, add a row for each, as in M1,als,S1"

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from toneout.evaluation.statistics.call_sample import CallSample
 from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.evaluation.study import StudyResults
 from toneout.evaluation.wording import sweep_rows
 from toneout.geo import Ints
+from toneout.region.model import Region
 from toneout.region.week import hours_of_week
 from toneout.relocation.state import SHIFT_S
 from toneout.reporting import colours
@@ -28,13 +30,27 @@ _WORK = {
 }
 
 
+def late_by_time_of_day(
+    samples: Mapping[str, CallSample], colour_of: Mapping[str, str], region: Region
+) -> LineChart:
+    """A line for each policy or scenario."""
+    lines = []
+    for name, calls in samples.items():
+        blocks = hours_of_week(calls.received, region.config.timezone) % 24 // _BLOCK_H
+        seen = np.unique(blocks)
+        late_pct = [100 * calls.late[blocks == at].mean() for at in seen]
+        hours = ((seen + 0.5) * _BLOCK_H).tolist()
+        lines.append(Line(name, colour_of[name], hours, late_pct, dots=True))
+    x_ticks = range(0, 25, _BLOCK_H)
+    return LineChart("Late calls by time of day", lines, "hour, local time", x_ticks=x_ticks)
+
+
 class _PooledRuns:
     """One policy's calls and units' work after the warm-up, over all its replications."""
 
     def __init__(self, results: StudyResults, policy: str) -> None:
         runs = [(run, run.start + results.warm_up_h * 3600) for run in results.runs[policy]]
         calls = [(run, run.calls_in(start, math.inf)) for run, start in runs]
-        self.received = np.concatenate([run.received[own] for run, own in calls])
         self.lat = np.concatenate([run.lat[own] for run, own in calls])
         self.lon = np.concatenate([run.lon[own] for run, own in calls])
         self.priority = np.concatenate([run.priority[own] for run, own in calls])
@@ -87,15 +103,8 @@ class SimulationCharts:
             yield f"What changes with {self._best}", changes, max(1, int(abs(changes).max()))
 
     def late_by_time_of_day(self) -> LineChart:
-        timezone = self._found.region.config.timezone
-        blocks = hours_of_week(self._calls.received, timezone) % 24 // _BLOCK_H
-        seen, lines = np.unique(blocks), []
-        hours = ((seen + 0.5) * _BLOCK_H).tolist()
-        for policy, runs in self._runs.items():
-            late_pct = [100 * runs.late[blocks == at].mean() for at in seen]
-            lines.append(Line(policy, self._colours[policy], hours, late_pct, dots=True))
-        x_ticks = range(0, 25, _BLOCK_H)
-        return LineChart("Late calls by time of day", lines, "hour, local time", x_ticks=x_ticks)
+        samples = {name: each.calls for name, each in self._found.summaries.items() if each.calls}
+        return late_by_time_of_day(samples, self._colours, self._found.region)
 
     def workload(self) -> tuple[dict[str, BarChart], list[tuple[str, str]]]:
         """A chart for each policy, and the legend of the activities that took place."""
