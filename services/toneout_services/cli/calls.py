@@ -1,6 +1,6 @@
-"""`toneout calls`: imports a CAD export, and estimates demand from it."""
+"""`toneout calls`: imports a CAD export, estimates demand from it, and forecasts calls."""
 
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +10,7 @@ from toneout.errors import InputError
 from toneout.formats.tabular.names import ROLES
 from toneout_services.cli import options
 from toneout_services.cli.options import number_option, option
-from toneout_services.cli.output import print_facts, print_json, warn
+from toneout_services.cli.output import check_outputs, print_facts, print_json, print_lines, warn
 
 if TYPE_CHECKING:
     from toneout.importing.calls.importer import Summary
@@ -142,19 +142,16 @@ def demand(
     ] = None,
 ) -> None:
     """Estimate demand by place and hour of the week, as demand.csv and demand_hours.csv."""
-    from toneout.formats.dates.instants import zone_named
     from toneout.importing.demand import estimate_demand
 
     config = _config(out)
-    if not (timezone := timezone or (config.timezone if config else None)):
-        raise InputError(f"{out}: has no region.toml to say the local time; give --timezone")
-    zone = zone_named(timezone)
+    zone = _zone(timezone, config, out)
     roles = dict.fromkeys(map(config.role, config.unit_types)) if config else {}
     if role and (role := role.casefold()) not in roles:
         known = f"its roles are {', '.join(roles)}" if config else "it has no region.toml"
         raise InputError(f"--role: {out} has no role {role!r}; {known}")
     wanted = (role, config) if role and config else None
-    found = estimate_demand(file, out, zone.key, warn, config.outside_km if config else 25, wanted)
+    found = estimate_demand(file, out, zone, warn, config.outside_km if config else 25, wanted)
     if json:
         print_json(asdict(found))
         return
@@ -171,6 +168,48 @@ def demand(
             ("Wrote", " and ".join(found.files)),
         ]
     )
+
+
+@app.command()
+def forecast(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A calls.csv.")],
+    weeks: Annotated[int, option("--weeks", "How far ahead.", "N", min=1, max=156)] = 13,
+    timezone: Annotated[
+        str | None, option("--timezone", "Default: that of a region.toml beside FILE.", "ZONE")
+    ] = None,
+    out: Annotated[Path | None, option("--out", "Write the weeks as CSV.", "FILE")] = None,
+    html: Annotated[Path | None, option("--html", "Write a page with a chart.", "FILE")] = None,
+    json: options.Json = False,
+) -> None:
+    """Forecast the calls in each week, with trend and season, and test that on the past."""
+    from toneout.call_forecast import wording
+    from toneout.call_forecast.forecast import forecast_calls
+    from toneout.evaluation.wording import aligned
+    from toneout.formats.writing import write_csv, write_text
+    from toneout.reporting.pages.call_forecast import forecast_page
+
+    check_outputs({"--out": out, "--html": html}, None, file)
+    zone = _zone(timezone, None if timezone else _config(file.parent), file.parent)
+    found, past = forecast_calls(file, zone, weeks, warn)
+    if out:
+        write_csv(out, ("week", "calls", "low", "high"), map(astuple, found.weeks))
+    if html:
+        write_text(html, forecast_page(found, past, file.name))
+    if json:
+        print_json(asdict(found) | {"findings": list(wording.findings(found))})
+        return
+    print_lines([*aligned(wording.week_rows(found)), "", wording.headline(found)])
+    print_lines(wording.findings(found))
+    if found.backtests:
+        print_lines(["", "Backtest", *aligned(wording.backtest_rows(found), words=(0, 5))])
+
+
+def _zone(timezone: str | None, config: "RegionConfig | None", folder: Path) -> str:
+    from toneout.formats.dates.instants import zone_named
+
+    if not (timezone := timezone or (config.timezone if config else None)):
+        raise InputError(f"{folder}: has no region.toml to say the local time; give --timezone")
+    return zone_named(timezone).key
 
 
 def _config(folder: Path) -> "RegionConfig | None":

@@ -109,6 +109,8 @@ LogColumns = Annotated[
     list[str] | None,
     option("--column", f"A log's column. Roles: {', '.join(TRACKER_ROLES)}.", "ROLE=NAME"),
 ]
+From = Annotated[str | None, option("--from", "The first local date, or a time.", "DATE")]
+To = Annotated[str | None, option("--to", "The last local date, or a time.", "DATE")]
 Json = Annotated[bool, option("--json", "Print one JSON value and nothing else.")]
 PolicyName = Annotated[
     str, option("--policy", "Such as default or nearest, or your own module:attribute.", "NAME")

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from toneout.errors import InputError
@@ -29,6 +29,20 @@ def check_writable(path: Path | None, flag: str) -> None:
         raise InputError(f"{path}: there is no folder {path.parent}")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"{path}: permission denied")
+
+
+def check_outputs(
+    outputs: Mapping[str, Path | None], region: Path | None, *inputs: Path | None
+) -> None:
+    """Refuses a flag's file if it cannot be written, or is an input or a file of the region."""
+    own = [*region.glob("*.csv"), *region.glob("*.geojson")] if region else []
+    taken = {each.resolve(): "a file of the region" for each in own}
+    taken |= {e.resolve(): "an input" for e in (*inputs, region and region / "region.toml") if e}
+    for flag, path in outputs.items():
+        check_writable(path, flag)
+        if path and path.resolve() in taken:
+            raise InputError(f"{path}: is {taken[path.resolve()]}, which {flag} would overwrite")
+        taken |= {path.resolve(): f"the file of {flag}"} if path else {}
 
 
 def print_json(value: object) -> None:

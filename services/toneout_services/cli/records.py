@@ -23,9 +23,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Look up, export and report on what happened.", no_args_is_help=True)
 
-_From = Annotated[str | None, option("--from", "The first local date, or a time.", "DATE")]
-_To = Annotated[str | None, option("--to", "The last local date, or a time.", "DATE")]
-
 
 @dataclass(frozen=True)
 class RecordsOptions:
@@ -98,8 +95,8 @@ def explain(
 def export(
     source: RecordsOptions,
     out: Annotated[Path, option("--out", "The file to write.", "FILE")] = Path("calls.csv"),
-    first: _From = None,
-    last: _To = None,
+    first: options.From = None,
+    last: options.To = None,
     every: Annotated[
         bool, option("--all", "Also open calls, duplicates and those cancelled unreached.")
     ] = False,
@@ -128,8 +125,8 @@ def export(
 @with_option_groups
 def shadow(
     source: RecordsOptions,
-    first: _From = None,
-    last: _To = None,
+    first: options.From = None,
+    last: options.To = None,
     html: Annotated[
         Path, option("--html", "The page. The JSON is written beside it.", "FILE")
     ] = Path("shadow.html"),

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from toneout.errors import InputError
 from toneout.formats.text import Warn, float_or_nan
 from toneout_services.cli.options import RegionFolder, number_option, option
-from toneout_services.cli.output import check_writable, print_lines, warn
+from toneout_services.cli.output import check_outputs, print_lines, warn
 from toneout_services.cli.progress import ProgressBar, interruptible
 
 if TYPE_CHECKING:
@@ -74,17 +74,7 @@ class SimulationOptions:
 
     def check_outputs(self, outputs: Mapping[str, Path | None], *read: Path) -> None:
         """Refuses a flag's file if it cannot be written, or is an input such as those `read`."""
-        own = [*self.region.glob("*.csv"), *self.region.glob("*.geojson")]
-        taken = {each.resolve(): "a file of the region" for each in own}
-        inputs = [self.calls, self.shifts, self.region / "region.toml", *read]
-        taken |= {each.resolve(): "an input" for each in inputs if each}
-        for flag, path in outputs.items():
-            check_writable(path, flag)
-            if path and path.resolve() in taken:
-                raise InputError(
-                    f"{path}: is {taken[path.resolve()]}, which {flag} would overwrite"
-                )
-            taken |= {path.resolve(): f"the file of {flag}"} if path else {}
+        check_outputs(outputs, self.region, self.calls, self.shifts, *read)
 
     @contextmanager
     def runner(self, warnings: list[str]) -> Iterator["Runner"]:

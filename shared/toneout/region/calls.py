@@ -205,7 +205,12 @@ def read_calls(
     path: Path, timezone: str, warn: Warn, unit_types: Collection[str] | None = None
 ) -> list[Call]:
     """The calls in time order. Their needs are checked against `unit_types`, if it is given."""
-    table = Table(path, CALL_COLUMNS, warn)
+    return calls_in_table(Table(path, CALL_COLUMNS, warn), timezone, unit_types)
+
+
+def calls_in_table(
+    table: Table, timezone: str, unit_types: Collection[str] | None = None
+) -> list[Call]:
     lat, lon = read_coordinates(table)
     rows = zip(
         table.ids(),

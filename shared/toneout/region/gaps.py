@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from toneout.formats.dates import DAY_S
-from toneout.geo import Flags, Floats
+from toneout.geo import Flags, Floats, Ints
 from toneout.region.week import WEEK_H, hours_seen
 
 _SHORTEST_S = 6 * 3600
@@ -93,7 +93,7 @@ def find_gaps(times: Floats | list[float]) -> ObservedTime:
     """
     times = np.unique(np.asarray(times, np.float64))
     if len(times) < 2:
-        return ObservedTime(*[float(times.sum())] * 2)
+        return ObservedTime(float(times.sum()), float(times.sum()))
     silences_s = np.diff(times)
     least_s = max(_SHORTEST_S, _MISSING_CALLS * float(np.quantile(silences_s, _MEAN_QUANTILE)))
     gaps = []
@@ -110,7 +110,7 @@ def find_gaps(times: Floats | list[float]) -> ObservedTime:
     return ObservedTime(float(times[0]), float(times[-1]), tuple(gaps))
 
 
-def _expected(start: float, end: float, counts: Floats, whole_h: Floats) -> float:
+def _expected(start: float, end: float, counts: Ints, whole_h: Floats) -> float:
     """Calls in a silence, by the same hours of other weeks, or failing that of other days."""
     others_h = whole_h - _utc_hours(start, end)
     daily = counts.reshape(7, 24).sum(axis=0) / others_h.reshape(7, 24).sum(axis=0).clip(0.5)

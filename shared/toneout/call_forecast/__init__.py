@@ -1,0 +1,1 @@
+"""Forecasts a service's calls by the week. `forecast.py` joins the parts."""
