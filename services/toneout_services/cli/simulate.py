@@ -36,8 +36,12 @@ def simulate(
     extra_units: Annotated[
         bool, option("--extra-units", "Find how many more units the baseline would need.")
     ] = False,
+    bound: Annotated[
+        bool, option("--bound", "Find the late calls that no policy could avoid.")
+    ] = False,
     report: Annotated[
-        Path | None, option("--report", "Write an HTML page. Implies --extra-units.", "FILE")
+        Path | None,
+        option("--report", "Write an HTML page. Implies --extra-units and --bound.", "FILE"),
     ] = None,
     calls_out: CallsOut = None,
     json: options.Json = False,
@@ -66,6 +70,7 @@ def simulate(
             _fleet_sizes(fleet, len(runner.region.units)) if fleet else [],
             rates,
             find_extra_units=extra_units or bool(report),
+            find_bound=bound or bool(report),
         )
         results = run_study(design, runner)
     warn(*cautions(results))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from toneout.errors import InputError
+from toneout.evaluation.cover_bound import CoverBound, bound_of_runs
 from toneout.evaluation.runs.fleet_size import check_size, main_units
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import Scenario
@@ -36,6 +37,7 @@ class StudyDesign:
     fleet_sizes: Sequence[int] = ()
     call_rates: Sequence[float] = ()
     find_extra_units: bool = False
+    find_bound: bool = False
 
     @property
     def baseline(self) -> str:
@@ -63,6 +65,7 @@ class StudyResults:
     extra_units: dict[str, ExtraUnits] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     engines: dict[str, Engine] = field(default_factory=dict)
+    bound: CoverBound | None = None
     districts: DistrictResults = field(init=False)
 
     @property
@@ -93,6 +96,8 @@ def run_study(design: StudyDesign, runner: Runner) -> StudyResults:
     if not results.baseline.figures["calls"]:
         raise InputError("--days: no call came in the time that is counted; simulate more days")
     results.districts = DistrictResults(Areas(runner.region), results.summaries, design.baseline)
+    if design.find_bound:
+        results.bound = bound_of_runs(runner.scenario, runner.region, runs[design.baseline])
     _sweep(results, runner)
     if design.find_extra_units and design.challengers:
         _find_extra_units(results, runner)

@@ -218,6 +218,13 @@ def study_lines(results: StudyResults) -> Iterator[str]:
         yield from ("", verdict(results, policy))
         if policy in results.extra_units:
             yield extra_units_needed(results, policy)
+    if results.bound:
+        yield from ("", *bound_sentences(results))
+
+
+def bound_sentences(results: StudyResults) -> list[str]:
+    late_pct = {policy: summary.late_pct for policy, summary in results.summaries.items()}
+    return results.bound.sentences(late_pct) if results.bound else []
 
 
 def sweep_rows(
@@ -254,6 +261,7 @@ def study_json(results: StudyResults) -> dict[str, Figures]:
     for policy, summary in results.summaries.items():
         row = summary.figures | {"warm_up_h": results.warm_up_h} | half_widths(summary)
         row["compiled_engine"] = int(results.engines[policy].name == "compiled")
+        row |= results.bound.to_json() if results.bound else {}
         if policy != baseline:
             row |= differences(summary, results.baseline)
         if extra := results.extra_units.get(policy):

@@ -38,6 +38,7 @@ def simulation_page(results: StudyResults, warnings: Sequence[str] = ()) -> str:
         districts=results.districts,
         district_tables=district_tables(results.districts),
         charts=SimulationCharts(results),
+        bound=wording.bound_sentences(results),
         units_needed=needed.values(),
         added_type=added_type(results.region) if needed else "",
         method_rows=[("Item", "In this study"), *setting, *(("Warning", w) for w in warnings)],
