@@ -16,7 +16,7 @@ _WORDS = {
 }
 
 
-def loss_sentences(districts: DistrictResults, name: str) -> list[str]:
+def loss_sentences(districts: DistrictResults, name: str, called: str = "") -> list[str]:
     """Names every district that is worse under a policy or scenario. It always says something."""
     before, after = districts.summaries[districts.baseline], districts.summaries[name]
 
@@ -25,17 +25,17 @@ def loss_sentences(districts: DistrictResults, name: str) -> list[str]:
         was, now = (minutes(e) if figure.endswith("_s") else f"{e:.1f}%" for e in values)
         return f"{district} ({_WORDS[figure]} {was} to {now})"
 
-    losses, said = districts.losses(name), []
+    losses, said, called = districts.losses(name), [], called or name
     for lead, found in (
-        (f"Clearly worse with {name}", losses.clear),
-        (f"Possibly worse with {name}", losses.possible),
-        (f"Worse with {name}, on too few calls to be sure", losses.untested),
+        (f"Clearly worse with {called}", losses.clear),
+        (f"Possibly worse with {called}", losses.possible),
+        (f"Worse with {called}, on too few calls to be sure", losses.untested),
     ):
         if found:
             said.append(f"{lead}: {', '.join(loss(each, found[each][0]) for each in found)}.")
     if not any(after[each].difference(before[each], "late_pct") for each in districts.names):
-        said.append(f"The run is too short to say which districts are worse with {name}.")
-    return said or [f"No district is clearly worse with {name}."]
+        said.append(f"The run is too short to say which districts are worse with {called}.")
+    return said or [f"No district is clearly worse with {called}."]
 
 
 def verdicts(districts: DistrictResults, name: str) -> dict[str, str]:

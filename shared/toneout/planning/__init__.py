@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from toneout.planning.scenarios.generated import paper_scenarios as paper_scenarios
     from toneout.planning.scenarios.model import Scenarios as Scenarios
     from toneout.planning.scenarios.solve import scenario_plan as scenario_plan
+    from toneout.planning.street_posts.search import plan_street_posts as plan_street_posts
     from toneout.reporting.pages.plan import write_map as write_map
 
 _HOMES = {
@@ -61,6 +62,7 @@ _HOMES = {
     "next_station": "fleet.next_station",
     "close_station": "fleet.closing",
     "fleet_for": "fleet.sizing",
+    "plan_street_posts": "street_posts.search",
 }
 __all__ = list(_HOMES)
 

@@ -12,13 +12,16 @@ from toneout.formats.matrix import MAX_CELLS
 from toneout.formats.sites import OWN_COLUMNS, site_list
 from toneout.formats.table import Table
 from toneout.formats.text import Warn
+from toneout.planning.junctions import station_nodes
 from toneout.planning.problem import RegionContext, SiteProblem
+from toneout.planning.site_names import named
 from toneout.region.calls import read_coordinates
 from toneout.region.cells import gather_demand
 from toneout.region.model import Demand, Post, Region
 
 NODE_SITES = 200
 ALL_STATIONS = "stations"
+_ID_PREFIX = "site:"
 
 
 def region_problem(
@@ -35,9 +38,9 @@ def region_problem(
 ) -> SiteProblem:
     """Costs are response times, in seconds, to calls of `priority`: by default the most urgent.
 
-    Each of `sites` is `stations`, `posts` (stations and street posts), `nodes` (that many road
-    nodes, dense where calls are) or a list of sites. `keep` holds ids, or `stations` for them all.
-    `zones` gathers the demand into so many points. New sites are stations, unless `as_posts`.
+    Each of `sites` is `stations`, `posts` (stations and street posts), `nodes` (up to that many
+    junctions, dense where calls are) or a list of sites. `keep` holds ids, or `stations` for them
+    all. `zones` gathers the demand into so many points. New sites are stations, unless `as_posts`.
     """
     warnings: list[str] = []
     priority = region.config.most_urgent if priority is None else priority
@@ -47,18 +50,7 @@ def region_problem(
     if nodes < 1 or (zones is not None and zones < 1):
         raise InputError("the numbers of nodes and of zones must be 1 or more")
     demand = demand or region.demand
-    found: dict[str, Post] = {}
-    for kind in [sites] if isinstance(sites, str | Path) else sites:
-        for site in _sites(region, demand, kind, nodes, warnings.append):
-            known = region.posts.get(site.id) or found.get(site.id)
-            if known and known.place != site.place:
-                raise InputError(f"{kind}: id {site.id!r} is also that of a site elsewhere")
-            new_post = replace(
-                site, is_station=False, capacity=1 if kind == "nodes" else site.capacity
-            )
-            found[site.id] = known or (new_post if as_posts else site)
-    kept = _kept(region, found, keep)
-    found |= kept
+    found, kept = candidate_sites(region, sites, keep, warnings.append, nodes, demand, as_posts)
     if not found:
         raise InputError("there are no candidate sites")
 
@@ -82,6 +74,31 @@ def region_problem(
     )
 
 
+def candidate_sites(
+    region: Region,
+    sites: str | Path | Iterable[str | Path],
+    keep: Iterable[str],
+    warn: Warn,
+    nodes: int = NODE_SITES,
+    demand: Demand | None = None,
+    as_posts: bool = False,
+) -> tuple[dict[str, Post], set[str]]:
+    """The sites by id, as `region_problem` describes them, and the ids of those that are kept."""
+    found: dict[str, Post] = {}
+    for kind in [sites] if isinstance(sites, str | Path) else sites:
+        for site in _sites(region, demand or region.demand, kind, nodes, warn):
+            known = region.posts.get(site.id) or found.get(site.id)
+            if known and known.place != site.place:
+                raise InputError(f"{kind}: id {site.id!r} is also that of a site elsewhere")
+            found[site.id] = known or site
+    kept = _kept(region, found, keep)
+    found |= kept
+    for site in named(region, [site for site in found.values() if site.id not in region.posts]):
+        room = 1 if not found[site.id].name else site.capacity
+        found[site.id] = replace(site, is_station=False, capacity=room) if as_posts else site
+    return found, set(kept)
+
+
 def _sites(
     region: Region, demand: Demand, kind: str | Path, nodes: int, warn: Warn
 ) -> Iterable[Post]:
@@ -100,13 +117,22 @@ def _usual_capacity(region: Region) -> int:
     return max(1, *(post.capacity for post in region.posts.values()))
 
 
-def _road_nodes(region: Region, demand: Demand, count: int) -> Iterator[Post]:
-    network, capacity = region.network, _usual_capacity(region)
-    for node in gather_demand(network, demand, count).node.tolist():
-        site_id = f"site:{network.node_ids[node]}"
-        place = network.place_at(node)
-        name = f"{place.lat:.4f}, {place.lon:.4f}"
-        yield region.posts.get(site_id) or Post(site_id, name, place, capacity, is_station=True)
+def _road_nodes(region: Region, demand: Demand, count: int) -> list[Post]:
+    nodes = station_nodes(region.network, gather_demand(region.network, demand, count).node)
+    return [_node_site(region, node) for node in nodes.tolist()]
+
+
+def _node_site(region: Region, node: int) -> Post:
+    """A new one has no name yet."""
+    site_id, place = _ID_PREFIX + region.network.node_ids[node], region.network.place_at(node)
+    return region.posts.get(site_id) or Post(site_id, "", place, _usual_capacity(region), True)
+
+
+def _node_of(region: Region, site_id: str) -> int | None:
+    """The node that an earlier plan's id stands for, which need not be on offer now."""
+    node = region.network.node_index.get(site_id.removeprefix(_ID_PREFIX))
+    is_usable = site_id.startswith(_ID_PREFIX) and node is not None
+    return node if is_usable and region.network.connected[node] else None
 
 
 def _read_sites(region: Region, path: Path, warn: Warn) -> Iterator[Post]:
@@ -133,6 +159,8 @@ def _kept(region: Region, found: dict[str, Post], keep: Iterable[str]) -> dict[s
     for name in [keep] if isinstance(keep, str) else keep:
         if site := found.get(name) or region.posts.get(name):
             kept[name] = site
+        elif (node := _node_of(region, name)) is not None:
+            kept[name] = _node_site(region, node)
         elif name == ALL_STATIONS:
             kept |= {post.id: post for post in region.posts.values() if post.is_station}
         else:

@@ -17,8 +17,8 @@ from toneout.planning.result import SitePlan
 from toneout.region.compliance import COMPLIANCE_FILE
 from toneout.region.files import roster_text
 from toneout.region.model import AMBULANCE, Post, Region, RosteredUnit
+from toneout.region.preferences import PREFERENCES_FILE
 
-_NAMING_SITES = (COMPLIANCE_FILE, "preferences.csv")
 _COPIED = (".csv", ".toml", ".npz", ".geojson", ".txt")
 
 
@@ -116,6 +116,32 @@ def _shared_out(plan: SitePlan, units: int) -> list[int]:
     return [int(site) for site in np.repeat(opened, counts)]
 
 
+def with_sites(region: Region, posts: Sequence[Post], units: Sequence[RosteredUnit]) -> Region:
+    """As the folder that `write_folder` makes of them would load."""
+    outdated = _outdated(region, posts)
+    in_order = sorted(posts, key=lambda post: not post.is_station)
+    nodes = {name: post for name, post in region.posts.items() if post.is_node}
+    return replace(
+        region,
+        posts={post.id: post for post in in_order} | nodes,
+        units={unit.id: unit for unit in units},
+        compliance={} if COMPLIANCE_FILE in outdated else region.compliance,
+        preferences={} if PREFERENCES_FILE in outdated else region.preferences,
+    )
+
+
+def _outdated(region: Region, posts: Sequence[Post]) -> list[str]:
+    """The files that name sites, and do not fit these. Run cards outlive new street posts."""
+    before = {name: post for name, post in region.posts.items() if not post.is_node}
+    after = {post.id: post for post in posts}
+    changed = [(before | after)[name] for name in before.keys() ^ after.keys()]
+    carded = {
+        name for each in region.preferences.values() for card in each.stations for name in card
+    }
+    stale_cards = any(post.is_station or post.id in carded for post in changed)
+    return [COMPLIANCE_FILE] * bool(changed) + [PREFERENCES_FILE] * stale_cards
+
+
 def write_folder(
     region: Region,
     source: Path,
@@ -146,11 +172,10 @@ def write_folder(
     left_out = set(written)
     if all(post.is_station for post in posts):
         del written["posts.csv"]
-    if {post.id for post in posts} != {p.id for p in region.posts.values() if not p.is_node}:
-        for name in _NAMING_SITES:
-            if name not in written and (source / name).exists():
-                left_out.add(name)
-                warnings.append(f"{source / name} is for the old sites, and is not copied")
+    for name in _outdated(region, posts):
+        if name not in written and (source / name).exists():
+            left_out.add(name)
+            warnings.append(f"{source / name} is for the old sites, and is not copied")
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=out.parent) as scratch:
         (draft := Path(scratch) / "region").mkdir()

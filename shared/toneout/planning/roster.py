@@ -57,6 +57,15 @@ class Roster:
             raise InputError("some units are based at sites that are not candidates; add those")
         return self._homes
 
+    def own_calls(self, calls: Sequence[Call]) -> list[Call]:
+        """Those that need a unit of the role. Refuses calls of which none does."""
+        if not (own := [call for call in calls if self.units_needed(call)]):
+            raise InputError(
+                f"too few calls need a unit of the role {self.role} to plan on; "
+                "give a history whose needs or call types ask for one"
+            )
+        return own
+
     def units_needed(self, call: Call) -> int:
         needs = needs_of(call, self._region.config)
         return sum(count for need, count in needs.items() if need in self._served)

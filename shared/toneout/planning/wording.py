@@ -1,6 +1,6 @@
 """A plan in words and rows, for the terminal and the map alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from toneout.evaluation.wording import aligned
@@ -79,6 +79,12 @@ def site_rows(plan: SitePlan) -> list[list[str]]:
 def plan_lines(plan: SitePlan) -> Iterator[str]:
     yield from aligned(facts(plan), (0, 1))
     yield from ("", *aligned(site_rows(plan), (0, 1) if plan.problem.ground else (0,)))
+
+
+def section_lines(sections: Iterable[PlanSection]) -> Iterator[str]:
+    for section in sections:
+        yield from ("", *filter(None, [section.heading]), *section.sentences)
+        yield from aligned(section.rows, section.word_columns)
 
 
 def _service(plan: SitePlan, service: dict[str, float | None]) -> tuple[str, str, str]:

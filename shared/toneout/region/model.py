@@ -153,7 +153,7 @@ class Region:
     """The run cards by zone, for each role."""
     zones: tuple[District, ...] = ()
     folder: Path | None = None
-    """Where it was loaded from, for the files that only the console reads."""
+    """Where it was loaded from, for the files that only the console and the planners read."""
 
     @property
     def name(self) -> str:

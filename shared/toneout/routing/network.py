@@ -56,7 +56,7 @@ class Network:
         snap: Literal["road", "node"] = "road",
     ) -> None:
         self.node_ids, self.road_class, self.snap = node_ids, road_class, snap
-        self._tunnel = np.zeros(len(tail), bool) if tunnel is None else tunnel
+        self.tunnel = np.zeros(len(tail), bool) if tunnel is None else tunnel
         self.lat, self.lon, self.access = lat, lon, access
         self.tail, self.head, self.length_m = tail, head, length_m
         self.place = lru_cache(maxsize=64)(self._place)
@@ -81,7 +81,7 @@ class Network:
     @property
     def content(self) -> list[object]:
         """All that was read, for the region's version. `fingerprint` has only what times need."""
-        read = [self.fingerprint, self.node_ids, self.length_m, self.road_class, self._tunnel]
+        read = [self.fingerprint, self.node_ids, self.length_m, self.road_class, self.tunnel]
         return [*read, *self.turns]
 
     @cached_property
@@ -162,7 +162,7 @@ class Network:
         roads = order[np.diff(ends, prepend=-1) > 0]
         roads = roads[self.connected[tail[roads]] & self.connected[head[roads]]]
         lines = roads[(tail[roads] < head[roads]) | (self.opposite[roads] < 0)]
-        lines = lines[~self._tunnel[lines]]
+        lines = lines[~self.tunnel[lines]]
         is_street = self.access[tail[lines]] & self.access[head[lines]]
         is_street &= ~self._has_class(lines, _MOTORWAYS)
         streets, others = lines[is_street], lines[~is_street]

@@ -1,6 +1,6 @@
 """Reads and writes a region's `streets.csv` and `addresses.csv`. Both are optional.
 
-Neither names a node, so they outlive any edit of the roads, and only the console reads them.
+Neither names a node, so they outlive any edit of the roads, and no advice depends on them.
 """
 
 from collections.abc import Iterable, Sequence

@@ -87,8 +87,7 @@ class StreetMap:
             return f"{name} & {cross}"
         if away_m > _NEAR_JUNCTION_M:
             return start
-        side = _COMPASS[round(bearing_deg(junction, here) / 45) % 8]
-        return f"{start}, {_length(away_m)} {side} of {cross}"
+        return f"{start}, {distance_and_side(junction, here)} of {cross}"
 
     def middles(self, street: int) -> list[tuple[float, float]]:
         """A point in the middle of each separate stretch of a street, the largest first.
@@ -169,6 +168,12 @@ class StreetMap:
             (self.names[self._street_of_line[lines[line[at]]]], shapely.get_coordinates(parts[at]))
             for at in np.argsort(-shapely.length(parts), kind="stable").tolist()
         ]
+
+
+def distance_and_side(origin: Place, place: Place) -> str:
+    """Such as `120 m N`."""
+    side = _COMPASS[round(bearing_deg(origin, place) / 45) % 8]
+    return f"{_length(distance_m(origin, place))} {side}"
 
 
 def _length(metres: float) -> str:

@@ -48,6 +48,11 @@ Units = Annotated[int | None, p_option("--units", "How many. Default: the region
 TimeLimit = Annotated[
     float, option("--time-limit", "The most seconds to search for.", "N", callback=positive)
 ]
+RunningPolicy = Annotated[str, option("--policy", "The policy that will run.", "NAME")]
+SearchedCalls = Annotated[int, option("--searched-calls", "Calls that each try is played on.", "N")]
+CheckedCalls = Annotated[
+    int, option("--checked-calls", "The most held-out calls. 0: as many as are searched.", "N")
+]
 
 
 def read_region(folder: Path) -> "Region":

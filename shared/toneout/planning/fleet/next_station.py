@@ -73,7 +73,7 @@ def next_station(
     crew = f"{new_units} new unit{'s' * (new_units > 1)}" if new_units else f"a unit from {source}"
     return replace(
         planner.plan(best, "trying every candidate"),
-        answer=f"Open {post.id} at {post.place.lat:.5f}, {post.place.lon:.5f}, with {crew}.",
-        facts={"station": post.id, "lat": post.place.lat, "lon": post.place.lon},
+        answer=f"Open a station at {post.name}, with {crew}.",
+        facts={"station": post.id, "name": post.name, "lat": post.place.lat, "lon": post.place.lon},
         options=[row(*each) for each in leaders + existing],
     )

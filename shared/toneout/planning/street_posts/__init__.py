@@ -1,0 +1,1 @@
+"""`plan street-posts`: where free units should wait, besides their stations."""

@@ -1,0 +1,162 @@
+"""`plan street-posts`, on a town whose stations are all at its edge."""
+
+import itertools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.evaluation.history import write_town_with_calls
+from tests.town import at, zones_file
+from toneout import planning
+from toneout.errors import InputError
+from toneout.planning.street_posts import wording
+from toneout.planning.street_posts.coverage import SiteCoverage, best_posts
+from toneout.region.load import load_region
+
+pytestmark = pytest.mark.slow
+
+BRIEFLY = "--searched-calls 100 --checked-calls 40"
+STATIONS = {"corner": (0, 0, 3), "edge": (8, 0, 2)}
+UNITS = {"A1": ("als", "corner"), "A2": ("als", "corner"), "A3": ("als", "edge")}
+
+
+def town(folder, calls=400, **layout):
+    return write_town_with_calls(
+        folder, calls, 5400, **{"stations": STATIONS, "units": UNITS} | layout
+    )
+
+
+def places_file(**places):
+    rows = ("{},<i>{}</i>,{lat},{lon}".format(n, n, **at(*point)) for n, point in places.items())
+    return "\n".join(["id,name,lat,lon", *rows])
+
+
+def quick_plan(folder, count, *given, **options):
+    options = {"searched_calls": 100, "checked_calls": 40, "time_limit_s": None} | options
+    return planning.plan_street_posts(folder, count, *given, **options)
+
+
+@pytest.fixture(scope="module")
+def plan(tmp_path_factory):
+    zones = zones_file(({"name": "West"}, -1, 4.5), ({"name": "East"}, 4.5, 9))
+    return quick_plan(town(tmp_path_factory.mktemp("town"), more=zones), 2, checked_calls=120)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_best_sites_are_near_those_of_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    coverage = SiteCoverage((), rng.random((8, 30)) ** 4, rng.dirichlet(np.ones(30)), 0.3)
+    room = np.array([0, 2, 1, 1, 1, 1, 1, 1])
+    state = coverage.best_state(3, room, np.zeros(0, int))
+    every = itertools.combinations(np.arange(8).repeat(room), 3)
+    least = min(coverage.missed(np.array(each)).sum() for each in every)
+    assert (np.bincount(state, minlength=8) <= room).all()
+    assert coverage.missed(state).sum() == pytest.approx(least, abs=0.01)
+
+    gains = rng.random((40, 8))
+    chosen = best_posts(gains, np.array([0]), np.arange(1, 8), 3)
+    value = [gains[:, [0, *chosen[:count]]].max(axis=1).mean() for count in range(4)]
+    most = max(gains[:, [0, *e]].max(axis=1).mean() for e in itertools.combinations(range(8), 3))
+    assert value[-1] == pytest.approx(most, abs=0.02)
+    assert (np.diff(value, 2) <= 1e-6).all()
+
+
+def test_posts_cut_late_calls_and_the_places_are_told_from_the_policy(plan):
+    found = plan.to_json()
+    late = {name: figures["late_pct"] for name, figures in found["held_out"].items()}
+    assert late["planned"] < late["stations_only"] - 20
+    assert late["nearest_at_posts"] < late["nearest"] - 20
+    assert [each["posts"] for each in found["by_count"]] == [0, 1, 2]
+    curve = [each["late_pct"] for each in found["by_count"]]
+    assert late["stations_only"] == curve[0] > curve[1] > curve[2] == late["planned"]
+    assert sum(found["nearest_homes"].values()) == 3
+    assert set(found["districts"]["nearest"]["figures"]) == {"West", "East"}
+    street_min = found["held_out"]["planned"]["street_min_per_shift"]
+    assert sum(each["min_per_day"] for each in found["posts"]) == pytest.approx(
+        6 * street_min, 0.05
+    )
+
+
+def test_the_folder_plays_as_the_plan_said(plan, tmp_path, toneout):
+    assert plan.write_region(tmp_path / "new") == []
+    after = load_region(tmp_path / "new")
+    assert [e.name for e in after.posts.values() if not e.is_station] == [
+        e.name for e in plan.posts
+    ]
+    assert after.units == plan.region.units
+    rows = Path("new/calls.csv").read_text().splitlines()
+    Path("later.csv").write_text("\n".join([rows[0], *rows[201:321]]))
+    played = toneout("simulate --region new --calls later.csv --policy default --workers 1 --json")
+    for name in ("late_pct", "mean_s", "street_min_per_shift"):
+        assert played["default"][name] == plan.runs["planned"].figures[name]
+
+
+def test_the_later_calls_have_no_part_in_the_choice(plan, tmp_path):
+    rows = (town(tmp_path) / "calls.csv").read_text().splitlines()
+    later = [",".join([*row.split(",")[:2], "50,10,1,9,0,0"]) for row in rows[201:]]
+    (tmp_path / "calls.csv").write_text("\n".join(rows[:201] + later))
+    assert quick_plan(tmp_path, 2).posts == plan.posts
+
+
+def test_a_plan_that_does_harm_says_so(plan):
+    assert not any("worse" in each for each in wording.cautions(plan))
+    good, bad = plan.runs["planned"], plan.runs["nearest"]
+    worse = replace(plan, runs=dict.fromkeys(plan.runs, good) | {"planned": bad})
+    assert "The posts make it worse" in wording.answer(worse)
+    over, losers = wording.cautions(worse)
+    assert over.startswith("The plan is over the limit on mean_s, urgent_p95_s")
+    assert losers == "Service is clearly worse in East, West."
+    same = replace(plan, runs=dict.fromkeys(plan.runs, good))
+    assert "do not tell the two apart" in wording.answer(same)
+
+
+def test_an_agencys_list_keeps_its_names_and_loses_a_place_that_is_not_used(toneout):
+    town(Path("edge"), 60, more={"posts.csv": places_file(old=(1, 0))})
+    Path("lots.csv").write_text(places_file(mall=(4, 5), yard=(0, 0)))
+    line = f"plan street-posts --region edge -n 5 --sites lots.csv {BRIEFLY}"
+    said = toneout(f"{line} --out new --map page.html")
+    assert [e.id for e in load_region(Path("new")).posts.values() if not e.is_station] == ["mall"]
+    for words in ("P1    <i>mall</i>", "today's posts", "generated calls", "hours of a 12-hour"):
+        assert words in said
+    assert "&lt;i&gt;mall" in Path("page.html").read_text()
+    assert "<i>mall" not in Path("page.html").read_text()
+
+
+def test_a_post_that_is_a_home_stays_and_counts(tmp_path):
+    units = UNITS | {"A3": ("als", "old")}
+    folder = town(tmp_path, 60, units=units, more={"posts.csv": places_file(old=(8, 8), b=(1, 0))})
+    assert [post.id for post in quick_plan(folder, 1, policy="dmexclp").posts] == ["old"]
+    with pytest.raises(InputError, match=r"2 posts must stay \(old, b\)"):
+        quick_plan(folder, 1, keep="b")
+
+
+def test_a_policy_that_moves_no_unit_gets_no_posts(toneout):
+    found = toneout(f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY} --json")
+    assert found["posts"] == []
+    assert found["answer"].startswith("No street post is proposed: nearest hardly sends")
+
+
+def test_with_no_time_the_choice_is_by_coverage_and_is_still_judged(tmp_path):
+    found = quick_plan(town(tmp_path, 60), 2, policy="dmexclp", time_limit_s=1e-9)
+    assert (len(found.posts), list(found.by_count)) == (2, [2])
+    assert "time limit" in wording.cautions(found)[-1]
+    assert [row[4] for row in list(wording.sections(found))[1].rows[1:]].count("-") == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("-n 0", "1 to 200 posts"),
+        ("-n 2 --nodes 9999", "5,000 nodes"),
+        ("-n 2 --policy best", "'best' is not one of"),
+        ("-n 2 --sites posts", "no candidate for a street post"),
+        ("-n 2 --sites absent.csv", "no such file"),
+        ("-n 2 --keep nowhere", "cannot keep 'nowhere'"),
+        ("-n 2 --unit-type engine", "no engine in units.csv"),
+        ("-n 2 --out town", "already exists"),
+    ],
+)
+def test_an_impossible_request_says_why(toneout, options, cause):
+    assert cause in toneout(f"plan street-posts --region town {BRIEFLY} {options}", code=2)
