@@ -76,6 +76,12 @@ async def test_another_choice_replaces_one_unit_and_the_rest_still_go(system):
 async def test_the_agencys_rules_are_shown_where_a_dispatcher_looks(system):
     screen, later = await system.open_page(region="agency"), format_time(time.time() + 1800)
     say, page = partial(system.say, region="agency"), screen.page
+    # A1 and E1 have one crew, and no hospital has reported.
+    await expect(page.locator("#figures")).to_contain_text("Available3 of 3")
+    hospitals = page.locator("#hospitals li")
+    await expect(hospitals).to_contain_text(["No report", "Wait 10:00No report"])
+    await say("hospital_status", hospital="general", accepting=True)
+    await expect(hospitals).to_contain_text(["Accepting", "No report"])
     await say("incident", incident="fire", state="open", needs={"engine": 1}, **at(1, 1))
     await say("unit_status", unit="E1", status="staged", incident="fire", shift_end=later)
     await say("unit_status", unit="A2", status="on_break", clear_at=later)
@@ -91,10 +97,10 @@ async def test_the_agencys_rules_are_shown_where_a_dispatcher_looks(system):
     }
     for unit, words in shown.items():
         await expect(screen.unit(unit)).to_contain_text(re.compile(words))
-    await expect(page.locator("#hospitals li")).to_contain_text(["No trauma", "Wait 10:00"])
+    await expect(hospitals).to_contain_text(["No trauma", "Wait 10:00"])
     await expect(screen.queued("booked")).to_contain_text("leave about")
     await expect(screen.queued("routine")).to_contain_text("In reserve until")
-    await expect(page.locator("#figures")).to_contain_text("Waiting1Open3Available1 of 4, 1 on")
+    await expect(page.locator("#figures")).to_contain_text("Waiting1Open3Available1 of 3, 1 on")
     await screen.select("routine")
     await expect(screen.selection).to_contain_text("Riverside · hospital with trauma")
     await expect(screen.selection.locator(".rule")).to_contain_text(["Reserve"])

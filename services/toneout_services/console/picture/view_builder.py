@@ -118,6 +118,7 @@ def _unit(picture: Picture, unit: Unit, held_for: str | None) -> UnitView:
         agency=agency and picture.region.units[unit.id].agency,
         last_change=picture.state.last_changes.get(unit.id),
         next_incident=next(iter(unit.queued), None),
+        crew=min(unit.id, *mates) if (mates := picture.region.crew_mates.get(unit.id)) else None,
     )
 
 

@@ -38,6 +38,8 @@ class UnitView:
     clear_at: float | None = None
     next_incident: str | None = None
     """The call that is queued behind its present job."""
+    crew: str | None = None
+    """For cross-staffed units: the first id among those that have one crew."""
 
 
 @dataclass(frozen=True, slots=True)

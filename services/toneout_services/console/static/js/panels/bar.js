@@ -21,14 +21,17 @@ export function drawBar() {
   const open = openCalls();
   const waiting = open.filter(isWaiting).length;
   const onDuty = [...state.units.values()].filter(({ status, agency }) => status !== "out_of_service" && !agency);
-  const free = onDuty.filter((unit) => unit.status === "available" && !unit.crew_on && !unit.held_for).length;
-  const onBreak = onDuty.filter(({ status }) => status === "on_break").length;
+  // Cross-staffed units count once, as their crew can take only one.
+  const crews = (units) => new Set(units.map(({ id, crew }) => crew ?? id));
+  const held = crews(onDuty.filter((unit) => unit.held_for));
+  const free = [...crews(onDuty.filter((unit) => unit.status === "available" && !unit.crew_on))].filter((crew) => !held.has(crew)).length;
+  const onBreak = crews(onDuty.filter(({ status }) => status === "on_break")).size;
   const { on_time_today: onTime, counted_today: counted } = summary;
   fill(
     $("figures"),
     figure("Waiting", waiting, null, waiting ? "warning" : ""),
     figure("Open", open.length),
-    figure("Available", free, `of ${onDuty.length}${onBreak ? `, ${onBreak} on break` : ""}`, free ? "" : "danger"),
+    figure("Available", free, `of ${crews(onDuty).size}${onBreak ? `, ${onBreak} on break` : ""}`, free ? "" : "danger"),
     figure("On time today", counted ? percent(onTime / counted) : "–", counted > 0 && `${onTime} of ${counted}`),
   );
   const [tone, words] = !isLive() ? ["danger", "Not live"] : summary.banners.length ? ["warning", "Degraded"] : ["good", "Live"];

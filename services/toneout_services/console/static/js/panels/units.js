@@ -48,13 +48,14 @@ export function drawUnits() {
 }
 
 function hospitalRow({ id, name }) {
-  const { accepting = true, beds = null, diverting = [], offload_s: offloadS } = state.hospitals.get(id) ?? {};
+  const { accepting = true, beds = null, diverting = [], offload_s: offloadS, report } = state.hospitals.get(id) ?? {};
   const capabilities = state.basemap.capabilities[id] ?? [];
   const tags = [
     accepting && diverting.length > 0 && h("span.tag.danger", null, `No ${diverting.join(", ")}`),
     accepting && offloadS > 0 && h("span.tag", { title: "Offload delay" }, `Wait ${formatDuration(offloadS)}`),
     accepting && beds !== null && h(beds ? "span.muted" : "span.tag", null, `${beds || "No"} bed${beds === 1 ? "" : "s"}`),
     !accepting && h("span.tag.danger", null, "Diversion"),
+    !report && h("span.muted", { title: "It has not said whether it is accepting" }, "No report"),
   ].filter(Boolean);
   const title = [name, ...capabilities].join(", ");
   const content = [
