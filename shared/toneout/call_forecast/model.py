@@ -28,7 +28,7 @@ FIRST_ORIGIN = 4
 # Standard deviations, as shares of the level.
 _NOISES = (0.0, 0.02, 0.04, 0.08, 0.16, 0.4)
 _STEPS_A_WEEK = (0.001, 0.004, 0.012, 0.035, 0.1)
-_TRENDS_A_YEAR = (0.05, 0.25)
+_TRENDS_A_YEAR = (0.04, 0.12)
 _SEASONS = (0.01, 0.04, 0.12, 0.4)
 _HARMONICS = np.arange(1, 7)
 _Z = float(norm.ppf((1 + COVERAGE) / 2))
