@@ -20,7 +20,7 @@ def export(*incidents):
     for hour, units in enumerate(incidents):
         for unit in units.split():
             name, kind, *cancelled = unit.split("/")
-            times = [f"2026-04-13 {hour:02}:{minute:02}:00" for minute in (0, 1, 6, 30)]
+            times = [f"2026-04-13 {hour + 8:02}:{minute:02}:00" for minute in (0, 1, 6, 30)]
             times[2] = "" if cancelled else times[2]
             cells = [f"I{hour}", times[0], *at(3, 3).values(), f"N{hour}", name, kind, *times[1:]]
             rows.append(",".join(map(str, cells)))
@@ -92,3 +92,13 @@ def test_san_francisco_has_206_incidents_with_no_ambulance(test_data, tmp_path):
     assert sum("ambulance" not in each for each in found.column("needs")) == 206
     assert all(found.column("needs"))
     assert "63 incidents got no unit of an ambulance's type, yet one went" in found.warnings
+
+
+def test_a_long_time_with_a_separator_is_not_quietly_dropped(tmp_path):
+    imported(tmp_path, export("M1/MEDIC"))
+    path = tmp_path / "calls.responses.csv"
+    path.write_text(path.read_text().replace(",1800,", ',"1,800",'))
+    with pytest.raises(InputError, match=r"clear_s '1,800'.*decimals or thousands"):
+        read_responses(
+            tmp_path / "calls.csv", read_calls(tmp_path / "calls.csv", "UTC", print), print
+        )

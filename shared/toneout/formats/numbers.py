@@ -15,7 +15,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_AMBIGUOUS = (
+AMBIGUOUS = (
     "the separator may mark decimals or thousands; "
     "write it with no separator, or with other than three decimals"
 )
@@ -47,7 +47,7 @@ def read_numbers(cells: list[str], mark: str | None, fail: Callable[[int, str], 
     values = np.empty(len(cells))
     for index, digits in enumerate(map(_digits, cells)):
         if mark is None and any(grouped.fullmatch(digits) for grouped in _GROUPED.values()):
-            values[index] = fail(index, _AMBIGUOUS)
+            values[index] = fail(index, AMBIGUOUS)
             continue
         is_grouped = mark and _GROUPED[mark].fullmatch(digits)
         ungrouped = digits.replace("," if mark == "." else ".", "") if is_grouped else digits

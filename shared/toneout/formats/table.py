@@ -12,7 +12,7 @@ import numpy as np
 
 from toneout.errors import InputError
 from toneout.formats.memory import within_memory
-from toneout.formats.numbers import decimal_mark, read_numbers, whole_number
+from toneout.formats.numbers import AMBIGUOUS, decimal_mark, read_numbers, whole_number
 from toneout.formats.tabular.columns import Columns
 from toneout.formats.tabular.delimited import header_with, read_delimited, sniff, trimmed
 from toneout.formats.tabular.names import positions
@@ -128,10 +128,16 @@ class Table:
         return values
 
     def numbers_or_nan(self, column: str) -> Floats:
-        """NaN for a cell that is empty, or is no number."""
+        """NaN for a cell that is empty, or is no number. One that reads two ways is an error."""
         cells = self.texts(column, "")
+
+        def fail(index: int, cause: str) -> float:
+            if cause == AMBIGUOUS:
+                self.fail(index, f"{column} {cells[index][:60]!r}: {cause}")
+            return math.nan
+
         mark = decimal_mark(cells, self.columns.rows(), self._delimiter == ",")
-        return read_numbers([cell or "nan" for cell in cells], mark, lambda *_: math.nan)
+        return read_numbers([cell or "nan" for cell in cells], mark, fail)
 
     def whole_numbers(self, column: str, low: int, default: str | None = None) -> list[int]:
         values = self.numbers(column, low, 1e9, default)
