@@ -2,7 +2,7 @@
 
 import typer
 
-from toneout_services.cli.plan import fleet, hypercube, scenarios, sites, street_posts
+from toneout_services.cli.plan import fleet, hypercube, scenarios, shifts, sites, street_posts
 
 app = typer.Typer(
     help="Plan stations, posts, fleets and run cards.", no_args_is_help=True, rich_markup_mode=None
@@ -12,6 +12,7 @@ for command in (
     *(sites.posts, scenarios.scenarios, hypercube.hypercube, hypercube.trade_off),
     *(fleet.stations, fleet.next_station, fleet.close_station, fleet.fleet),
     street_posts.street_posts,
+    shifts.shifts,
 ):
     app.command()(command)
 app.command("center", hidden=True)(sites.centre)

@@ -33,7 +33,8 @@ from toneout.simulation.shifts import (
 
 BASELINE = "baseline"
 MOST_SCENARIOS = 20
-_FILES = ("region", "stations", "units", "shifts")
+_SITE_FILES: tuple[str, ...] = ("stations", "units")
+_FILES = ("region", *_SITE_FILES, "shifts")
 _REPEATED = ("add", "remove", "move", "close")
 KEYS = (*_FILES, *_REPEATED, "calls", "offload", "scene", "policy", "move-up-compliance")
 _MOST_CHANGES, _LONGEST_TEXT, _LONGEST_NAME, _HIGHEST_FACTOR = 200, 10_000, 200, 20
@@ -86,7 +87,7 @@ def _split(text: str) -> TypedScenario:
     if len(text) > _LONGEST_TEXT or text.count("=") > _MOST_CHANGES:
         raise InputError(f"--scenario: too long; for over {_MOST_CHANGES} changes, use units=FILE")
     name, colon, _ = text.partition("=")[0].rpartition(":")
-    rest, changes = text[len(name + colon) :].strip(" ,;"), []
+    rest, changes = text[len(name + colon) :].strip(" ,;"), list[tuple[str, str]]()
     # Days and paths may have commas too, so one ends a change only if another follows.
     for part in re.split(rf"[,;] *(?=[\w-]+ *=)| (?=(?:{'|'.join(KEYS)})=)", rest):
         key, _, value = (each.strip() for each in part.partition("="))
@@ -139,7 +140,7 @@ class _Draft:
             # A plan's folder may have only a copy of the baseline's file.
             if not shifts and _bytes(folder / SHIFTS_FILE) not in (None, _bytes(own / SHIFTS_FILE)):
                 shifts = folder / SHIFTS_FILE
-        if others := {key: files[key] for key in ("stations", "units") if key in files}:
+        if others := {key: files[key] for key in files if key in _SITE_FILES}:
             loaded = load_region(folder, with_compliance=False, with_history=False, instead=others)
             self._said += [f"the {key} in {path}" for key, path in others.items()]
         for warning in loaded.warnings:

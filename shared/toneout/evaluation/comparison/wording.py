@@ -87,12 +87,12 @@ def comparison_json(comparison: Comparison, warnings: Sequence[str] = ()) -> dic
         "setting": {name.lower(): text for name, text in setting(comparison)},
         "warm_up_h": comparison.warm_up_h,
         "districts_are_zones": comparison.districts.areas.are_districts,
-        "scenarios": {name: _scenario_json(comparison, name) for name in comparison.alternatives},
+        "scenarios": {name: scenario_json(comparison, name) for name in comparison.alternatives},
         "warnings": [*warnings, *cautions(comparison)],
     }
 
 
-def _scenario_json(comparison: Comparison, name: str) -> dict[str, object]:
+def scenario_json(comparison: Comparison, name: str) -> dict[str, object]:
     summary, alternative = comparison.summaries[name], comparison.alternatives[name]
     figures, compared = summary.figures | wording.half_widths(summary), {}
     if name != BASELINE:

@@ -38,14 +38,11 @@ class _Section(NamedTuple):
 
 
 def comparison_page(comparison: Comparison, warnings: Sequence[str] = ()) -> str:
-    region, calls = comparison.alternatives[BASELINE].region, comparison.baseline.calls
-    assert calls is not None
-    road_map, setting = RoadMap(region, calls.lat, calls.lon), wording.setting(comparison)
-    tables = district_tables(comparison.districts)
-    sections = [_section(comparison, road_map, table) for table in tables]
+    setting = wording.setting(comparison)
     return render(
         "pages/comparison.html",
-        region=region,
+        **scenario_values(comparison),
+        region=comparison.alternatives[BASELINE].region,
         setting=dict(setting),
         cautions=wording.cautions(comparison),
         summary_rows=list(_summary_rows(comparison)),
@@ -53,15 +50,25 @@ def comparison_page(comparison: Comparison, warnings: Sequence[str] = ()) -> str
             _changes(comparison, "late_pct", "Change in late calls", "points"),
             _changes(comparison, "p90_s", "Change in the 90th percentile", "seconds"),
         ],
-        map=road_map,
-        most_change=max(1, *(int(abs(each.late_changes).max()) for each in sections)),
-        sections=sections,
-        districts=comparison.districts,
-        district_tables=tables,
         adds_calls=not comparison.scenario.model
         and any(each.trial.call_rate > 1 for each in comparison.alternatives.values()),
         method_rows=[("Item", "In this study"), *setting, *(("Warning", w) for w in warnings)],
     )
+
+
+def scenario_values(comparison: Comparison) -> dict[str, object]:
+    """What a template needs to show each scenario beside the baseline."""
+    region, calls = comparison.alternatives[BASELINE].region, comparison.baseline.calls
+    assert calls is not None
+    road_map, tables = RoadMap(region, calls.lat, calls.lon), district_tables(comparison.districts)
+    sections = [_section(comparison, road_map, table) for table in tables]
+    return {
+        "map": road_map,
+        "most_change": max(1, *(int(abs(each.late_changes).max()) for each in sections)),
+        "sections": sections,
+        "districts": comparison.districts,
+        "district_tables": tables,
+    }
 
 
 def _summary_rows(comparison: Comparison) -> Iterator[Sequence[str | Cell]]:
