@@ -10,6 +10,7 @@ import typer
 from toneout.errors import InputError
 from toneout_services.cli import (
     audit,
+    calibrate,
     calls,
     compare,
     console,
@@ -44,6 +45,7 @@ for command in (
     topics.topics,
     replay.replay,
     report.report,
+    calibrate.calibrate,
     simulate.simulate,
     compare.compare,
     tune.tune,

@@ -6,6 +6,7 @@ from typing import Literal
 
 from toneout.errors import InputError
 from toneout.evaluation.cover_bound import CoverBound, bound_of_runs
+from toneout.evaluation.recorded import Comparison, compare
 from toneout.evaluation.runs.fleet_size import check_size, main_units
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import Scenario
@@ -65,6 +66,8 @@ class StudyResults:
     extra_units: dict[str, ExtraUnits] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     engines: dict[str, Engine] = field(default_factory=dict)
+    recorded: list[Comparison] = field(default_factory=list)
+    """The baseline beside the record, for a replay of calls that have recorded times."""
     bound: CoverBound | None = None
     districts: DistrictResults = field(init=False)
 
@@ -98,6 +101,7 @@ def run_study(design: StudyDesign, runner: Runner) -> StudyResults:
     results.districts = DistrictResults(Areas(runner.region), results.summaries, design.baseline)
     if design.find_bound:
         results.bound = bound_of_runs(runner.scenario, runner.region, runs[design.baseline])
+    results.recorded = compare(runner.scenario.history, runs[design.baseline], warm_up_h * 3600)
     _sweep(results, runner)
     if design.find_extra_units and design.challengers:
         _find_extra_units(results, runner)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from toneout.evaluation import recorded
 from toneout.evaluation.generation.fit import Fit
 from toneout.evaluation.runs.scenario import Scenario, dates
 from toneout.evaluation.runs.trial import Engine
@@ -145,7 +146,9 @@ def extra_units_range(extra: ExtraUnits) -> str:
 
 
 def cautions(results: StudyResults) -> list[str]:
-    return run_cautions(results.faults, results.summaries, results.welch)
+    said = run_cautions(results.faults, results.summaries, results.welch)
+    baseline, config = results.design.baseline, results.region.config
+    return said + recorded.difference_warnings(results.recorded, baseline, config)
 
 
 def run_cautions(
@@ -211,6 +214,9 @@ def study_lines(results: StudyResults) -> Iterator[str]:
     names = shown_figures(results.baseline, [results.region])
     rows = [_row(results, name, name, results.summaries) for name in names]
     yield from ("", *aligned([_heading(results, ""), *rows]))
+    if results.recorded:
+        yield from ("", recorded.caption(results.recorded, results.design.baseline))
+        yield from aligned(recorded.comparison_rows(results.recorded), recorded.WORD_COLUMNS)
     for step, sweep in ("units", results.by_fleet_size), ("call rate", results.by_call_rate):
         if sweep:
             yield from ("", *aligned(sweep_rows(results, f"late_pct by {step}", sweep)))
@@ -264,6 +270,8 @@ def study_json(results: StudyResults) -> dict[str, Figures]:
         row |= results.bound.to_json() if results.bound else {}
         if policy != baseline:
             row |= differences(summary, results.baseline)
+        else:
+            row |= recorded.flat_figures(results.recorded)
         if extra := results.extra_units.get(policy):
             row |= {"extra_units": extra.units, "extra_units_tried": extra.most_tried}
         for units, swept in results.by_fleet_size.get(policy, {}).items():

@@ -1,7 +1,6 @@
 """Writes a plan as a complete region folder, which `simulate` and the services run."""
 
 import shutil
-import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +10,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from toneout.errors import InputError
-from toneout.formats.writing import csv_text
+from toneout.formats.writing import check_out as check_out
+from toneout.formats.writing import csv_text, new_folder
 from toneout.geo import distance_m
 from toneout.planning.result import SitePlan
 from toneout.region.compliance import COMPLIANCE_FILE
@@ -20,12 +20,6 @@ from toneout.region.model import AMBULANCE, Post, Region, RosteredUnit
 from toneout.region.preferences import PREFERENCES_FILE
 
 _COPIED = (".csv", ".toml", ".npz", ".geojson", ".txt")
-
-
-def check_out(out: Path) -> None:
-    """Worth asking before a long search."""
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out}: already exists; name a new or an empty folder")
 
 
 def write_region(
@@ -151,7 +145,6 @@ def write_folder(
     files: Mapping[str, str] | None = None,
 ) -> list[str]:
     """Copy a region with these stations, posts and units, and any more `files`, or do nothing."""
-    check_out(out)
     warnings, based = [], Counter(unit.station for unit in units)
     rows: dict[Post, tuple[object, ...]] = {}
     for post in posts:
@@ -176,9 +169,7 @@ def write_folder(
         if name not in written and (source / name).exists():
             left_out.add(name)
             warnings.append(f"{source / name} is for the old sites, and is not copied")
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=out.parent) as scratch:
-        (draft := Path(scratch) / "region").mkdir()
+    with new_folder(out) as draft:
         for path in source.iterdir():
             # The sites may be in a GIS file, which may have several parts.
             copied = path.suffix in _COPIED or path.stem == "hospitals"
@@ -189,5 +180,4 @@ def write_folder(
                 shutil.copytree(path, draft / path.name)
         for name, content in written.items():
             (draft / name).write_text(content, encoding="utf-8", newline="")
-        draft.replace(out.resolve())
     return warnings

@@ -204,7 +204,8 @@ class Region:
         """How real drives scatter about their ETAs."""
         if self.config.calibration and self.drive_models:
             times = self.config.calibration.times(siren)
-            return Spread(times.drive_spread**2, times.drive_wobble_s)
+            shape = times.chance_scores or Spread().quantiles
+            return Spread(times.drive_spread**2, times.drive_wobble_s, shape)
         return self.history.patterns[siren].spread if self.history else Spread()
 
     def demand_period(self, now: float) -> int | None:

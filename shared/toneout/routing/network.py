@@ -69,6 +69,26 @@ class Network:
         self.turns: Sequence[TurnRestriction] = ()
         """Set them before the first search."""
 
+    def with_times(self, time_s: Floats, siren_time_s: Floats) -> "Network":
+        """The same roads at other speeds. A place on this network is one on that too."""
+        other = Network(
+            node_ids=self.node_ids,
+            lat=self.lat,
+            lon=self.lon,
+            access=self.access,
+            tail=self.tail,
+            head=self.head,
+            length_m=self.length_m,
+            time_s=time_s,
+            siren_time_s=siren_time_s,
+            road_class=self.road_class,
+            tunnel=self.tunnel,
+            snap=self.snap,
+        )
+        other.turns = self.turns
+        other.searched.hierarchy = self.searched.hierarchy
+        return other
+
     @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.blake2b(digest_size=8)

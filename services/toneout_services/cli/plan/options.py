@@ -171,7 +171,7 @@ class OutputOptions:
         if self.map and self.map.exists() and self.map.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{self.map}: already exists, and is not a page to replace")
         if self.out:
-            from toneout.planning.folder import check_out
+            from toneout.formats.writing import check_out
 
             check_out(self.out)
 

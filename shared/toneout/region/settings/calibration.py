@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from toneout.region.settings.policies import Section
+from toneout.routing.spread import LEVELS
 
 HOURS = 24
 
@@ -35,6 +36,15 @@ class ResponseTimes(Section):
     Some recorded drives began farther off than the station. ETAs keep the allowance for that, but
     a simulation sends units from farther off itself, and would count it twice.
     """
+    chance_scores: tuple[Annotated[float, Field(ge=-1000, le=1000)], ...] = ()
+    """The shape of recorded times about their ETAs, for chances: see `Spread.quantiles`."""
+
+    @field_validator("chance_scores")
+    @classmethod
+    def _one_for_each_level(cls, scores: tuple[float, ...]) -> tuple[float, ...]:
+        if scores and (len(scores) != len(LEVELS) or list(scores) != sorted(scores)):
+            raise ValueError(f"must be {len(LEVELS)} rising numbers")
+        return scores
 
 
 class Calibration(Section):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from toneout.evaluation import wording
+from toneout.evaluation import recorded, wording
 from toneout.evaluation.runs.fleet_size import added_type
 from toneout.evaluation.study import StudyResults
 from toneout.evaluation.wording import fit_rows
@@ -35,6 +35,8 @@ def simulation_page(results: StudyResults, warnings: Sequence[str] = ()) -> str:
         descriptions={name: find_policy(name).description for name in results.runs},
         has_intervals=bool(best and results.baseline.samples),
         figure_rows=list(_figure_rows(results)),
+        recorded_rows=recorded.comparison_rows(results.recorded),
+        recorded_caption=recorded.caption(results.recorded, results.design.baseline),
         districts=results.districts,
         district_tables=district_tables(results.districts),
         charts=SimulationCharts(results),
