@@ -83,7 +83,8 @@ class LateCurves:
         """As `units_needed`, but an hour that cannot get there comes within a point of its best."""
         best_pct = self.late_pct[:, -1:]
         allowed = np.where(best_pct <= late_pct, late_pct, best_pct + 1).clip(max=99.999)
-        return np.maximum((self.late_pct <= allowed).argmax(axis=1), self.load.fewest_units)
+        enough = (self.late_pct <= allowed).argmax(axis=1)
+        return np.asarray(np.maximum(enough, self.load.fewest_units))
 
     def week_late_pct(self, on_duty: Ints) -> float:
         by_hour = self.late_pct[np.arange(WEEK_H), on_duty.clip(0, self.most_units)]
