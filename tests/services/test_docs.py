@@ -167,7 +167,7 @@ def test_the_rights_are_those_listed():
 
 
 def test_every_option_is_described():
-    names = ("commands", "calibration", "report", "simulation", "security", "audit")
+    names = ("commands", "calibration", "report", "simulation", "scenarios", "security", "audit")
     text = "".join((DOCS / f"reference/{name}.md").read_text() for name in names)
     for command in typer.main.get_command(app).commands.values():
         assert [

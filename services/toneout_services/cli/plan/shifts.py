@@ -39,8 +39,7 @@ def shifts(
 ) -> None:
     """Which shifts meet a target for the fewest unit-hours?"""
     from toneout.evaluation.comparison.wording import cautions
-    from toneout.formats.writing import write_text
-    from toneout.planning.folder import check_out
+    from toneout.formats.writing import check_out, write_text
     from toneout.planning.staffing import wording
     from toneout.planning.staffing.roster import ShiftRules
     from toneout.planning.staffing.search import StaffingRequest, plan_shifts

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from toneout.errors import InputError
+from toneout.evaluation import recorded
 from toneout.evaluation.comparison.changes import (
     BASELINE,
     Alternative,
@@ -38,6 +39,8 @@ class Comparison:
     welch: dict[str, WarmUp]
     engines: dict[str, Engine]
     faults: dict[str, str]
+    against_record: list[recorded.Comparison]
+    """The baseline beside the recorded times, by priority, where the calls have any."""
 
     @property
     def baseline(self) -> PolicySummary:
@@ -96,4 +99,5 @@ def play_alternatives(
         welch,
         {name: own[0].engine for name, own in results.items()},
         {name: each.fault for name, own in results.items() for each in own if each.fault},
+        recorded.compare(runner.scenario.history, runs[BASELINE], hours * 3600),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from toneout.evaluation import wording
+from toneout.evaluation import recorded, wording
 from toneout.evaluation.calls_file import CALLS_HEADER, call_rows
 from toneout.evaluation.comparison.changes import BASELINE
 from toneout.evaluation.comparison.compare import Comparison
@@ -51,13 +51,22 @@ def verdict(comparison: Comparison, name: str) -> str:
 
 
 def cautions(comparison: Comparison) -> list[str]:
-    return wording.run_cautions(comparison.faults, comparison.summaries, comparison.welch)
+    said = wording.run_cautions(comparison.faults, comparison.summaries, comparison.welch)
+    config = comparison.alternatives[BASELINE].region.config
+    return said + recorded.difference_warnings(comparison.against_record, "the baseline", config)
+
+
+def record_caption(comparison: Comparison) -> str:
+    return recorded.caption(comparison.against_record, "the baseline")
 
 
 def comparison_lines(comparison: Comparison) -> Iterator[str]:
     """The details first, so that the answers stay on the screen."""
     baseline, summaries = comparison.baseline, comparison.summaries
     yield from aligned(setting(comparison), (0, 1))
+    if against := comparison.against_record:
+        table = aligned(recorded.comparison_rows(against), recorded.WORD_COLUMNS)
+        yield from ("", record_caption(comparison), *table)
     names = wording.shown_figures(baseline, (e.region for e in comparison.alternatives.values()))
     for name in comparison.others:
         rows = [["", BASELINE, name, "change"]]
@@ -87,6 +96,7 @@ def comparison_json(comparison: Comparison, warnings: Sequence[str] = ()) -> dic
         "setting": {name.lower(): text for name, text in setting(comparison)},
         "warm_up_h": comparison.warm_up_h,
         "districts_are_zones": comparison.districts.areas.are_districts,
+        "against_record": {each.priority: each.as_json() for each in comparison.against_record},
         "scenarios": {name: scenario_json(comparison, name) for name in comparison.alternatives},
         "warnings": [*warnings, *cautions(comparison)],
     }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from toneout.evaluation import recorded
 from toneout.evaluation.comparison import wording
 from toneout.evaluation.comparison.changes import BASELINE
 from toneout.evaluation.comparison.compare import Comparison
@@ -50,6 +51,8 @@ def comparison_page(comparison: Comparison, warnings: Sequence[str] = ()) -> str
             _changes(comparison, "late_pct", "Change in late calls", "points"),
             _changes(comparison, "p90_s", "Change in the 90th percentile", "seconds"),
         ],
+        recorded_rows=recorded.comparison_rows(comparison.against_record),
+        recorded_caption=wording.record_caption(comparison),
         adds_calls=not comparison.scenario.model
         and any(each.trial.call_rate > 1 for each in comparison.alternatives.values()),
         method_rows=[("Item", "In this study"), *setting, *(("Warning", w) for w in warnings)],

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from toneout.evaluation.comparison.changes import BASELINE
+from toneout.evaluation.comparison.wording import cautions
 from toneout.geo import Floats, Ints
 from toneout.planning.staffing import wording
 from toneout.planning.staffing.search import PLAN, ShiftPlan
@@ -24,7 +25,7 @@ def shifts_page(plan: ShiftPlan, warnings: Sequence[str] = ()) -> str:
         setting=dict(setting),
         headline=wording.headline(plan),
         answer=wording.answer(plan),
-        cautions=wording.cautions(plan),
+        cautions=[*wording.cautions(plan), *(f"Warning: {e}." for e in cautions(plan.held_out))],
         charts=[_days(plan, "Monday to Friday", range(5)), _days(plan, "The weekend", (5, 6))],
         needed_rows=wording.week_rows("Hour", plan.units_needed),
         planned_rows=wording.week_rows("Hour", plan.units_planned),
