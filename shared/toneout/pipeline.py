@@ -1,7 +1,7 @@
 """The handlers wired together in one process, with no broker."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +44,16 @@ class Pipeline:
         """All the advice, echoes and dead letters that an input event leads to."""
         return self._spread([(INPUT_TOPIC_OF[event.type], event)])
 
+    def send_batch(self, events: Iterable[Event]) -> list[Output]:
+        """The same for events that were all waiting, so that each decider solves only once."""
+        deciders = self.dispatcher, self.relocator
+        published: list[Output] = []
+        for event in events:
+            published += self._spread([(INPUT_TOPIC_OF[event.type], event)], deciders)
+        for at, decider in enumerate(deciders):
+            published += self._spread(decider.finish_batch(), deciders[at + 1 :])
+        return published
+
     def send_message(
         self, topic: Topic, message: bytes, source: Source, key: bytes | None = None
     ) -> list[Output]:
@@ -54,17 +64,17 @@ class Pipeline:
             outputs += reader.take(event, source, message)
         return self._spread(outputs)
 
-    def _spread(self, events: Iterable[Output]) -> list[Output]:
+    def _spread(self, events: Iterable[Output], batching: Container[object] = ()) -> list[Output]:
         queue, published = deque(events), []
         while queue:
             topic, event = queue.popleft()
             if topic in OUTPUT_TOPICS:
                 published.append((topic, event))
             for reader in self._readers[topic]:
-                outputs = reader.take(event)
+                outputs = reader.take_in(event) if reader in batching else reader.take(event)
                 # A forecast that an operation's time brings on is in force for that operation.
                 if reader is self.forecaster:
-                    published += self._spread(outputs)
+                    published += self._spread(outputs, batching)
                 else:
                     queue += outputs
         return published

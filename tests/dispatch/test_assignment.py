@@ -18,11 +18,12 @@ from tests.dispatch.control_room import (
 )
 from tests.town import START, status
 from toneout.clock import format_time
-from toneout.dispatch.policies.assignment.policy import cheapest_assignment
+from toneout.dispatch.policies.assignment.solver import cheapest_assignment
+from toneout.dispatch.rows import as_answer
 
 
-@pytest.mark.parametrize("shape", [(1, 0), (1, 3), (3, 2), (3, 5), (4, 4)])
-def test_the_flow_is_as_cheap_as_enumeration(shape):
+@pytest.mark.parametrize("shape", [(1, 0), (1, 3), (3, 2), (3, 5), (4, 4), (5, 3)])
+def test_the_assignment_is_as_cheap_as_enumeration(shape):
     rng, (rows, columns) = np.random.default_rng(1), shape
     options = [
         each
@@ -36,7 +37,7 @@ def test_the_flow_is_as_cheap_as_enumeration(shape):
             each: sum(waiting[r] if c is None else pair[r, c] for r, c in enumerate(each))
             for each in options
         }
-        assert costs[tuple(cheapest_assignment(pair, waiting))] == min(costs.values())
+        assert costs[tuple(as_answer(cheapest_assignment(pair, waiting)))] == min(costs.values())
 
 
 @pytest.mark.parametrize(("policy", "sent"), [("default", "A2"), ("nearest", "A1")])

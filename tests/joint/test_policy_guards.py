@@ -11,10 +11,10 @@ from tests.dispatch.control_room import MIXED, SHORT_REACH, ControlRoom
 from tests.dispatch.streams import Shift, forget_followed
 from tests.test_pipeline import restart
 from toneout.dispatch.planner import DispatchSolution
-from toneout.dispatch.policies.assignment.costs import ranked_drives_s
 from toneout.dispatch.policies.joint.needs import indexes
 from toneout.dispatch.policies.joint.policy import JointPlanner
 from toneout.dispatch.policies.joint.problem import joint_problem
+from toneout.dispatch.policies.nearest import ranked_drives_s
 from toneout.dispatch.problem import DispatchProblem
 from toneout.joint.budget import Budget
 from toneout.joint.evaluate import evaluate

@@ -29,10 +29,12 @@ def test_worth_and_loss_are_differences_of_the_total():
 
 
 def test_a_unit_counts_along_its_way_and_then_at_its_post():
-    times = ControlRoom().pipeline.relocator.coverage.zone_times()
+    outlook(room := ControlRoom(), A1=1)
+    times = room.pipeline.relocator.coverage.zone_times()
+    cover = times.cover("ambulance")
     network, zones = town().network, times.zones
-    passed = [network.node_ids[zones.node[zone]] for zone in times.paths(0)[1]]
-    blocks = [min(round(moment_s / 60), 8) for moment_s in times.moments_s]
+    passed = [network.node_ids[zones.node[zone]] for zone in cover.paths[0, 1]]
+    blocks = [min(round(moment_s / 60), 8) for moment_s in cover.moments_s]
     assert passed == [f"{x}_4" for x in blocks]
     assert len(passed) == MOMENTS
     assert blocks[0] < 8 == blocks[-1]

@@ -15,7 +15,9 @@ def search_arrays(labels, search, siren, starts, ends):
     total_ms = NEVER_MS
     for start in starts:
         for end in ends:
-            total_ms = min(total_ms, start[1] + between_ms(labels, siren, start[0], end[0]) + end[1])
+            total_ms = min(
+                total_ms, start[1] + between_ms(labels, siren, start[0], end[0]) + end[1]
+            )
     if total_ms == NEVER_MS:
         return total_ms, -1, search.roads[:0]
     first, _, count = find_path(labels, search, siren, starts, ends, total_ms)
@@ -48,7 +50,10 @@ def assert_same_paths(network, queries):
     for _ in range(queries):
         siren = int(rng.integers(2))
         starts, ends = (
-            [(int(node), 1000 * int(rng.integers(3))) for node in rng.choice(len(rank), count, False)]
+            [
+                (int(node), 1000 * int(rng.integers(3)))
+                for node in rng.choice(len(rank), count, False)
+            ]
             for count in rng.integers(1, 4, 2)
         )
         rows = (np.array([(rank[node], ms, 0) for node, ms in each]) for each in (starts, ends))

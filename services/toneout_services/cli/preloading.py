@@ -32,6 +32,10 @@ def preloaded_services(
         for name in (*services, *loops, "runtime.process"):
             importlib.import_module(f"toneout_services.{name}")
         build_hierarchies(regions, settings, coverage=True)
+        from toneout.warm_up import warm_up_dispatch, warm_up_move_up
+
+        warm_up_dispatch()
+        warm_up_move_up()
         for region in regions:
             region.router().warm_up()
             coverage_tables(region, settings.policy)

@@ -67,9 +67,8 @@ class DispatchService(DecidingService[Dispatcher]):
 
 
 def build(region: Region, settings: Settings, metrics: Metrics) -> DispatchService:
-    # The library loads these at their first use, which must not be a call.
-    import_module("ortools.graph.python.min_cost_flow")
     if region.config.surge.enabled:
+        # The library loads it at its first use, which must not be a call.
         import_module("toneout.dispatch.shared_rides.offers")
     policy = find_policy(settings.policy)
     return DispatchService(Dispatcher(region, policy.dispatch), settings, metrics)

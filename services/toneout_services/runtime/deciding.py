@@ -54,7 +54,10 @@ class DecidingService(Service[HandlerType]):
     def warm_up(self) -> None:
         # The first call must not pay for the road hierarchy, the compiler or the coverage model.
         self.handler.router.warm_up()
-        self.handler.coverage.zone_times().hit(AMBULANCE)
+        self.handler.coverage.zone_times().cover(AMBULANCE)
+        from toneout.warm_up import warm_up_dispatch, warm_up_move_up
+
+        (warm_up_dispatch if isinstance(self.handler, Dispatcher) else warm_up_move_up)()
         if isinstance(self.handler.policy, Planner):
             self.handler.policy.warm_up()
         release_free_memory()

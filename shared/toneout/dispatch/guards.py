@@ -7,118 +7,53 @@
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from toneout.dispatch.planner import DispatchSolution
-from toneout.dispatch.policies.nearest import best_in_turn, ranked_drives_s
+from toneout.dispatch.policies.nearest import ranked_drives_s
+from toneout.dispatch.rows import GUARD, NONE, as_answer, as_indexes, need_rows, unit_rows
 from toneout.dispatch.situation import Situation, Stage
-from toneout.geo import Flags, Ints
+
+_UNGUARDED = (NONE, 0.0, np.inf, False)
 
 
 def solve_within_guards(
     situation: Situation, solve: Callable[[Situation], DispatchSolution]
 ) -> DispatchSolution:
     """Call `solve` with the pairs that the guards forbid taken out, until its answer keeps them."""
-    guards = _Guards(situation)
-    if not (guards.protected or guards.stale or guards.queued):
+    problem = situation.problem
+    rows = [_guard(situation, at) for at in range(len(problem.needs))]
+    if all(row == _UNGUARDED for row in rows):
         return solve(situation)
-    able = guards.allowed_pairs()
+    from toneout.dispatch.guard_checks import forbid_pairs, serve_stale, undo_breaches
+
+    guards, needs, units = np.array(rows, GUARD), need_rows(problem), unit_rows(problem)
+    drives_s, able = ranked_drives_s(problem), problem.able.copy()
+    forbid_pairs(guards, needs, units, drives_s, able)
     while True:
         solution = solve(situation.limited_to(able))
-        chosen = list(solution.chosen)
+        chosen = as_indexes(solution.chosen)
         # Each round keeps one more unit from other calls, so the rounds come to an end.
-        if not guards.undo_breaches(chosen, able):
-            return solution._replace(chosen=guards.serve_stale(chosen))
+        if not undo_breaches(guards, needs, drives_s, able, chosen):
+            serve_stale(guards, needs, units, drives_s, problem.able.copy(), chosen)
+            return solution._replace(chosen=as_answer(chosen))
 
 
-class _Guards:
-    """Finds the forbidden pairs of need and unit, and repairs an answer that breaks a guard."""
-
-    def __init__(self, situation: Situation) -> None:
-        self._situation, self._problem = situation, situation.problem
-        board, problem = situation.board, situation.problem
-        self.protected: dict[int, tuple[int, float]] = {}
-        """By need of a siren call: the unit that it has, and how much later another may be."""
-        self.queued: dict[int, float] = {}
-        """By need: the time that a unit must beat, to replace the one queued for it."""
-        self.stale: list[int] = []
-        settings = board.region.config.dispatch
-        for at, need in enumerate(problem.needs):
-            incident, responder = situation.incidents[need.call], situation.responder_for[at]
-            if incident.is_stale(board.now, board.region):
-                self.stale.append(at)
-            if responder is None:
-                continue
-            lost_s = situation.state.standing[incident.id].lost_s
-            # The unit that replaces a diverted one is kept for the call even before it is sent.
-            is_owed = lost_s is not None and at not in self.stale
-            if responder.index is None:
-                eta_s = situation.eta_of(need.call, responder).seconds
-                self.queued[at] = eta_s - settings.diversion_gain_s
-            elif (
-                problem.calls[need.call].siren
-                and problem.able[at, responder.index]
-                and (responder.stage is Stage.ROLLING or is_owed)
-            ):
-                allowance_s = max(0.0, settings.divert_delay_s - (lost_s or 0.0))
-                self.protected[at] = responder.index, allowance_s
-
-    def allowed_pairs(self) -> Flags:
-        """By need and unit. What is plainly forbidden is taken out, so that one solve will do."""
-        problem, able = self._problem, self._problem.able.copy()
-        drives_s, priority = ranked_drives_s(problem), self._priority
-        for at, (unit, allowance_s) in self.protected.items():
-            drive_s = drives_s[problem.needs[at].call]
-            near_enough = able[at] & (drive_s <= drive_s[unit] + allowance_s)
-            if not able[priority < priority[at], unit].any():
-                able[at] = near_enough
-            if near_enough.sum() <= 1:
-                self._keep_for(at, unit, able)
-        free = [unit.rolling_to is None for unit in problem.units] if self.queued else []
-        for at, within_s in self.queued.items():
-            able[at] &= (drives_s[problem.needs[at].call] < within_s) & np.array(free, bool)
-        for at in self.stale:
-            able[at] &= np.arange(len(problem.units)) == problem.needs[at].rolling
-        return able
-
-    def undo_breaches(self, chosen: list[int | None], able: Flags) -> bool:
-        """Give a siren call back a unit that it should not have lost.
-
-        If that unit went to another need, the pair is forbidden in `able` instead, and the result
-        is true: the policy must answer again.
-        """
-        problem, again = self._problem, False
-        for at, (unit, allowance_s) in self.protected.items():
-            if (instead := chosen[at]) == unit:
-                continue
-            drive_s, priority = ranked_drives_s(problem)[problem.needs[at].call], self._priority
-            taker = chosen.index(unit) if unit in chosen else None
-            if instead is not None and drive_s[instead] <= drive_s[unit] + allowance_s:
-                continue
-            if taker is None:
-                chosen[at] = unit
-                # The unit that this frees may be owed to a need that has been looked at.
-                return self.undo_breaches(chosen, able) or again
-            if priority[taker] >= priority[at]:
-                self._keep_for(at, unit, able)
-                again = True
-        return again
-
-    def serve_stale(self, chosen: list[int | None]) -> list[int | None]:
-        """Give the nearest units that are left to the needs of stale incidents."""
-        waiting = [at for at in self.stale if chosen[at] is None and at not in self.queued]
-        if not waiting:
-            return chosen
-        return best_in_turn(self._problem, waiting, ranked_drives_s(self._problem), chosen)
-
-    def _keep_for(self, need: int, unit: int, able: Flags) -> None:
-        """Leave a unit open only to this need and to more urgent calls."""
-        priority = self._priority
-        able[(priority >= priority[need]) & (np.arange(len(priority)) != need), unit] = False
-
-    @cached_property
-    def _priority(self) -> Ints:
-        """By need."""
-        return np.array([self._problem.calls[need.call].priority for need in self._problem.needs])
+def _guard(situation: Situation, at: int) -> tuple[Any, ...]:
+    """A need's row of `GUARD`."""
+    board, problem = situation.board, situation.problem
+    call, responder = problem.needs[at].call, situation.responder_for[at]
+    incident, settings = situation.incidents[call], board.region.config.dispatch
+    is_stale = incident.is_stale(board.now, board.region)
+    if responder and responder.index is None:
+        beat_s = situation.eta_of(call, responder).seconds - settings.diversion_gain_s
+        return NONE, 0.0, beat_s, is_stale
+    if responder and problem.calls[call].siren and problem.able[at, responder.index]:
+        lost_s = situation.state.standing[incident.id].lost_s
+        # The unit that replaces a diverted one is kept for the call even before it is sent.
+        if responder.stage is Stage.ROLLING or (lost_s is not None and not is_stale):
+            allowance_s = max(0.0, settings.divert_delay_s - (lost_s or 0.0))
+            return responder.index, allowance_s, np.inf, is_stale
+    return NONE, 0.0, np.inf, is_stale

@@ -40,6 +40,7 @@ class Rule(StrEnum):
     OFFLOAD = "offload"
     MUST_COVER = "must_cover"
     QUARTERS = "quarters"
+    STREET_TIME = "street_time"
 
 
 class AdviceWarning(EventModel):

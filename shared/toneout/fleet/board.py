@@ -14,6 +14,7 @@ from toneout.fleet.incident import Incident
 from toneout.fleet.patients import note_duty, note_ending, note_incident, shared_duty
 from toneout.fleet.reckoning import AT_SITE_M, FRESH_S, Goal, PositionEstimator, UnitLocation
 from toneout.fleet.stalls import is_stalled, note_progress
+from toneout.fleet.stays import with_ending
 from toneout.fleet.unit import Duty, Evidence, Progress, Sighting, Unit
 from toneout.fleet.unit_index import UnitIndex
 from toneout.geo import Place, distance_m
@@ -401,7 +402,9 @@ class Board:
             if self.region.learns_offload:
                 offload.note_stay(self.state, self.region, unit, time)
         if unit.status == "on_scene" and duty.status in ("transporting", "available"):
-            self.state.scenes.add(time - unit.since)
+            state, is_freed = self.state, duty.status == "available"
+            state.scenes.add(time - unit.since)
+            state.freed_on_scene = with_ending(state.freed_on_scene, state.scenes.count, is_freed)
         if duty.status == "available" != unit.status:
             unit.idle_since = time
 

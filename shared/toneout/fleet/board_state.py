@@ -38,6 +38,8 @@ class BoardState:
     """By incident, what its hospital must have. A CAD may close it with the patient aboard."""
     stays: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
     """By hospital, when each of the last few stays ended and how long it took."""
+    freed_on_scene: float = 0.3
+    """The share of `scenes` after which the crew was available, and had no patient to take."""
 
     def rewind(self) -> None:
         """The clock had run ahead: nothing can have happened later than now."""

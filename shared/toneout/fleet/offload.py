@@ -7,8 +7,8 @@ from toneout.fleet.unit import Unit
 from toneout.geo import distance_m
 from toneout.region.model import Region
 
-_STAYS_KEPT = 10
-_NEWS_HOLDS_S = 4 * 3600.0
+STAYS_KEPT = 10
+NEWS_HOLDS_S = 4 * 3600.0
 """Of a stated delay and of a stay. A longer stay is more likely a status that was lost."""
 
 _CHANCE = 0.75
@@ -17,9 +17,9 @@ _CHANCE = 0.75
 
 def note_stay(state: BoardState, region: Region, unit: Unit, time: float) -> None:
     """Call as the unit leaves a hospital."""
-    if (hospital := _hospital_at(region, unit)) and time - unit.since < _NEWS_HOLDS_S:
+    if (hospital := _hospital_at(region, unit)) and time - unit.since < NEWS_HOLDS_S:
         stays = [*state.stays.get(hospital, ()), (time, time - unit.since)]
-        state.stays[hospital] = stays[-_STAYS_KEPT:]
+        state.stays[hospital] = stays[-STAYS_KEPT:]
 
 
 def offloads_s(state: BoardState, region: Region) -> dict[str, float]:
@@ -28,7 +28,7 @@ def offloads_s(state: BoardState, region: Region) -> dict[str, float]:
     for name, learned_s in _learned_s(state, region).items() if region.learns_offload else ():
         delays_s[name] = max(delays_s[name], learned_s)
     for name, status in state.hospitals.items():
-        if status.offload_s is not None and now - status.time < _NEWS_HOLDS_S:
+        if status.offload_s is not None and now - status.time < NEWS_HOLDS_S:
             delays_s[name] = status.offload_s
     return delays_s
 
@@ -40,21 +40,24 @@ def _learned_s(state: BoardState, region: Region) -> dict[str, float]:
     """
     now, usual_s = state.clock.now, state.handovers.mean_s
     stays_s = {
-        name: [took_s for ended, took_s in state.stays.get(name, ()) if now - ended < _NEWS_HOLDS_S]
+        name: [took_s for ended, took_s in state.stays.get(name, ()) if now - ended < NEWS_HOLDS_S]
         for name in region.hospitals
     }
     for unit in state.units.values():
-        overstays = unit.status == "at_hospital" and usual_s < now - unit.since < _NEWS_HOLDS_S
+        overstays = unit.status == "at_hospital" and usual_s < now - unit.since < NEWS_HOLDS_S
         if overstays and (hospital := _hospital_at(region, unit)):
             stays_s[hospital].append(now - unit.since)
     learned_s: dict[str, float] = {}
     for name, own_s in stays_s.items():
-        count = len(own_s)
-        if count > 1 and (excess_s := sum(own_s) / count - usual_s) > _CHANCE * usual_s / math.sqrt(
-            count
-        ):
-            learned_s[name] = round(excess_s * count / (count + 1))
+        learned_s[name] = excess_stay_s(sum(own_s), len(own_s), usual_s)
     return learned_s
+
+
+def excess_stay_s(total_s: float, count: int, usual_s: float) -> float:
+    """How far the mean of some stays is past the usual, or 0 if that may well be chance."""
+    if count < 2 or total_s / count - usual_s <= _CHANCE * usual_s / math.sqrt(count):
+        return 0.0
+    return float(round((total_s / count - usual_s) * count / (count + 1)))
 
 
 def _hospital_at(region: Region, unit: Unit) -> str | None:

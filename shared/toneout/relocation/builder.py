@@ -13,6 +13,7 @@ from toneout.relocation.problem import IdleUnit, MoveBudget, MoveUpProblem
 from toneout.relocation.standby.choice import posts_in_use
 from toneout.relocation.state import RelocatorState
 from toneout.relocation.stations import StationRules, has_post_rules
+from toneout.relocation.street_time import SHORTEST_STAY_S
 from toneout.routing.router import Drives
 
 
@@ -141,6 +142,9 @@ class MoveUpProblemBuilder:
         is_open = (self._room > 0) & posts_in_use(region, self._state.standby.posts, unit_type)
         if not is_open.any():
             is_open = (self._room > 0) & region.posts_for(unit_type)
+        limited = region.config.move_up.limits_street_posts
+        if limited and self._state.street_time.left_s(unit.id, self._board) < SHORTEST_STAY_S:
+            is_open &= [post.is_station or at == unit.home for at, post in enumerate(self.posts)]
         for post in self._state.declined_for(unit.id) & self._index.keys():
             is_open[self._index[post]] = False
         if self._board.router.conditions.has_closures:

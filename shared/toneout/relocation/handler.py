@@ -17,7 +17,7 @@ from toneout.relocation.coverage.expected import CoverageModels
 from toneout.relocation.fallback import CheckedPolicy
 from toneout.relocation.moves import Moves
 from toneout.relocation.policies.compliance import ComplianceTable
-from toneout.relocation.problem import MoveUp, MoveUpPolicy
+from toneout.relocation.problem import LEAST_GAIN, MoveUp, MoveUpPolicy
 from toneout.relocation.required import RequiredMoves
 from toneout.relocation.standby.refresh import StandbyRefresher
 from toneout.relocation.state import RelocatorState
@@ -25,7 +25,6 @@ from toneout.relocation.stations import has_post_rules
 from toneout.relocation.withdrawals import needless_moves, void_moves
 
 _SPEEDS_REVIEW_S = 900.0
-_LEAST_GAIN = 1e-5
 
 log = logging.getLogger(__name__)
 
@@ -147,6 +146,7 @@ class Relocator(Decider[RelocatorState]):
         post = unit.post
         if (was_idle, before) != (unit.status == "available", post):
             self.state.mileage.note(unit, was_idle, board, self.coverage.zone_times())
+            self.state.street_time.note(unit, self.state.mileage.legs.get(unit.id), board)
         if unit.status != "available":
             self.state.covering.pop(unit.id, None)
         elif not was_idle:
@@ -216,11 +216,26 @@ class Relocator(Decider[RelocatorState]):
             unit for unit in idle if not board.units[unit].post and unit not in state.advised
         ]
         state.homeless = [*filter(set(unposted).__contains__, state.homeless)]
-        has_rules = has_post_rules(board)
-        if roles or unposted or (has_rules and state.postings != self._postings()):
+        has_rules, overstaying = has_post_rules(board), self._overstaying(idle)
+        if roles or unposted or overstaying or (has_rules and state.postings != self._postings()):
             with self.solving():
-                self._solve(sorted(roles), moves)
+                self._solve(sorted(roles), overstaying, moves)
             state.postings = self._postings() if has_rules else 0
+
+    def _overstaying(self, idle: dict[str, str]) -> set[str]:
+        """The units at street posts whose time there is up, unless a dispatcher has said no."""
+        board, state, region = self.board, self.state, self.region
+        if not region.config.move_up.limits_street_posts:
+            return set()
+        return {
+            name
+            for name in idle.keys() - state.advised.keys()
+            if (post := board.units[name].post)
+            and not region.posts[post].is_station
+            and post != getattr(region.units.get(name), "station", None)
+            and state.street_time.left_s(name, board) <= 0
+            and not state.declined_for(name)
+        }
 
     def _refresh_posts(self, idle: dict[str, str], moves: Moves) -> bool:
         """True if the posts in use have changed, which they do at most once a day."""
@@ -245,7 +260,7 @@ class Relocator(Decider[RelocatorState]):
         }
         return True
 
-    def _solve(self, roles: list[str], moves: Moves) -> None:
+    def _solve(self, roles: list[str], overstaying: set[str], moves: Moves) -> None:
         board, state = self.board, self.state
         builder = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
         if state.advised and (needless := list(needless_moves(roles, builder, board, state))):
@@ -253,8 +268,8 @@ class Relocator(Decider[RelocatorState]):
                 moves.withdraw(name, "The move is no longer needed.")
             builder = MoveUpProblemBuilder(board, self.coverage, state, state.advised)
         policy = CheckedPolicy(self.policy, self.anomalies)
-        if self._leaving:
-            builder = self._builder_without(self._leaving)
+        if self._leaving or overstaying:
+            builder = self._builder_without(self._leaving | overstaying)
             self._leaving = set()
         if builder.stations:
             RequiredMoves(builder.stations, builder, board, state, moves).make()
@@ -265,7 +280,12 @@ class Relocator(Decider[RelocatorState]):
             if builder.open_posts(unit).any():
                 post = policy.post_for(unit, builder.problem)
                 gain = builder.gain(unit, post, None) if self.words_advice else 0.0
-                moves.send(unit, post, builder, gain)
+                if unit.id in overstaying:
+                    # It is made whatever is left of the budget, but leaves less for the others.
+                    state.moved_at[unit.id] = [*state.recent_moves(unit.id, board), self.now]
+                    moves.leave_street(unit, post, builder)
+                else:
+                    moves.send(unit, post, builder, gain)
             elif unit.id not in homeless:
                 state.homeless.append(unit.id)
                 moves.withdraw(unit.id, "No post has room. Stay in place.")
@@ -273,7 +293,7 @@ class Relocator(Decider[RelocatorState]):
             self._move_up(policy.move_ups(role, builder.problem), builder, moves)
 
     def _builder_without(self, leaving: set[str]) -> MoveUpProblemBuilder:
-        """Units whose post has gone out of use are posted afresh, once and outside the budget."""
+        """Units that may not stay at their posts are posted afresh."""
         builder = MoveUpProblemBuilder(self.board, self.coverage, self.state, self.state.advised)
         for unit in builder.problem.units:
             if unit.id in leaving and builder.open_posts(unit).any():
@@ -294,7 +314,7 @@ class Relocator(Decider[RelocatorState]):
                 continue
             gain = builder.gain(move.unit, move.post, self.board.units[move.unit.id].post)
             by_own_table = self.region.compliance_group(move.unit.type) in self.region.compliance
-            if gain < _LEAST_GAIN and not (
+            if gain < LEAST_GAIN and not (
                 by_own_table and isinstance(self.policy, ComplianceTable)
             ):
                 continue

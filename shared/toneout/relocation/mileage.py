@@ -1,6 +1,5 @@
 """Empty driving, set against what sending each unit back would have taken."""
 
-import math
 from dataclasses import dataclass, field
 
 from toneout.fleet.board import Board
@@ -11,6 +10,14 @@ _DOUBLING_S = 1250.0
 """Each unit's share of the excess that doubles the price of driving."""
 
 _MOST_CREDIT_S, _MOST_EXCESS_S = 600.0, 5400.0
+
+
+def surcharge_for(excess_s: float) -> float:
+    return 2.0 ** (max(0.0, excess_s) / _DOUBLING_S)
+
+
+def with_change(excess_s: float, change_s: float, fleet: int) -> float:
+    return min(max(excess_s + change_s / fleet, -_MOST_CREDIT_S), _MOST_EXCESS_S)
 
 
 @dataclass(slots=True)
@@ -37,7 +44,7 @@ class Mileage:
     """The post nearest to where each unit was when it was last sent."""
 
     def surcharge(self, role: str) -> float:
-        return math.exp2(max(0.0, self.excess_s.get(role, 0.0)) / _DOUBLING_S)
+        return surcharge_for(self.excess_s.get(role, 0.0))
 
     def note(self, unit: Unit, was_idle: bool, board: Board, times: ZoneTimes) -> None:
         """Call when a unit has become idle, changed its post or stopped being idle."""
@@ -60,5 +67,4 @@ class Mileage:
                 for kind, n in board.index.type_counts.items()
                 if region.cover_roles(kind)[0] == role
             )
-            excess_s = self.excess_s.get(role, 0.0) + change_s / fleet
-            self.excess_s[role] = min(max(excess_s, -_MOST_CREDIT_S), _MOST_EXCESS_S)
+            self.excess_s[role] = with_change(self.excess_s.get(role, 0.0), change_s, fleet)

@@ -56,6 +56,12 @@ class Moves:
         if index != unit.home:
             self._state.covering[unit.id] = post.id
 
+    def leave_street(self, unit: IdleUnit, index: int, builder: MoveUpProblemBuilder) -> None:
+        held, post = self._board.units[unit.id].post, builder.posts[index]
+        gain = builder.gain(unit, index, held) if self._is_worded else 0.0
+        why = "its time at street posts is up"
+        self._send(unit, index, builder, gain, f"Go to {post.name}", why, [Rule.STREET_TIME])
+
     def _send(
         self,
         unit: IdleUnit,

@@ -11,6 +11,9 @@ from toneout.region.model import Region
 from toneout.relocation.coverage.expected import CoverageModels
 from toneout.relocation.coverage.outlook import Outlook
 
+LEAST_GAIN = 1e-5
+"""A move-up that adds a smaller share of calls in time is not advised."""
+
 
 @dataclass(slots=True)
 class IdleUnit:

@@ -7,8 +7,8 @@ from toneout.fleet.board import Board
 from toneout.fleet.decider import DeciderState
 from toneout.relocation.mileage import Mileage
 from toneout.relocation.standby.state import StandbyState
-
-SHIFT_S = 12 * 3600.0
+from toneout.relocation.street_time import SHIFT_S as SHIFT_S
+from toneout.relocation.street_time import StreetTime
 
 
 @dataclass
@@ -37,6 +37,7 @@ class RelocatorState(DeciderState):
     """By unit that is to go back when the gap closes: the station that it was sent to cover."""
     postings: int = 0
     """A checksum of where the units stood when the rules on stations were last applied."""
+    street_time: StreetTime = field(default_factory=StreetTime)
 
     def recent_moves(self, unit: str, board: Board) -> list[float]:
         """When a unit was asked to move up, over the last shift."""

@@ -84,6 +84,10 @@ class Ends:
         share = 1 - before if self._leaving else before
         return EndArrays(np.array(road, np.int64), share, off_road_m, np.array(is_driving, bool))
 
+    def roads(self) -> dict[str, list[float]]:
+        """The `road` and the `along` of each end."""
+        return {"road": [row[2] for row in self._rows], "along": [row[3] for row in self._rows]}
+
     def share(self, end: End) -> float:
         """How much of its road is driven."""
         return 1 - end.along if self._leaving else end.along

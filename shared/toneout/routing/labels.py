@@ -142,7 +142,9 @@ def _contract(nodes: Any, lower: Ints, upper: Ints, below: Ints) -> Int32s:
     for node in range(size - 1, -1, -1):
         parent = nodes[node].parent
         nodes[node].depth = nodes[parent].depth + 1 if parent >= 0 else 0
-        nodes[node].branch = nodes[parent].branch if parent >= 0 and heaviest[parent] == node else node
+        nodes[node].branch = (
+            nodes[parent].branch if parent >= 0 and heaviest[parent] == node else node
+        )
     return heads
 
 

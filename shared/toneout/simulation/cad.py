@@ -4,7 +4,8 @@ import itertools
 from typing import Any
 
 from toneout.events.base import Event
-from toneout.events.inputs import IncidentReport, Position, Tick, UnitStatus
+from toneout.events.inputs import Decision, IncidentReport, Position, Tick, UnitStatus
+from toneout.events.outputs import Move
 from toneout.geo import bearing_deg, distance_m
 from toneout.region.calls import Call
 from toneout.simulation.crew import Crew
@@ -43,7 +44,7 @@ class Cad:
     def closed(self, incident: str) -> None:
         self._said.append(IncidentReport(**self._envelope(), incident=incident, state="closed"))
 
-    def status(self, crew: Crew, clear_at: float | None = None) -> None:
+    def status(self, crew: Crew, clear_at: float | None = None, *, at_post: bool = False) -> None:
         status = UnitStatus(
             **self._envelope(),
             unit=crew.id,
@@ -53,8 +54,13 @@ class Cad:
             post=crew.post,
             shift_end=crew.shift_end,
             clear_at=clear_at,
+            at_post=at_post,
         )
         self._said.append(status)
+
+    def declined(self, move: Move) -> None:
+        decision = Decision(**self._envelope(), advice=move.id, accepted=False, by=move.unit)
+        self._said.append(decision)
 
     def position(self, crew: Crew) -> None:
         self._said.append(Position(**self._envelope(), **position_of(crew, self._scheduler.now)))

@@ -34,6 +34,8 @@ class Crew:
     """When its journey began, or will once it has turned out."""
     delay_factor: float = 1.0
     """The journey takes this many times what the map says."""
+    move_ups: int = 0
+    """How many it has been asked to make."""
     orders: int = 0
     """Rises with each new order, which voids what was scheduled under the last."""
 

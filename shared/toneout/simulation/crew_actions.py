@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from toneout.events.base import Status
+from toneout.events.outputs import Move
 from toneout.events.status import ROLLING
 from toneout.geo import Place
 from toneout.region.calls import Call
@@ -95,6 +96,15 @@ class CrewActions:
             crew.stop(self._scheduler.now)
             self._transport(crew)
 
+    def answer_move(self, crew: Crew, move: Move) -> None:
+        """A crew declines some move-ups. It takes its first post, and keeps the agency's rules."""
+        if crew.status == "available" and crew.post and not move.rules:
+            crew.move_ups += 1
+            if not self._driving.draws.follows_move_up(crew.id, crew.move_ups):
+                self._cad.declined(move)
+                return
+        self.post(crew, move.post or crew.home)
+
     def post(self, crew: Crew, post: str) -> None:
         if crew.status != "available" or crew.post == post:
             return
@@ -105,8 +115,8 @@ class CrewActions:
 
     def send_home(self) -> None:
         """Each freed crew that has been given no post returns to its station."""
-        while self._freed:
-            crew = self._freed.pop(0)
+        freed, self._freed = self._freed, []
+        for crew in sorted(freed, key=lambda each: each.number):
             if crew.post is None:
                 self.post(crew, crew.home)
 
@@ -118,7 +128,7 @@ class CrewActions:
     def start_shift(self, crew: Crew) -> None:
         crew.due_off = False
         if crew.status == "out_of_service":
-            self._come_back(crew)
+            self._come_on_duty(crew)
         elif crew.shift_end is not None:
             self._cad.status(crew)
 
@@ -223,18 +233,20 @@ class CrewActions:
         crew.stop(self._scheduler.now)
         crew.post, crew.shift_end, crew.owed_break = None, None, False
         if not self._is_home(crew):
-            self._driving.to_post(crew, crew.home, lambda: None)
+            self._driving.to_post(crew, crew.home, lambda: self._come_on_duty(crew))
         self._report(crew, "out_of_service")
 
+    def _come_on_duty(self, crew: Crew) -> None:
+        """Once its shift has begun and it is back at its station."""
+        if not (crew.due_off or crew.journey):
+            self._come_back(crew)
+
     def _come_back(self, crew: Crew) -> None:
+        """At its station. No status has said where it drove in the meantime, so this one does."""
         crew.stop(self._scheduler.now)
-        # No status says where it drove in the meantime, so its tracker does, as it would in life.
-        self._cad.position(crew)
-        if self._is_home(crew):
-            crew.post = crew.home
-            self._report(crew, "available")
-        else:
-            self._head_for(crew, crew.home)
+        crew.status, crew.post = "available", crew.home
+        self._recorder.begins(crew, Activity.STANDING)
+        self._cad.status(crew, at_post=True)
 
     def _head_for(self, crew: Crew, post: str) -> None:
         crew.post = post

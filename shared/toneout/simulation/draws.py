@@ -6,6 +6,7 @@ next draw of a stream. So a call meets the same luck under every policy, whateve
 
 import hashlib
 import math
+import zlib
 from statistics import NormalDist
 
 from toneout.region.calls import Call
@@ -14,6 +15,15 @@ from toneout.routing.spread import LEAST_ETA_S
 
 _NORMAL = NormalDist()
 _BEFORE_STALL_S = 1.0
+
+UNIT_DRAWS = 4093
+"""Draws that belong to no call come from a table of this many, which each unit enters elsewhere."""
+
+TRAFFIC_LASTS_S = 900
+
+
+def first_draw(unit: str) -> int:
+    return zlib.crc32(unit.encode()) % UNIT_DRAWS
 
 
 def lognormal_factor(spread: float, score: float) -> float:
@@ -59,19 +69,45 @@ class Draws:
         """For a crew that is in a station. None takes so long that it would count as stalled."""
         config = self._config
         siren = config.priority(call.priority).siren
-        mean_s = config.turnout_at_s(siren, now)
+        factor, longest_s = self.turnout_terms(call)
+        return min(config.turnout_at_s(siren, now) * factor, longest_s)
+
+    def turnout_terms(self, call: Call) -> tuple[float, float]:
+        """The factor on the hour's mean turnout, and the longest that it may come to."""
+        config = self._config
+        siren = config.priority(call.priority).siren
         if not (config.calibration and (spread := config.calibration.times(siren).turnout_spread)):
-            return mean_s
-        drawn_s = mean_s * lognormal_factor(spread, self.noise.score("turnout", call.id))
-        return min(drawn_s, max(0.0, config.stalled_after_for_s(siren) - _BEFORE_STALL_S))
+            return 1.0, math.inf
+        factor = lognormal_factor(spread, self.noise.score("turnout", call.id))
+        return factor, max(0.0, config.stalled_after_for_s(siren) - _BEFORE_STALL_S)
+
+    def post_factor(self, unit: str, now: float) -> float:
+        """No call names a drive to a post, so the unit and the quarter of an hour do."""
+        draw = (first_draw(unit) + int(now // TRAFFIC_LASTS_S)) % UNIT_DRAWS
+        return self.noise.factor("post", str(draw))
+
+    def follows_move_up(self, unit: str, count: int) -> bool:
+        return self.is_followed((first_draw(unit) + count) % UNIT_DRAWS)
+
+    def is_followed(self, draw: int) -> bool:
+        share = self._config.crews.move_up_compliance
+        return share == 1 or _NORMAL.cdf(self.noise.score("move", str(draw))) < share
 
     def scene_factor(self, call: Call, eta_s: float) -> float:
-        """On the drive to a call. A `noise` with a spread takes the place of the fitted one."""
+        """On the drive to a call."""
+        scale, *scatter = self.scene_terms(call)
+        return scale * delay_factor(eta_s, *scatter)
+
+    def scene_terms(self, call: Call) -> tuple[float, float, float, float]:
+        """A factor, and then the arguments of `delay_factor` after the ETA.
+
+        A `noise` with a spread takes the place of the fitted one.
+        """
         if not (fitted := self._config.calibration):
-            return self.noise.factor("scene", call.id)
+            return self.noise.factor("scene", call.id), 0.0, 0.0, 0.0
         siren = self._config.priority(call.priority).siren
         scale = fitted.times(siren).simulated_drive_factor if self._region.drive_models else 1.0
         if self.noise.spread:
-            return scale * self.noise.factor("scene", call.id)
-        spread, score = self._region.spread(siren), self.noise.score("scene", call.id)
-        return scale * delay_factor(eta_s, spread.steady, spread.wobble_s, score)
+            return scale * self.noise.factor("scene", call.id), 0.0, 0.0, 0.0
+        spread = self._region.spread(siren)
+        return scale, spread.steady, spread.wobble_s, self.noise.score("scene", call.id)

@@ -11,8 +11,6 @@ from toneout.simulation.draws import TravelNoise as TravelNoise
 from toneout.simulation.scheduler import Scheduler
 from toneout.traffic.effects import ForecastApplier
 
-_TRAFFIC_LASTS_S = 900
-
 Then = Callable[[], None]
 
 
@@ -57,9 +55,7 @@ class Driving:
         self._drive(crew, self._region.hospitals[hospital].place, factor, then)
 
     def to_post(self, crew: Crew, post: str, then: Then) -> None:
-        # No call names this trip, so the unit and the quarter of an hour do.
-        name = f"{crew.id}/{self._scheduler.now // _TRAFFIC_LASTS_S}"
-        factor = self.draws.noise.factor("post", name)
+        factor = self.draws.post_factor(crew.id, self._scheduler.now)
         self._drive(crew, self._region.posts[post].place, factor, then)
 
     def _drive(self, crew: Crew, goal: Place, factor: float, then: Then) -> None:

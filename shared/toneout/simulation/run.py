@@ -8,7 +8,8 @@ from toneout.pipeline import Pipeline
 from toneout.policies import Policy
 from toneout.region.calls import Call
 from toneout.region.model import Region
-from toneout.simulation.draws import TravelNoise
+from toneout.simulation.compiled.scope import CallKinds, why_handlers
+from toneout.simulation.draws import Draws, TravelNoise
 from toneout.simulation.records import Figures, Records
 from toneout.simulation.shifts import Shifts
 from toneout.simulation.world import World
@@ -44,6 +45,15 @@ def simulate(
 
     Raises `UnsettledError` if following the policy's advice keeps leading to more.
     """
+    kinds = CallKinds(region, calls)
+    if not (cause := why_handlers(region, calls, kinds, policy, has_trackers=bool(fix_every_s))):
+        from toneout.simulation.compiled.play import play
+
+        draws = Draws(region, noise)
+        played = play(region, calls, kinds, policy, draws, shifts or {}, MAX_ROUNDS, on_share)
+        if isinstance(played, Records):
+            return Run(played, "compiled")
+        cause = played
     world = World(region, calls, fix_every_s=fix_every_s, noise=noise, shifts=shifts)
     reported = 0
 
@@ -59,7 +69,7 @@ def simulate(
         raise UnsettledError(
             f"after call {calls[max(world.calls_opened - 1, 0)].id}: {error}"
         ) from None
-    return Run(world.records(), "handlers", "it is the only engine")
+    return Run(world.records(), "handlers", cause)
 
 
 def exchange_events(world: World) -> Generator[list[Event], list[Event], None]:
@@ -78,12 +88,12 @@ def exchange_events(world: World) -> Generator[list[Event], list[Event], None]:
 def run_world(
     world: World, pipeline: Pipeline, after_round: Callable[[], None] = lambda: None
 ) -> Figures:
-    """Run to the end, and return the figures."""
-    exchange, send = exchange_events(world), pipeline.send
+    """Run to the end, and return the figures. What the CAD says at one moment is one batch."""
+    exchange = exchange_events(world)
     try:
         events = next(exchange)
         while True:
-            events = exchange.send([out for event in events for _, out in send(event)])
+            events = exchange.send([out for _, out in pipeline.send_batch(events)])
             after_round()
     except StopIteration:
         return world.figures()

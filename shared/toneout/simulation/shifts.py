@@ -17,11 +17,13 @@ from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.formats.writing import csv_text
 from toneout.geo import Floats
+from toneout.region.calls import Call
 from toneout.region.model import Region
 from toneout.region.week import DAYS, WEEK_H
 
 SHIFTS_FILE = "shifts.csv"
 """Where a plan puts its shifts. They count only if they are named."""
+from toneout.region.calls import Call
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +100,28 @@ def unit_hours_a_week(region: Region, shifts: Shifts) -> float:
     """As rostered, of the region's own units. A call that runs past a shift's end adds none."""
     own = (unit for unit in region.units if unit not in region.neighbours)
     return round(float(on_duty_by_hour(region, shifts, own).sum()), 2)
+
+
+def tells_shift_ends(region: Region) -> bool:
+    return "spare_before_end_s" in region.config.crews.model_fields_set
+
+
+def duty_changes(
+    region: Region, shifts: Shifts, calls: Sequence[Call]
+) -> list[tuple[float, bool, str]]:
+    """When a unit's shift starts or ends, whether it ends, and the unit. Starts come first."""
+    changes = []
+    for unit in region.units.keys() & shifts.keys() if calls else ():
+        start, end = calls[0].time, calls[-1].time + 7 * DAY_S
+        spans = duty_spans(shifts[unit], region.config.timezone, start, end)
+        if not any(begins <= start < ends for begins, ends in spans):
+            changes.append((start, True, unit))
+        elif tells_shift_ends(region) or not region.units[unit].on_duty:
+            changes.append((start, False, unit))
+        for begins, ends in spans:
+            edges = [(begins, False, unit), (ends, True, unit)]
+            changes += [edge for edge in edges if start < edge[0] <= end]
+    return sorted(changes)
 
 
 def duty_spans(

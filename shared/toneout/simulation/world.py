@@ -9,7 +9,6 @@ from toneout.events.base import Event
 from toneout.events.inputs import Tick
 from toneout.events.outputs import Destination, Dispatch, Move
 from toneout.events.status import ROLLING
-from toneout.formats.dates import DAY_S
 from toneout.geo import Place
 from toneout.region.calls import Call
 from toneout.region.model import Region
@@ -21,7 +20,7 @@ from toneout.simulation.driving import Driving, UsualRoads
 from toneout.simulation.recorder import Recorder
 from toneout.simulation.records import Figures, Records, figures
 from toneout.simulation.scheduler import Scheduler
-from toneout.simulation.shifts import Shifts, duty_spans
+from toneout.simulation.shifts import Shifts, duty_changes, tells_shift_ends
 
 _AFTER_REVIEW_S = 0.5
 
@@ -67,7 +66,7 @@ class World:
         self._last_call = calls[-1].time if calls else 0.0
         self._fix_every_s, self._tracked = fix_every_s, set[str]()
         self._next_fixes = self.start
-        self._duty_changes = self._rota(shifts, calls[-1].time) if shifts and calls else deque()
+        self._duty_changes = deque(duty_changes(region, shifts or {}, calls))
         self._schedule_next_call()
         self._schedule_first_breaks()
 
@@ -108,14 +107,13 @@ class World:
         if not latest:
             return []
         # Not `isinstance`, which is slow on pydantic's models.
-        self._follow_dispatches(
-            [each for each in latest if type(each) is Dispatch and each.incident in self.scenes]
-        )
+        dispatches = [e for e in latest if type(e) is Dispatch and e.incident in self.scenes]
+        self._follow_dispatches(sorted(dispatches, key=lambda e: self.scenes[e.incident].number))
         for event in latest:
             if type(event) is Destination and event.unit in self.crews:
                 self._actions.advise_hospital(self.crews[event.unit], event.hospital)
             elif type(event) is Move and event.post and event.unit in self.crews:
-                self._actions.post(self.crews[event.unit], event.post)
+                self._actions.answer_move(self.crews[event.unit], event)
         return self._cad.hand_over()
 
     def send_home(self) -> list[Event]:
@@ -141,16 +139,18 @@ class World:
             scene.unfilled = dispatch.unfilled
             if dispatch.review_at or scene.review_at:
                 self._ask_again(scene, dispatch.review_at)
-            for advised in dispatch.units:
-                scene.roles[advised.unit] = advised.fills
-                if (crew := self.crews.get(advised.unit)) and advised.queued_behind is None:
+            known = [each for each in dispatch.units if each.unit in self.crews]
+            for advised in sorted(known, key=lambda each: self.crews[each.unit].number):
+                if (crew := self.crews[advised.unit]).id not in scene.crews:
+                    scene.roles[crew.id] = advised.fills
+                if advised.queued_behind is None:
                     mates = [self.crews[each] for each in self.region.crew_mates.get(crew.id, ())]
                     shared = advised.shared_with is not None
                     self._actions.send(crew, scene, shared=shared, mates=mates)
         self._actions.diversions.settle()
         for dispatch in dispatches:
             scene, wanted = self.scenes[dispatch.incident], {each.unit for each in dispatch.units}
-            for crew in list(scene.crews.values()):
+            for crew in sorted(scene.crews.values(), key=lambda each: each.number):
                 coming = crew.status in ROLLING and crew.incident == dispatch.incident
                 if coming and crew.id not in wanted:
                     self._actions.stand_down(crew)
@@ -202,31 +202,13 @@ class World:
         if self.now + after_s < self._last_call:
             self._scheduler.add(after_s, rest)
 
-    def _rota(self, shifts: Shifts, last_call: float) -> deque[tuple[float, bool, str]]:
-        """When a unit's shift starts or ends, whether it ends, and the unit. Starts come first."""
-        changes, end = [], last_call + 7 * DAY_S
-        for unit in self.crews.keys() & shifts.keys():
-            spans = duty_spans(shifts[unit], self.region.config.timezone, self.start, end)
-            if not any(begins <= self.start < ends for begins, ends in spans):
-                changes.append((self.start, True, unit))
-            elif self._tells_shift_ends or not self.region.units[unit].on_duty:
-                changes.append((self.start, False, unit))
-            for begins, ends in spans:
-                edges = [(begins, False, unit), (ends, True, unit)]
-                changes += [edge for edge in edges if self.start < edge[0] <= end]
-        return deque(sorted(changes))
-
     def _change_shifts(self) -> None:
         while self._duty_changes and self._duty_changes[0][0] == self.now:
             _, ends, unit = self._duty_changes.popleft()
-            if self._tells_shift_ends and not ends:
+            if tells_shift_ends(self.region) and not ends:
                 later = (time for time, _, other in self._duty_changes if other == unit)
                 self.crews[unit].shift_end = next(later, None)
             (self._actions.end_shift if ends else self._actions.start_shift)(self.crews[unit])
-
-    @property
-    def _tells_shift_ends(self) -> bool:
-        return "spare_before_end_s" in self.region.config.crews.model_fields_set
 
     def _awaits_a_shift(self) -> bool:
         """The calls are over, but one still waits for a crew that is off duty."""

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toneout.dispatch.planner import DispatchSolution
-from toneout.dispatch.policies.assignment.costs import CHANGE_S
-from toneout.dispatch.policies.nearest import ranked_drives_s
+from toneout.dispatch.policies.nearest import CHANGE_S, ranked_drives_s
 from toneout.dispatch.problem import Need
 from toneout.dispatch.situation import Situation, Stage
 from toneout.fleet.roles import listed_needs, match_needs

@@ -11,8 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from toneout.dispatch.planner import DispatchSolution, Wait
-from toneout.dispatch.policies.assignment.costs import CHANGE_S
-from toneout.dispatch.policies.nearest import ranked_drives_s
+from toneout.dispatch.policies.nearest import CHANGE_S, ranked_drives_s
 from toneout.dispatch.rules.waiting import Waiting, waitable_needs
 from toneout.dispatch.situation import Situation, Stage
 from toneout.geo import Flags

@@ -8,8 +8,7 @@ import numpy as np
 
 from toneout import surge
 from toneout.dispatch.hospitals.beds import free_beds
-from toneout.dispatch.policies.assignment.costs import CHANGE_S
-from toneout.dispatch.policies.nearest import DOUBTFUL_S, ranked_drives_s
+from toneout.dispatch.policies.nearest import CHANGE_S, DOUBTFUL_S, ranked_drives_s
 from toneout.dispatch.problem import Need
 from toneout.dispatch.situation import Situation
 from toneout.fleet.unit import Unit

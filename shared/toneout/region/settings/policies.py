@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Hour = Annotated[int, Field(ge=0, le=24)]
 Price = Annotated[float, Field(ge=0, le=100_000)]
 
 
@@ -47,6 +48,10 @@ class MoveUpSettings(Section):
     """A longer move is split between two units, where that is quicker. 0 means never."""
     longest_move_s: PositiveFloat | None = None
     """No move is a longer drive, but for a unit's way home."""
+    street_min_per_shift: NonNegativeFloat | None = None
+    """The most that one crew stands at street posts, in any 12 hours."""
+    street_hours: tuple[Hour, Hour] | None = None
+    """The local hours from which and until which street posts are used."""
 
     busy_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.15
     """The chance that an idle unit is gone, and not replaced, when it is wanted."""
@@ -59,6 +64,15 @@ class MoveUpSettings(Section):
     """The late calls that an hour of empty driving must save."""
     empty_ratio: Annotated[float, Field(ge=1)] = 1.7
     """Empty driving grows dearer past this multiple of what returning would take."""
+
+    @property
+    def limits_street_posts(self) -> bool:
+        return self.street_min_per_shift is not None or self.street_hours is not None
+
+    def is_street_hour(self, hour: int) -> bool:
+        """For an hour of the day or of the week. Equal ends mean all day."""
+        start, end = self.street_hours or (0, 0)
+        return (hour - start) % 24 < ((end - start) % 24 or 24)
 
 
 class CrewSettings(Section):

@@ -20,25 +20,16 @@ class ExpectedCoverage:
     """
 
     def __init__(self, reach: Floats, demand: Floats, busy_fraction: float) -> None:
-        self._hit = (1 - busy_fraction) * reach
-        self._log_miss = np.log1p(-self._hit)
-        self._share = demand / demand.sum()
-
-    def _missed(self, counts: Floats) -> Floats:
-        """Each point's share of all calls that is not reached in time."""
-        return np.asarray(self._share * np.exp(counts @ self._log_miss))
+        self.hit, self.shares = (1 - busy_fraction) * reach, demand / demand.sum()
 
     def total(self, counts: Floats) -> float:
-        return float(1 - self._missed(counts).sum())
+        return float(1 - self.shares @ np.exp(counts @ np.log1p(-self.hit)))
 
     def gains(self, counts: Floats) -> Floats:
         """What one more unit at each post would add."""
-        return _tidy(self._hit @ self._missed(counts))
+        from toneout.relocation.coverage.sums import marginal_coverage
 
-
-def _tidy(values: Floats) -> Floats:
-    # The last digits depend on the processor, and must not break ties.
-    return values.round(10)
+        return marginal_coverage(self.hit, self.shares, counts)
 
 
 def coverage_table(region: Region, siren: bool) -> TimesBetween:

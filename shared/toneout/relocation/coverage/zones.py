@@ -1,7 +1,6 @@
 """The region at a coarse grain, at which coverage from anywhere is cheap to work out."""
 
-from collections.abc import Callable
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -43,7 +42,7 @@ class Zones:
         _, _, nearest = dijkstra(graph, indices=self.node, min_only=True, return_predecessors=True)
         zone_at = np.zeros(len(nearest), np.int64)
         zone_at[self.node[::-1]] = np.arange(len(self.node))[::-1]
-        self._of_node = zone_at[np.maximum(nearest, 0)]
+        self.of_node = zone_at[np.maximum(nearest, 0)]
 
     def table(self, siren: bool) -> TimesBetween:
         return TimesBetween.of(self._network, self.origins, self.places, siren)
@@ -53,10 +52,26 @@ class Zones:
         return self.at_node(place.node) if site is None else site
 
     def at_node(self, node: int) -> int:
-        return int(self._of_node.item(node))
+        return int(self.of_node.item(node))
 
 
 zones_of = kept_on_first(Zones)
+
+
+class Cover(NamedTuple):
+    """What the compiled outlook reads, for one role."""
+
+    reach: Floats
+    """By zone and cell: the chance that a unit from there reaches a call in time."""
+    free: Floats
+    """By moment and zone: the chance that a unit which is idle now is still free."""
+    moments_s: Floats
+    weights: Floats
+    usual_s: Floats
+    """From each zone to each, on free-flow times."""
+    paths: Ints
+    """By zone, post and moment: where a unit is on its way. It is -1 until it is first needed."""
+    x: Floats
 
 
 class ZoneTimes:
@@ -64,15 +79,12 @@ class ZoneTimes:
 
     def __init__(self, region: Region, router: Router, usual: "ZoneTimes | None" = None) -> None:
         self.zones = zones_of(region)
-        self._region, self._router = region, router
+        self._region, self._router, self._usual = region, router, usual
         self._times_s: dict[bool, Floats] = {}
-        self._hits: dict[str, Floats] = {}
-        self._log_misses: dict[str, Floats] = {}
+        self._covers: dict[str, Cover] = {}
+        shape = len(self.zones.node), len(region.posts), MOMENTS
         # With many posts, working the paths out again would stall each forecast.
-        self.paths: Callable[[int], Ints] = usual.paths if usual else cache(self._paths)
-        # Equally likely moments, if what matters next comes after an exponential wait.
-        quantiles = (np.arange(MOMENTS) + 0.5) / MOMENTS
-        self.moments_s = -region.config.move_up.horizon_s * np.log1p(-quantiles)
+        self._paths: Ints = usual._paths if usual else np.full(shape, -1, np.int32)
 
     def drive_s(self, siren: bool = False) -> Floats:
         """From each zone to each."""
@@ -84,36 +96,36 @@ class ZoneTimes:
             self._times_s[siren] = np.minimum(times_s, _FURTHEST_S)
         return self._times_s[siren]
 
-    def hit(self, role: str) -> Floats:
-        """By zone and cell: the chance that a unit now idle there reaches a call in time."""
-        if role not in self._hits:
-            self._hits[role] = self._hit(role)
-        return self._hits[role]
+    def cover(self, role: str) -> Cover:
+        if role not in self._covers:
+            settings, reach = self._region.config.move_up, self._reach(role)
+            x = np.zeros(32)
+            x[:3] = 1, 0.6, 0.05
+            for key, value in (settings.model_extra or {}).items():
+                x[int(key[1:])] += value
+            # Equally likely moments, if what matters next comes after an exponential wait.
+            moments_s = -settings.horizon_s * np.log1p(-(np.arange(MOMENTS) + 0.5) / MOMENTS)
+            weights = np.exp(x[3] * (np.arange(MOMENTS) - 2) + x[6] * (np.arange(MOMENTS) - 2) ** 2)
+            near = reach @ self.zones.cells.in_period(None, role)
+            crowd = (near / near[: len(self._region.posts)].mean() + 0.05) ** x[5]
+            odds = settings.busy_fraction / (1 - settings.busy_fraction)
+            odds = odds * (moments_s[:, None] / moments_s[2]) ** x[4] * crowd
+            usual_s = (self._usual or self).drive_s()
+            self._covers[role] = Cover(
+                reach, 1 / (1 + odds), moments_s, weights / weights.sum(), usual_s, self._paths, x
+            )
+        return self._covers[role]
 
-    def log_miss(self, role: str) -> Floats:
-        """The logarithm of one less `hit`, which adds up over units."""
-        if role not in self._log_misses:
-            self._log_misses[role] = np.log1p(-self.hit(role))
-        return self._log_misses[role]
-
-    def _hit(self, role: str) -> Floats:
+    def _reach(self, role: str) -> Floats:
         config, zones = self._region.config, self.zones
         lead_s = np.full(len(zones.node), config.call_handling_s)
         for at, post in enumerate(self._region.posts.values()):
             lead_s[at] += config.turnout_s * post.is_station
+        lead_s += (config.move_up.model_extra or {}).get("x7", 0)
         reach = share_in_time(
             config,
             lambda siren: lead_s[:, None] + self.drive_s(siren)[:, zones.first_cell :],
             config.move_up.softness,
             need_key(role),
         )
-        return (1 - config.move_up.busy_fraction) * reach
-
-    def _paths(self, zone: int) -> Ints:
-        """By post and moment: the zone that a unit is in, if it sets out from `zone` now."""
-        drive_s, posts = self.drive_s(), len(self.zones.of_post)
-        left_s = drive_s[zone, :posts, None] - self.moments_s
-        behind_s = drive_s[zone] - self.moments_s[:, None]
-        ahead_s = drive_s[:, :posts].T[:, None, :] - left_s[:, :, None]
-        on_the_way = (behind_s**2 + ahead_s**2).round(3).argmin(axis=2)
-        return np.where(left_s > 0, on_the_way, np.arange(posts)[:, None])
+        return np.ascontiguousarray(reach)

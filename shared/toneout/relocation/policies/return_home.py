@@ -1,7 +1,5 @@
 """The baseline: a freed unit returns to its home station."""
 
-import numpy as np
-
 from toneout.relocation.problem import IdleUnit, MoveUp, MoveUpProblem
 
 
@@ -10,7 +8,9 @@ class ReturnHome:
         is_open = problem.open_posts(unit)
         if unit.home is not None and is_open[unit.home]:
             return unit.home
-        return int(np.where(is_open, problem.drive_s(unit), np.inf).argmin())
+        from toneout.relocation.policies.choices import best_open
+
+        return best_open(-problem.drive_s(unit), is_open)
 
     def move_ups(self, role: str, problem: MoveUpProblem) -> list[MoveUp]:
         return []

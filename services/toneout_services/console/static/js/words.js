@@ -80,6 +80,7 @@ export const RULES = {
   capability: "Capability",
   offload: "Offload delay",
   must_cover: "Must be covered",
+  street_time: "Street time is up",
   quarters: "Back to quarters",
 };
 

@@ -1,16 +1,17 @@
-"""What the default policy minimises, in seconds of an urgent call's response."""
+"""What the default policy minimises, in seconds of an urgent call's response.
+
+`drives_s` is by call and unit, and other tables by need and unit.
+"""
 
 import numpy as np
 
-from toneout.dispatch.policies.nearest import LONGEST_S, ranked_drives_s
-from toneout.dispatch.problem import DispatchProblem
+from toneout.compiled import Record, compiled, inner
+from toneout.dispatch.policies.nearest import CHANGE_S, LONGEST_S
+from toneout.dispatch.rows import NONE
 from toneout.geo import Flags, Floats
 
 SUBSTITUTE_S = 45.0
 """For using a more capable type than the need asks for."""
-
-CHANGE_S = 10.0
-"""For changing advice that a dispatcher may be reading."""
 
 _ROUTINE_GUARD_S = 240.0
 _CLAIM_GROWS_S = 30.0
@@ -18,97 +19,111 @@ _GREATEST_CLAIM, _CLAIMED_DELAY_S = 40.0, 1800.0
 _TIER_S = 1e7
 
 
-def pair_costs(problem: DispatchProblem, weigh_coverage: bool = True) -> Floats:
-    """By need and unit. Infinite where the pair is not allowed."""
-    settings, units, calls = problem.region.config.dispatch, problem.units, problem.calls
-    call = np.array([need.call for need in problem.needs])
-    siren = np.array([each.siren for each in calls])[call, None]
-    priority = np.array([each.priority for each in calls])
-    left_s = np.array([need.left_s for need in problem.needs])[:, None]
-    rolling_to = np.array([-1 if unit.rolling_to is None else unit.rolling_to for unit in units])
-    rolling = rolling_to >= 0
-    own = rolling_to == call[:, None]
-    firm = np.array([unit.firm for unit in units])
-
-    allowed = problem.able.copy()
-    if settings.divert:
-        # No unit leaves its call for a less urgent one. Nor does it for an equal one, if a
-        # dispatcher chose it or its call is late already.
-        kept = firm | np.array([each.left_s < 0 for each in calls])[rolling_to]
-        allowed &= ~rolling | own | (priority[call, None] + kept <= priority[rolling_to])
-    else:
-        met = np.array([need.rolling is not None for need in problem.needs])[:, None]
-        allowed &= own | (~rolling & ~met)
-
-    drive_s = ranked_drives_s(problem)[call]
-    extra_s = _preferences_s(problem, siren, drive_s, allowed & ~rolling, weigh_coverage)
-    late = drive_s > left_s
-    # A call that no unit can reach in time must not lose its turn for that.
-    late &= (allowed & ~late).any(axis=1, keepdims=True)
-    cost = np.where(siren, 1.0, settings.routine_weight) * (drive_s + extra_s)
-    cost += settings.late_s * late
-    cost = np.where(allowed, cost, np.inf)
-    if firm.any():
-        # A dispatcher's choice counts as the best there is, so that no faster unit replaces it.
-        cost = np.where(own & firm & allowed, cost.min(axis=1, keepdims=True), cost)
-    # Turning a unit away has its price once, whether it goes to another call or to none.
-    return np.asarray(cost - own * settings.diversion_gain_s)
-
-
-def overdue_claims(problem: DispatchProblem) -> Floats | None:
-    """By need and unit. With no target left to miss, a call's hold on its nearest unit grows."""
-    overdue_s = np.array([-need.left_s * (need.rolling is None) for need in problem.needs])
-    if overdue_s.max() <= 0:
-        return None
-    calls = [need.call for need in problem.needs]
-    routine_weight = problem.region.config.dispatch.routine_weight
-    weight = np.clip(overdue_s / _CLAIM_GROWS_S, 0, _GREATEST_CLAIM)
-    weight *= [1 if problem.calls[call].siren else routine_weight for call in calls]
-    drive_s = ranked_drives_s(problem)[calls]
-    free = problem.able & [unit.rolling_to is None for unit in problem.units]
-    nearest_s = np.where(free, drive_s, np.inf).min(axis=1, keepdims=True)
-    return np.asarray(weight[:, None] * np.clip(drive_s - nearest_s, 0, _CLAIMED_DELAY_S))
-
-
-def _preferences_s(
-    problem: DispatchProblem, siren: Flags, drive_s: Floats, free: Flags, weigh_coverage: bool
+@inner
+def pair_costs(
+    needs: Record, units: Record, drives_s: Floats, able: Flags, losses: Floats, prices: Record
 ) -> Floats:
+    """Infinite where the pair is not allowed. `losses` is by unit, in late calls."""
+    costs = np.empty((len(needs), len(units)))
+    for at in range(len(needs)):
+        need, cost, drive_s = needs[at], costs[at], drives_s[needs[at].call]
+        can_be_in_time = False
+        for unit in range(len(units)):
+            is_allowed = able[at, unit] and _may_go(need, units[unit], prices)
+            cost[unit] = 0.0 if is_allowed else np.inf
+            can_be_in_time |= is_allowed and drive_s[unit] <= need.left_s
+        _add_preferences(need, units, drive_s, losses, prices, cost)
+        least = np.inf
+        for unit in range(len(units)):
+            cost[unit] = _weight(need, prices) * (drive_s[unit] + cost[unit])
+            # A call that no unit can reach in time must not lose its turn for that.
+            cost[unit] += prices.late_s * (can_be_in_time and drive_s[unit] > need.left_s)
+            least = min(least, cost[unit])
+        for unit in range(len(units)):
+            if units[unit].rolling_to == need.call and cost[unit] < np.inf:
+                # A dispatcher's choice counts as the best there is, so no faster unit replaces it.
+                # Turning a unit away has its price once, whether it goes to a call or to none.
+                cost[unit] = (least if units[unit].firm else cost[unit]) - prices.diversion_gain_s
+    return costs
+
+
+@inner
+def _weight(need: Record, prices: Record) -> float:
+    return 1.0 if need.siren else float(prices.routine_weight)
+
+
+@inner
+def _may_go(need: Record, unit: Record, prices: Record) -> bool:
+    if unit.rolling_to == need.call:
+        return True
+    if not prices.divert:
+        return bool(unit.rolling_to == NONE and need.rolling == NONE)
+    # No unit leaves its call for a less urgent one. Nor does it for an equal one, if a
+    # dispatcher chose it or its call is late already.
+    is_kept = unit.firm or unit.is_overdue
+    return bool(unit.rolling_to == NONE or need.priority + is_kept <= unit.priority)
+
+
+@inner
+def _add_preferences(
+    need: Record, units: Record, drive_s: Floats, losses: Floats, prices: Record, cost: Floats
+) -> None:
     """The reasons to pass over the nearest free unit, which together stay within the guard."""
-    settings = problem.region.config.dispatch
-    guard_s = settings.guard_s
-    change_s = min(CHANGE_S, guard_s)
-    need_type = np.array([need.type for need in problem.needs])[:, None]
-    substitute = need_type != np.array([unit.type for unit in problem.units])
-    price_s = SUBSTITUTE_S * substitute.astype(np.float64)
-    if weigh_coverage and free.any():
-        price_s += settings.coverage_s * problem.coverage_loss()
-    price_s = price_s / np.where(siren, 1.0, settings.routine_weight)
-    cap_s = np.where(siren, guard_s, max(guard_s, _ROUTINE_GUARD_S)) - change_s
+    nearest, has_own_type = NONE, False
+    for unit in range(len(units)):
+        if cost[unit] < np.inf and units[unit].rolling_to == NONE:
+            price_s = SUBSTITUTE_S * (units[unit].type != need.type)
+            cost[unit] = (price_s + prices.coverage_s * losses[unit]) / _weight(need, prices)
+            has_own_type |= units[unit].type == need.type
+            if nearest == NONE or drive_s[unit] < drive_s[nearest]:
+                nearest = unit
+    if nearest == NONE:
+        return
+    change_s = min(CHANGE_S, prices.guard_s)
+    cap_s = (prices.guard_s if need.siren else max(prices.guard_s, _ROUTINE_GUARD_S)) - change_s
     # Slide the prices down before capping them, to keep their differences from the nearest's.
-    nearest = np.where(free, drive_s, np.inf).argmin(axis=1)
-    excess_s = np.maximum(0, price_s[np.arange(len(nearest)), nearest, None] - cap_s)
+    excess_s = max(0.0, cost[nearest] - cap_s)
     # Where that levels two prices, the need's own type still wins by a second.
-    tie_s = np.minimum(cap_s, 1) * (free & ~substitute).any(axis=1, keepdims=True)
-    price_s = np.minimum(np.maximum(price_s - excess_s, 0), cap_s - tie_s) + tie_s * substitute
-    advised_to = np.array(
-        [-1 if each.advised_to is None else each.advised_to for each in problem.units]
-    )
-    changed = advised_to != np.array([need.call for need in problem.needs])[:, None]
-    return np.asarray((price_s + change_s * changed) * free)
+    tie_s = min(cap_s, 1.0) * has_own_type
+    for unit in range(len(units)):
+        if cost[unit] < np.inf and units[unit].rolling_to == NONE:
+            cost[unit] = min(max(cost[unit] - excess_s, 0.0), cap_s - tie_s)
+            cost[unit] += tie_s * (units[unit].type != need.type)
+            cost[unit] += change_s * (units[unit].advised_to != need.call)
 
 
-def waiting_costs(problem: DispatchProblem) -> Floats:
+@inner
+def add_overdue_claims(
+    needs: Record, units: Record, drives_s: Floats, able: Flags, prices: Record, costs: Floats
+) -> float:
+    """With no target left to miss, a call's hold on its nearest unit grows. Gives the greatest."""
+    greatest = 0.0
+    for at in range(len(needs)):
+        need, drive_s, nearest_s = needs[at], drives_s[needs[at].call], np.inf
+        if need.rolling != NONE or need.left_s >= 0:
+            continue
+        weight = min(-need.left_s / _CLAIM_GROWS_S, _GREATEST_CLAIM) * _weight(need, prices)
+        for unit in range(len(units)):
+            if able[at, unit] and units[unit].rolling_to == NONE:
+                nearest_s = min(nearest_s, drive_s[unit])
+        for unit in range(len(units)):
+            claim = weight * min(max(drive_s[unit] - nearest_s, 0.0), _CLAIMED_DELAY_S)
+            costs[at, unit] += claim
+            greatest = max(greatest, claim)
+    return greatest
+
+
+@compiled
+def waiting_costs(needs: Record, prices: Record) -> Floats:
     """By need. Tiers that no drive outweighs, and within a tier a claim that grows with waiting.
 
     The tiers go by priority; then a need that has a unit rolling, so that no call loses its
     unit to its equal; then a call's first unit before another's second.
     """
-    levels = sorted({call.priority for call in problem.calls}, reverse=True)
-    costs = []
-    for need in problem.needs:
-        call = problem.calls[need.call]
-        standing = 2 if need.rolling is not None else int(need.first)
-        tier = 1 + 3 * levels.index(call.priority) + standing
-        weight = 1.0 if call.siren else problem.region.config.dispatch.routine_weight
-        costs.append(tier * _TIER_S + weight * min(call.waited_s, LONGEST_S))
-    return np.array(costs)
+    costs, level = np.empty(len(needs)), 0
+    for at in range(len(needs) - 1, -1, -1):
+        need = needs[at]
+        level += at + 1 < len(needs) and need.priority != needs[at + 1].priority
+        tier = 1 + 3 * level + (2 if need.rolling != NONE else int(need.first))
+        costs[at] = tier * _TIER_S + _weight(need, prices[0]) * min(need.waited_s, LONGEST_S)
+    return costs

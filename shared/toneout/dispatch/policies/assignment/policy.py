@@ -1,22 +1,18 @@
-"""The default dispatch policy: all units to all needs at once, as a minimum-cost flow."""
+"""The default dispatch policy: all units to all needs at once, at least cost."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from toneout.dispatch.policies.assignment.costs import overdue_claims, pair_costs, waiting_costs
-from toneout.dispatch.policies.assignment.guard import guard_breaches, kept_from_routine
+from toneout.dispatch.policies.nearest import ranked_drives_s
 from toneout.dispatch.problem import DispatchProblem
-from toneout.geo import Floats, Ints
-
-_STEPS_PER_SECOND = 100
-_BREACH_S = 1e5
-"""More than any drive, and less than leaving a call to wait."""
+from toneout.dispatch.rows import NONE, as_answer, need_rows, price_row, unit_rows
+from toneout.geo import Floats
 
 
 @dataclass(frozen=True)
 class OptimalAssignment:
-    """Minimises the costs of `costs.py`, then solves again for as long as `guard.py` objects."""
+    """Gives the problem to the compiled `solver.assign`, which the simulator calls too."""
 
     weigh_coverage: bool = True
     keeps_capable_types = True
@@ -26,54 +22,18 @@ class OptimalAssignment:
         return "is kept for cover" if self.weigh_coverage else None
 
     def assign(self, problem: DispatchProblem) -> list[int | None]:
-        pair_cost, waiting_cost = pair_costs(problem, self.weigh_coverage), waiting_costs(problem)
-        chosen = cheapest_assignment(pair_cost, waiting_cost)
-        if (claims := overdue_claims(problem)) is not None and claims.any():
-            # Claims choose between units. They must not make their own call the one that waits.
-            waiting_cost += claims.max() * np.array([unit is not None for unit in chosen])
-            pair_cost += claims
-            chosen = cheapest_assignment(pair_cost, waiting_cost)
-        priced = np.zeros_like(problem.able)
-        # One round prices a breach, and nearly always mends it. Later ones raise the price.
-        for _ in range(2 * len(problem.needs)):
-            if (too_slow := guard_breaches(problem, chosen)) is None:
-                break
-            pair_cost[kept_from_routine(problem, chosen, too_slow & priced)] = np.inf
-            priced |= too_slow
-            pair_cost += _BREACH_S * too_slow
-            chosen = cheapest_assignment(pair_cost, waiting_cost)
-        return chosen
+        from toneout.dispatch.policies.assignment.solver import assign
+
+        units, prices = unit_rows(problem), price_row(problem.region.config.dispatch)
+        losses, drives_s = np.zeros(len(units)), ranked_drives_s(problem)
+        if self.weigh_coverage and problem.able[:, units["rolling_to"] == NONE].any():
+            losses += problem.coverage_loss()
+        able = problem.able.copy()
+        return as_answer(assign(need_rows(problem), units, drives_s, able, losses, prices))
 
 
-def cheapest_assignment(pair_cost: Floats, waiting_cost: Floats) -> list[int | None]:
-    """Give each row a column of its own, or let it wait, at least total cost.
+def costs_of_waiting(problem: DispatchProblem) -> Floats:
+    """By need, as this policy has them."""
+    from toneout.dispatch.policies.assignment.costs import waiting_costs
 
-    An infinite cost forbids the pair. The solver is exact and polynomial, so it needs no
-    deadline, and its answer depends on nothing but its input.
-    """
-    rows, columns = pair_cost.shape
-    if columns and (pair_cost.min(axis=1) < waiting_cost).all():
-        favourites: list[int | None] = pair_cost.argmin(axis=1).tolist()
-        if len(set(favourites)) == rows:
-            return favourites
-    row, column = np.nonzero(np.isfinite(pair_cost))
-    sink = rows + columns
-    # OR-Tools takes 20 MB, which `relocator` does not need.
-    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
-
-    flow = SimpleMinCostFlow()
-
-    def connect(tails: Ints, heads: Ints, cost: Floats) -> Ints:
-        steps = np.rint(cost * _STEPS_PER_SECOND).astype(np.int64)
-        capacity = np.ones(len(tails), np.int64)
-        return np.asarray(flow.add_arcs_with_capacity_and_unit_cost(tails, heads, capacity, steps))
-
-    pairs = connect(row, rows + column, pair_cost[row, column])
-    connect(np.arange(sink), np.full(sink, sink), np.concatenate([waiting_cost, np.zeros(columns)]))
-    flow.set_nodes_supplies(np.append(np.arange(rows), sink), np.append(np.ones(rows, int), -rows))
-    if (status := flow.solve()) != flow.OPTIMAL:
-        raise RuntimeError(f"the assignment has no solution: {status.name}")
-    chosen: list[int | None] = [None] * rows
-    for pair in np.flatnonzero(flow.flows(pairs)).tolist():
-        chosen[row[pair]] = int(column[pair])
-    return chosen
+    return waiting_costs(need_rows(problem), price_row(problem.region.config.dispatch))

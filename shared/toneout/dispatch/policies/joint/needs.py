@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from toneout.dispatch.policies.assignment.costs import CHANGE_S, waiting_costs
-from toneout.dispatch.policies.nearest import ranked_drives_s
+from toneout.dispatch.policies.assignment.policy import costs_of_waiting
+from toneout.dispatch.policies.nearest import CHANGE_S, ranked_drives_s
 from toneout.dispatch.problem import DispatchProblem
 from toneout.geo import Flags, Floats, Ints
 from toneout.joint.problem import NONE, Needs
@@ -42,7 +42,7 @@ def joint_needs(problem: DispatchProblem) -> Needs:
         travel_weight=weight,
         # A need that no unit can reach in time must not lose its turn for that.
         lateness_penalty=config.joint.late_s * weight * (best_s <= left_s),
-        shortage_penalty=waiting_costs(problem),
+        shortage_penalty=costs_of_waiting(problem),
         eta_s=drive_s,
         able=able,
         surcharge=CHANGE_S * weight[:, None] * changes_advice
