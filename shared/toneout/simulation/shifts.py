@@ -23,7 +23,6 @@ from toneout.region.week import DAYS, WEEK_H
 
 SHIFTS_FILE = "shifts.csv"
 """Where a plan puts its shifts. They count only if they are named."""
-from toneout.region.calls import Call
 
 
 @dataclass(frozen=True, slots=True)
