@@ -1,10 +1,11 @@
 """Reads a scenario as it is typed, such as `Growth: calls=+15%, add=12h`, and checks it."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import compress, count
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,7 @@ class TypedScenario:
     @property
     def files(self) -> list[Path]:
         """What it reads."""
-        paths = [Path(text).expanduser() for key, text in self.changes if key in _FILES]
+        paths = [_path(text) for key, text in self.changes if key in _FILES]
         return [each for path in paths for each in (path.iterdir() if path.is_dir() else [path])]
 
 
@@ -106,7 +107,7 @@ def read_alternative(typed: TypedScenario, policy: str, runner: Runner, warn: Wa
     """Applies the files first, and then the other changes in their order."""
     draft = _Draft(policy, runner, lambda warning: warn(f"{typed.name}: {warning}"))
     try:
-        draft.read({key: Path(text).expanduser() for key, text in typed.changes if key in _FILES})
+        draft.read({key: _path(text) for key, text in typed.changes if key in _FILES})
         for key, text in typed.changes:
             if key not in _FILES:
                 try:
@@ -236,7 +237,9 @@ class _Draft:
 
     def _close(self, text: str) -> str:
         closed = self._posts.pop(self._post(text).id)
-        if not (stations := [post for post in self._posts.values() if post.is_station]):
+        region = replace(self._base, units=self._units, posts=self._posts)
+        is_own = region.posts_for(added_type(self._base)).tolist() if self._posts else []
+        if not (stations := [e for e in compress(self._posts.values(), is_own) if e.is_station]):
             raise ValueError("it is the last station")
         closest = min(stations, key=lambda post: distance_m(post.place, closed.place))
         moved = [unit for unit in self._units.values() if unit.station == closed.id]
@@ -316,6 +319,11 @@ def _factor(text: str) -> float:
     if is_change != is_signed or not 0 <= factor <= _HIGHEST_FACTOR:
         raise ValueError(f"must be a change such as +15%, or a factor up to {_HIGHEST_FACTOR}")
     return round(factor, 9)
+
+
+def _path(text: str) -> Path:
+    """No shell has expanded a `~` inside a scenario. `Path`'s own method raises for a wrong one."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
 def _some(names: list[str]) -> str:
