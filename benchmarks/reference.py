@@ -8,6 +8,8 @@ import re
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from toneout.errors import InputError
@@ -27,7 +29,8 @@ def log(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def load_reference_region(folder: Path) -> Region:
+@contextmanager
+def reference_folder(folder: Path) -> Iterator[Path]:
     """The region with `snap = "node"`, the reference world's rule, whatever its folder says."""
     # Posts and hospitals join the roads as they are read, so the key must be in the file.
     settings = folder / "region.toml"
@@ -38,6 +41,11 @@ def load_reference_region(folder: Path) -> Region:
         Path(scratch, settings.name).write_text(f'snap = "node"\n{others}', "utf-8")
         for path in set(folder.iterdir()) - {settings}:
             Path(scratch, path.name).symlink_to(path.resolve())
+        yield Path(scratch)
+
+
+def load_reference_region(folder: Path) -> Region:
+    with reference_folder(folder) as scratch:
         return load_region(scratch)
 
 

@@ -13,11 +13,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from toneout import planning
-from toneout.evaluation.runs.trial import Trial, play
-from toneout.evaluation.statistics.summary import PolicySummary, summarise
+from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.geo import distance_m
 from toneout.planning.fleet.study import FleetStudy
 from toneout.planning.folder import write_folder
+from toneout.planning.samples import summary_of
 from toneout.region.load import load_region
 from toneout.region.model import Region
 
@@ -35,28 +35,24 @@ def write_bunched(region: Region, source: Path, out: Path) -> int:
 
 
 def held_out_run(study: FleetStudy, region: Region) -> PolicySummary:
-    scenario = replace(study.samples.scenario, history=study.samples.held_out, model=None)
-    records = play(scenario, region, Trial("nearest"), lambda _: None).records
-    return summarise([records], 0, same_calls=True)
+    return summary_of(study.samples.play(region, "nearest", study.samples.held_out))
 
 
 def compare(folder: Path, method: str, seed: int, scratch: Path) -> dict[str, str]:
     region, bunched, planned = load_region(folder), scratch / "bunched", scratch / "planned"
     stations = write_bunched(region, folder, bunched)
     began = time.process_time()
-    study = planning.fleet_study(bunched, checked_calls=0, seed=seed)
+    study = planning.fleet_study(bunched, seed=seed)
     plan = planning.plan_stations(study, method=method, seed=seed, time_limit_s=None)
     cpu_s = time.process_time() - began
     planning.write_region(plan, bunched, planned)
     own, ours = (held_out_run(study, each) for each in (region, load_region(planned)))
     change = ours.difference(own, "late_pct")
-    quick_bunched, quick_planned = plan.verdict.quick_scores
     return {
         "Figure": region.name,
         "Held-out calls": f"{len(study.samples.held_out):,}",
         "Bunched at stations": str(stations),
-        "`late_pct` bunched, by the quick simulation": f"{quick_bunched.late_pct:.2f}",
-        "`late_pct` planned, by the quick simulation": f"{quick_planned.late_pct:.2f}",
+        "`late_pct` bunched": f"{held_out_run(study, study.ground.region).late_pct:.2f}",
         "`late_pct` planned": f"{ours.figures['late_pct']:.2f}",
         "`late_pct` of `units.csv`": f"{own.figures['late_pct']:.2f}",
         "Difference, with its 95% interval": f"{change.estimate:+.2f} ±{change.half_width:.2f}",

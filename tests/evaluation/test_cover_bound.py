@@ -86,15 +86,14 @@ def test_more_work_and_fewer_units_raise_it(ideal_town):
 
 @pytest.mark.slow
 def test_where_its_assumptions_hold_no_policy_beats_it(ideal_town):
-    calls = urgent_calls(700, 1800, 1200)
+    calls = urgent_calls(12_000, 1800, 1200)
     late_pct = {
         name: figures(simulate(ideal_town, calls, find_policy(name)).records)["late_pct"]
-        for name in ("nearest", "dmexclp")
+        for name in ("nearest", "dmexclp", "default")
     }
     bound = cover_bound(ideal_town, calls)
-    # The bound is on what can be expected, and one run has its luck.
-    assert bound.unreachable_pct + 5 < bound.late_pct < min(late_pct.values()) + 2
-    assert min(late_pct.values()) < bound.late_pct + 8
+    assert bound.unreachable_pct + 5 < bound.late_pct < min(late_pct.values())
+    assert min(late_pct.values()) < bound.late_pct + 3
 
 
 def test_units_that_answer_from_the_road_can_beat_it_and_the_words_say_so(tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.dispatch.control_room import MIXED
+from tests.evaluation.history import write_town_with_calls
 from tests.planning.logs import drive, write_log
 from tests.town import SIREN_BLOCK_S, at, write_town
 from toneout import load_region, planning
@@ -72,6 +73,19 @@ def test_a_plan_is_written_as_a_region_that_simulates(toneout, command):
         assert region.units.keys() == {"A1", "A2", "A3"}
     figures = toneout("simulate --region new --policy nearest --workers 1 --json")
     assert figures["nearest"]["calls"] == 60
+
+
+@pytest.mark.parametrize("command", ["median -p 2 --sites nodes", "hypercube --evaluations 50"])
+def test_a_policy_judges_the_plan_as_simulate_would(toneout, command):
+    write_town_with_calls(Path("long"), 400)
+    rows = Path("long/calls.csv").read_text().splitlines()
+    Path("later.csv").write_text("\n".join([rows[0], *rows[201:]]))
+    line = f"plan {command} --region long --policy dmexclp --out new --map plan.html --json"
+    check = toneout(line)["simulated"]
+    for region, side in (("long", "today"), ("new", "planned")):
+        line = f"simulate --region {region} --calls later.csv --policy dmexclp --workers 1 --json"
+        assert check[side]["mean_s"] == toneout(line)["dmexclp"]["mean_s"]
+    assert "By the simulator with dmexclp, on 200 calls" in Path("plan.html").read_text()
 
 
 def test_other_units_keep_their_stations(toneout):
@@ -141,6 +155,7 @@ def test_generated_scenarios_give_a_schedule_and_a_gap(toneout, source):
         ("median -p 1 --matrix line.csv --map plan.html", "need a region"),
         ("median -p 2 --region town --keep stations", "cannot keep 4 sites in a plan of 2"),
         ("median -p 2 --region town --keep nowhere", "cannot keep 'nowhere'"),
+        ("median -p 2 --region town --policy best", "'best' is not one of"),
         ("median -p 2 --region town --out town", "town: already exists"),
         ("median -p 2 --region town --map line.csv", "not a page to replace"),
         ("median -p 2 --region town --unit-type boat --out new", "no unit type 'boat'"),

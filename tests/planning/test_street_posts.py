@@ -132,6 +132,14 @@ def test_a_post_that_is_a_home_stays_and_counts(tmp_path):
         quick_plan(folder, 1, keep="b")
 
 
+def test_the_regions_limit_on_street_time_applies_and_is_checked(plan, tmp_path):
+    found = quick_plan(town(tmp_path, 60, tables="[move_up]\nstreet_min_per_shift = 60"), 2)
+    limit = found.limits[-1]
+    assert (limit.figure, limit.most) == ("street_min_per_shift", 60)
+    assert 20 < limit.value < plan.runs["planned"].figures["street_min_per_shift"] / 2
+    assert "under the region's limits" in wording.crews(found)
+
+
 def test_a_policy_that_moves_no_unit_gets_no_posts(toneout):
     found = toneout(f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY} --json")
     assert found["posts"] == []

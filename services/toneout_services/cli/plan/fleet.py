@@ -9,7 +9,15 @@ from toneout import planning
 from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import RegionFolder, option, positive
 from toneout_services.cli.output import warn
-from toneout_services.cli.plan.options import Keep, Nodes, OutputOptions, Units
+from toneout_services.cli.plan.options import (
+    CheckedCalls,
+    Keep,
+    Nodes,
+    OutputOptions,
+    RunningPolicy,
+    SearchedCalls,
+    Units,
+)
 from toneout_services.cli.progress import ProgressBar, interruptible
 from toneout_services.cli.simulation_setup import Calls, Seed
 
@@ -32,15 +40,9 @@ class _StudyOptions:
 
     region: RegionFolder
     calls: Calls = None
-    policy: Annotated[
-        str, option("--policy", "What the simulator checks the plan with.", "NAME")
-    ] = "nearest"
-    searched_calls: Annotated[
-        int, option("--searched-calls", "Calls that each try is played on.", "N")
-    ] = 24_000
-    checked_calls: Annotated[
-        int, option("--checked-calls", "Held-out calls for the simulator. 0 leaves it out.", "N")
-    ] = 6000
+    policy: RunningPolicy = "nearest"
+    searched_calls: SearchedCalls = 24_000
+    checked_calls: CheckedCalls = 6000
     seed: Seed = 1
     time_limit: Annotated[
         float,
@@ -68,6 +70,7 @@ class _StudyOptions:
             warn(*study.warnings)
             limit_s = self.time_limit
             plan = planner(study, seed=self.seed, time_limit_s=limit_s, progress=bar.show_share)
+        warn(*study.samples.fault_warnings())
         output.deliver(plan, self.region, None, fleet_lines(plan), list(sections(plan)))
 
 

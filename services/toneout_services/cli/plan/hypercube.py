@@ -12,7 +12,7 @@ from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import option
 from toneout_services.cli.output import check_writable, print_json, print_lines, warn
 from toneout_services.cli.plan import options
-from toneout_services.cli.plan.options import OutputOptions, ProblemOptions, SearchOptions
+from toneout_services.cli.plan.options import CheckedOutputOptions, ProblemOptions, SearchOptions
 from toneout_services.cli.simulation_setup import Calls
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def hypercube(
     ] = None,
     search: _LayoutSearchOptions,
     run_cards: RunCards = None,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Place units and order each zone's stations, allowing for busy units."""
     output.check(given.folder)
@@ -120,7 +120,7 @@ def hypercube(
     limits = dict(_limit(text) for text in limit or ())
     problem, queue = given.read_queue(output.unit_type)
     plan = search.run(planning.hypercube_plan, problem, queue, limits=limits)
-    _deliver(plan, given.folder, output, run_cards)
+    _deliver(plan, given, output, run_cards)
 
 
 @with_option_groups
@@ -137,7 +137,7 @@ def trade_off(
     ] = None,
     search: _CurveSearchOptions,
     run_cards: RunCards = None,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Show what fairness costs in response time, or any measure in another."""
     from toneout.evaluation.wording import aligned
@@ -148,6 +148,8 @@ def trade_off(
     output.check(given.folder)
     if pick is None and (run_cards or output.map or output.out):
         raise InputError("--run-cards, --map and --out are for one point; name it with --pick N")
+    if pick is None and output.policy:
+        warn("--policy simulates one point; name it with --pick N")
     if pick and pick > points:
         raise InputError(f"--pick: there is no point {pick}; --points is {points}")
     _check_file(run_cards, "--run-cards", "rank,station")
@@ -165,7 +167,7 @@ def trade_off(
     elif pick > len(curve.plans):
         raise InputError(f"--pick: there is no point {pick}; the curve has {len(curve.plans)}")
     else:
-        _deliver(curve.plans[pick - 1], given.folder, output, run_cards)
+        _deliver(curve.plans[pick - 1], given, output, run_cards)
 
 
 def _limit(text: str) -> tuple[str, float]:
@@ -185,7 +187,10 @@ def _check_file(path: Path | None, name: str, sign: str) -> None:
 
 
 def _deliver(
-    plan: "HypercubePlan", folder: Path | None, output: OutputOptions, run_cards: Path | None
+    plan: "HypercubePlan",
+    given: _QueueOptions,
+    output: CheckedOutputOptions,
+    run_cards: Path | None,
 ) -> None:
     from toneout.evaluation.wording import aligned
     from toneout.formats.writing import write_text
@@ -194,6 +199,7 @@ def _deliver(
 
     rows, notes = measure_rows(plan), list(list_lines(plan))
     section = PlanSection(notes, rows, heading="With units often busy")
-    output.deliver(plan, folder, None, ["", *aligned(rows), "", *notes], [section], plan.files())
+    lines = ["", *aligned(rows), "", *notes]
+    output.deliver(plan, given.folder, None, lines, [section], plan.files(), given.calls)
     if run_cards:
         write_text(run_cards, plan.run_cards())

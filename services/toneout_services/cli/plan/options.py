@@ -200,3 +200,50 @@ class OutputOptions:
             from toneout.reporting.pages.plan import plan_page
 
             write_text(self.map, plan_page(plan, sections))
+
+
+@dataclass(frozen=True)
+class CheckedOutputOptions(OutputOptions):
+    """For a planner whose model is not the simulator, which can then judge its plan."""
+
+    policy: Annotated[
+        str | None, option("--policy", "Simulate today and the plan under this policy.", "NAME")
+    ] = None
+
+    def check(self, folder: Path | None) -> None:
+        super().check(folder)
+        if self.policy and folder is None:
+            # Not an error, as a variable may set the policy for all commands.
+            warn("--policy needs a region; a matrix has no calls to simulate")
+        elif self.policy:
+            from toneout.policies import find_policy
+
+            find_policy(self.policy)
+
+    def deliver(
+        self,
+        plan: "SitePlan",
+        folder: Path | None,
+        more_json: Mapping[str, object] | None = None,
+        more_lines: Iterable[str] = (),
+        sections: Sequence["PlanSection"] = (),
+        files: Mapping[str, str] | None = None,
+        calls: Path | None = None,
+    ) -> None:
+        """The plan is delivered even if its simulation fails or is stopped."""
+        try:
+            if self.policy and folder:
+                from toneout.evaluation.runs.scenario import ScenarioRequest
+                from toneout.planning.check import check_plan
+                from toneout.planning.wording import section_lines
+
+                request = ScenarioRequest(folder, calls)
+                with interruptible():
+                    check = check_plan(plan, request, self.policy, warn, self.unit_type, files)
+                own = list(
+                    check.sections("" if check.generated else "from the history's later half")
+                )
+                more_json = {**(more_json or {}), "simulated": check.to_json()}
+                more_lines, sections = [*more_lines, *section_lines(own)], [*sections, *own]
+        finally:
+            super().deliver(plan, folder, more_json, more_lines, sections, files)

@@ -8,7 +8,12 @@ from toneout.errors import InputError
 from toneout_services.cli.option_groups import with_option_groups
 from toneout_services.cli.options import option
 from toneout_services.cli.output import warn
-from toneout_services.cli.plan.options import OutputOptions, SearchOptions, SourceOptions, p_option
+from toneout_services.cli.plan.options import (
+    CheckedOutputOptions,
+    SearchOptions,
+    SourceOptions,
+    p_option,
+)
 from toneout_services.cli.simulation_setup import Calls, Generate
 
 _Time = float | None
@@ -41,7 +46,7 @@ def scenarios(
         int | None, option("--trips", "The most for a unit in a scenario.", "N", min=1)
     ] = None,
     search: SearchOptions,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Choose each unit's base by whole days of calls, or by generated scenarios."""
     from toneout.planning.folder import planned_units
@@ -76,7 +81,9 @@ def scenarios(
         raise InputError("give --region DIR, --matrix FILE or --case N")
     plan = search.run(planning.scenario_plan, drawn, units or 0, trips=trips)
     told = f"The calls are {drawn.source}. Every dispatch was checked against the model's rules."
-    output.deliver(plan.sites, folder, plan.to_json() if output.json else None, ["", told])
+    output.deliver(
+        plan.sites, folder, plan.to_json() if output.json else None, ["", told], calls=calls
+    )
 
 
 def _days(

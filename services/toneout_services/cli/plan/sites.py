@@ -19,7 +19,12 @@ from toneout_services.cli.options import (
 )
 from toneout_services.cli.output import warn
 from toneout_services.cli.plan import options
-from toneout_services.cli.plan.options import Count, OutputOptions, ProblemOptions, SearchOptions
+from toneout_services.cli.plan.options import (
+    CheckedOutputOptions,
+    Count,
+    ProblemOptions,
+    SearchOptions,
+)
 
 
 @with_option_groups
@@ -29,7 +34,7 @@ def median(
     problem: ProblemOptions,
     method: Annotated[str, option("--method", "exact, swap, greedy or genetic.", "NAME")] = "exact",
     search: SearchOptions,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Choose the sites with the least mean response."""
     _solve(planning.median, problem, search, output, p=count, method=method)
@@ -42,7 +47,7 @@ def centre(
     problem: ProblemOptions,
     method: Annotated[str, option("--method", "exact, greedy or genetic.", "NAME")] = "exact",
     search: SearchOptions,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Choose the sites with the least worst response."""
     _solve(planning.centre, problem, search, output, p=count, method=method)
@@ -54,7 +59,7 @@ def set_cover(
     problem: ProblemOptions,
     share: Annotated[float, option("--share", "Of the demand, to be covered.", "SHARE")] = 1.0,
     search: SearchOptions,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Find the fewest sites that reach the demand in time."""
     _solve(planning.set_cover, problem, search, output, share=share, seeded=False)
@@ -62,7 +67,7 @@ def set_cover(
 
 @with_option_groups
 def max_cover(
-    count: Count, problem: ProblemOptions, search: SearchOptions, output: OutputOptions
+    count: Count, problem: ProblemOptions, search: SearchOptions, output: CheckedOutputOptions
 ) -> None:
     """Choose the sites that reach the most demand in time."""
     _solve(planning.max_cover, problem, search, output, p=count, seeded=False)
@@ -77,7 +82,7 @@ def expected_cover(
         float, option("--busy-fraction", "The share of time that a unit is busy.", "SHARE")
     ] = 0.3,
     search: SearchOptions,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Place units so that the most demand finds a free one in reach."""
     model = partial(planning.expected_cover, units=count, busy_fraction=busy_fraction)
@@ -88,7 +93,7 @@ def _solve(
     model: Callable[..., "planning.SitePlan"],
     given: ProblemOptions,
     search: SearchOptions,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
     **arguments: Any,
 ) -> None:
     output.check(given.folder)
@@ -122,7 +127,7 @@ def posts(
     zones: options.Zones = None,
     priority: options.Priority = None,
     search: SearchOptions,
-    output: OutputOptions,
+    output: CheckedOutputOptions,
 ) -> None:
     """Choose standby posts by where a tracker log shows that units went."""
     models = {"median": planning.median, "centre": planning.centre, "center": planning.centre}

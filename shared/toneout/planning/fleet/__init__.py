@@ -1,1 +1,1 @@
-"""Plans stations and units: searches by a quick simulation, and checks by the full one."""
+"""Plans stations and units: a queueing model proposes placings, and the simulator chooses."""

@@ -8,11 +8,12 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.evaluation.statistics.extra_units import extra_units
 from toneout.geo import Ints, distance_m
+from toneout.planning.fleet.closing_effects import ClosingEffects
 from toneout.planning.fleet.costs import Objective
 from toneout.planning.fleet.plan import FleetPlan, Row
-from toneout.planning.fleet.planner import CandidateFleet, FleetPlanner
-from toneout.planning.fleet.searches import PlacementSearch
-from toneout.planning.fleet.study import FleetStudy
+from toneout.planning.fleet.planner import FleetPlanner
+from toneout.planning.fleet.simulated import SimulatedSearch
+from toneout.planning.fleet.study import CandidateFleet, FleetStudy
 from toneout.planning.placements import PlacementSpace
 from toneout.planning.roster import Roster
 from toneout.region.model import Post, Region
@@ -48,35 +49,35 @@ def close_station(
             closings.append(_closing(planner, site, with_units))
         except InputError as error:
             refusal = error
-        planner.searched((done + 1) / len(tried))
+        planner.searched(0.7 * (done + 1) / len(tried))
     if not closings:
         raise refusal
-    closings.sort(key=lambda each: each[0].cost(each[1].units))
-    today = study.quick.score(present)
+    closings.sort(key=lambda each: each[0].cost(each[1]))
+    searcher, units = closings[0]
+    closings[0] = searcher, units = searcher, searcher.improved([units])
+    today = planner.searcher(study.placements()).score(present)
 
-    def row(searcher: PlacementSearch, candidate: CandidateFleet) -> Row:
-        (name,), score = candidate.closed, searcher.score(candidate.units)
-        gains = (candidate.units - present).clip(0)
+    def moved_to(units: Ints) -> list[str]:
+        return [sites[at].id for at in np.arange(len(sites)).repeat((units - present).clip(0))]
+
+    def row(searcher: SimulatedSearch, units: Ints) -> Row:
+        (name,) = searcher.fleet(units).closed
         return {
             "site": name,
             "name": region.posts[name].name,
-            "units_go_to": " ".join(sites[at].id for at in np.arange(len(sites)).repeat(gains)),
-            **score.changes_from(today),
+            "units_go_to": " ".join(moved_to(units)),
+            **searcher.score(units).changes_from(today),
         }
 
-    searcher, candidate = closings[0]
-    make_up = _units_to_make_up(searcher, candidate.units, today.late_pct)
-    plan, (name,) = planner.plan(candidate, "placing its units anew"), candidate.closed
-    points, margin = plan.verdict.change("late_pct")
-    late_calls = round((points or 0) / 100 * 365 * study.samples.calls_per_day)
-    answer = f"Closing {name} changes late calls by {points or 0:+.2f} points"
-    answer += f" (give or take {margin:.2f})" if margin else ""
-    answer += f", or {late_calls:+,} a year."
+    options = [row(*closing) for closing in closings]
+    make_up = _units_to_make_up(searcher, units, today.late_pct)
+    plan, candidate = planner.plan(searcher, units, "placing its units anew"), searcher.fleet(units)
+    effects = ClosingEffects.of(planner, plan.verdict, candidate)
+    answer = effects.sentences(moved_to(units))
     if make_up != 0:
-        units = f"about {make_up:g}" if make_up else "more"
-        answer += (
-            f" It takes {units} added units{'' if make_up else ' than were tried'} to make that up."
-        )
+        count = f"about {make_up:g}" if make_up else "more"
+        tried_all = "" if make_up else " than were tried"
+        answer.append(f"It takes {count} added units{tried_all} to make up the region's loss.")
     others = [
         f"{unit.id} to {unit.station}"
         for unit in (candidate.region or region).units.values()
@@ -84,15 +85,14 @@ def close_station(
     ]
     return replace(
         plan,
-        answer=answer + f" Other units move too: {', '.join(others)}." * bool(others),
-        facts={"station": name, "late_calls_a_year": late_calls, "units_to_make_up": make_up},
-        options=[row(*closing) for closing in closings],
+        answer=" ".join(answer + [f"Other units move too: {', '.join(others)}."] * bool(others)),
+        facts=effects.facts() | {"units_to_make_up": make_up},
+        options=options,
     )
 
 
-def _closing(
-    planner: FleetPlanner, site: int, with_units: bool
-) -> tuple[PlacementSearch, CandidateFleet]:
+def _closing(planner: FleetPlanner, site: int, with_units: bool) -> tuple[SimulatedSearch, Ints]:
+    """The search for its units' new sites, and the placing that estimates best."""
     study, post = planner.study, planner.study.ground.sites[site]
     if not any(each.is_station and each != post for each in study.ground.region.posts.values()):
         raise InputError(f"cannot close {post.id}: it is the only station")
@@ -105,14 +105,16 @@ def _closing(
         raise InputError(
             f"cannot close {post.id}: it has {displaced} units, and the others have room for {room}"
         )
-    if units.sum() + displaced < study.quick.most_needed:
+    if units.sum() + displaced < study.most_needed:
         raise InputError(f"cannot close {post.id} with its units: too few would be left for a call")
-    searcher = planner.searcher(PlacementSpace(units, most, study.problem.cost))
+    space = PlacementSpace(units, most, study.problem.cost)
+    searcher = planner.searcher(space, lambda placing: CandidateFleet(placing, [post.id], region))
     for _ in range(displaced):
-        units = searcher.ranked(searcher.additions(units))[0]
+        units = searcher.model.ranked(searcher.model.additions(units))[0]
     if displaced > 1:
-        units = searcher.by_tabu(units, _MOVES)
-    return searcher, CandidateFleet(units, [post.id], region)
+        units = searcher.model.by_tabu(units, _MOVES)
+    searcher.score(units)
+    return searcher, units
 
 
 def _others_moved(study: FleetStudy, closed: Post) -> Region:
@@ -136,11 +138,11 @@ def _others_moved(study: FleetStudy, closed: Post) -> Region:
     return replace(region, units=units)
 
 
-def _units_to_make_up(searcher: PlacementSearch, units: Ints, late_pct: float) -> float | None:
+def _units_to_make_up(searcher: SimulatedSearch, units: Ints, late_pct: float) -> float | None:
     curve = {0: searcher.score(units).late_pct}
     while min(curve.values()) > late_pct and len(curve) <= _MOST_TO_MAKE_UP:
-        if not (additions := searcher.additions(units)):
+        if not (additions := searcher.model.additions(units)):
             break
-        units = searcher.ranked(additions)[0]
+        units = searcher.model.ranked(additions)[0]
         curve[len(curve)] = searcher.score(units).late_pct
     return extra_units(curve, late_pct, 0).units

@@ -7,7 +7,7 @@ import numpy as np
 
 from toneout.errors import InputError
 from toneout.geo import Ints
-from toneout.planning.fleet.quick_simulation import QuickScore
+from toneout.planning.fleet.estimate import Score
 
 _BROKEN = 100.0
 
@@ -81,7 +81,7 @@ class Objective:
         over = len(sizes) - max(self.costs.stations_allowed(int(sizes.sum())), 0)
         return int(sizes[: int(over)].sum()) if over > 0 else 0
 
-    def cost(self, units: Ints, score: QuickScore) -> float:
+    def cost(self, units: Ints, score: Score) -> float:
         """For a search. The mean breaks ties, as when every call is late or none is."""
         value = self.value(units, score.ramped_pct, score.mean_s)
         return math.log1p(value) + 1e-4 * math.log1p(score.mean_s) + _BROKEN * self.excess(units)

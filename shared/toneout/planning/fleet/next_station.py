@@ -6,12 +6,14 @@ from toneout.errors import InputError
 from toneout.geo import Ints
 from toneout.planning.fleet.costs import Objective
 from toneout.planning.fleet.plan import FleetPlan, Row
-from toneout.planning.fleet.planner import FINALISTS, CandidateFleet, FleetPlanner
+from toneout.planning.fleet.planner import FleetPlanner
 from toneout.planning.fleet.study import FleetStudy
 from toneout.planning.placements import moved
 from toneout.search.deadline import Progress, no_progress
 
 _SHOWN = 5
+_TRIED = 4
+"""The sites that are simulated, for each that is shown."""
 _DONORS = 4
 
 
@@ -37,24 +39,22 @@ def next_station(
             "add some with --sites nodes or --sites FILE"
         )
     # Only the stations that can best spare a unit are tried as its source.
-    spared = [] if new_units else searcher.ranked(searcher.removals(present))[:_DONORS]
+    model = searcher.model
+    spared = [] if new_units else model.ranked(model.removals(present))[:_DONORS]
     bases = [present] if new_units else spared or [moved(present, int(present.argmax()), None)]
 
-    def best_at(targets: list[int]) -> dict[int, Ints]:
+    def best_at(targets: list[int], count: int) -> list[tuple[int, Ints]]:
         """The leading sites, best first, each with its best placing."""
-        site_of, trials = {}, []
-        for base in bases:
-            for site in targets:
-                trials.append(moved(base, None, site, staff))
-                site_of[trials[-1].tobytes()] = site
-        best: dict[int, Ints] = {}
-        for units in searcher.ranked(trials, 8 * _SHOWN):
-            best.setdefault(site_of[units.tobytes()], units)
-        return best
+        trials = {
+            e: model.ranked(moved(base, None, e, staff) for base in bases)[0] for e in targets
+        }
+        site_of = {units.tobytes(): site for site, units in trials.items()}
+        leaders = searcher.ranked(trials.values(), _TRIED * count, count)
+        return [(site_of[units.tobytes()], units) for units in leaders]
 
-    leaders = list(best_at(candidates).items())[:_SHOWN]
-    planner.searched(0.9)
-    existing = list(best_at([site for site in roomy if sites[site].id in built]).items())[:1]
+    leaders = best_at(candidates, _SHOWN)
+    planner.searched(0.8)
+    existing = best_at([site for site in roomy if sites[site].id in built], 1)
     today = searcher.score(present)
 
     def row(site: int, units: Ints) -> Row:
@@ -67,13 +67,12 @@ def next_station(
             **score.changes_from(today),
         }
 
-    best = planner.winner([CandidateFleet(units) for _, units in leaders[:FINALISTS]])
-    post = sites[int((best.units - present).argmax())]
-    source = sites[int((best.units - present).argmin())].id
+    options, (site, best) = [row(*each) for each in leaders + existing], leaders[0]
+    post, source = sites[site], sites[int((best - present).argmin())].id
     crew = f"{new_units} new unit{'s' * (new_units > 1)}" if new_units else f"a unit from {source}"
     return replace(
-        planner.plan(best, "trying every candidate"),
+        planner.plan(searcher, best, "trying every candidate"),
         answer=f"Open a station at {post.name}, with {crew}.",
         facts={"station": post.id, "name": post.name, "lat": post.place.lat, "lon": post.place.lon},
-        options=[row(*each) for each in leaders + existing],
+        options=options,
     )

@@ -1,4 +1,4 @@
-"""Placings of units by tabu search or the genetic algorithm, on the quick simulation."""
+"""Placings of units by tabu search or the genetic algorithm, on the queueing model."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,15 +10,14 @@ from numpy.random import Generator
 
 from toneout.geo import Flags, Ints
 from toneout.planning.fleet.costs import Objective
-from toneout.planning.fleet.quick_simulation import QuickScore, QuickSimulation
+from toneout.planning.fleet.estimate import Score
+from toneout.planning.fleet.study import FleetStudy
 from toneout.planning.placements import PlacementSpace, moved
 from toneout.search.deadline import Deadline, Progress, no_progress
 from toneout.search.genetic import GeneticProblem, evolve
 from toneout.search.tabu import Neighbour, ReactiveTenure, tabu_search
 
 MOST_UNITS = 300
-_FIRST_PASS_SHARE, _SHORTLIST = 0.2, 12
-"""Placings are first played on a share of the calls, and only the best few on all."""
 _MOST_RELOCATIONS, _MOST_ADDITIONS = 200, 40
 _PATIENCE = 12
 _POPULATION = 40
@@ -26,42 +25,31 @@ _POPULATION = 40
 
 @dataclass
 class PlacementSearch:
-    """Searches for the best units at each site, and keeps each score so none is run twice."""
+    """Searches for the units at each site that estimate best, and keeps each estimate."""
 
-    quick: QuickSimulation
+    study: FleetStudy
     placements: PlacementSpace
     objective: Objective
     rng: Generator
     deadline: Deadline
     resizes: bool = False
     """Whether units may be added and taken away."""
-    _scored: dict[bytes, tuple[Ints, QuickScore]] = field(default_factory=dict)
+    _scored: dict[bytes, tuple[Ints, Score]] = field(default_factory=dict)
 
-    def score(self, units: Ints) -> QuickScore:
+    def score(self, units: Ints) -> Score:
         if (key := units.tobytes()) not in self._scored:
-            self._scored[key] = units, self.quick.score(units)
+            self._scored[key] = units, self.study.estimate.score(units)
         return self._scored[key][1]
 
     def cost(self, units: Ints) -> float:
         return self.objective.cost(units, self.score(units))
 
-    def ranked(self, trials: Iterable[Ints], shortlist: int = _SHORTLIST) -> list[Ints]:
-        """The best few, best first. With no time left, those that there was time for."""
-        trials, first_costs = list(trials), list[float]()
-        if len(trials) > shortlist:
-            for units in trials:
-                if first_costs and self.deadline.passed():
-                    break
-                first_costs.append(
-                    self.objective.cost(units, self.quick.score(units, _FIRST_PASS_SHARE))
-                )
-            trials = [
-                trials[at] for at in np.argsort(first_costs, kind="stable")[:shortlist].tolist()
-            ]
-        return sorted(trials, key=self.cost)
+    def ranked(self, trials: Iterable[Ints]) -> list[Ints]:
+        """Best first, without repeats."""
+        return sorted({units.tobytes(): units for units in trials}.values(), key=self.cost)
 
     def finalists(self, count: int) -> list[Ints]:
-        """The best of all that have been played in full, and that are of its size and price."""
+        """The best of all that have been estimated, and that are of its size and price."""
         ranked = sorted((units for units, _ in self._scored.values()), key=self.cost)
 
         def kind(units: Ints) -> tuple[float, ...]:
@@ -74,7 +62,7 @@ class PlacementSearch:
         return [moved(units, None, int(site)) for site in roomy]
 
     def removals(self, units: Ints) -> list[Ints]:
-        may_shrink = units.sum() > self.quick.most_needed
+        may_shrink = units.sum() > self.study.most_needed
         spare = (units > self.placements.least).nonzero()[0] if may_shrink else ()
         return [moved(units, int(site), None) for site in spare]
 
@@ -106,18 +94,18 @@ class PlacementSearch:
     def _best_move(self, current: Ints, tabu: Flags, aspiration: float) -> Neighbour[Ints]:
         """A site that has just lost a unit may not gain one."""
         trials: dict[bool, list[Ints]] = {True: [], False: []}
-        for units in self._neighbours(current):
+        for units in self.neighbours(current):
             trials[bool(tabu[units > current].any())].append(units)
 
         def move(units: Ints) -> Neighbour[Ints]:
             return Neighbour(self.cost(units) - self.cost(current), units, units < current)
 
-        banned = map(move, self.ranked(trials[True], _SHORTLIST // 3))
+        banned = map(move, self.ranked(trials[True]))
         moves = [*map(move, self.ranked(trials[False]))]
         moves += [each for each in banned if each.change < aspiration]
         return min(moves, key=lambda each: each.change, default=Neighbour(math.inf, current))
 
-    def _neighbours(self, units: Ints) -> Iterator[Ints]:
+    def neighbours(self, units: Ints) -> Iterator[Ints]:
         placements, costs = self.placements, self.objective.costs
         for source, target in placements.relocations(units, self.rng)[:_MOST_RELOCATIONS]:
             yield moved(units, source, target)

@@ -8,9 +8,10 @@ from toneout.errors import InputError
 from toneout.geo import Ints
 from toneout.planning.fleet.costs import Costs, Objective
 from toneout.planning.fleet.plan import FleetPlan
-from toneout.planning.fleet.planner import FINALISTS, CandidateFleet, FleetPlanner
+from toneout.planning.fleet.planner import FleetPlanner
 from toneout.planning.fleet.searches import MOST_UNITS
-from toneout.planning.fleet.study import FleetStudy
+from toneout.planning.fleet.simulated import SHORTLIST
+from toneout.planning.fleet.study import CandidateFleet, FleetStudy
 from toneout.planning.placements import PlacementSpace
 from toneout.search.deadline import Progress, no_progress
 
@@ -46,19 +47,8 @@ def plan_stations(
     resizes = units is None and bool(costs.unit)
     count = int(planner.present.sum()) if units is None else units
     if resizes:
-        count = _first_size(count, placements, costs, study.quick.most_needed)
-    _check(count, placements, costs, study.quick.most_needed)
-
-    searcher = planner.searcher(placements, resizes=resizes)
-    starts = [first_placing(study, placements, count)]
-    if goal.excess(starts[0]):
-        starts.append(_packed(placements, count))
-    if placements.allows(planner.present, count):
-        starts.append(planner.present)
-    if method == "tabu":
-        searcher.by_tabu(min(starts, key=searcher.cost), moves, planner.searched)
-    else:
-        searcher.by_genetic(starts, moves, planner.searched)
+        count = _first_size(count, placements, costs, study.most_needed)
+    _check(count, placements, costs, study.most_needed)
 
     def candidate(placing: Ints) -> CandidateFleet:
         """An empty station is closed only if that saves something."""
@@ -68,12 +58,23 @@ def plan_stations(
         empty = [site.id for site, based in sites if not based and site.id in posts]
         return CandidateFleet(placing, [site for site in empty if saves and posts[site].is_station])
 
-    best = planner.winner([candidate(placing) for placing in searcher.finalists(FINALISTS)])
-    plan = planner.plan(best, METHODS[method])
-    answer = f"{best.units.sum()} units at {np.count_nonzero(best.units)} stations"
+    searcher = planner.searcher(placements, candidate, resizes=resizes)
+    model, starts = searcher.model, [first_placing(study, placements, count)]
+    if goal.excess(starts[0]):
+        starts.append(_packed(placements, count))
+    today = [planner.present] * placements.allows(planner.present, count)
+    if method == "tabu":
+        model.by_tabu(min(starts + today, key=model.cost), moves)
+    else:
+        model.by_genetic(starts + today, moves, no_progress)
+    # Today's placing is simulated however it estimates, so that no plan is worse than it.
+    leaders = searcher.ranked(model.finalists(SHORTLIST))[:1] + today
+    best = searcher.improved(leaders, planner.searched) if moves else searcher.ranked(leaders)[0]
+    plan = planner.plan(searcher, best, METHODS[method])
+    answer = f"{best.sum()} units at {np.count_nonzero(best)} stations"
     if not (costs.unit or costs.station):
         return replace(plan, answer=f"{answer}.")
-    now, then = goal.spending(planner.present), goal.spending(best.units)
+    now, then = goal.spending(planner.present), goal.spending(best)
     answer += f", for {then:,.0f} a year against {now:,.0f} today."
     return replace(plan, answer=answer, facts={"spending": then, "spending_today": now})
 

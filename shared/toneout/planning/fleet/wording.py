@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from toneout.evaluation.wording import aligned, number
-from toneout.planning.fleet.plan import FleetPlan, HeldOutResult
-from toneout.planning.wording import PlanSection
+from toneout.evaluation.wording import number
+from toneout.planning.fleet.plan import FleetPlan
+from toneout.planning.wording import PlanSection, section_lines
 
-_WORD_COLUMNS = ("Figure", "site", "name", "units_go_to")
+_WORD_COLUMNS = ("site", "name", "units_go_to")
 
 
 def sections(plan: FleetPlan) -> Iterator[PlanSection]:
@@ -17,28 +17,12 @@ def sections(plan: FleetPlan) -> Iterator[PlanSection]:
     )
     if plan.options:
         rows = [[_cell(*each) for each in option.items()] for option in plan.options]
-        yield _table("By the quick simulation, on the planning calls:", [[*plan.options[0]], *rows])
-    yield _verdict(plan.verdict)
+        yield _table(f"On the planning calls, by {plan.options_by}:", [[*plan.options[0]], *rows])
+    yield from plan.verdict.sections("not used for planning")
 
 
 def fleet_lines(plan: FleetPlan) -> Iterator[str]:
-    for section in sections(plan):
-        yield from ("", *section.sentences, *aligned(section.rows, section.word_columns))
-    yield from ("", plan.answer)
-
-
-def _verdict(verdict: HeldOutResult) -> PlanSection:
-    rows = [["Figure", "Today", "Planned", "Change", "95% interval"]]
-    for name, today in verdict.figures(False).items():
-        change, margin = verdict.change(name)
-        cells = number(name, today), number(name, verdict.figures(True)[name])
-        interval = "-" if margin is None else f"±{number(name, margin)}"
-        rows.append([name, *cells, number(name, change, "+"), interval])
-    by = (
-        f"the simulator with {verdict.policy}" if verdict.simulated else "the quick simulation only"
-    )
-    calls = f"{verdict.calls:,} {'generated ' * verdict.generated}calls not used for planning"
-    return _table(f"By {by}, on {calls}:", rows)
+    yield from (*section_lines(sections(plan)), "", plan.answer)
 
 
 def _cell(name: str, value: str | float | None) -> str:

@@ -88,7 +88,7 @@ def queue_problem(problem: SiteProblem, queue: Queue) -> QueueProblem:
         service = np.full(problem.cost.shape, queue.utilisation * count / rate.sum())
     else:
         assert problem.ground
-        rate, service = _workload(problem.ground, rate, queue)
+        rate, service = workload(problem.ground, rate, queue)
     system = QueueSystem(rate, problem.cost, service, in_time, queue.backup)
     shuffled = min(queue.reorder, count, int(np.count_nonzero(most)))
     return QueueProblem(problem, LayoutSpace(system, placements, count, shuffled), present)
@@ -137,7 +137,7 @@ def _zoned(
     return replace(problem, cost=means(problem.cost), weight=calls, ground=zoned), means(in_time)
 
 
-def _workload(ground: RegionContext, rate: Floats, queue: Queue) -> tuple[Floats, Floats]:
+def workload(ground: RegionContext, rate: Floats, queue: Queue) -> tuple[Floats, Floats]:
     """The rate of jobs for the units, and their length: to the scene, there, and at hospital."""
     region, demand, config = ground.region, ground.demand, ground.region.config
     roster, assumed = Roster(region, ground.sites, queue.unit_type), Assumptions()

@@ -89,6 +89,8 @@ class StreetPostPlan:
             ),
             **{name: (nearest[name], "nearest's") for name in _NO_WORSE},
         }
+        if settings.street_min_per_shift is not None:
+            mosts["street_min_per_shift"] = settings.street_min_per_shift, "the region's"
         return [Limit(name, ours[name], most, basis) for name, (most, basis) in mosts.items()]
 
     def write_region(self, out: str | Path) -> list[str]:

@@ -69,10 +69,10 @@ def cautions(plan: StreetPostPlan) -> list[str]:
 
 def crews(plan: StreetPostPlan) -> str:
     hours = (plan.runs[PLANNED].figures["street_min_per_shift"] or 0) / 60
-    return (
-        f"A crew stands at street posts for {hours:.1f} hours of a 12-hour shift. "
-        "To limit that, set street_min_per_shift or street_hours under [move_up], and plan again."
-    )
+    said = f"A crew stands at street posts for {hours:.1f} hours of a 12-hour shift, on average"
+    if plan.region.config.move_up.limits_street_posts:
+        return f"{said}, under the region's limits."
+    return f"{said}. To limit that, set street_min_per_shift or street_hours under [move_up]."
 
 
 def sections(plan: StreetPostPlan) -> Iterator[PlanSection]:
