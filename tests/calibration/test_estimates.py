@@ -1,5 +1,7 @@
 """The parts of a calibration, each on its own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,10 +12,12 @@ from scipy.sparse import csr_array
 from tests.town import START, at, write_town
 from toneout.calibration.drives import DriveSample, Origin, _Likelihood, fit_drives
 from toneout.calibration.duty import estimate_duty
+from toneout.calibration.folder import write_calibrated
 from toneout.evaluation.recorded import Comparison
 from toneout.evaluation.statistics.rounding import rounded, stamp_step_s, unrounded
-from toneout.region.calls import Call
+from toneout.region.calls import CALL_COLUMNS, Call
 from toneout.region.load import load_region
+from toneout.region.settings.calibration import Calibration, ResponseTimes
 from toneout.routing.drive_model import drive_s
 from toneout.simulation.shifts import on_duty_by_hour
 
@@ -87,3 +91,32 @@ def test_a_day_unit_is_seen_in_the_record(tmp_path):
     assert not duty.names_are_shared
     proposed = on_duty_by_hour(region, duty.shifts, region.units).reshape(7, 24)
     assert (proposed[:, :7] == 2).all() and (proposed[:, 9:19] == 3).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '\ufeffname = "town"\r\n\r\n# Targets.\r\n[priorities.1]\r\ntarget_s = 240\r\nsiren = true',
+        'name = "town"\npriorities = { 1 = { target_s = 240, siren = true } }',
+        'name = "town"\npriorities.1.target_s = 240\npriorities.1.siren = true\n',
+        'name = "town"\n[priorities.1]\ntarget_s = 240\nsiren = true\n[dispatch]\nguard_s = 5\n'
+        "[calibration.siren]\nstart_stop_s = 9\n[priorities.2]\ntarget_s = 9\nsiren = false\n",
+    ],
+)
+def test_settings_in_any_layout_take_the_fit(tmp_path, text):
+    (write_town(tmp_path / "town") / "region.toml").write_bytes(text.encode())
+    before = load_region(tmp_path / "town")
+    fitted = {"call_handling_s": 80.5, "call_handling_spread": 0.4}
+    config = before.config.model_copy(
+        update={
+            "turnout_s": 55.0,
+            "calibration": Calibration(ordinary=ResponseTimes(start_stop_s=120)),
+            "priorities": {
+                n: each.model_copy(update=fitted) for n, each in before.config.priorities.items()
+            },
+        }
+    )
+    (calls := tmp_path / "calls.csv").write_text(",".join(CALL_COLUMNS))
+    write_calibrated(before, replace(before, config=config), calls, tmp_path / "out", {})
+    assert load_region(tmp_path / "out").config.model_dump() == config.model_dump()
+    assert (tmp_path / "out/calls.csv").exists()

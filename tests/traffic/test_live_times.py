@@ -74,6 +74,17 @@ def test_a_siren_run_does_not_quicken_ordinary_driving():
     assert eta_s(room, 100) == 120
 
 
+def test_what_a_calibration_allows_for_is_no_jam():
+    def before_and_after_s(block_s):
+        room = ControlRoom(units=PROBES, tables="[calibration.ordinary]\nstart_stop_s = 200")
+        before_s = eta_s(room, 0)
+        room.send(*crawl(["P0", "P1", "P2"], block_s=block_s))
+        return before_s, eta_s(room, 400)
+
+    usual, jammed = before_and_after_s(1.5 * BLOCK_S), before_and_after_s(3 * BLOCK_S)
+    assert usual[1] == usual[0] and jammed[1] > jammed[0] + 20
+
+
 def test_a_reported_jam_does_not_count_twice():
     room = ControlRoom(units=PROBES)
     room.send(event("traffic", area={**at(4, 4), "radius_m": 9000}, factor=3))

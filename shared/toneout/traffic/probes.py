@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from toneout.events.internal import Deviations, Fix, FleetSpeeds, OperationBody,
 from toneout.events.status import ATTENDING, ROLLING
 from toneout.geo import Flags
 from toneout.region.model import Region
+from toneout.routing.drive_model import drive_s
 from toneout.routing.links import links_of
+from toneout.routing.router import Router
 from toneout.traffic.evidence import Evidence, Tally
 from toneout.traffic.passages import Passage, PassageFinder
 
@@ -118,6 +121,18 @@ class Probes:
             return self._state.sirens.get(incident or "")
         return False if status in DRIVING else None
 
+    @cached_property
+    def _stretch(self) -> dict[bool, float]:
+        """By way of driving: how many times longer starting and stopping make a usual drive."""
+        region, config, stretch = self._region, self._region.config, {}
+        router = Router(region.network, config.off_road_kmh, config.siren_off_road_kmh)
+        stations = [post.place for post in region.posts.values() if post.is_station]
+        for siren, model in region.drive_models.items():
+            map_s = float(np.median(router.nearest_s(stations, siren)[region.demand.node]))
+            cruise_s = max(map_s * model.mean_factor, 1.0)
+            stretch[siren] = float(drive_s(cruise_s, 1.0, model.start_stop_s, False)) / cruise_s
+        return stretch
+
     def _count(self, unit: str, passage: Passage, siren: bool) -> None:
         state, history, links = self._state, self._region.history, links_of(self._region.network)
         driven, which = np.unique(links.of_road[passage.roads], return_inverse=True)
@@ -125,6 +140,10 @@ class Probes:
         time = passage.time + passage.seconds
         if history:
             expected_s = expected_s * history.factors(siren, driven, np.full(len(driven), time))
+        if model := self._region.drive_models.get(siren):
+            # Calibrated ETAs already allow for this much, which must not count twice.
+            least, ratio = model.factor(time), passage.seconds / expected_s.sum()
+            expected_s = expected_s * np.clip(ratio, least, least * self._stretch[siren])
         evidence, total_s = state.siren if siren else state.ordinary, float(expected_s.sum())
         evidence.units.setdefault(unit, Tally()).add(passage.seconds, total_s, time)
         places = zip(driven.tolist(), links.neighbourhood[driven].tolist(), strict=True)
