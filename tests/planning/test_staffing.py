@@ -15,7 +15,7 @@ from tests.reporting.test_pages import MARKUP, text_of
 from tests.town import SIZE, START, at, write_town
 from toneout.clock import format_time
 from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
-from toneout.planning.staffing.lateness import LateCurves, Workload
+from toneout.planning.staffing.lateness import LateCounts, LateCurves, Workload, late_curves
 from toneout.planning.staffing.roster import ShiftRules, cheapest_shifts, hours_of, share_out
 from toneout.planning.staffing.weeks import split_weeks
 from toneout.region.load import load_region
@@ -135,6 +135,17 @@ def test_the_shifts_cost_no_more_than_the_best_daily_roster(late_pct):
     on_duty = sum(map(hours_of, found))
     assert curves.week_late_pct(on_duty) <= late_pct + 1e-6 and on_duty.sum() <= best
     assert cheapest_shifts(curves, ShiftRules(), 0.1, fewest) is None
+
+
+@pytest.mark.parametrize("night_effect", [0, 0.1])
+def test_the_time_of_day_counts_only_where_it_matters(night_effect):
+    """The load is steady, so any pattern that the nights do not really have is chance."""
+    rng, calls = np.random.default_rng(1), np.full((2, 168), 40)
+    late = rng.binomial(calls, 0.2 + night_effect * ~IS_DAY)
+    curves = late_curves(Workload(np.ones(168), np.ones(168)), {4: LateCounts(calls, late)})
+    late_pct = curves.late_pct[:, 4]
+    assert late_pct[2] - late_pct[14] == pytest.approx(100 * night_effect, rel=0.4)
+    assert late_pct.mean() == pytest.approx(20 + 50 * night_effect, abs=1)
 
 
 @pytest.fixture(scope="module")

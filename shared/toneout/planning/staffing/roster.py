@@ -77,9 +77,11 @@ def cheapest_shifts(
     lowest = np.r_[fewest.min(), np.zeros(crews - 1), fewest, zeros]
     if (relaxed := solve(bounds=Bounds(lowest, np.inf)).x) is None:
         return None
-    # Whole crews for every shift take minutes, so only the relaxation's shifts are offered.
+    # Whole crews for every shift take minutes, so only some are offered: those that the
+    # relaxation uses, and daily ones that start with the earliest, to make up its fractions.
     offered = relaxed > 1e-6
-    offered[0] = offered[crews:] = True
+    offered[crews:] = True
+    offered[:crews] |= [len(e.weekdays) == 7 and e.start_s == shifts[0].start_s for e in shifts]
     found = solve(
         integrality=np.r_[np.ones(crews), zeros, zeros],
         bounds=Bounds(lowest, np.where(offered, np.inf, 0)),

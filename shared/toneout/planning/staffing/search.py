@@ -21,7 +21,13 @@ from toneout.evaluation.runs.variant import Variant
 from toneout.evaluation.statistics.summary import Interval, PolicySummary, summarise
 from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
-from toneout.planning.staffing.lateness import LateCurves, late_curves, late_log_odds, workload
+from toneout.planning.staffing.lateness import (
+    LateCounts,
+    LateCurves,
+    late_counts,
+    late_curves,
+    workload,
+)
 from toneout.planning.staffing.roster import ShiftRules, cheapest_shifts, share_out
 from toneout.planning.staffing.weeks import split_weeks
 from toneout.region.model import Region
@@ -30,7 +36,7 @@ from toneout.simulation.records import Records
 from toneout.simulation.shifts import Shift, on_duty_by_hour, unit_hours_a_week
 
 PLAN = "the plan"
-WORST_HOUR_FACTOR = 1.5
+_WORST_HOUR_FACTOR = 1.5
 """No hour is planned to be late more than so many times as often as the target allows the week.
 
 The cheapest week would otherwise all but close in the hours that have fewest calls.
@@ -155,7 +161,7 @@ class _Search:
         A fleet that is too small for the peak is given more units then, or the peak's queue would
         be blamed on the night.
         """
-        fewest, log_odds = self._load.fewest_units, dict[int, Floats]()
+        fewest, counts = self._load.fewest_units, dict[int, LateCounts]()
         scale = max(len(self._ranked), int(fewest.max()))
         step, before_pct = max(1, scale // _STEPS_TO_TODAY), 100.0
         sizes = list(range(int(fewest.min()), _MOST_TIMES_TODAY * scale + 3 + step, step))
@@ -163,8 +169,8 @@ class _Search:
             batch = sizes[at : at + _SIZES_AT_ONCE]
             played = self._play([self._stepped(np.maximum(fewest, size)) for size in batch])
             for size, each in zip(batch, played, strict=True):
-                log_odds[size] = late_log_odds(each.run, fewest <= size, self._load, self._zone)
-            curves, last = late_curves(self._load, log_odds), played[-1]
+                counts[size] = late_counts(each.run, fewest <= size, self._zone)
+            curves, last = late_curves(self._load, counts), played[-1]
             if batch[-1] < fewest.max():
                 continue
             has_room = curves.late_pct[:, -1].max() <= _SPARE_SHARE * self.late_pct
@@ -177,25 +183,23 @@ class _Search:
     def best_roster(self, curves: LateCurves) -> _Tried:
         """The cheapest that was tried whose whole interval meets the target, or else the best."""
         every_hour, rules = self._request.every_hour, self._request.rules
-        if every_hour and not curves.units_needed(self.late_pct).all():
+        fewest = curves.units_within(_WORST_HOUR_FACTOR * self.late_pct)
+        if every_hour and not (fewest := curves.units_needed(self.late_pct)).all():
             self._refuse(curves.most_units, curves.late_pct[:, -1].max(), "the worst hour's ")
-        fewest = curves.units_within(self.late_pct * (1 if every_hour else WORST_HOUR_FACTOR))
         # Of the fleets that gave the curves, only those that never change are real rosters.
         self._tried = [e for e in self._tried if e is self.today or not np.ptp(e.on_duty)]
         closest = min(self._tried, key=lambda each: abs(each.excess_points))
         allowed = closest.summary.late_pct - closest.excess_points
-        safe, unsafe, seen = (
-            float(curves.week_late_pct(np.full(WEEK_H, curves.most_units))),
-            100.0,
-            [],
-        )
+        safe, unsafe = curves.week_late_pct(np.full(WEEK_H, curves.most_units)), 100.0
+        seen: dict[tuple[Shift, ...], _Tried] = {}
         self._runner.expect(_ROUNDS + 2)
         for _ in range(_ROUNDS):
             shifts = cheapest_shifts(curves, rules, max(allowed, safe + 1e-6), fewest)
-            if shifts is None or shifts in seen:
+            if shifts is None:
                 break
-            seen.append(shifts)
-            (tried,) = self._play([self._roster(share_out(shifts))])
+            if (key := tuple(shifts)) not in seen:
+                (seen[key],) = self._play([self._roster(share_out(shifts))])
+            tried = seen[key]
             if -_CLOSE_POINTS <= tried.excess_points <= 0:
                 break
             safe, unsafe = (allowed, unsafe) if tried.excess_points < 0 else (safe, allowed)

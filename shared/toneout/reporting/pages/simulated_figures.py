@@ -112,7 +112,7 @@ def shown(name: str, value: float | None) -> str:
 
 
 def _digits(name: str) -> int:
-    return 0 if name.endswith(("_s", "min_per_shift")) else 2 if "diversions" in name else 1
+    return 0 if name.endswith("_s") else 2 if "diversions" in name else 1
 
 
 def marked_change(name: str, summary: PolicySummary, baseline: PolicySummary) -> tuple[str, str]:
