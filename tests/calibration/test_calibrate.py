@@ -9,6 +9,7 @@ import pytest
 
 from tests.calibration import generated as true
 from tests.cli import toneout
+from tests.simulation.playing import a_call, advice_of
 from tests.town import START, at
 from toneout.calibration import fit
 from toneout.calibration.record import record_of, slow_days
@@ -113,6 +114,16 @@ def test_the_folder_keeps_its_comments_and_has_a_page(calibrated):
     page = (calibrated[0] / "calibration.html").read_text()
     assert "The simulation matches the later calls for priorities 1 and 3" in page
     assert "nan" not in page.split("</style>")[1]
+
+
+def test_live_advice_has_the_fitted_eta_and_chance(calibrated):
+    region = load_region(calibrated[0])
+    advice = next(e for e in advice_of(region, [a_call("c", 2, 4)]) if e.type == "dispatch")
+    unit, left_s = advice.units[0], START + 240 - advice.time
+    assert unit.eta_s == pytest.approx(true.TURNOUT_S + true.true_drive_s(90), rel=0.08)
+    said = region.chance_spread(True).chance(unit.eta_s, left_s)
+    assert unit.chance == pytest.approx(said, abs=0.002)
+    assert said != pytest.approx(Spread().chance(unit.eta_s, left_s), abs=0.01)
 
 
 def test_route_gives_the_calibrated_time(calibrated):

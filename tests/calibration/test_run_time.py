@@ -89,7 +89,9 @@ def test_advice_counts_the_turnout_of_the_hour_and_the_siren(region, priority, e
 
 
 def test_chances_use_the_fitted_spread(region):
-    assert region.spread(True).chance(300, 300 * np.exp(0.3)) == pytest.approx(0.84, abs=0.01)
+    assert region.chance_spread(True).chance(300, 300 * np.exp(0.3)) == pytest.approx(
+        0.84, abs=0.01
+    )
 
 
 def test_a_response_is_the_sum_of_its_draws(region):

@@ -11,7 +11,8 @@ from toneout.evaluation.statistics.rounding import stamp_step_s
 from toneout.geo import Flags, Floats, Ints
 from toneout.region.model import Region
 from toneout.routing.drive_model import drive_s
-from toneout.traffic.learning.calibration import with_shape
+from toneout.routing.spread import Spread
+from toneout.traffic.learning.calibration import fit_spread
 
 _CHANCE_EDGES = (0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
 
@@ -40,18 +41,17 @@ class StationEtas:
         self._finder = RouteFinder(region, self._calls, self._departs, siren)
         self.from_nearest_s = self._drives_s(self._finder.nearest)
 
-    def chance_scores(self) -> tuple[float, ...]:
-        """The shape of the recorded times about their ETAs, as `Spread.quantiles`."""
+    def recorded_spread(self) -> Spread:
+        """Of the recorded times from dispatch to arrival, about their ETAs."""
         eta_s, turnout_s = self._with_turnout_s()
         real_s = self._travel_s + np.where(np.isnan(self._turnout_s), turnout_s, self._turnout_s)
         within = np.random.default_rng(0).random(len(real_s)) - 0.5
         real_s += within * stamp_step_s(self._travel_s)
-        spread = with_shape(self._region.spread(self._siren), eta_s, real_s)
-        return tuple(np.clip(spread.quantiles, -1000, 1000).round(3).tolist())
+        return fit_spread(eta_s.clip(1), real_s.clip(1))
 
     def chance_bands(self) -> list[ChanceBand]:
         """How often the chances at each call's recorded dispatch came true."""
-        config, spread = self._region.config, self._region.spread(self._siren)
+        config, spread = self._region.config, self._region.chance_spread(self._siren)
         known = np.isfinite(self._handling_s + self._response_s)
         target_s = np.array([config.priority(call.priority).target_s for call in self._calls])
         eta_s, left_s = self._with_turnout_s()[0][known], (target_s - self._handling_s)[known]

@@ -100,7 +100,7 @@ class _Fitter:
             scalings[siren] = self._match(siren, fit, played, total_s)
             chosen = record.drives(siren, _MOST_FOR_CHANCES)
             etas = StationEtas(replace(region, config=self._config), record, chosen, siren)
-            self._set_times(siren, chance_scores=etas.chance_scores())
+            self._set_chances(siren, etas.recorded_spread())
         for siren in WAYS.keys() - drives.keys():
             own = {"turnout_factors", "turnout_spread"}
             self._set_times(siren, **self._times(not siren).model_dump(exclude=own))
@@ -274,6 +274,14 @@ class _Fitter:
             simulated_drive_factor=round(min(factor, 1), 3),
         )
         return factor
+
+    def _set_chances(self, siren: bool, spread: Spread) -> None:
+        self._set_times(
+            siren,
+            chance_spread=round(spread.steady**0.5, 3),
+            chance_wobble_s=round(spread.wobble_s, 2),
+            chance_scores=tuple(np.clip(spread.quantiles, -1000, 1000).round(3).tolist()),
+        )
 
     def _hours(self, times: Floats) -> Ints:
         return hours_of_week(times, self._config.timezone) % HOURS

@@ -30,7 +30,7 @@ from toneout.region.week import DAYS
 from toneout.simulation.shifts import shifts_text
 
 _LARGE_SCALING, _MANY_AWAY, _TOO_SURE, _OTHER_FLEET = 0.1, 0.25, 0.03, 0.15
-_SURE = 0.9
+_SURE, _SHORT = 0.9, 0.1
 
 
 def priorities_with(found: Calibrated, verdict: Verdict) -> str:
@@ -96,6 +96,12 @@ def cautions(found: Calibrated) -> Iterator[str]:
             "better is uncertain."
         )
     for siren, test in found.holdout.drives.items():
+        if (short_s := np.median(test.recorded_s - test.eta_s)) > _SHORT * np.median(test.eta_s):
+            yield (
+                f"Half of the later drives {WAYS[siren]} took {minutes(short_s)} or more beyond "
+                "their ETA from the nearest station. Many units set out from farther off, or the "
+                "ETAs are too short."
+            )
         for band in test.chances:
             if band.least >= _SURE and band.came_true < band.said - _TOO_SURE:
                 yield (
@@ -113,6 +119,7 @@ def cautions(found: Calibrated) -> Iterator[str]:
 
 LIMITS = (
     "Only today's service was tested. The result of another policy or fleet is a prediction.",
+    "A fit ages as calls and staffing change. Calibrate again each season.",
     "Times on scene and at hospital are replayed from the calls, and are not fitted.",
     "Drives to hospitals and posts are not recorded. They take the fit of calls without a siren.",
 )

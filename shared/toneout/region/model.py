@@ -204,9 +204,15 @@ class Region:
         """How real drives scatter about their ETAs."""
         if self.config.calibration and self.drive_models:
             times = self.config.calibration.times(siren)
-            shape = times.chance_scores or Spread().quantiles
-            return Spread(times.drive_spread**2, times.drive_wobble_s, shape)
+            return Spread(times.drive_spread**2, times.drive_wobble_s)
         return self.history.patterns[siren].spread if self.history else Spread()
+
+    def chance_spread(self, siren: bool) -> Spread:
+        """For advice. A calibration's is that of the whole record, turnout included."""
+        fitted = self.config.calibration
+        if fitted and self.drive_models and (times := fitted.times(siren)).chance_scores:
+            return Spread(times.chance_spread**2, times.chance_wobble_s, times.chance_scores)
+        return self.spread(siren)
 
     def demand_period(self, now: float) -> int | None:
         """The period that units are posted for. None if calls come from the same places in all."""

@@ -145,7 +145,7 @@ def late_and_chance(
     target_s = priority.target_for_s(needs[0] if needs else unit_type)
     booked_for = picture.state.cases.open[name].report.due_at
     left_s = (booked_for or incident.received_at + target_s) - picture.board.now
-    return eta_s > left_s, round(region.spread(priority.siren).chance(eta_s, left_s), 2)
+    return eta_s > left_s, round(region.chance_spread(priority.siren).chance(eta_s, left_s), 2)
 
 
 def _move(picture: Picture, move: Move) -> AdviceView:

@@ -15,7 +15,7 @@ def explain_choices(draft: Draft, situation: Situation) -> None:
     if not (calls := situation.calls_of.get(draft.incident.id)):
         return
     call = situation.calls[calls[0]]
-    spread = situation.board.region.spread(call.siren)
+    spread = situation.board.region.chance_spread(call.siren)
     choosing = draft.alternates or not all(each.committed for each in draft.coming)
     losses = situation.coverage_given_up if choosing else {}
 

@@ -36,8 +36,10 @@ class ResponseTimes(Section):
     Some recorded drives began farther off than the station. ETAs keep the allowance for that, but
     a simulation sends units from farther off itself, and would count it twice.
     """
+    chance_spread: Annotated[float, Field(ge=0.01, le=100)] = 0.15
+    chance_wobble_s: Annotated[float, Field(ge=0, le=100_000)] = 4
     chance_scores: tuple[Annotated[float, Field(ge=-1000, le=1000)], ...] = ()
-    """The shape of recorded times about their ETAs, for chances: see `Spread.quantiles`."""
+    """With the two above, the `Spread` of the record about its ETAs. If empty, the drives' own."""
 
     @field_validator("chance_scores")
     @classmethod

@@ -19,11 +19,7 @@ def fit_spread(eta_s: Floats, actual_s: Floats) -> Spread:
     squares = np.log(actual_s / eta_s) ** 2
     squares = np.minimum(squares, np.quantile(squares, 0.98))
     (steady, wobble_s), _ = nnls(np.column_stack([np.ones(len(eta_s)), 1 / eta_s]), squares)
-    return with_shape(Spread(max(float(steady), _LEAST_STEADY), float(wobble_s)), eta_s, actual_s)
-
-
-def with_shape(scale: Spread, eta_s: Floats, actual_s: Floats) -> Spread:
-    """A spread of normal shape, with the quantiles of these trips in its place."""
+    scale = Spread(max(float(steady), _LEAST_STEADY), float(wobble_s))
     scores = [scale.score(*pair) for pair in zip(eta_s, actual_s, strict=True)]
     # A few trips show nothing of the tails, so there the normal's shape makes up the rest.
     seen, levels = np.quantile(scores, LEVELS, method="weibull"), np.array(LEVELS)
