@@ -119,6 +119,14 @@ def test_a_district_that_loses_is_named_in_every_output(folder, compared):
     assert f"Clearly worse with Moved: {WEST} (late" in text and "Engine" in text
 
 
+def test_crews_that_follow_fewer_move_ups_move_less(folder):
+    scenarios = "--scenario", "All: move-up-compliance=1", "--scenario", "Same: calls=1"
+    options = "--policy", "default", "--move-up-compliance", 0.3, "--json"
+    result = json.loads(run("compare", folder, *scenarios, *options))["scenarios"]
+    moves = {name: each["figures"]["moves_per_shift"] for name, each in result.items()}
+    assert moves["All"] > 1.5 * moves["baseline"] and moves["baseline"] == moves["Same"] > 0
+
+
 def test_simulate_gives_dates_districts_and_calls(folder, tmp_path):
     arguments = "--policy", "nearest", "--policy", "fcfs", "--from", "2026-04-15"
     out = "--to", "2026-04-20", "--calls-out", tmp_path / "calls.csv", "--json"

@@ -137,6 +137,14 @@ def test_the_shifts_cost_no_more_than_the_best_daily_roster(late_pct):
     assert cheapest_shifts(curves, ShiftRules(), 0.1, fewest) is None
 
 
+def test_steady_calls_can_have_part_of_a_unit():
+    """Four units are a little short, and five would be far more than is needed."""
+    curve = np.tile(100 * 0.7 ** np.arange(9), (168, 1))
+    curves = LateCurves(Workload(np.ones(168), np.ones(168)), curve)
+    on_duty = sum(map(hours_of, cheapest_shifts(curves, ShiftRules(), 22, np.full(168, 3))))
+    assert 4 * 168 < on_duty.sum() <= 4.5 * 168 and curves.week_late_pct(on_duty) <= 22
+
+
 @pytest.mark.parametrize("night_effect", [0, 0.1])
 def test_the_time_of_day_counts_only_where_it_matters(night_effect):
     """The load is steady, so any pattern that the nights do not really have is chance."""
