@@ -31,7 +31,8 @@ def calls_source(scenario: Scenario) -> str:
     return f"{days} of calls generated from a model of {file}"
 
 
-def conditions(scenario: Scenario, *, calibrated: bool = False) -> str:
+def conditions(scenario: Scenario, region: Region) -> str:
+    calibrated = region.config.calibration is not None
     request, times = scenario.request, "calibrated times" if calibrated else "the map's times"
     usual = "calibrated times, with their spread" if calibrated else f"drives take {times}"
     parts = [
@@ -40,8 +41,10 @@ def conditions(scenario: Scenario, *, calibrated: bool = False) -> str:
     ]
     if request.fix_every_s:
         parts.append(f"trackers report every {request.fix_every_s:g} s")
-    if request.move_up_compliance is not None:
-        parts.append(f"crews follow {request.move_up_compliance:.0%} of move-ups")
+    if (followed := request.move_up_compliance) is None:
+        followed = region.config.crews.move_up_compliance
+    if followed < 1:
+        parts.append(f"crews follow {followed:.0%} of move-ups")
     if request.noise or scenario.model or calibrated:
         parts.append(f"seed {request.seed}")
     return "; ".join(parts)
@@ -81,7 +84,7 @@ def inputs(scenario: Scenario, region: Region, replications: int = 1) -> list[tu
         ("Region", f"{region.name}, {counted(len(region.units), 'unit')}"),
         ("Calls", calls_source(scenario) + repeats),
         *([("Dates", dates(scenario.history, region.config.timezone))] if scenario.history else []),
-        ("World", conditions(scenario, calibrated=region.config.calibration is not None)),
+        ("World", conditions(scenario, region)),
     ]
 
 
