@@ -82,7 +82,7 @@ def fit_scaling(recorded_s: Floats, lead_s: Floats, eta_s: Floats, spread: Sprea
 
 def _best(grid: Floats, cost: Callable[[float], float]) -> float:
     """Tries every few values, and then all those beside the best."""
-    known = cache(lambda at: cost(grid[at]))
+    known = cache(lambda at: cost(grid.item(at)))
     near = min(range(0, len(grid), _STRIDE), key=known)
     return float(grid[min(range(len(grid))[max(near - _STRIDE, 0) : near + _STRIDE], key=known)])
 

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from toneout.errors import InputError
-from toneout.formats.writing import check_out as check_out
 from toneout.formats.writing import csv_text, new_folder
 from toneout.geo import distance_m
 from toneout.planning.result import SitePlan
