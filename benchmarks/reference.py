@@ -7,19 +7,17 @@ import argparse
 import re
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from toneout.errors import InputError
-from toneout.pipeline import Pipeline
 from toneout.policies import find_policy
 from toneout.region.calls import read_calls
 from toneout.region.load import load_region
 from toneout.region.model import Region
-from toneout.simulation.run import run_world
-from toneout.simulation.world import World
+from toneout.simulation.records import figures
+from toneout.simulation.run import simulate
 
 POLICIES = ["nearest", "dmexclp", "default"]
 Figures = dict[str, float | None]
@@ -57,11 +55,7 @@ def measure(folder: Path, names: list[str]) -> dict[str, Figures]:
     columns = {}
     for name, policy in policies.items():
         log(f"{region.name}: {name}, {len(calls)} calls")
-        started = time.perf_counter()
-        figures = run_world(World(region, calls), Pipeline(region, policy))
-        run_s = time.perf_counter() - started
-        timing = {"run_s": round(run_s, 1), "ms_per_call": round(1000 * run_s / len(calls), 2)}
-        columns[f"{region.name} `{name}`"] = figures | timing
+        columns[f"{region.name} `{name}`"] = figures(simulate(region, calls, policy).records)
     return columns
 
 

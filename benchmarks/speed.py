@@ -1,95 +1,77 @@
-"""A simulated year on one core, and `replay` driven a tick at a time through a pipe.
+"""`toneout simulate` on a year of calls, on one core, beside an earlier revision.
 
-python -m benchmarks.speed REGION [--days N]
+python -m benchmarks.speed REGION [--beside REVISION] [--days N] [--policy NAME]...
 
-The year is the region's calls, played again and again. The peer of `replay` is `cat`, which
-shows what the pipe and this driver cost.
+The year is the region's calls, played again and again. Each revision first plays one day twice:
+once so that it compiles, and once to time what any run costs, such as reading the region.
 """
 
-import argparse
-import dataclasses
-import itertools
+import csv
 import math
-import resource
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-from toneout.pipeline import Pipeline
-from toneout.policies import find_policy
-from toneout.region.calls import Call, read_calls
-from toneout.region.load import load_region
-from toneout.simulation.run import exchange_events, run_world
-from toneout.simulation.world import World
-
-DAY_S = 86_400
-REPLAYED_CALLS = 1000
+from benchmarks.comparing import parser_for, print_table
+from benchmarks.reference import reference_folder
+from scripts.revisions import Revision
+from toneout.clock import format_time
+from toneout.formats.dates import DAY_S
+from toneout.region.calls import CALL_COLUMNS, Call, read_calls
 
 
-def repeated(calls: list[Call], days: int) -> list[Call]:
-    start = calls[0].time
+class Cost(NamedTuple):
+    seconds: float
+    peak_mb: float
+
+
+def write_calls(path: Path, calls: list[Call], days: int) -> int:
+    start, rows = calls[0].time, []
     period_s = DAY_S * math.ceil((calls[-1].time - start) / DAY_S)
-    endless = (
-        dataclasses.replace(call, id=f"{call.id}.{turn}", time=call.time + turn * period_s)
-        for turn in itertools.count()
-        for call in calls
-    )
-    return list(itertools.takewhile(lambda call: call.time < start + days * DAY_S, endless))
+    for turn in range(math.ceil(days * DAY_S / period_s)):
+        for e in calls:
+            if (when := e.time + turn * period_s) < start + days * DAY_S:
+                stays = e.scene_s, int(e.transport), e.handover_s
+                rows.append((f"{e.id}.{turn}", format_time(when), e.lat, e.lon, e.priority, *stays))
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([CALL_COLUMNS, *rows])
+    return len(rows)
 
 
-def simulate(folder: Path, policy: str, days: int) -> str:
-    began, region = time.perf_counter(), load_region(folder)
-    calls = repeated(read_calls(folder / "calls.csv", region.config.timezone, print), days)
-    run_world(World(region, calls), Pipeline(region, find_policy(policy)))
-    seconds = time.perf_counter() - began
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    return f"| `{policy}` | {len(calls):,} | {seconds:.0f} | {peak_mb:.0f} |"
+def simulate(revision: Revision, region: Path, calls: Path, policy: str) -> Cost:
+    options = ["--region", region, "--calls", calls, "--policy", policy, "--workers", "1", "--json"]
+    command = [sys.executable, "-m", "toneout_services", "simulate", *map(str, options)]
+    began = time.perf_counter()
+    with subprocess.Popen(command, env=revision.environment, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{revision.name} could not simulate {policy}")
+    return Cost(time.perf_counter() - began, usage.ru_maxrss / 1000)
 
 
-def rounds(folder: Path) -> list[bytes]:
-    """What a simulated CAD says under `default`, with a tick after each thing that happens."""
-    region = load_region(folder)
-    calls = read_calls(folder / "calls.csv", region.config.timezone, print)[:REPLAYED_CALLS]
-    world, pipeline = World(region, calls), Pipeline(region, find_policy("default"))
-    exchange, advice, said = exchange_events(world), None, []
-    try:
-        while True:
-            events = [*exchange.send(advice), world.tick()]
-            said.append(b"".join(event.to_json() + b"\n" for event in events))
-            advice = [out for event in events for _, out in pipeline.send(event)]
-    except StopIteration:
-        return said
-
-
-def ticks_a_second(command: list[str], said: list[bytes]) -> float:
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        for count, lines in enumerate(said):
-            if count == 1:
-                began = time.perf_counter()
-            process.stdin.write(lines)
-            process.stdin.flush()
-            while not process.stdout.readline().startswith(b'{"type":"tick"'):
-                assert process.poll() is None
-        return (len(said) - 1) / (time.perf_counter() - began)
-
-
-def main(folder: Path, days: int) -> None:
-    print(f"| {days} days | Calls | Seconds | Peak memory, MB |\n|---|---|---|---|")
-    for policy in ("nearest", "default"):
-        with ProcessPoolExecutor(1) as own_process:
-            print(own_process.submit(simulate, folder, policy, days).result(), flush=True)
-    said = rounds(folder)
-    replay = [sys.executable, "-m", "toneout_services", "replay", "--region", str(folder), "-"]
-    print("\n| Through a pipe | Ticks a second |\n|---|---|")
-    for name, command in (("`toneout replay`", replay), ("`cat`", ["cat"])):
-        print(f"| {name} | {ticks_a_second(command, said):,.0f} |")
+def main() -> None:
+    parser = parser_for(__doc__, 0)
+    parser.add_argument("--days", type=int, default=365)
+    parser.add_argument("--policy", action="append", metavar="NAME")
+    options, rows = parser.parse_args(), []
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    with tempfile.TemporaryDirectory() as scratch, reference_folder(options.region) as region:
+        calls = read_calls(region / "calls.csv", "UTC", print)
+        day, year = Path(scratch, "day.csv"), Path(scratch, "year.csv")
+        few, many = write_calls(day, calls, 1), write_calls(year, calls, options.days)
+        for policy in options.policy or ("nearest", "default"):
+            for revision in options.revisions:
+                _, short, long = (simulate(revision, region, e, policy) for e in (day, day, year))
+                call_us = 1e6 * (long.seconds - short.seconds) / (many - few)
+                figures = f"{long.seconds:.1f}", f"{call_us:,.0f}", f"{long.peak_mb:.0f}"
+                rows.append((f"`{policy}`", revision.name, *figures))
+    heads = f"{many:,} calls", "", "The command, s", "Each further call, µs", "Peak memory, MB"
+    print_table(heads, rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("region", type=Path)
-    parser.add_argument("--days", type=int, default=365)
-    arguments = parser.parse_args()
-    main(arguments.region, arguments.days)
+    main()

@@ -46,7 +46,7 @@ class Pipeline:
 
     def send_batch(self, events: Iterable[Event]) -> list[Output]:
         """The same for events that were all waiting, so that each decider solves only once."""
-        deciders = self.dispatcher, self.relocator
+        deciders: list[Handler[Any]] = [self.dispatcher, self.relocator]
         published: list[Output] = []
         for event in events:
             published += self._spread([(INPUT_TOPIC_OF[event.type], event)], deciders)

@@ -43,13 +43,14 @@ def records(times, work_s, drive_s, urgent, where, units):
     at = np.concatenate([at, begins + drive_s + work_s - 0.01])
     doing = [Activity.STANDING, Activity.ON_SCENE, Activity.DRIVING_EMPTY, Activity.STANDING]
     who, order = np.concatenate([np.arange(units), *[unit] * 3]), at.argsort()
+    codes = np.repeat(doing, [units, *[count] * 3])
     moved, ones = where < 0.5, np.ones(count, int)
     return Records(
         start=START,
         end=times[-1],
         units=tuple(map(str, range(units))),
-        activities=UnitLog(at[order], who[order], np.repeat(doing, [units, *[count] * 3])[order]),
-        orders=UnitLog(begins[moved], unit[moved], Order.MOVE * ones[moved]),
+        activities=UnitLog(at[order], who[order], codes[order], np.full(len(at), -1)),
+        orders=UnitLog(begins[moved], unit[moved], Order.MOVE * ones[moved], -ones[moved]),
         received=times,
         lat=where,
         lon=where,

@@ -8,11 +8,10 @@ import functools
 import pytest
 
 from benchmarks.reference import load_reference_region
-from toneout.pipeline import Pipeline
 from toneout.policies import BUILT_IN
 from toneout.region.calls import read_calls
-from toneout.simulation.run import run_world
-from toneout.simulation.world import World
+from toneout.simulation.records import figures as figures_in
+from toneout.simulation.run import simulate
 
 NAMES = ("late_pct", "urgent_late_pct", "mean_s", "urgent_mean_s", "empty_min_per_shift")
 
@@ -26,8 +25,7 @@ def region_and_calls(folder):
 @functools.cache
 def figures_of(folder, policy):
     region, calls = region_and_calls(folder)
-    pipeline = Pipeline(region, BUILT_IN[policy], worded=False)
-    figures = run_world(World(region, calls), pipeline)
+    figures = figures_in(simulate(region, calls, BUILT_IN[policy]).records)
     assert (figures["calls"], figures["unserved"]) == (len(calls), 0)
     return figures
 
@@ -60,7 +58,7 @@ class CityChecks:
             "mean_s": 1,
             "urgent_mean_s": 1,
             "urgent_p95_s": 1,
-            "urgent_p99_s": 1.1,
+            "urgent_p99_s": 1,
             "empty_min_per_shift": 1.75,
         }
         limits = {name: ratio * nearest[name] for name, ratio in ratios.items()}

@@ -13,7 +13,7 @@ _MOST_CREDIT_S, _MOST_EXCESS_S = 600.0, 5400.0
 
 
 def surcharge_for(excess_s: float) -> float:
-    return 2.0 ** (max(0.0, excess_s) / _DOUBLING_S)
+    return float(2.0 ** (max(0.0, excess_s) / _DOUBLING_S))
 
 
 def with_change(excess_s: float, change_s: float, fleet: int) -> float:

@@ -67,10 +67,10 @@ class PathSearch(NamedTuple):
 
 def labels_for(network: Network) -> tuple[Labels, PathSearch, Ints]:
     """For one thread, on free-flow times. The array has each node's rank."""
-    *shared, rank = _built(network)
-    nodes, size = shared[0], len(rank)
+    nodes, *tables, rank = _built(network)
+    size = len(rank)
     recent = np.empty((4, _RECENT, nodes["depth"].max() + 1), np.int32)
-    labels = Labels._make([*shared, recent, np.full((4, _RECENT), -1, np.int32)])
+    labels = Labels._make([nodes, *tables, recent, np.full((4, _RECENT), -1, np.int32)])
     search = PathSearch(
         np.full((2, size), NEVER_MS, np.int32),
         np.full((2, size), -1, np.int32),

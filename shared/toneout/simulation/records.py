@@ -47,7 +47,7 @@ class UnitLog:
     time: Floats
     unit: Ints
     code: Ints
-    post: Ints | None = None
+    post: Ints
     """For activities: the index of the post at which the unit stands, or else -1."""
 
 
@@ -80,9 +80,16 @@ class Records:
     is_street_post: Flags
     observed: ObservedTime = field(init=False)
     """In a gap in the calls, only the work on those before it counts: no waiting, and no moves."""
+    _ends: Floats = field(init=False)
+    """When each activity ended."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "observed", find_gaps(self.received))
+        log, ends = self.activities, np.full(len(self.activities.time), self.end)
+        order = log.unit.argsort(kind="stable")
+        goes_on = np.flatnonzero(np.diff(log.unit[order]) == 0)
+        ends[order[goes_on]] = log.time[order[goes_on + 1]]
+        object.__setattr__(self, "_ends", ends)
 
     @property
     def late(self) -> Flags:
@@ -94,24 +101,27 @@ class Records:
 
     def seconds_by_activity(self, start: float, end: float) -> Floats:
         """A row for each unit and a column for each `Activity`."""
-        log, end = self.activities, min(end, self.end)
-        seconds = np.zeros((len(self.units), len(Activity)))
-        for unit in range(len(self.units)):
-            own = log.unit == unit
-            edges = np.append(log.time[own], self.end).clip(min(start, end), end)
-            on_call = log.code[own] < Activity.DRIVING_EMPTY
-            spent_s = np.where(on_call, np.diff(edges), np.diff(self.observed.elapsed_s(edges)))
-            seconds[unit] = np.bincount(log.code[own], spent_s, len(Activity))
-        return seconds
+        log, (entries, began, ended) = self.activities, self._spans(start, end)
+        code, observed_s = log.code[entries], self.observed.elapsed_s
+        on_call = code < Activity.DRIVING_EMPTY
+        spent_s = np.where(on_call, ended - began, observed_s(ended) - observed_s(began))
+        cells = log.unit[entries].astype(np.int64) * len(Activity) + code
+        seconds = np.bincount(cells, spent_s, len(self.units) * len(Activity))
+        return np.asarray(seconds, np.float64).reshape(-1, len(Activity))
 
     def seconds_by_post(self, start: float, end: float) -> Floats:
         """How long units stood at each post, in all."""
-        log, end, seconds = self.activities, min(end, self.end), np.zeros(len(self.posts) + 1)
-        for unit in range(len(self.units)) if log.post is not None else ():
-            own = log.unit == unit
-            edges = np.append(log.time[own], self.end).clip(min(start, end), end)
-            np.add.at(seconds, np.asarray(log.post)[own], np.diff(self.observed.elapsed_s(edges)))
-        return seconds[:-1]
+        (entries, began, ended), observed_s = self._spans(start, end), self.observed.elapsed_s
+        spent_s, post = observed_s(ended) - observed_s(began), self.activities.post[entries]
+        return np.asarray(np.bincount(post + 1, spent_s, len(self.posts) + 1)[1:], np.float64)
+
+    def _spans(self, start: float, end: float) -> tuple[Ints, Floats, Floats]:
+        """The activities that went on between two times, and when each began and ended there."""
+        time, end = self.activities.time, min(end, self.end)
+        entries = np.flatnonzero(self._ends[: time.searchsorted(end)] > start)
+        if start >= end:
+            entries = entries[:0]
+        return entries, np.maximum(time[entries], start), np.minimum(self._ends[entries], end)
 
     def order_counts(self, start: float, end: float) -> Ints:
         """A row for each unit and a column for each `Order`."""

@@ -131,7 +131,7 @@ def _settings(region: Region, policy: Policy) -> Any:
         1,
         assigns_all=isinstance(dispatch, OptimalAssignment),
         weighs_coverage=isinstance(dispatch, OptimalAssignment) and dispatch.weigh_coverage,
-        posting=MOVE_UP_POLICIES.index(type(policy.move_up)),  # type: ignore[arg-type]
+        posting=MOVE_UP_POLICIES.index(type(policy.move_up)),
         posts=len(region.posts),
         hospitals=len(region.hospitals),
         most_open=config.max_open_incidents,
