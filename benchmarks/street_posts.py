@@ -23,10 +23,16 @@ from toneout.planning.samples import summary_of
 from toneout.planning.street_posts.plan import PLANNED, STATIONS_ONLY
 from toneout.policies import find_policy
 from toneout.region.calls import read_calls
+from toneout.region.cells import node_posts
 from toneout.simulation.records import Activity, Records
 from toneout.simulation.run import simulate
 
 FEW_UNITS = 4
+OTHER_RUNS = (
+    "stations only, no guard on diversions",
+    "60 posts at the centres of demand",
+    "the posts, with a station's turnout",
+)
 FIGURES = (
     *("late_pct", "mean_s", "urgent_p95_s", "urgent_p99_s"),
     *("moves_per_shift", "empty_min_per_shift", "street_min_per_shift"),
@@ -53,6 +59,10 @@ def measure(folder: Path, options: argparse.Namespace) -> dict[str, str]:
     calls = [call for call in calls if call.time - calls[0].time < options.days * 86_400]
     homes = [planned.posts[site] for site, units in plan.homes.items() for _ in range(units)]
     rehomed = {unit.id: unit for unit in with_new_homes(today, planned_units(today), homes)}
+    centres = {e.id: replace(e, is_node=False) for e in node_posts(today.network, today.demand, 60)}
+    as_stations = {name: replace(post, is_station=True) for name, post in planned.posts.items()}
+    no_guard = today.config.dispatch.model_copy(update={"divert_delay_s": 86_400})
+    unguarded = replace(today, config=today.config.model_copy(update={"dispatch": no_guard}))
     runs = {
         name: simulate(region, calls, find_policy(policy)).records
         for name, region, policy in (
@@ -60,9 +70,12 @@ def measure(folder: Path, options: argparse.Namespace) -> dict[str, str]:
             ("homes", replace(planned, units=rehomed), "nearest"),
             ("stations", today, "default"),
             ("posts", planned, "default"),
+            ("unguarded", unguarded, "default"),
+            ("centres", replace(today, posts=today.posts | centres), "default"),
+            ("turnout", replace(planned, posts=as_stations), "default"),
         )
     }
-    nearest, homed, stations, posts = map(summary_of, runs.values())
+    nearest, homed, stations, posts, *others = map(summary_of, runs.values())
     bounds = [cover_bound(region, calls) for region in (today, planned)]
     free = [free_units(runs[name]) for name in ("stations", "posts")]
     late = [runs[name].late for name in ("stations", "posts")]
@@ -77,6 +90,10 @@ def measure(folder: Path, options: argparse.Namespace) -> dict[str, str]:
         "`late_pct`: `nearest`": number("late_pct", nearest.late_pct),
         "`late_pct`: `nearest`, homes at the best posts": number("late_pct", homed.late_pct),
         "`late_pct`: `default`, stations only": number("late_pct", stations.late_pct),
+        **{
+            f"`late_pct`: `default`, {label}": number("late_pct", run.late_pct)
+            for label, run in zip(OTHER_RUNS, others, strict=True)
+        },
         **{
             f"`{name}`: `default` with posts (`nearest`)": f"{number(name, posts.figures[name])} "
             f"({number(name, nearest.figures[name])})"

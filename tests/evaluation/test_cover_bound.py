@@ -112,6 +112,7 @@ def test_simulate_gives_it_with_what_the_run_adds(tmp_path):
     assert "cover bound" not in cli.toneout(*line).stdout
     said = cli.toneout(*line, "--bound", "--noise", "0.1").stdout
     assert "only a guide here, as this run has times that vary by chance." in said
+    assert "could gain at most" not in said
     page = tmp_path / "report.html"
     found = json.loads(cli.toneout(*line, "--json", "--report", str(page)).stdout)["nearest"]
     assert found["unreachable_pct"] < found["cover_bound_late_pct"] < found["late_pct"]

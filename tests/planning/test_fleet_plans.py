@@ -180,6 +180,7 @@ def test_the_station_that_is_missed_least_is_closed(spread):
     plan = planning.close_station(spread, **UNHURRIED)
     assert plan.closed == ("corner",)
     assert sorted(row["site"] for row in plan.options) == ["corner", "east", "west"]
+    assert all(e["losing_late_pct_change"] > max(e["late_pct_change"], 0) for e in plan.options)
 
 
 def test_a_closing_that_gains_is_split_into_the_loss_and_the_move(spread):

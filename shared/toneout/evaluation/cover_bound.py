@@ -53,6 +53,8 @@ class CoverBound:
         best = min(late_pct, key=late_pct.__getitem__)
         room = late_pct[best] - self.late_pct
         meaning = f"So a better policy than {best} could gain at most about {room:.1f} points."
+        if self.departures:
+            meaning = f"That is {room:.1f} points below {best}."
         if room < 0:
             meaning = f"It is no limit here: {best} is below it, by chance or by what it omits."
         said = [
@@ -61,7 +63,7 @@ class CoverBound:
             f"{self.unreachable_pct:.1f}% of calls are too far from all of those sites.",
             _ASSUMPTIONS,
         ]
-        has = f"It is only a guide here, as this run has {' and '.join(self.departures)}."
+        has = f"It is only a guide here, as this run has {', and '.join(self.departures)}."
         return said + [has] * bool(self.departures)
 
 
@@ -69,6 +71,7 @@ def bound_of_runs(scenario: Scenario, region: Region, runs: Sequence[Records]) -
     """The mean over one policy's replications, which say when each unit was on duty."""
     bounds, left, config = list[CoverBound](), _MOST_CALLS, region.config
     found = {
+        "turnout that a unit on the road saves": bool(config.turnout_s),
         "times that vary by chance": bool(scenario.request.noise or config.calibration),
         "drives that change with the hour": bool(region.history or config.calibration),
         "shared rides": any((run.orders.code == Order.SHARED_RIDE).any() for run in runs),

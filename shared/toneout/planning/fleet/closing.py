@@ -61,16 +61,18 @@ def close_station(
         return [sites[at].id for at in np.arange(len(sites)).repeat((units - present).clip(0))]
 
     def row(searcher: SimulatedSearch, units: Ints) -> Row:
-        (name,) = searcher.fleet(units).closed
+        (name,), left = searcher.fleet(units).closed, np.minimum(units, present)
+        lost = searcher.score(left).changes_from(today) if left.sum() >= study.most_needed else {}
         return {
             "site": name,
             "name": region.posts[name].name,
+            "losing_late_pct_change": lost.get("late_pct_change"),
             "units_go_to": " ".join(moved_to(units)),
             **searcher.score(units).changes_from(today),
         }
 
-    options = [row(*closing) for closing in closings]
     make_up = _units_to_make_up(searcher, units, today.late_pct)
+    options = [row(*closing) for closing in closings]
     plan, candidate = planner.plan(searcher, units, "placing its units anew"), searcher.fleet(units)
     effects = ClosingEffects.of(planner, plan.verdict, candidate)
     answer = effects.sentences(moved_to(units))

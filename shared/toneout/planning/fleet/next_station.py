@@ -26,7 +26,7 @@ def next_station(
     time_limit_s: float | None = 300,
     progress: Progress = no_progress,
 ) -> FleetPlan:
-    """Tries every candidate that is not a station. With no new units, one moves there."""
+    """Weighs every candidate that is not a station. With no new units, one moves there."""
     planner = FleetPlanner(study, Objective(objective), seed, time_limit_s, progress)
     present, sites, placements = planner.present, study.ground.sites, study.placements(stay=True)
     searcher, staff = planner.searcher(study.placements()), max(new_units, 1)
@@ -71,7 +71,7 @@ def next_station(
     post, source = sites[site], sites[int((best - present).argmin())].id
     crew = f"{new_units} new unit{'s' * (new_units > 1)}" if new_units else f"a unit from {source}"
     return replace(
-        planner.plan(searcher, best, "trying every candidate"),
+        planner.plan(searcher, best, "estimating every candidate and simulating the best"),
         answer=f"Open a station at {post.name}, with {crew}.",
         facts={"station": post.id, "name": post.name, "lat": post.place.lat, "lon": post.place.lon},
         options=options,
