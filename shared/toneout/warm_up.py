@@ -4,7 +4,7 @@ import numpy as np
 
 from toneout.dispatch import guard_checks
 from toneout.dispatch.policies.assignment.costs import waiting_costs
-from toneout.dispatch.policies.assignment.solver import assign
+from toneout.dispatch.policies.assignment.solver import assign, keeps_rolling_units
 from toneout.dispatch.policies.in_turn import serve_in_turn
 from toneout.dispatch.rows import GUARD, NEED, UNIT, price_row
 from toneout.region.settings.policies import DispatchSettings
@@ -26,6 +26,7 @@ def warm_up_dispatch() -> None:
     serve_in_turn(needs, units, _PAIRS, _TABLE, _INDEXES, _INDEXES)
     waiting_costs(needs, prices)
     assign(needs, units, _TABLE, _PAIRS, _ROW, prices)
+    keeps_rolling_units(needs, units, _TABLE, _PAIRS, prices, _INDEXES)
     warm_up_outlook()
 
 
@@ -33,7 +34,7 @@ def warm_up_move_up() -> None:
     is_open = np.zeros(0, bool)
     choices.best_open(_ROW, is_open)
     choices.best_post(_ROW, _ROW, is_open, 0.0)
-    choices.least_gain(0.0, 0.0, np.zeros(9))
+    choices.least_gain(0.0, 0.0)
     choices.best_move(choices.move_gains(_TABLE, _TABLE, _INDEXES, 0.0), _PAIRS, 0.0)
     sums.marginal_coverage(_TABLE, _ROW, _ROW)
     warm_up_outlook()
@@ -41,9 +42,7 @@ def warm_up_move_up() -> None:
 
 def warm_up_outlook() -> None:
     moments, idle = np.zeros(MOMENTS), np.zeros((0, 2), np.int64)
-    cover = Cover(
-        _TABLE, _TABLE, moments, moments, _TABLE, np.zeros((0, 0, MOMENTS), np.int32), _ROW
-    )
-    where, missed = sums.look_ahead(cover, _ROW, idle, np.zeros(0, BUSY), _TABLE)
+    cover = Cover(_TABLE, _TABLE, moments, _TABLE, np.zeros((0, 0, MOMENTS), np.int32))
+    where, missed = sums.look_ahead(cover, _ROW, idle, np.zeros(0, BUSY), np.ones((2, 3)))
     sums.losses_of(cover, where, missed)
     sums.worth_of(cover, idle, where, missed, _INDEXES)

@@ -106,6 +106,16 @@ def test_units_that_answer_from_the_road_can_beat_it_and_the_words_say_so(tmp_pa
     assert "about 5.0 points" in CoverBound(10, 2, 3).sentences({"a": 30, "b": 15})[0]
 
 
+def test_it_times_a_drive_as_a_calibrated_simulation_does(tmp_path):
+    def unreachable_pct(factor):
+        tables = f"[calibration.siren]\nstart_stop_s = 600\nsimulated_drive_factor = {factor}"
+        (folder := tmp_path / str(factor)).mkdir()
+        region = load_region(write_town(folder, tables=tables))
+        return cover_bound(region, urgent_calls(40, 9000, 100, place=(4, 0))).unreachable_pct
+
+    assert (unreachable_pct(1), unreachable_pct(0.3)) == (100, 0)
+
+
 def test_simulate_gives_it_with_what_the_run_adds(tmp_path):
     line = ["simulate", "--region", str(write_town_with_calls(tmp_path, 40)), "--workers", "1"]
     line += ["--policy", "nearest"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.dispatch.control_room import SHORT_REACH, ControlRoom, town
-from tests.town import status
+from tests.town import event, status
 from toneout.region.cells import gather_demand
 from toneout.relocation.coverage.outlook import Outlook
 from toneout.relocation.coverage.zones import MOMENTS
@@ -108,3 +108,30 @@ def test_gathering_demand_loses_no_calls(most):
     cells = gather_demand(region.network, region.demand, most)
     assert len(set(cells.node)) == min(most, 81)
     assert cells.calls_per_day.sum() == pytest.approx(region.demand.calls_per_day.sum())
+
+
+def test_regular_stays_end_sooner_the_longer_they_have_lasted():
+    room, now = ControlRoom("nearest", top=SHORT_REACH), 0
+    for _ in range(60):
+        room.send(status("A1", "at_hospital", now, hospital="general"))
+        room.send(status("A1", "restocking", now := now + 3000))
+    room.send(status("A1", "at_hospital", now, hospital="general"))
+    just_in = outlook(room).total()
+    room.tick(now + 2900)
+    assert outlook(room).total() > 2 * just_in
+
+
+def test_a_unit_on_scene_counts_by_how_often_units_clear_there():
+    def total_after(*ending):
+        room, now = ControlRoom("nearest", top=SHORT_REACH), 0
+        for number in range(40):
+            room.call(f"C{number}", 4, 4, now)
+            room.send(status("A1", "on_scene", now, incident=f"C{number}"))
+            now += 600
+            room.send(*(status("A1", step, now) for step in (*ending, "available")))
+            room.send(event("incident", now, incident=f"C{number}", state="closed"))
+        room.call("last", 4, 4, now)
+        room.send(status("A1", "on_scene", now, incident="last"))
+        return outlook(room).total()
+
+    assert total_after() > 2 * total_after("transporting") > 0

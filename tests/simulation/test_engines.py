@@ -197,3 +197,24 @@ def test_after_warming_up_no_call_waits_for_the_compiler():
         region, calls, _ = random_run(seed)
         by_handlers(region, calls, policy)
     assert versions() == before
+
+
+def test_crews_follow_the_stated_share_of_move_ups():
+    scene = at(4, 4).values()
+
+    def moves(share):
+        region = town(
+            units={"A1": ("als", "middle"), "A2": ("als", "corner")},
+            stations={"middle": (4, 4, 1), "corner": (0, 0, 1)},
+            top="call_handling_s = 150",
+            tables="[move_up]\nmoves_per_shift = 900\nunit_moves_per_shift = 900\n"
+            f"[crews]\nmove_up_compliance = {share}",
+        )
+        calls = [Call(f"C{n}", START + 9000 * n, *scene, 1, 3000, False, 0) for n in range(300)]
+        return np.sum(
+            simulate(region, calls, BUILT_IN["default"]).records.orders.code == Order.MOVE
+        )
+
+    # Each call empties the middle, and the other crew is asked once to fill it.
+    assert (moves(0), moves(1)) == (0, 300)
+    assert moves(0.3) == pytest.approx(90, abs=25)

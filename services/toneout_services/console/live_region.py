@@ -28,7 +28,7 @@ FRAME_S = 0.5
 
 _MOST_UNSENT_FRAMES = 100
 _WARM_AFTER_S = 3.0
-"""The compiled router is loaded once somebody watches, and has had their first picture."""
+"""Compiled code is loaded once somebody watches, and has had their first picture."""
 
 Result = TypeVar("Result")
 Frames = asyncio.Queue[str | None]
@@ -132,11 +132,17 @@ class LiveRegion:
         banners = self.freshness.banners(self._picture.state.heartbeat)
         return await self.query(lambda picture: self._view(picture, banners))
 
+    def _warm_up(self) -> None:
+        from toneout.warm_up import warm_up_outlook
+
+        self.region.router().warm_up()
+        warm_up_outlook()
+
     @contextlib.contextmanager
     def frames(self) -> Iterator[Frames]:
         """A queue of JSON frames for one page: the whole view, and then its changes."""
         if self._warming is None:
-            self._warming = threading.Timer(_WARM_AFTER_S, self.region.router().warm_up)
+            self._warming = threading.Timer(_WARM_AFTER_S, self._warm_up)
             self._warming.daemon = True
             self._warming.start()
         frames = Frames()

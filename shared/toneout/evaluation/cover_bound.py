@@ -19,6 +19,7 @@ from toneout.evaluation.runs.scenario import Scenario
 from toneout.geo import Flags, Floats, Ints
 from toneout.region.calls import Call, is_inside, needs_of
 from toneout.region.model import AMBULANCE, Region
+from toneout.simulation.draws import simulated_drive_factor
 from toneout.simulation.records import Activity, Order, Records
 
 _MOST_CALLS = 30_000
@@ -170,7 +171,8 @@ def _times_s(region: Region, calls: Sequence[Call]) -> tuple[Floats, Floats]:
     drive_s = np.outer(turnout_s, [float(post.is_station) for post in posts])
     for siren in np.unique(sirens).tolist():
         own = list(compress(scenes, sirens == siren))
-        drive_s[sirens == siren] += router.matrix_s([post.place for post in posts], own, siren).T
+        etas_s = router.matrix_s([post.place for post in posts], own, siren).T
+        drive_s[sirens == siren] += simulated_drive_factor(region, siren) * etas_s
     rest_s = np.array([call.scene_s for call in calls], np.float64)
     if hospitals := [hospital.place for hospital in region.hospitals.values()]:
         onward_s = router.matrix_s(scenes, hospitals, False).min(axis=1)

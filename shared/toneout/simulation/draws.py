@@ -52,6 +52,12 @@ class TravelNoise:
         return lognormal_factor(self.spread, self.score(leg, name)) if self.spread else 1.0
 
 
+def simulated_drive_factor(region: Region, siren: bool) -> float:
+    """A simulated drive to a call, as a multiple of its ETA."""
+    fitted = region.config.calibration
+    return fitted.times(siren).simulated_drive_factor if fitted and region.drive_models else 1.0
+
+
 class Draws:
     """A run's times. A region that is not calibrated has no spread but that of `noise`."""
 
@@ -103,10 +109,10 @@ class Draws:
 
         A `noise` with a spread takes the place of the fitted one.
         """
-        if not (fitted := self._config.calibration):
+        if not self._config.calibration:
             return self.noise.factor("scene", call.id), 0.0, 0.0, 0.0
         siren = self._config.priority(call.priority).siren
-        scale = fitted.times(siren).simulated_drive_factor if self._region.drive_models else 1.0
+        scale = simulated_drive_factor(self._region, siren)
         if self.noise.spread:
             return scale * self.noise.factor("scene", call.id), 0.0, 0.0, 0.0
         spread = self._region.spread(siren)

@@ -17,6 +17,9 @@ _LEAST_MISSED = 1e-100
 _WEIBULL_EXPONENT = -1.086
 """A Weibull shape is about this power of its deviation over its mean (Justus and others, 1978)."""
 
+_Stay = tuple[float, float, float, float]
+"""Its Weibull shape and scale, the longest that is usual, and the share that free the unit."""
+
 
 @compiled
 def look_ahead(
@@ -27,12 +30,14 @@ def look_ahead(
     `shares` is by cell, `busy` has rows of `BUSY`, and `stays` is from `stay_rows`.
     """
     where, missed = np.empty((len(idle), MOMENTS), np.int64), np.empty((MOMENTS, len(shares)))
+    at_hospital, on_scene = _weibull(stays[0]), _weibull(stays[1])
     for moment in range(MOMENTS):
         row = missed[moment]
         for cell in range(len(shares)):
-            row[cell] = shares[cell] * cover.weights[moment]
+            row[cell] = shares[cell] / MOMENTS
         for unit in busy:
-            clear = _chance_clear(unit, stays, cover.moments_s[moment]) * cover.x[0]
+            stay = on_scene if unit.on_scene else at_hospital
+            clear = _chance_clear(unit, stay, cover.moments_s[moment])
             if clear > 0:
                 _count(row, cover.reach[unit.zone], clear * cover.free[moment, unit.zone])
         for at in range(len(idle)):
@@ -56,15 +61,20 @@ def _leave_out(missed: Floats, reach: Floats, free: float, without: Floats) -> N
 
 
 @inner
-def _chance_clear(unit: Record, stays: Floats, after_s: float) -> float:
+def _weibull(stay: Floats) -> _Stay:
+    mean_s, deviation_s, share = stay[0], stay[1], stay[2]
+    shape = min(max(deviation_s / mean_s, 0.2), 1.0) ** _WEIBULL_EXPONENT
+    return shape, mean_s / math.gamma(1 + 1 / shape), mean_s + 2 * deviation_s, share
+
+
+@inner
+def _chance_clear(unit: Record, stay: _Stay, after_s: float) -> float:
     """That the unit's stay is over by then, given how long it has lasted."""
     if after_s <= unit.wait_s:
         return 0.0
-    mean_s, deviation_s, share = stays[int(unit.on_scene)]
-    shape = min(max(deviation_s / mean_s, 0.2), 1.0) ** _WEIBULL_EXPONENT
-    scale_s = mean_s / math.gamma(1 + 1 / shape)
+    shape, scale_s, longest_s, share = stay
     # A stay that has run far over is no sign that it is about to end.
-    stayed_s = min(unit.stayed_s, mean_s + 2 * deviation_s)
+    stayed_s = min(unit.stayed_s, longest_s)
     until_s = stayed_s + after_s - unit.wait_s
     return float(-share * math.expm1((stayed_s / scale_s) ** shape - (until_s / scale_s) ** shape))
 

@@ -20,6 +20,8 @@ MOMENTS = 5
 """How many moments of the time ahead are looked at."""
 
 _FURTHEST_S = 4 * 3600.0
+_LEAST_CALLS = 0.05
+"""A unit that reaches no call in time is still sent to some."""
 
 
 class Zones:
@@ -66,12 +68,10 @@ class Cover(NamedTuple):
     free: Floats
     """By moment and zone: the chance that a unit which is idle now is still free."""
     moments_s: Floats
-    weights: Floats
     usual_s: Floats
     """From each zone to each, on free-flow times."""
     paths: Ints
     """By zone, post and moment: where a unit is on its way. It is -1 until it is first needed."""
-    x: Floats
 
 
 class ZoneTimes:
@@ -99,29 +99,26 @@ class ZoneTimes:
     def cover(self, role: str) -> Cover:
         if role not in self._covers:
             settings, reach = self._region.config.move_up, self._reach(role)
-            x = np.zeros(32)
-            x[:3] = 1, 0.6, 0.05
-            for key, value in (settings.model_extra or {}).items():
-                x[int(key[1:])] += value
             # Equally likely moments, if what matters next comes after an exponential wait.
             moments_s = -settings.horizon_s * np.log1p(-(np.arange(MOMENTS) + 0.5) / MOMENTS)
-            weights = np.exp(x[3] * (np.arange(MOMENTS) - 2) + x[6] * (np.arange(MOMENTS) - 2) ** 2)
-            near = reach @ self.zones.cells.in_period(None, role)
-            crowd = (near / near[: len(self._region.posts)].mean() + 0.05) ** x[5]
-            odds = settings.busy_fraction / (1 - settings.busy_fraction)
-            odds = odds * (moments_s[:, None] / moments_s[2]) ** x[4] * crowd
-            usual_s = (self._usual or self).drive_s()
-            self._covers[role] = Cover(
-                reach, 1 / (1 + odds), moments_s, weights / weights.sum(), usual_s, self._paths, x
-            )
+            free, usual_s = self._free(role, reach, moments_s), (self._usual or self).drive_s()
+            self._covers[role] = Cover(reach, free, moments_s, usual_s, self._paths)
         return self._covers[role]
+
+    def _free(self, role: str, reach: Floats, moments_s: Floats) -> Floats:
+        """`busy_fraction` is for the middle moment, at a post with the mean of calls in reach."""
+        busy = self._region.config.move_up.busy_fraction
+        in_reach = reach @ self.zones.cells.in_period(None, role)
+        usual = in_reach[: len(self._region.posts)].mean()
+        calls = in_reach / usual + _LEAST_CALLS if usual > 0 else np.ones(len(reach))
+        exposure = np.outer(moments_s / np.median(moments_s), calls)
+        return np.asarray(1 / (1 + busy / (1 - busy) * np.sqrt(exposure)))
 
     def _reach(self, role: str) -> Floats:
         config, zones = self._region.config, self.zones
         lead_s = np.full(len(zones.node), config.call_handling_s)
         for at, post in enumerate(self._region.posts.values()):
             lead_s[at] += config.turnout_s * post.is_station
-        lead_s += (config.move_up.model_extra or {}).get("x7", 0)
         reach = share_in_time(
             config,
             lambda siren: lead_s[:, None] + self.drive_s(siren)[:, zones.first_cell :],

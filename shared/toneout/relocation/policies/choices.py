@@ -8,10 +8,10 @@ import numpy as np
 from toneout.compiled import compiled, inner
 from toneout.geo import Flags, Floats, Ints
 
-_SCARCITY = 0.6
+_SCARCITY = 0.9
 """How steeply the bar for a move rises as the budget runs out."""
 
-_RESERVE = 0.05
+_RESERVE = 0.02
 """Left unspent, so that a run which ends in the middle of a shift is within the budget too."""
 
 
@@ -34,10 +34,10 @@ def best_post(saved: Floats, drive_s: Floats, is_open: Flags, drive_price: float
 
 
 @compiled
-def least_gain(min_gain: float, share_left: float, x: Floats) -> float:
+def least_gain(min_gain: float, share_left: float) -> float:
     """What a move must save, to be worth a crew's trouble and a part of the budget."""
-    spendable = share_left - x[2]
-    return float(min_gain / spendable ** x[1] if spendable > 0 else np.inf)
+    spendable = share_left - _RESERVE
+    return float(min_gain / spendable**_SCARCITY if spendable > 0 else np.inf)
 
 
 @compiled

@@ -19,9 +19,8 @@ class LookAhead:
         from toneout.relocation.policies.choices import best_move, least_gain, move_gains
 
         units = [unit for unit in problem.units if unit.role == role and unit.movable]
-        x = problem.coverage.zone_times().cover(role).x
         min_gain = float(problem.region.config.move_up.min_gain)
-        bar = least_gain(min_gain, problem.budget(role).share_left, x)
+        bar = least_gain(min_gain, problem.budget(role).share_left)
         if not units or bar == np.inf:
             return []
         drives_s = problem.outlook(role).drives_s([unit.id for unit in units])

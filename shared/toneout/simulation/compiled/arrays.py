@@ -158,9 +158,7 @@ class Run(NamedTuple):
     reach: Floats
     free: Floats
     moments_s: Floats
-    weights: Floats
     paths: Ints
-    x: Floats
     shares: Floats
     """By role, period and cell."""
     sharp_hit: Floats

@@ -197,8 +197,7 @@ def street_left_s(run: Run, unit: int) -> float:
 
 @inner
 def cover_of(run: Run, role: int) -> Cover:
-    tables = run.zone_drives_s, run.paths
-    return Cover(run.reach[role], run.free[role], run.moments_s, run.weights, *tables, run.x)
+    return Cover(run.reach[role], run.free[role], run.moments_s, run.zone_drives_s, run.paths)
 
 
 @inner

@@ -8,7 +8,7 @@ import numpy as np
 from toneout.compiled import Record, inner
 from toneout.dispatch.guard_checks import forbid_pairs, serve_stale, undo_breaches
 from toneout.dispatch.handler import RESOLVE_S
-from toneout.dispatch.policies.assignment.solver import assign
+from toneout.dispatch.policies.assignment.solver import assign, keeps_rolling_units
 from toneout.dispatch.policies.in_turn import serve_in_turn
 from toneout.dispatch.policies.nearest import LONGEST_S
 from toneout.dispatch.rows import GUARD, NEED, NONE, UNIT
@@ -211,14 +211,15 @@ def _choose(
         guard.allowance_s = max(0.0, settings.divert_delay_s - call.lost_s)
         guard.beat_s, guard.stale = np.inf, call.was_stale
     forbid_pairs(guards, needs, units, etas_s, allowed)
-    chosen, losses = np.empty(len(needs), np.int64), _coverage_losses(run, allowed)
+    chosen = np.empty(len(needs), np.int64)
     while True:
-        if settings.assigns_all:
-            chosen = assign(needs, units, etas_s, allowed, losses, run.prices)
-        else:
+        if not settings.assigns_all:
             for at in range(len(needs)):
                 chosen[at] = needs[at].rolling
             serve_in_turn(needs, units, allowed, etas_s, np.arange(len(needs)), chosen)
+        elif not keeps_rolling_units(needs, units, etas_s, allowed, run.prices, chosen):
+            losses = _coverage_losses(run, allowed)
+            chosen = assign(needs, units, etas_s, allowed, losses, run.prices)
         is_breached = undo_breaches(guards, needs, etas_s, allowed, chosen)
         if not is_breached:
             serve_stale(guards, needs, units, etas_s, able, chosen)

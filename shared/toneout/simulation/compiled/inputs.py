@@ -298,7 +298,7 @@ def _coverage(region: Region, roles: list[str], settings: Any) -> dict[str, Any]
     tables: dict[str, Any] = {
         "zone_of_node": np.zeros(0, np.int64),
         "paths": np.zeros((0, 0, 0), np.int32),
-        **dict.fromkeys(("moments_s", "weights", "x"), np.zeros(0)),
+        "moments_s": np.zeros(0),
         **dict.fromkeys(("zone_drives_s", "calls_ahead", "sharp_hit"), np.zeros((0, 0))),
         **dict.fromkeys(("reach", "free", "shares", "sharp_shares"), np.zeros((0, 0, 0))),
     }
@@ -317,9 +317,8 @@ def _coverage(region: Region, roles: list[str], settings: Any) -> dict[str, Any]
         covers, cells = [times.cover(role) for role in roles], times.zones.cells
         rates = [[cells.in_period(period, role) for period in periods] for role in roles]
         tables |= {
-            name: getattr(covers[0], name) for name in ("moments_s", "weights", "paths", "x")
-        }
-        tables |= {
+            "moments_s": covers[0].moments_s,
+            "paths": covers[0].paths,
             "zone_of_node": times.zones.of_node,
             "zone_drives_s": times.drive_s(),
             "reach": np.array([each.reach for each in covers]),

@@ -202,7 +202,7 @@ def _move_up(run: Run, role: int, posts: Ints, room: Ints, made: Ints) -> None:
             if is_posted and made[unit] < settings.unit_moves_per_shift:
                 movable[count], count = unit, count + 1
     whole = int(settings.moves_per_shift * on_duty)
-    bar = least_gain(settings.min_gain, max(0, whole - spent) / max(whole, 1), run.x)
+    bar = least_gain(settings.min_gain, max(0, whole - spent) / max(whole, 1))
     if count == 0 or bar == np.inf:
         return
     saved, zones, calls = _late_calls_saved(run, role, posts, movable[:count])

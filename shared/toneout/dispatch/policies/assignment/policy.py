@@ -22,14 +22,16 @@ class OptimalAssignment:
         return "is kept for cover" if self.weigh_coverage else None
 
     def assign(self, problem: DispatchProblem) -> list[int | None]:
-        from toneout.dispatch.policies.assignment.solver import assign
+        from toneout.dispatch.policies.assignment.solver import assign, keeps_rolling_units
 
         units, prices = unit_rows(problem), price_row(problem.region.config.dispatch)
-        losses, drives_s = np.zeros(len(units)), ranked_drives_s(problem)
+        given = need_rows(problem), units, ranked_drives_s(problem), problem.able.copy()
+        losses, chosen = np.zeros(len(units)), np.empty(len(problem.needs), np.int64)
+        if keeps_rolling_units(*given, prices, chosen):
+            return as_answer(chosen)
         if self.weigh_coverage and problem.able[:, units["rolling_to"] == NONE].any():
             losses += problem.coverage_loss()
-        able = problem.able.copy()
-        return as_answer(assign(need_rows(problem), units, drives_s, able, losses, prices))
+        return as_answer(assign(*given, losses, prices))
 
 
 def costs_of_waiting(problem: DispatchProblem) -> Floats:

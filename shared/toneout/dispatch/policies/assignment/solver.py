@@ -44,6 +44,24 @@ def assign(
     return chosen
 
 
+@compiled
+def keeps_rolling_units(
+    needs: Record, units: Record, drives_s: Floats, able: Flags, prices: Record, chosen: Ints
+) -> bool:
+    """Whether each need has a unit, and none would take a free one even at no loss of coverage.
+
+    If so `chosen` is the answer, and the losses, which are most of the work, are not wanted.
+    """
+    for need in needs:
+        if need.rolling == NONE:
+            return False
+    for at, unit in enumerate(assign(needs, units, drives_s, able, np.zeros(len(units)), prices)):
+        if unit == NONE or units[unit].rolling_to == NONE:
+            return False
+        chosen[at] = unit
+    return True
+
+
 @inner
 def cheapest_assignment(costs: Floats, waiting: Floats) -> Ints:
     """Give each row a column of its own, or let it wait, at least total cost.
