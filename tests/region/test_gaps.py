@@ -20,6 +20,7 @@ from toneout.planning.scenarios.days import _without_gaps
 from toneout.region.calls import Call, read_calls
 from toneout.region.gaps import ObservedTime, find_gaps
 from toneout.region.load import load_region
+from toneout.region.thin_days import find_thin_days
 from toneout.region.week import hours_of_week
 
 DAY = 86_400
@@ -57,6 +58,49 @@ def test_closed_hours_and_a_quiet_season_are_not_gaps():
     hours = hours_of_week(times, "Europe/Berlin")
     assert not find_gaps(times[(hours < 120) & (hours % 24 >= 8) & (hours % 24 < 17)]).gaps
     assert not find_gaps(np.append(poisson(200, 100), 100 * DAY + poisson(3, 100))).gaps
+
+
+def thinned(times, days, kept):
+    """Keeps one call in `kept` on these UTC days from the start."""
+    return times[~np.isin(times // DAY - START // DAY, days) | (np.arange(len(times)) % kept == 0)]
+
+
+@pytest.mark.parametrize("days", [[20], [1], [58], list(range(15, 36))])
+def test_days_that_lost_most_of_their_calls_are_named(days):
+    thin = find_thin_days(thinned(poisson(150, 59), days, 4), "UTC")
+    first = datetime.fromtimestamp(START, UTC).date()
+    assert [(each.day - first).days for each in thin] == days
+    assert thin[0].calls == pytest.approx(150 / 4, rel=0.2)
+    assert thin[0].usual == pytest.approx(150, rel=0.2)
+
+
+def test_chance_weekends_seasons_and_gaps_make_no_thin_day():
+    busy = poisson(300, 90)
+    weekend = hours_of_week(busy, "Europe/Berlin") >= 120
+    for times in (
+        *(poisson(per_day, 400) for per_day in (0.5, 8, 30, 100)),
+        busy[~weekend | (np.arange(len(busy)) % 10 == 0)],
+        np.append(poisson(200, 100), 100 * DAY + poisson(20, 100)),
+        busy[(busy < START + 9.1 * DAY) | (busy > START + 11.6 * DAY)],
+        [],
+    ):
+        assert not find_thin_days(times, "Europe/Berlin")
+
+
+def test_each_command_that_gives_a_rate_names_a_thin_day(tmp_path):
+    town = write_town_with_calls(tmp_path / "town", 3000, gap_s=1800)
+    header, *rows = (town / "calls.csv").read_text().splitlines()
+    day = format_time(START + 20 * DAY)[:10]
+    kept = [row for at, row in enumerate(rows) if day not in row or at % 6 == 0]
+    (calls := town / "calls.csv").write_text("\n".join([header, *kept]))
+    said, warnings = f"1 day has under half the usual calls: {day} (", []
+    read_scenario(ScenarioRequest(town), load_region(town), warnings.append)
+    assert said in warnings[0]
+    assert said in toneout("calls", "import", calls, "--out", town / "again.csv").stderr
+    assert said in toneout("calls", "forecast", calls).stderr
+    assert said in toneout("calls", "demand", calls, "--out", town).stderr
+    assert said in toneout("report", "--region", town, "--from", day).stdout
+    assert said not in toneout("report", "--region", town, "--to", format_time(START + DAY)).stdout
 
 
 def test_a_part_keeps_the_gaps_inside_it():

@@ -2,7 +2,9 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from toneout.region.load import load_region
 from toneout.region.model import Region
 from toneout.region.settings.config import RegionConfig
 from toneout.region.settings.reading import read_config
+from toneout.region.thin_days import ThinDay, find_thin_days
 from toneout.simulation.shifts import read_shifts
 
 OUT_OF_PERIOD = "outside the dates asked for"
@@ -39,6 +42,7 @@ class Report:
     counted: Ints
     """The indexes in `history` of the calls that are in the figures."""
     observed: ObservedTime
+    thin_days: list[ThinDay]
     all: Group
     by: dict[str, dict[str, Group]]
     """Each way to divide the calls, such as `districts`, with its groups by name."""
@@ -101,6 +105,7 @@ def make_report(
         history=history,
         counted=counted,
         observed=observed,
+        thin_days=_thin_days(history, in_period, zone),
         all=grouping.all(),
         by={
             "districts": districts,
@@ -119,6 +124,13 @@ def make_report(
         left_out={e.id: cause for e, cause in zip(history.calls, causes, strict=True) if cause},
         rejected=rejected_at_import(path, warn),
     )
+
+
+def _thin_days(history: History, in_period: Ints, timezone: str) -> list[ThinDay]:
+    """Those of the period, judged by the whole file."""
+    ends = history.time[in_period[[0, -1]]].tolist()
+    first, last = (datetime.fromtimestamp(each, ZoneInfo(timezone)).date() for each in ends)
+    return [each for each in find_thin_days(history.time, timezone) if first <= each.day <= last]
 
 
 def _observed(path: Path, history: History, period: Period) -> tuple[ObservedTime, Ints]:

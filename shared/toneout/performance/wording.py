@@ -10,6 +10,7 @@ from toneout.events.wording import listed, minutes
 from toneout.performance.groups import OUTSIDE, Group
 from toneout.performance.history import FIRST_ALARM_WITHIN_S
 from toneout.performance.report import Report
+from toneout.region.thin_days import thin_days_warning
 
 INTERVALS = {
     "handling_s": "Call handling",
@@ -204,6 +205,8 @@ def cautions(report: Report) -> Iterator[str]:
             f"{report.observed.gap_days:,.1f} days in all, and the longest from "
             f"{local(report, start)} to {local(report, end)}."
         )
+    if thin := thin_days_warning(report.thin_days):
+        yield f"{thin}."
     if report.mean_units_busy is not None and not history.jobs.every_unit:
         yield (
             "Utilisation and calls in progress are too low: they count one unit for each call, and "
