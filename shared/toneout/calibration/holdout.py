@@ -9,7 +9,7 @@ from toneout.calibration.etas import ChanceBand, StationEtas
 from toneout.calibration.fit import WAYS
 from toneout.calibration.record import FEWEST_CALLS, Record, record_of
 from toneout.calibration.replay import Replay, replay
-from toneout.evaluation.recorded import Comparison, compare
+from toneout.evaluation.recorded import Comparison, Differences, compare, differences
 from toneout.geo import Floats
 from toneout.region.calls import Call
 from toneout.region.model import Region
@@ -40,6 +40,7 @@ class Holdout:
     played: Replay
     comparisons: list[Comparison]
     drives: dict[bool, DriveTest]
+    unlike_record: Differences
 
 
 def hold_out(
@@ -57,4 +58,5 @@ def hold_out(
             on_map, etas = (StationEtas(each, record, chosen, siren) for each in (before, fitted))
             times_s = record.travel_s[chosen], on_map.from_nearest_s, etas.from_nearest_s
             drives[siren] = DriveTest(*times_s, etas.chance_bands())
-    return Holdout(record, played, compare(calls, [played.records]), drives)
+    runs = [played.records]
+    return Holdout(record, played, compare(calls, runs), drives, differences(calls, runs, fitted))

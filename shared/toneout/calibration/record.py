@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
-from scipy.stats import rankdata
 
 from toneout.evaluation.recorded import LONGEST_S, recorded_response_s
+from toneout.evaluation.statistics.slow_days import find_slow_days
 from toneout.geo import Flags, Floats, Ints
 from toneout.region.calls import RECORDED_TIMES, Call
 from toneout.region.settings.config import RegionConfig
@@ -17,10 +15,6 @@ FEWEST_CALLS = 50
 """Nothing is fitted from fewer recorded times."""
 
 MOST_DRIVES = 30_000
-
-_FEWEST_DAYS, _MOST_SLOW_SHARE, _SLOW_DEVIATIONS = 14, 0.1, 4.0
-_MEDIAN_DEVIATION = 0.6745
-"""Of a standard normal."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,25 +64,7 @@ def record_of(calls: Sequence[Call], config: RegionConfig) -> Record:
 
 
 def slow_days(record: Record, timezone: str) -> tuple[list[str], Flags]:
-    """The local dates that were far slower than the rest, as in a snowstorm, and their calls.
-
-    There are none in a short record, nor if many days are so, as that is how the service runs.
-    """
-    zone, known = ZoneInfo(timezone), np.isfinite(record.response_s)
-    dates = np.array([datetime.fromtimestamp(t, zone).date().isoformat() for t in record.time])
-    names, day, counts = np.unique(dates[known], return_inverse=True, return_counts=True)
-    if len(names) < _FEWEST_DAYS:
-        return [], np.zeros(len(dates), bool)
-    # Ranks within each priority, so that neither one long wait nor the day's mix makes a day slow.
-    rank = np.zeros(len(day))
-    for level in np.unique(record.priority[known]):
-        own = record.priority[known] == level
-        rank[own] = (rankdata(record.response_s[known][own]) - 0.5) / own.sum() - 0.5
-    score = np.bincount(day, rank) / np.sqrt(counts / 12)
-    score -= np.median(score)
-    slow = score > _SLOW_DEVIATIONS * max(np.median(np.abs(score)) / _MEDIAN_DEVIATION, 1)
-    slow &= slow.mean() <= _MOST_SLOW_SHARE
-    return names[slow].tolist(), np.isin(dates, names[slow])
+    return find_slow_days(record.time, record.priority, record.response_s, timezone)
 
 
 def is_enough(seconds: Floats) -> bool:

@@ -19,6 +19,7 @@ from toneout.evaluation.recorded import (
     Verdict,
     caption,
     comparison_rows,
+    district_differences,
 )
 from toneout.evaluation.runs.scenario import dates
 from toneout.evaluation.study import BASELINE
@@ -76,6 +77,14 @@ def trust(found: Calibrated) -> list[str]:
 
 def cautions(found: Calibrated) -> Iterator[str]:
     """What is doubtful in this fit."""
+    if (unlike := found.holdout.unlike_record).districts:
+        yield f"The simulation differs from the later calls {district_differences(unlike)}."
+    if unlike.only_by_slow_days:
+        yield (
+            f"The later calls include {listed(unlike.slow_days)}, when responses were far slower "
+            "than usual, as in a storm. Without those, the simulation does not differ for "
+            f"{listed([f'priority {level}' for level in unlike.only_by_slow_days])}."
+        )
     for siren, scaling in found.fit.scalings.items():
         if scaling < 1 - _LARGE_SCALING:
             yield (

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from toneout.evaluation.statistics.rounding import stamp_step_s, unrounded
+from toneout.evaluation.statistics.slow_days import find_slow_days
 from toneout.events.wording import listed, minutes
 from toneout.geo import Floats
+from toneout.region.areas import Areas
 from toneout.region.calls import Call
+from toneout.region.model import Region
 from toneout.region.settings.config import RegionConfig
 from toneout.simulation.records import Records
 
@@ -20,6 +23,7 @@ LONGEST_S = 2 * 3600
 MEAN_TOLERANCE, P90_TOLERANCE, LATE_TOLERANCE_PCT = 0.05, 0.08, 4.0
 FEWEST_TO_AGREE, _FEWEST_TO_DIFFER = 100, 10
 _ERRORS_BY_CHANCE = 2.5
+_DISTRICT_TOLERANCE_PCT, _DISTRICT_ERRORS_BY_CHANCE, _MOST_NAMED = 10.0, 3.3, 6
 
 WORD_COLUMNS = (0, 2, 6)
 """Of `comparison_rows`."""
@@ -87,6 +91,18 @@ class Comparison:
         }
 
 
+@dataclass(frozen=True, slots=True)
+class Differences:
+    """What to warn of."""
+
+    priorities: list[Comparison] = field(default_factory=list)
+    only_by_slow_days: list[int] = field(default_factory=list)
+    """The priorities that do not differ without the `slow_days`."""
+    slow_days: list[str] = field(default_factory=list)
+    districts: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The simulated and the recorded `late_pct`, of the priorities that match as a whole."""
+
+
 def recorded_response_s(call: Call) -> float:
     """NaN for a booking, and where the record has no usable time."""
     parts = [each for each in (call.handling_s, call.turnout_s, call.travel_s) if each is not None]
@@ -100,11 +116,38 @@ def compare(
     calls: Sequence[Call], runs: Sequence[Records], warm_up_s: float = 0
 ) -> list[Comparison]:
     """By priority, for replays of `calls`. Empty if none of them has a recorded time."""
-    first = runs[0]
-    start = first.start + warm_up_s if warm_up_s else -math.inf
+    return _by_priority(_recorded_s(calls, runs[0], warm_up_s), runs)
+
+
+def differences(
+    calls: Sequence[Call], runs: Sequence[Records], region: Region, warm_up_s: float = 0
+) -> Differences:
+    """Where replays of `calls` are unlike the record, on days that were not far slower."""
+    first, recorded_s = runs[0], _recorded_s(calls, runs[0], warm_up_s)
+    if not (whole := _by_priority(recorded_s, runs)):
+        return Differences()
+    zone = region.config.timezone
+    days, is_slow = find_slow_days(first.received, first.priority, recorded_s, zone)
+    recorded_s[is_slow] = math.nan
+    usual = [each.priority for each in _by_priority(recorded_s, runs) if each.verdict != "differs"]
+    differing = [each for each in whole if each.verdict == "differs"]
+    recorded_s[~np.isin(first.priority, usual)] = math.nan
+    return Differences(
+        [each for each in differing if each.priority not in usual],
+        [each.priority for each in differing if each.priority in usual],
+        days,
+        _differing_districts(recorded_s, runs, region),
+    )
+
+
+def _recorded_s(calls: Sequence[Call], run: Records, warm_up_s: float) -> Floats:
+    start = run.start + warm_up_s if warm_up_s else -math.inf
     by_id = {call.id: recorded_response_s(call) for call in calls if call.time >= start}
-    recorded_s = np.array([by_id.get(name, math.nan) for name in first.ids])
-    known, comparisons = np.isfinite(recorded_s), []
+    return np.array([by_id.get(name, math.nan) for name in run.ids])
+
+
+def _by_priority(recorded_s: Floats, runs: Sequence[Records]) -> list[Comparison]:
+    first, known, comparisons = runs[0], np.isfinite(recorded_s), []
     step_s = stamp_step_s(recorded_s[known])
     for level in np.unique(first.priority[known]).tolist():
         own = known & (first.priority == level)
@@ -112,6 +155,26 @@ def compare(
         real_s, target_s = unrounded(recorded_s[own], step_s), float(first.target_s[own][0])
         comparisons.append(Comparison(level, target_s, step_s, real_s, simulated_s))
     return comparisons
+
+
+def _differing_districts(
+    recorded_s: Floats, runs: Sequence[Records], region: Region
+) -> dict[str, tuple[float, float]]:
+    first, areas, known = runs[0], Areas(region), np.isfinite(recorded_s)
+    if not (known.any() and areas.names):
+        return {}
+    over_s, step_s = (recorded_s - first.target_s)[known], stamp_step_s(recorded_s[known])
+    real = (over_s / step_s + 0.5).clip(0, 1) if step_s else over_s > 0
+    played = np.mean([run.late[known] for run in runs], axis=0)
+    area, found = areas.of(first.lat[known], first.lon[known]), {}
+    for at in np.flatnonzero(np.bincount(area) >= _FEWEST_TO_DIFFER).tolist():
+        own = area == at
+        was, is_now = float(real[own].mean()), float(played[own].mean())
+        both = (was + is_now) / 2
+        by_chance = _DISTRICT_ERRORS_BY_CHANCE * math.sqrt(2 * both * (1 - both) / own.sum())
+        if abs(is_now - was) > max(_DISTRICT_TOLERANCE_PCT / 100, by_chance):
+            found[areas.names[at]] = 100 * is_now, 100 * was
+    return dict(sorted(found.items(), key=lambda item: -abs(item[1][0] - item[1][1])))
 
 
 def flat_figures(comparisons: Sequence[Comparison]) -> dict[str, float]:
@@ -153,23 +216,43 @@ def caption(comparisons: Sequence[Comparison], policy: str) -> str:
     return said
 
 
-def difference_warnings(
-    comparisons: Sequence[Comparison], policy: str, config: RegionConfig
-) -> list[str]:
-    if not (differing := [each for each in comparisons if each.verdict == "differs"]):
-        return []
-    said = [
-        f"priority {each.priority} ({each.simulated.late_pct:.0f}% late against "
-        f"{each.recorded.late_pct:.0f}%, mean {minutes(each.simulated.mean_s)} against "
-        f"{minutes(each.recorded.mean_s)})"
-        for each in differing
+def difference_warnings(found: Differences, policy: str, config: RegionConfig) -> list[str]:
+    said, subject = [], f"the simulation of {policy} differs from the record"
+    if found.priorities:
+        named = [
+            f"priority {each.priority} ({each.simulated.late_pct:.0f}% late against "
+            f"{each.recorded.late_pct:.0f}%, mean {minutes(each.simulated.mean_s)} against "
+            f"{minutes(each.recorded.mean_s)})"
+            for each in found.priorities
+        ]
+        advice = (
+            "unless you changed the fleet on purpose, do not rely on its times for those calls"
+            if config.calibration
+            else "run `toneout calibrate` before you trust these figures"
+        )
+        said.append(f"{subject} for {listed(named)}; {advice}")
+    if levels := [f"priority {level}" for level in found.only_by_slow_days]:
+        said.append(
+            f"{subject} for {listed(levels)} only if it counts {listed(found.slow_days)}, when "
+            "responses were far slower than usual, as in a storm; no storm is simulated"
+        )
+    if found.districts:
+        said.append(f"{subject} {district_differences(found)}")
+    return said
+
+
+def district_differences(found: Differences) -> str:
+    """The end of a sentence about a simulation that differs from the record."""
+    named = [
+        f"{name} ({simulated:.0f}% late against {real:.0f}%)"
+        for name, (simulated, real) in found.districts.items()
     ]
-    advice = (
-        "unless you changed the fleet on purpose, do not rely on its times for those calls"
-        if config.calibration
-        else "run `toneout calibrate` before you trust these figures"
+    if len(named) > _MOST_NAMED + 1:
+        named[_MOST_NAMED:] = [f"{len(named) - _MOST_NAMED} other districts"]
+    return (
+        f"in {listed(named)}; do not rely on its times there, or on a gain there, and check that "
+        "units.csv has the units that answer those calls"
     )
-    return [f"the simulation of {policy} differs from the record for {listed(said)}; {advice}"]
 
 
 def _responses(seconds: Floats, target_s: float) -> Responses:

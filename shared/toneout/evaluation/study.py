@@ -6,7 +6,7 @@ from typing import Literal
 
 from toneout.errors import InputError
 from toneout.evaluation.cover_bound import CoverBound, bound_of_runs
-from toneout.evaluation.recorded import Comparison, compare
+from toneout.evaluation.recorded import Comparison, Differences, compare, differences
 from toneout.evaluation.runs.fleet_size import check_size, main_units
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import Scenario
@@ -68,6 +68,7 @@ class StudyResults:
     engines: dict[str, Engine] = field(default_factory=dict)
     recorded: list[Comparison] = field(default_factory=list)
     """The baseline beside the record, for a replay of calls that have recorded times."""
+    unlike_record: Differences = field(default_factory=Differences)
     bound: CoverBound | None = None
     districts: DistrictResults = field(init=False)
 
@@ -101,7 +102,9 @@ def run_study(design: StudyDesign, runner: Runner) -> StudyResults:
     results.districts = DistrictResults(Areas(runner.region), results.summaries, design.baseline)
     if design.find_bound:
         results.bound = bound_of_runs(runner.scenario, runner.region, runs[design.baseline])
-    results.recorded = compare(runner.scenario.history, runs[design.baseline], warm_up_h * 3600)
+    replayed = runner.scenario.history, runs[design.baseline]
+    results.recorded = compare(*replayed, warm_up_h * 3600)
+    results.unlike_record = differences(*replayed, runner.region, warm_up_h * 3600)
     _sweep(results, runner)
     if design.find_extra_units and design.challengers:
         _find_extra_units(results, runner)

@@ -151,7 +151,7 @@ def extra_units_range(extra: ExtraUnits) -> str:
 def cautions(results: StudyResults) -> list[str]:
     said = run_cautions(results.faults, results.summaries, results.welch)
     baseline, config = results.design.baseline, results.region.config
-    return said + recorded.difference_warnings(results.recorded, baseline, config)
+    return said + recorded.difference_warnings(results.unlike_record, baseline, config)
 
 
 def run_cautions(

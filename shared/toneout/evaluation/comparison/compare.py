@@ -41,6 +41,7 @@ class Comparison:
     faults: dict[str, str]
     against_record: list[recorded.Comparison]
     """The baseline beside the recorded times, by priority, where the calls have any."""
+    unlike_record: recorded.Differences
 
     @property
     def baseline(self) -> PolicySummary:
@@ -100,4 +101,5 @@ def play_alternatives(
         {name: own[0].engine for name, own in results.items()},
         {name: each.fault for name, own in results.items() for each in own if each.fault},
         recorded.compare(runner.scenario.history, runs[BASELINE], hours * 3600),
+        recorded.differences(runner.scenario.history, runs[BASELINE], runner.region, hours * 3600),
     )

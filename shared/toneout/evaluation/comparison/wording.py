@@ -53,7 +53,7 @@ def verdict(comparison: Comparison, name: str) -> str:
 def cautions(comparison: Comparison) -> list[str]:
     said = wording.run_cautions(comparison.faults, comparison.summaries, comparison.welch)
     config = comparison.alternatives[BASELINE].region.config
-    return said + recorded.difference_warnings(comparison.against_record, "the baseline", config)
+    return said + recorded.difference_warnings(comparison.unlike_record, "the baseline", config)
 
 
 def record_caption(comparison: Comparison) -> str:
