@@ -15,6 +15,7 @@ from tests.evaluation.history import write_town_with_calls
 from tests.reporting.test_pages import MARKUP, text_of
 from tests.simulation.playing import a_call
 from tests.town import STATIONS, UNITS, at, write_town, zones_file
+from toneout.errors import InputError
 from toneout.evaluation.comparison.changes import read_alternative, split_scenarios
 from toneout.evaluation.generation.more_calls import at_rate
 from toneout.evaluation.runs.runner import Runner
@@ -170,8 +171,13 @@ def test_changes_are_applied_in_order(read):
 
 def test_another_set_of_stations(read, tmp_path):
     write_town(tmp_path, stations=STATIONS | {"south": (4, 0, 1)})
-    found = read(f"add=best, stations={tmp_path / 'stations.csv'}")
+    other = (tmp_path / "stations.csv").rename(tmp_path / "option b.csv")
+    found = read(f"add=best, stations={other}")
     assert found.region.units["extra-1"].station == "south"
+    assert found.region.posts["south"].capacity == 1
+    other.write_text(other.read_text().replace("\nwest,", "\nharbour,"))
+    with pytest.raises(InputError, match=r"station 'west' is not in .*option b\.csv"):
+        read(f"stations={other}")
 
 
 def test_a_peak_unit_has_the_busiest_hours(tmp_path):

@@ -175,6 +175,7 @@ def site_file(folder: Path, kind: str, warn: Warn = lambda _: None) -> Path:
 
 def read_sites(
     path: Path,
+    kind: str,
     open_table: Opener,
     warn: Warn,
     near: tuple[float, float] | None,
@@ -182,7 +183,8 @@ def read_sites(
 ) -> SiteColumns:
     """A post may not have one of `station_ids`. Hospitals have no capacities.
 
-    The file may be as a GIS gives it. `near` is a latitude and longitude in the region.
+    `kind` is as for `site_file`, whatever the file is called. It may be as a GIS gives it.
+    `near` is a latitude and longitude in the region.
     """
     taken = set(station_ids) - {""}
     table = open_table(site_list(path, warn, near, lambda site, *_: site in taken), OWN_COLUMNS)
@@ -190,7 +192,7 @@ def read_sites(
     for row, status in enumerate(table.texts("status", "")):
         if is_out_of_use(status):
             warn(f"{table.where(row)}: its status is {status!r}, but it is used; if not, delete it")
-    if usual := _USUAL_CAPACITY.get(path.stem):
+    if usual := _USUAL_CAPACITY.get(kind):
         fix = "give the number of units that may stand there"
         stated = any(table.texts("capacity", ""))
         if ids and not stated:
@@ -215,7 +217,11 @@ def far_from_road(site: str, off_road_m: float) -> str:
 
 
 def read_units(
-    path: Path, open_table: Opener, config: RegionConfig | None, posts: Mapping[str, str] | None
+    path: Path,
+    open_table: Opener,
+    config: RegionConfig | None,
+    posts: Mapping[str, str] | None,
+    stations_file: str = "stations.csv",
 ) -> list[RosteredUnit]:
     """`posts` gives names by id. A rule is passed over if what it needs could not be read."""
     table = open_table(path, ("id", "type", "station"))
@@ -229,7 +235,7 @@ def read_units(
             faults.append(RowFault(row, cause))
     for row, station in enumerate(stations or ()):
         if posts and station not in posts and station != UNREADABLE:
-            cause = f"station {station!r} is not in stations.csv"
+            cause = f"station {station!r} is not in {stations_file}"
             faults.append(RowFault(row, cause, partial(_station_meant, station, posts)))
     table.warn_of_misspelt(dict.fromkeys(("crew", "agency", "aliases", "on_duty"), ()))
     aliases = [tuple(_words(each)) for each in table.texts("aliases", "")]

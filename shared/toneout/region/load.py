@@ -51,7 +51,7 @@ def load_region(
     for kind, is_station in (("stations", True), ("posts", False)):
         path = instead.get(kind) or files.site_file(folder, kind, warn)
         if path.exists() or is_station:
-            sites = files.read_sites(path, open_table, warn, near, list(posts))
+            sites = files.read_sites(path, kind, open_table, warn, near, list(posts))
             unsized.update(() if any(sites.table.texts("capacity", "")) else sites.ids)
             placed = _placed(sites, network, config, warn)
             rules = zip(placed, sites.capacities, sites.must_cover(config), strict=True)
@@ -61,14 +61,15 @@ def load_region(
                 raise InputError(f"{path}: no rows below the header")
     hospitals = {}
     if (path := files.site_file(folder, "hospitals", warn)).exists():
-        sites = files.read_sites(path, open_table, warn, near)
+        sites = files.read_sites(path, "hospitals", open_table, warn, near)
         rows = zip(_placed(sites, network, config, warn), sites.hospital_rules(), strict=True)
         hospitals = {row[0]: Hospital(*row, *own) for row, own in rows}
     if not hospitals:
         warn(f"{path}: missing or without rows, so no hospital will be advised")
     names = {post.id: post.name for post in posts.values()}
     roster = instead.get("units", folder / "units.csv")
-    units = {unit.id: unit for unit in files.read_units(roster, open_table, config, names)}
+    listed_in = str(instead.get("stations", "stations.csv"))
+    units = {e.id: e for e in files.read_units(roster, open_table, config, names, listed_in)}
     for station, count in Counter(each.station for each in units.values() if each.on_duty).items():
         if station in unsized:
             posts[station] = replace(posts[station], capacity=max(count, posts[station].capacity))

@@ -67,7 +67,7 @@ class PlacesCheck:
         with self._findings.noting():
             warn, near = self._findings.warnings.append, self._roads.near if self._roads else None
             path = files.site_file(self._folder, kind, warn)
-            sites = files.read_sites(path, self._findings.open_table, warn, near, list(taken))
+            sites = files.read_sites(path, kind, self._findings.open_table, warn, near, list(taken))
             self._site_positions(sites)
             if kind == "hospitals":
                 sites.hospital_rules()
