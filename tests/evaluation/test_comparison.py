@@ -202,6 +202,8 @@ def test_a_peak_unit_has_the_busiest_hours(tmp_path):
         (["baseline: calls=2"], "is taken"),
         (["add=south"], "no station 'south'; give one of west, east, north"),
         (["add=west 25:00-09:00"], "not a time of day"),
+        (["add=west 9am-9pm"], "give the hours as 09:00-21:00"),
+        (["add=west 0900-2100 mon-fri"], "give the hours as 09:00-21:00"),
         (["add=40h"], "from 1 to 24 hours"),
         (["add=engine"], "name a station"),
         (["remove=A9"], "no unit 'A9'"),

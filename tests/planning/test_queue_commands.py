@@ -71,7 +71,7 @@ def test_the_trade_off_is_plotted_and_a_point_is_written(toneout, tmp_path):
     [
         ("stations -p 4 --unit-cost 2 --station-cost 1 --budget 10", 4, "at 2 stations, for 10"),
         ("next-station --nodes 6", 4, "Open a station at "),
-        ("close-station --station north", 3, "Closing north"),
+        ("close-station --station North", 3, "Closing north"),
         ("fleet --in-time 80", None, "reach 80% in time"),
     ],
 )

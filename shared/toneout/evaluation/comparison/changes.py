@@ -44,6 +44,9 @@ _HOURS = re.compile(
     r"(?: (?P<days>.*))?$",
     re.IGNORECASE,
 )
+_OTHER_HOURS = re.compile(
+    r"(?:^| )\d[\d:.]* ?(?:[ap]m|hours?|hrs?|(?:[-\u2010-\u2014]|to) ?\d)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,6 +198,8 @@ class _Draft:
         kind, (before, _, last) = added_type(region), where.rpartition(" ")
         if type_key(last) in region.config.unit_types and not self._named(where):
             kind, where = type_key(last), before
+        if not (hours or self._named(where)) and _OTHER_HOURS.search(where):
+            raise ValueError("give the hours as 09:00-21:00 or 12h, and any days after them")
         if self._named(where) or where.lower() not in ("", "best"):
             post = self._post(where)
         elif region.role(kind) != region.role(added_type(region)):

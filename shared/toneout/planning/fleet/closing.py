@@ -17,6 +17,7 @@ from toneout.planning.fleet.study import CandidateFleet, FleetStudy
 from toneout.planning.placements import PlacementSpace
 from toneout.planning.roster import Roster
 from toneout.region.model import Post, Region
+from toneout.region.settings.config import type_key
 from toneout.search.deadline import Progress, no_progress
 
 _MOVES = 4
@@ -40,7 +41,7 @@ def close_station(
     planner = FleetPlanner(study, Objective(objective), seed, time_limit_s, progress)
     present, sites, region = planner.present, study.ground.sites, study.ground.region
     if station is not None and station not in region.posts:
-        raise InputError(f"cannot close {station!r}: it is not an id in stations.csv or posts.csv")
+        station = _id_of(station, region)
     staffed = [at for at in present.nonzero()[0].tolist() if at not in study.problem.kept]
     tried = staffed if station is None else [at for at, s in enumerate(sites) if s.id == station]
     closings, refusal = [], InputError("there is no station that may be closed")
@@ -90,6 +91,19 @@ def close_station(
         answer=" ".join(answer + [f"Other units move too: {', '.join(others)}."] * bool(others)),
         facts=effects.facts() | {"units_to_make_up": make_up},
         options=options,
+    )
+
+
+def _id_of(name: str, region: Region) -> str:
+    """Of the one site with this id or name, in any letter case."""
+    posts, key = [each for each in region.posts.values() if not each.is_node], type_key(name)
+    for known in ([e.id for e in posts], [e.name for e in posts]):
+        found = [e.id for e, text in zip(posts, known, strict=True) if type_key(text) == key]
+        if len(found) == 1:
+            return found[0]
+    ids = ", ".join((found or [each.id for each in posts])[:30])
+    raise InputError(
+        f"cannot close {name!r}: it is not an id in stations.csv or posts.csv; give one of {ids}"
     )
 
 
