@@ -11,6 +11,7 @@ from tests.evaluation.history import write_town_with_calls
 from tests.town import START
 from toneout.calibration.replay import replay
 from toneout.evaluation.recorded import difference_warnings, differences
+from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
 from toneout.region.areas import Areas
 from toneout.region.calls import read_calls
 from toneout.region.load import load_region
@@ -77,3 +78,26 @@ def test_a_storm_is_named_as_the_cause_of_a_difference(played):
     found, said = found_with(played, 1.5 * run.response_s + 3000 * stormy)
     assert [each.priority for each in found.priorities] == [1, 3]
     assert len(said) == 1 and "run `toneout calibrate`" in said[0]
+
+
+def test_cancelled_calls_and_standbys_are_counted_in_a_warning(played, tmp_path):
+    def warnings(*cells):
+        header, *rows = (played[0] / "calls.csv").read_text().splitlines()
+        rows = [f"{row},1000,{own}" for row, own in zip(rows, cells, strict=False)]
+        header = header.replace("scene_s", "ignored") + ",scene_s,unit,response_s"
+        (calls := tmp_path / "calls.csv").write_text("\n".join([header, *rows]))
+        said = []
+        read_scenario(ScenarioRequest(played[0], calls), played[1], said.append)
+        return " ".join(said)
+
+    said = warnings(*["A1,300"] * 6, "A1,", "A1,0", ",", ",")
+    assert "2 with no unit and no response_s, as if cancelled, and 1 with a response_s of 0" in said
+    assert "30.0% of the time on scene" in said
+    assert not warnings(",300", ",") and not warnings("A1,300", "A1,")
+
+
+def test_an_export_given_as_calls_is_sent_to_the_import(played, tmp_path):
+    (export := tmp_path / "export.csv").write_text("Incident,Received,X,Y\n1,1/2/2026 10:00,1,2\n")
+    for command in (("simulate",), ("calibrate", "--out", tmp_path / "out")):
+        ran = toneout(*command, "--region", played[0], "--calls", export)
+        assert ran.returncode == 2 and "goes through `toneout calls import`" in ran.stderr

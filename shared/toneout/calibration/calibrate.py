@@ -16,7 +16,14 @@ from toneout.errors import InputError
 from toneout.evaluation.recorded import LONGEST_S
 from toneout.formats.text import Warn
 from toneout.records.period import day_of
-from toneout.region.calls import RECORDED_TIMES, Call, calls_for_fleet, calls_inside, read_calls
+from toneout.region.calls import (
+    RECORDED_TIMES,
+    Call,
+    calls_for_fleet,
+    calls_inside,
+    read_calls,
+    unusual_calls_warning,
+)
 from toneout.region.model import Region
 from toneout.region.responses import read_responses
 from toneout.simulation.shifts import Shifts
@@ -67,6 +74,8 @@ def calibrate(
             f"response_s or travel_s, and it takes {2 * FEWEST_CALLS}; `toneout calls import` "
             "reads the times from a CAD export"
         )
+    if unusual := unusual_calls_warning(calls):
+        warn(f"{path}: {unusual}")
     split = _split(calls, record.time[is_timed].tolist(), test_from, config.timezone)
     earlier, later = calls[:split], calls[split : split + MOST_TESTED]
     try:

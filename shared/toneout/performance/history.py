@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from toneout.errors import InputError
-from toneout.formats.table import Table
 from toneout.formats.text import Warn
 from toneout.formats.writing import unguarded
 from toneout.geo import Flags, Floats, Ints
-from toneout.region.calls import CALL_COLUMNS, Call, calls_in_table
+from toneout.region.calls import Call, calls_in_table, calls_table
 from toneout.region.responses import Responses, read_responses
 from toneout.region.settings.config import RegionConfig
 
@@ -60,11 +59,7 @@ class History:
 
 
 def read_history(path: Path, config: RegionConfig, warn: Warn) -> History:
-    try:
-        table = Table(path, CALL_COLUMNS, warn)
-    except InputError as error:
-        advice = "; a CAD export goes through `toneout calls import` first" * path.is_file()
-        raise InputError(f"{error}{advice}") from None
+    table = calls_table(path, warn)
     if not (calls := calls_in_table(table, config.timezone)):
         raise InputError(f"{path}: no rows below the header")
     row_of = {name: row for row, name in enumerate(table.texts("id"))}

@@ -128,6 +128,30 @@ def calls_for_fleet(region: Region, calls: Sequence[Call], path: Path, warn: War
     return kept
 
 
+def unusual_calls_warning(calls: Sequence[Call]) -> str | None:
+    """Of the calls that the record shows were not driven to, though a simulation drives to all."""
+    # Only a file that shows who was sent can show that nobody was.
+    shows_dispatch = any(call.unit or call.handling_s is not None for call in calls)
+    kinds = {
+        "no unit and no response_s, as if cancelled": [
+            call
+            for call in (calls if shows_dispatch else ())
+            if not call.unit and call.handling_s is None and call.response_s is None
+        ],
+        "a response_s of 0, as for a standby": [
+            call for call in calls if call.response_s == 0 and call.due_at is None
+        ],
+    }
+    if not (said := [f"{len(own):,} with {sign}" for sign, own in kinds.items() if own]):
+        return None
+    scene_s = sum(call.scene_s for own in kinds.values() for call in own)
+    return (
+        f"a unit is sent to every call, even to {', and '.join(said)}. Those have "
+        f"{scene_s / max(sum(call.scene_s for call in calls), 1):.1%} of the time on scene; "
+        "delete their rows if your fleet does not answer them"
+    )
+
+
 def read_coordinates(table: Table) -> tuple[Floats, Floats]:
     lon = table.numbers("lon", -180, 180)
     try:
@@ -205,7 +229,15 @@ def read_calls(
     path: Path, timezone: str, warn: Warn, unit_types: Collection[str] | None = None
 ) -> list[Call]:
     """The calls in time order. Their needs are checked against `unit_types`, if it is given."""
-    return calls_in_table(Table(path, CALL_COLUMNS, warn), timezone, unit_types)
+    return calls_in_table(calls_table(path, warn), timezone, unit_types)
+
+
+def calls_table(path: Path, warn: Warn) -> Table:
+    try:
+        return Table(path, CALL_COLUMNS, warn)
+    except InputError as error:
+        advice = "; a CAD export goes through `toneout calls import` first" * path.is_file()
+        raise InputError(f"{error}{advice}") from None
 
 
 def calls_in_table(

@@ -23,6 +23,7 @@ from toneout.region.calls import (
     needs_of,
     read_calls,
     read_coordinates,
+    unusual_calls_warning,
 )
 from toneout.region.gaps import find_gaps
 from toneout.region.model import Region
@@ -197,6 +198,8 @@ def _usable(path: Path, calls: list[Call], region: Region, fate: str, warn: Warn
     for level in sorted({call.priority for call in calls} - region.config.priorities.keys()):
         warn(f"{path}: priority {level} is not in region.toml, and counts as the most urgent")
     _check_needs(path, calls, region, warn)
+    if unusual := unusual_calls_warning(calls):
+        warn(f"{path}: {unusual}")
     return [call for call, keep in zip(calls, inside, strict=True) if keep]
 
 
