@@ -11,8 +11,9 @@ from tests.calibration import generated as true
 from tests.cli import toneout
 from tests.simulation.playing import a_call, advice_of
 from tests.town import START, at
-from toneout.calibration import fit
+from toneout.calibration import fit, holdout
 from toneout.calibration.record import record_of, slow_days
+from toneout.evaluation.recorded import Differences
 from toneout.region.calls import read_calls
 from toneout.region.history_file import HISTORY_FILE, encode_history
 from toneout.region.load import load_region
@@ -151,6 +152,14 @@ def test_a_change_in_the_later_calls_is_not_hidden(tmp_path, few):
     assert report["test"]["dates"].startswith("2026-04-17")
     assert report["test"]["priorities"]["1"]["verdict"] == "differs"
     assert report["verdict"] == "The simulation does not match the later calls"
+
+
+def test_a_district_that_differs_and_a_storm_are_cautions(tmp_path, few, monkeypatch):
+    found = Differences([], [1], ["2026-04-18"], {"West": (91.0, 28.0)})
+    monkeypatch.setattr(holdout, "differences", lambda *_: found)
+    district, storm, *_ = calibrate(small_town(tmp_path, few), tmp_path / "out")["cautions"]
+    assert "differs from the later calls in West (91% late against 28%)" in district
+    assert "include 2026-04-18" in storm and "does not differ for priority 1" in storm
 
 
 def test_a_second_calibration_gives_what_the_first_did(tmp_path, few):
