@@ -23,9 +23,11 @@ from toneout.region.calls import (
     needs_of,
     read_calls,
     read_coordinates,
+    unusual_calls_warning,
 )
 from toneout.region.gaps import find_gaps
 from toneout.region.model import Region
+from toneout.region.thin_days import find_thin_days, thin_days_warning
 from toneout.region.week import read_hours, read_period_factors
 from toneout.simulation.shifts import Shifts, read_shifts
 
@@ -103,6 +105,8 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
         )
     history = _in_period(path, history, request, config.timezone)
     _check_dates(path, history, warn)
+    if thin := thin_days_warning(find_thin_days([e.time for e in history], config.timezone)):
+        warn(f"{path}: {thin}")
     history = calls_for_fleet(region, history, path, warn)
     if request.generate:
         model = _history_model(path, history, region, warn)
@@ -194,6 +198,8 @@ def _usable(path: Path, calls: list[Call], region: Region, fate: str, warn: Warn
     for level in sorted({call.priority for call in calls} - region.config.priorities.keys()):
         warn(f"{path}: priority {level} is not in region.toml, and counts as the most urgent")
     _check_needs(path, calls, region, warn)
+    if unusual := unusual_calls_warning(calls):
+        warn(f"{path}: {unusual}")
     return [call for call, keep in zip(calls, inside, strict=True) if keep]
 
 
