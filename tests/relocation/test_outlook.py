@@ -135,3 +135,14 @@ def test_a_unit_on_scene_counts_by_how_often_units_clear_there():
         return outlook(room).total()
 
     assert total_after() > 2 * total_after("transporting") > 0
+
+
+def test_a_post_for_one_is_filled_once_its_unit_has_been_sent():
+    room = ControlRoom(
+        units={"A1": ("als", "middle"), "A2": ("als", "corner")},
+        stations={"middle": (4, 4, 1), "corner": (0, 0, 1), "west": (1, 4, 1)},
+    )
+    room.call("I", 4, 4)
+    assert (room.units("I"), room.moves) == (["A1"], {})
+    room.roll("A1", "I")
+    assert room.moves["A2"].post == "middle"

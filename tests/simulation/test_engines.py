@@ -206,8 +206,7 @@ def test_crews_follow_the_stated_share_of_move_ups():
         region = town(
             units={"A1": ("als", "middle"), "A2": ("als", "corner")},
             stations={"middle": (4, 4, 1), "corner": (0, 0, 1)},
-            top="call_handling_s = 150",
-            tables="[move_up]\nmoves_per_shift = 900\nunit_moves_per_shift = 900\n"
+            tables="[move_up]\nmoves_per_shift = 90\nunit_moves_per_shift = 90\nempty_ratio = 99\n"
             f"[crews]\nmove_up_compliance = {share}",
         )
         calls = [Call(f"C{n}", START + 9000 * n, *scene, 1, 3000, False, 0) for n in range(300)]

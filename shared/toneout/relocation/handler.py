@@ -209,9 +209,10 @@ class Relocator(Decider[RelocatorState]):
             moves.withdraw(name, reason)
         posts_changed = self._refresh_posts(idle, moves)
         roles = set(idle.values()) if roads_changed or posts_changed else set()
-        if idle != state.idle:
-            roles |= self._roles_touched(idle.items() ^ state.idle.items())
-        state.idle = idle
+        counted = idle | self._yet_to_leave()
+        if counted != state.idle:
+            roles |= self._roles_touched(counted.items() ^ state.idle.items())
+        state.idle = counted
         unposted = [
             unit for unit in idle if not board.units[unit].post and unit not in state.advised
         ]
@@ -221,6 +222,19 @@ class Relocator(Decider[RelocatorState]):
             with self.solving():
                 self._solve(sorted(roles), overstaying, moves)
             state.postings = self._postings() if has_rules else 0
+
+    def _yet_to_leave(self) -> dict[str, str]:
+        """The role of each unit that is advised to a call and still has its post's only place.
+
+        The best move is often to that post, so the review waits until the CAD has sent the unit.
+        """
+        state, posts = self.state, self.region.posts
+        units = (self.board.units[name] for name in state.claimed if name in state.idle)
+        return {
+            unit.id: state.idle[unit.id]
+            for unit in units
+            if unit.status == "available" and unit.post in posts and posts[unit.post].capacity == 1
+        }
 
     def _overstaying(self, idle: dict[str, str]) -> set[str]:
         """The units at street posts whose time there is up, unless a dispatcher has said no."""

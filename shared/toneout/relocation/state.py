@@ -23,7 +23,7 @@ class RelocatorState(DeciderState):
     """The gain of each unit's last move-up, if it had one of its own, as no part of a chain."""
     moved_at: dict[str, list[float]] = field(default_factory=dict)
     idle: dict[str, str] = field(default_factory=dict)
-    """Each idle unit's role, at the last solve."""
+    """At the last review, the role of each unit that was idle or had yet to leave its post."""
     homeless: list[str] = field(default_factory=list)
     """Units that were told that no post has room."""
     published: int = 0

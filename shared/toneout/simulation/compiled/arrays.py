@@ -61,11 +61,12 @@ CREW = _row(
     "origin moves_made street_stays",
     real="restock_s set_out_at delay_factor due_at since seen_at located_at "
     "leg_at leg_s return_at return_s declined_at",
-    flags="carries due_off is_driving is_freed is_standing was_idle was_sent is_let_go overstays",
+    flags="carries due_off is_driving is_freed is_standing is_idle was_counted was_sent is_let_go "
+    "overstays",
 )
 """`place` is where it is, or where its journey began. `seen` is the deciders' last sighting of it,
 `goal` where they take it to be going, and `here` where they last reckoned it to be. `origin` and
-the drives `leg` and `return` are as in `Mileage`."""
+the drives `leg` and `return` are as in `Mileage`. `was_counted` is as `RelocatorState.idle`."""
 
 CALL = _row(
     whole="place priority siren first_need need_count capable first_unit needs_in_time "

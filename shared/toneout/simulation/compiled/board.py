@@ -85,7 +85,7 @@ def hear_status(run: Run, unit: int, status: int, at_post: bool) -> None:
         if run.settings[0].street_s < np.inf:
             _note_street_time(run, unit)
     crew.known_post = crew.post
-    crew.was_idle &= before == AVAILABLE or status != AVAILABLE
+    crew.was_counted &= before == AVAILABLE or status != AVAILABLE
 
 
 @inner

@@ -170,7 +170,7 @@ def _crews(region: Region, roles: list[str], first_place: int) -> Any:
         restock_s=[kinds[unit.type].restock_s for unit in units],
         first_draw=[first_draw(unit.id) for unit in units],
         status=np.where(on_duty, a.AVAILABLE, a.OFF_DUTY),
-        was_idle=on_duty,
+        was_counted=on_duty,
         home=homes,
         place=place,
         seen=place + 1,

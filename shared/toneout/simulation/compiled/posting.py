@@ -49,8 +49,10 @@ def advise_posts(run: Run) -> None:
         crew, is_idle = crews[unit], _is_idle(crews[unit])
         if crew.declined != NONE and is_idle:
             run.declined_at[unit, crew.declined] = crew.declined_at = now
-        changed_roles |= (is_idle != crew.was_idle) << crew.role
-        crew.was_idle, crew.declined = is_idle, NONE
+        fills_post = crew.post != NONE and run.capacities[crew.post] == 1
+        is_counted = is_idle or (crew.was_counted and crew.status == AVAILABLE and fills_post)
+        changed_roles |= (is_counted != crew.was_counted) << crew.role
+        crew.is_idle, crew.was_counted, crew.declined = is_idle, is_counted, NONE
         crew.overstays = is_idle and _overstays(run, unit)
         has_unposted |= crew.overstays or (is_idle and crew.post == NONE)
     changed_roles *= settings.posting == LOOK_AHEAD
@@ -68,7 +70,7 @@ def advise_posts(run: Run) -> None:
         if crews[unit].overstays:
             posts[unit] = NONE if _open_posts(run, unit, posts[unit], room).any() else posts[unit]
     for unit in range(len(crews)):
-        if crews[unit].was_idle and posts[unit] == NONE:
+        if crews[unit].is_idle and posts[unit] == NONE:
             post = _post_for(run, unit, posts, _open_posts(run, unit, NONE, room))
             if post != NONE:
                 _advise(run, unit, post, posts, room)
@@ -178,7 +180,7 @@ def _post_for(run: Run, unit: int, posts: Ints, is_open: Flags) -> int:
     if posting == DMEXCLP:
         counts, shares = np.zeros(len(is_open)), run.sharp_shares[crew.role, hour_ahead(run).period]
         for other in range(len(crews)):
-            if crews[other].was_idle and crews[other].role == crew.role and posts[other] != NONE:
+            if crews[other].is_idle and crews[other].role == crew.role and posts[other] != NONE:
                 counts[posts[other]] += 1
         return best_open(marginal_coverage(run.sharp_hit, shares, counts), is_open)
     if is_open[crew.home]:
@@ -198,7 +200,7 @@ def _move_up(run: Run, role: int, posts: Ints, room: Ints, made: Ints) -> None:
         crew = crews[unit]
         if crew.role == role:
             on_duty, spent = on_duty + (crew.status != OFF_DUTY), spent + made[unit]
-            is_posted = crew.was_idle and crew.post != NONE and posts[unit] == crew.post
+            is_posted = crew.is_idle and crew.post != NONE and posts[unit] == crew.post
             if is_posted and made[unit] < settings.unit_moves_per_shift:
                 movable[count], count = unit, count + 1
     whole = int(settings.moves_per_shift * on_duty)
@@ -228,7 +230,7 @@ def _late_calls_saved(run: Run, role: int, posts: Ints, units: Ints) -> tuple[Fl
     crews, rows, count = run.crews, np.empty(len(units), np.int64), 0
     members, zones = np.empty(len(crews), np.int64), np.empty(len(units), np.int64)
     for unit in range(len(crews)):
-        if crews[unit].was_idle and crews[unit].role == role:
+        if crews[unit].is_idle and crews[unit].role == role:
             for at in range(len(units)):
                 rows[at] = count if units[at] == unit else rows[at]
             members[count], count = unit, count + 1
