@@ -88,10 +88,14 @@ async def outage(testbed, rng, _):
         instances.start(service)
         await asyncio.sleep(rng.uniform(0, 0.5))
     await cad.settle()
-    for name in (each["incident"] for each in (earlier, *brief)):
-        stale = [each.id for each in cad.advice[name] if each.units and each.solve > last_solve]
-        assert not stale, f"{stale} sent a unit to a call that had ended"
     first = cad.advice[waiting["incident"]][0]
+    # By the wall clock the outage is so short that `dispatch` may still act on the last event from
+    # before it, if it is up before `intake`.
+    allowed = {earlier["incident"]: first.solve - 1}
+    for name in (each["incident"] for each in (earlier, *brief)):
+        since = allowed.get(name, last_solve)
+        stale = [each.id for each in cad.advice[name] if each.units and each.solve > since]
+        assert not stale, f"{stale} sent a unit to a call that had ended"
     assert first.units and first.units[0].late, f"{first.id} has an overdue call in time"
     cad.cancel(waiting)
     cad.say(cad.event("unit_status", unit="E2", status="out_of_service"))

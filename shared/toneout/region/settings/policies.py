@@ -27,11 +27,11 @@ class DispatchSettings(Section):
     hold_s: PositiveFloat = 120
     decline_s: PositiveFloat = 300
     alternates: Annotated[int, Field(ge=0, le=10)] = 3
-    late_s: Price = 3000
+    late_s: Price = 2000
     """The cost of missing a target, in seconds of an urgent response."""
-    coverage_s: Price = 3200
+    coverage_s: Price = 2400
     """The same for each call to come that is expected to be late for want of the unit."""
-    routine_weight: Annotated[float, Field(ge=0.01, le=1)] = 0.4
+    routine_weight: Annotated[float, Field(ge=0.01, le=1)] = 0.3
     """A second of a call with no siren."""
     slack_s: NonNegativeFloat = 30
     """A booked or held call gets its unit this long, and a tenth of the drive, before it must."""
@@ -53,16 +53,16 @@ class MoveUpSettings(Section):
     street_hours: tuple[Hour, Hour] | None = None
     """The local hours from which and until which street posts are used."""
 
-    busy_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.13
+    busy_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.15
     """The chance that a unit at an average post is gone, and not replaced, when it is wanted."""
-    horizon_s: Annotated[float, Field(ge=60, le=7200)] = 1100
-    softness: Annotated[float, Field(ge=0.01, le=1)] = 0.07
+    horizon_s: Annotated[float, Field(ge=60, le=7200)] = 1000
+    softness: Annotated[float, Field(ge=0.01, le=1)] = 0.06
     """The spread of real responses about a prediction, as a share of the target."""
-    min_gain: NonNegativeFloat = 0.002
+    min_gain: NonNegativeFloat = 0.004
     """The late calls that a move-up must be expected to save, while the budget is whole."""
-    drive_price: NonNegativeFloat = 0.03
+    drive_price: NonNegativeFloat = 0.036
     """The late calls that an hour of empty driving must save."""
-    empty_ratio: Annotated[float, Field(ge=1)] = 1.8
+    empty_ratio: Annotated[float, Field(ge=1)] = 1.7
     """Empty driving grows dearer past this multiple of what returning would take."""
 
     @property

@@ -20,6 +20,8 @@ MOMENTS = 5
 """How many moments of the time ahead are looked at."""
 
 _FURTHEST_S = 4 * 3600.0
+_MARGIN = 1.06
+"""On a response to a cell. Posts that reach calls with time to spare do better in simulation."""
 _LEAST_CALLS = 0.05
 """A unit that reaches no call in time is still sent to some."""
 
@@ -119,10 +121,9 @@ class ZoneTimes:
         lead_s = np.full(len(zones.node), config.call_handling_s)
         for at, post in enumerate(self._region.posts.values()):
             lead_s[at] += config.turnout_s * post.is_station
-        reach = share_in_time(
-            config,
-            lambda siren: lead_s[:, None] + self.drive_s(siren)[:, zones.first_cell :],
-            config.move_up.softness,
-            need_key(role),
-        )
+
+        def response_s(siren: bool) -> Floats:
+            return _MARGIN * (lead_s[:, None] + self.drive_s(siren)[:, zones.first_cell :])
+
+        reach = share_in_time(config, response_s, config.move_up.softness, need_key(role))
         return np.ascontiguousarray(reach)

@@ -8,7 +8,7 @@ import numpy as np
 from toneout.compiled import compiled, inner
 from toneout.geo import Flags, Floats, Ints
 
-_SCARCITY = 0.9
+_SCARCITY = 0.6
 """How steeply the bar for a move rises as the budget runs out."""
 
 _RESERVE = 0.02
