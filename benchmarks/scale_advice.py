@@ -1,7 +1,7 @@
 """What ten times the roads and units cost to advise on, in generated cities.
 
 Each step loads the region, starts the handlers and advises on 20 calls, five open at a time. A
-traffic report with an end makes routing time-dependent.
+traffic report with an end makes routing time-dependent. The last step simulates 2,000 calls.
 """
 
 import argparse
@@ -21,6 +21,8 @@ from toneout.events.topics import INPUT_TOPIC_OF
 from toneout.importing.osm.region import import_region
 from toneout.pipeline import Pipeline
 from toneout.policies import find_policy
+from toneout.region.calls import Call
+from toneout.simulation.run import simulate
 
 CALLS = 20
 _START = 1_767_600_000.0
@@ -58,10 +60,22 @@ def advise(folder, policy="default", timed=False):
         raise RuntimeError(f"only {len(advised)} of {CALLS} calls got advice")
 
 
+def simulate_calls(folder):
+    region, rng = load_region(folder), np.random.default_rng(3)
+    nodes, gap_s = rng.integers(len(region.network.lat), size=2000), 9000 / len(region.units)
+    places = zip(
+        region.network.lat[nodes].tolist(), region.network.lon[nodes].tolist(), strict=True
+    )
+    calls = [Call(f"C{n}", _START + n * gap_s, *e, 1, 2400, False, 0) for n, e in enumerate(places)]
+    if cause := simulate(region, calls, find_policy("default")).why_handlers:
+        raise RuntimeError(f"the handlers played it: {cause}")
+
+
 STEPS = {
     "nearest": partial(advise, policy="nearest"),
     "default": advise,
     "default, time-dependent": partial(advise, timed=True),
+    "simulate": simulate_calls,
 }
 
 

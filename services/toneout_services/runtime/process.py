@@ -114,7 +114,7 @@ async def _consume(
 
     async def serve_regions() -> None:
         # A standby is warm too, so that a takeover is quick.
-        log.info("warming up; the first start of an installation also compiles the routing")
+        log.info("warming up; the first start of an installation also compiles its inner loops")
         for slot in slots:
             await slot.on_thread(slot.service.warm_up)
         # The regions' objects live as long as the process, and need not slow each collection.
