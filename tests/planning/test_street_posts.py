@@ -140,6 +140,15 @@ def test_the_regions_limit_on_street_time_applies_and_is_checked(plan, tmp_path)
     assert "under the region's limits" in wording.crews(found)
 
 
+def test_the_plan_says_which_engine_played_it_and_why(tmp_path):
+    folder = town(tmp_path, 60, tables="[crews]\nclear_notice_s = 180")
+    found = quick_plan(folder, 1, policy="dmexclp")
+    engine = found.to_json()["engines"]["dmexclp"]
+    assert engine["name"] == "handlers"
+    said = f"Engine: the handlers for every run, as {engine['why_handlers']}."
+    assert said in next(wording.sections(found)).sentences
+
+
 def test_a_policy_that_moves_no_unit_gets_no_posts(toneout):
     found = toneout(f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY} --json")
     assert found["posts"] == []

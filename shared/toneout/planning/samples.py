@@ -9,7 +9,7 @@ import numpy as np
 from toneout.errors import InputError
 from toneout.evaluation.generation.model import CallModel, fit_history
 from toneout.evaluation.runs.scenario import Scenario, ScenarioRequest, read_scenario
-from toneout.evaluation.runs.trial import Trial, play
+from toneout.evaluation.runs.trial import Engine, Trial, play
 from toneout.evaluation.statistics.summary import PolicySummary, summarise
 from toneout.formats.dates import DAY_S
 from toneout.formats.text import Warn
@@ -44,6 +44,8 @@ class Samples:
     """There was too little history to hold any out, so all the calls are generated."""
     faults: dict[str, str] = field(default_factory=dict, compare=False)
     """By policy: what its runs have logged, such as that it raised."""
+    engines: dict[str, Engine] = field(default_factory=dict, compare=False)
+    """By policy: the handlers if they played any of its runs."""
 
     def play(
         self, region: Region, policy: str, calls: Sequence[Call], deadline: Deadline | None = None
@@ -59,6 +61,8 @@ class Samples:
         result = play(scenario, region, Trial(policy), check)
         if result.fault:
             self.faults.setdefault(policy, result.fault)
+        if result.engine.name == "handlers" or policy not in self.engines:
+            self.engines[policy] = result.engine
         return result.records
 
     def fault_warnings(self) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from toneout.evaluation.district_wording import district_figures, verdicts
+from toneout.evaluation.runs.trial import Engine
 from toneout.evaluation.statistics.districts import DistrictResults
 from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.evaluation.wording import differences
@@ -62,6 +63,8 @@ class StreetPostPlan:
     generated: bool
     timed_out: bool
     warnings: tuple[str, ...]
+    engines: dict[str, Engine]
+    """By policy."""
 
     @property
     def today(self) -> str:
@@ -118,6 +121,7 @@ class StreetPostPlan:
             "candidates": self.candidates,
             "dropped": self.dropped,
             "timed_out": self.timed_out,
+            "engines": {policy: engine._asdict() for policy, engine in self.engines.items()},
             "calls": runs[PLANNED].figures["calls"],
             "generated": self.generated,
             "held_out": {name: run.figures for name, run in runs.items()},

@@ -140,6 +140,7 @@ def plan_street_posts(
         samples.generated,
         refining.hit or ending.hit,
         tuple(dict.fromkeys([*warnings, *samples.fault_warnings()])),
+        samples.engines,
     )
 
 

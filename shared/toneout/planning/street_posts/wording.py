@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from toneout.evaluation.district_wording import loss_sentences
 from toneout.evaluation.statistics.summary import PolicySummary
-from toneout.evaluation.wording import change, counted, number
+from toneout.evaluation.wording import change, counted, engines, number
 from toneout.planning.street_posts.choice import LEAST_MIN_PER_DAY
 from toneout.planning.street_posts.plan import (
     NEAREST,
@@ -95,6 +95,7 @@ def _comparison(plan: StreetPostPlan) -> PlanSection:
 
     sentences = [
         f"On {calls} that had no part in choosing the posts, with 95% intervals.",
+        f"Engine: {engines(plan.engines)}.",
         f"Against nearest today, the places alone change late calls by "
         f"{points(NEAREST_AT_POSTS, NEAREST)} points, the policy alone by "
         f"{points(STATIONS_ONLY, NEAREST)}, and both by {points(PLANNED, NEAREST)}.",
