@@ -132,6 +132,11 @@ def test_a_post_that_is_a_home_stays_and_counts(tmp_path):
         quick_plan(folder, 1, keep="b")
 
 
+def test_a_post_of_an_earlier_plan_can_be_kept(plan):
+    again = quick_plan(plan.region.folder, 1, keep=plan.posts[1].id)
+    assert (again.posts, again.kept) == (plan.posts[1:], 1)
+
+
 def test_the_regions_limit_on_street_time_applies_and_is_checked(plan, tmp_path):
     found = quick_plan(town(tmp_path, 60, tables="[move_up]\nstreet_min_per_shift = 60"), 2)
     limit = found.limits[-1]

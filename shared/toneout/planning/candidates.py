@@ -21,6 +21,7 @@ from toneout.region.model import Demand, Post, Region
 
 NODE_SITES = 200
 ALL_STATIONS = "stations"
+POST_PREFIX = "post:"
 _ID_PREFIX = "site:"
 
 
@@ -122,16 +123,16 @@ def _road_nodes(region: Region, demand: Demand, count: int) -> list[Post]:
     return [_node_site(region, node) for node in nodes.tolist()]
 
 
-def _node_site(region: Region, node: int) -> Post:
+def _node_site(region: Region, node: int, prefix: str = _ID_PREFIX) -> Post:
     """A new one has no name yet."""
-    site_id, place = _ID_PREFIX + region.network.node_ids[node], region.network.place_at(node)
+    site_id, place = prefix + region.network.node_ids[node], region.network.place_at(node)
     return region.posts.get(site_id) or Post(site_id, "", place, _usual_capacity(region), True)
 
 
-def _node_of(region: Region, site_id: str) -> int | None:
+def _node_of(region: Region, site_id: str, prefix: str = _ID_PREFIX) -> int | None:
     """The node that an earlier plan's id stands for, which need not be on offer now."""
-    node = region.network.node_index.get(site_id.removeprefix(_ID_PREFIX))
-    is_usable = site_id.startswith(_ID_PREFIX) and node is not None
+    node = region.network.node_index.get(site_id.removeprefix(prefix))
+    is_usable = site_id.startswith(prefix) and node is not None
     return node if is_usable and region.network.connected[node] else None
 
 
@@ -161,6 +162,8 @@ def _kept(region: Region, found: dict[str, Post], keep: Iterable[str]) -> dict[s
             kept[name] = site
         elif (node := _node_of(region, name)) is not None:
             kept[name] = _node_site(region, node)
+        elif (node := _node_of(region, name, POST_PREFIX)) is not None:
+            kept[name] = _node_site(region, node, POST_PREFIX)
         elif name == ALL_STATIONS:
             kept |= {post.id: post for post in region.posts.values() if post.is_station}
         else:

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from toneout.planning.candidates import POST_PREFIX
 from toneout.planning.junctions import parking_nodes
 from toneout.planning.reach import in_time_from
 from toneout.region.cells import gather_demand
 from toneout.region.model import Demand, Post, Region
 
-ID_PREFIX = "post:"
 JUNCTIONS = 1500
 
 _MOST_TIMED, _CELLS = 20_000, 300
@@ -24,7 +24,7 @@ def junction_posts(region: Region, demand: Demand, role: str, count: int) -> lis
     nodes = parking_nodes(network)
     nodes = nodes[:: -(-len(nodes) // _MOST_TIMED) or 1]
     posts = [
-        Post(ID_PREFIX + network.node_ids[node], "", network.place_at(node), 1, is_station=False)
+        Post(POST_PREFIX + network.node_ids[node], "", network.place_at(node), 1, is_station=False)
         for node in nodes.tolist()
     ]
     if len(posts) <= count:
