@@ -154,6 +154,12 @@ def test_the_plan_says_which_engine_played_it_and_why(tmp_path):
     assert said in next(wording.sections(found)).sentences
 
 
+def test_the_time_at_posts_says_when_it_is_spread_over_other_roles(plan, tmp_path):
+    assert "over all" not in wording.crews(plan)
+    found = quick_plan(town(tmp_path, 60, units=UNITS | {"E1": ("engine", "edge")}), 1)
+    assert "over all 4 units, though the posts are for only 3 of them" in wording.crews(found)
+
+
 def test_a_policy_that_moves_no_unit_gets_no_posts(toneout):
     found = toneout(f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY} --json")
     assert found["posts"] == []

@@ -57,6 +57,8 @@ class StreetPostPlan:
     """With only the first so many posts. A count is missing if the time ran out."""
     homes: dict[str, int]
     """The units at each site in `NEAREST_AT_POSTS`."""
+    units: int
+    """How many the posts are for."""
     candidates: int
     dropped: int
     """The posts that were chosen, and then left out as hardly used."""

@@ -135,6 +135,7 @@ def plan_street_posts(
         runs,
         by_count | {len(kept) + len(posts): runs[PLANNED]},
         dict(Counter(home.id for home in homes)),
+        len(roster.moving),
         len(candidates),
         dropped,
         samples.generated,

@@ -70,6 +70,9 @@ def cautions(plan: StreetPostPlan) -> list[str]:
 def crews(plan: StreetPostPlan) -> str:
     hours = (plan.runs[PLANNED].figures["street_min_per_shift"] or 0) / 60
     said = f"A crew stands at street posts for {hours:.1f} hours of a 12-hour shift, on average"
+    fleet = sum(map(plan.region.is_staffed, plan.region.units.values()))
+    if plan.units < fleet:
+        said += f" over all {fleet} units, though the posts are for only {plan.units} of them"
     if plan.region.config.move_up.limits_street_posts:
         return f"{said}, under the region's limits."
     return f"{said}. To limit that, set street_min_per_shift or street_hours under [move_up]."
