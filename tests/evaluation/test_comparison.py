@@ -169,6 +169,13 @@ def test_changes_are_applied_in_order(read):
     assert read("move-up-compliance=80%").trial.settings == {"crews": {"move_up_compliance": 0.8}}
 
 
+def test_compliance_under_a_policy_with_no_move_ups_is_warned_of(read, capsys):
+    read("move-up-compliance=80%, policy=default")
+    assert not capsys.readouterr().out
+    read("move-up-compliance=80%")
+    assert "nearest advises no move-ups" in capsys.readouterr().out
+
+
 def test_another_set_of_stations(read, tmp_path):
     write_town(tmp_path, stations=STATIONS | {"south": (4, 0, 1)})
     other = (tmp_path / "stations.csv").rename(tmp_path / "option b.csv")

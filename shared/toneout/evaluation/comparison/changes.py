@@ -22,6 +22,7 @@ from toneout.region.load import load_region
 from toneout.region.model import Post, Region, RosteredUnit
 from toneout.region.settings.config import type_key
 from toneout.region.week import hours_of_week
+from toneout.relocation.policies.return_home import ReturnHome
 from toneout.simulation.shifts import (
     SHIFTS_FILE,
     Shift,
@@ -179,6 +180,11 @@ class _Draft:
         if (base.compliance or base.preferences) and not (region.compliance or region.preferences):
             self._warn("compliance.csv and preferences.csv are for the old sites, and are not used")
         trial = replace(self._trial, variant=variant)
+        if "crews" in trial.settings and isinstance(find_policy(trial.policy).move_up, ReturnHome):
+            self._warn(
+                f"{trial.policy} advises no move-ups, so move-up-compliance changes nothing; "
+                "try --policy default"
+            )
         return Alternative(name, trial, region, self._shifts, tuple(self._said))
 
     def _check_region(self, other: Region) -> None:
