@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.evaluation.history import write_town_with_calls
-from tests.town import STATIONS
+from tests.town import STATIONS, at
 from toneout import planning
 from toneout.evaluation.runs.runner import Runner
 from toneout.evaluation.runs.scenario import ScenarioRequest, read_scenario
@@ -88,6 +88,15 @@ def test_the_simulation_page_has_the_figures_of_the_study(folder):
         "K-S",
     ):
         assert heading in text
+
+
+def test_the_simulation_page_maps_the_street_posts(tmp_path):
+    posts = "id,name,lat,lon\nmall,The mall,{lat},{lon}".format(**at(4, 5))
+    region = load_region(write_town_with_calls(tmp_path, 20, more={"posts.csv": posts}))
+    scenario = read_scenario(ScenarioRequest(tmp_path), region, lambda _: None)
+    with Runner(scenario, region, 1) as runner:
+        page = simulation_page(run_study(StudyDesign(["fcfs"], 1, 0, [], []), runner), [])
+    assert "<title>The mall</title>" in page and "diamonds are street posts" in page
 
 
 def test_the_coverage_page_names_the_stations_and_the_warnings(folder):

@@ -21,6 +21,7 @@ class RoadMap:
     def __init__(self, region: Region, lat: Floats, lon: Floats) -> None:
         self.region, network = region, region.network
         self.stations = [post for post in region.posts.values() if post.is_station]
+        self.street_posts = [e for e in region.posts.values() if not (e.is_station or e.is_node)]
         self._origin = float(np.median(network.lat)), float(network.lon[0])
         roads_m = self._metres(network.lat, network.lon)
         calls_m = self._metres(lat, lon).clip(roads_m.min(axis=0), roads_m.max(axis=0))
