@@ -143,6 +143,19 @@ def test_the_regions_limit_on_street_time_applies_and_is_checked(plan, tmp_path)
     assert (limit.figure, limit.most) == ("street_min_per_shift", 60)
     assert 20 < limit.value < plan.runs["planned"].figures["street_min_per_shift"] / 2
     assert "under the region's limits" in wording.crews(found)
+    assert "do not bind nearest" in next(wording.sections(found)).sentences[-1]
+
+
+def test_a_limit_of_the_region_is_not_a_matter_of_chance(tmp_path):
+    found = quick_plan(town(tmp_path, 60, tables="[move_up]\nstreet_min_per_shift = 0"), 1)
+    limits = next(each for each in wording.sections(found) if each.heading == "Limits")
+    assert limits.rows[-1] == ["street_min_per_shift", "0.00", "0.00", "the region's", "yes"]
+
+
+def test_a_fleet_that_cannot_keep_up_is_called_so(plan, tmp_path):
+    assert not any("busy" in each for each in wording.cautions(plan))
+    folder = write_town_with_calls(tmp_path, 60, 300, units={"A1": ("als", "west")})
+    assert any("hardly ever free" in each for each in wording.cautions(quick_plan(folder, 1)))
 
 
 def test_the_plan_says_which_engine_played_it_and_why(tmp_path):

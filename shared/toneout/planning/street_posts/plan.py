@@ -19,7 +19,7 @@ STATIONS_ONLY, TODAYS_POSTS, PLANNED = "stations_only", "todays_posts", "planned
 
 EMPTY_RATIO = 1.75
 """The most empty driving that a plan should ask for, as a multiple of `nearest`'s."""
-_NO_WORSE = ("mean_s", "urgent_p95_s", "urgent_p99_s")
+NO_WORSE = ("mean_s", "urgent_p95_s", "urgent_p99_s")
 
 
 class Limit(NamedTuple):
@@ -92,7 +92,7 @@ class StreetPostPlan:
                 round(EMPTY_RATIO * empty, 2),
                 f"{EMPTY_RATIO} times nearest's",
             ),
-            **{name: (nearest[name], "nearest's") for name in _NO_WORSE},
+            **{name: (nearest[name], "nearest's") for name in NO_WORSE},
         }
         if settings.street_min_per_shift is not None:
             mosts["street_min_per_shift"] = settings.street_min_per_shift, "the region's"

@@ -9,6 +9,7 @@ from toneout.planning.street_posts.choice import LEAST_MIN_PER_DAY
 from toneout.planning.street_posts.plan import (
     NEAREST,
     NEAREST_AT_POSTS,
+    NO_WORSE,
     PLANNED,
     STATIONS_ONLY,
     TODAYS_POSTS,
@@ -22,6 +23,7 @@ _FIGURES = (
     *("moves_per_shift", "empty_min_per_shift", "street_min_per_shift"),
 )
 _MOST_OF_THE_GAIN = 0.8
+_OVERLOADED_PCT = 90
 
 
 def run_names(plan: StreetPostPlan) -> dict[str, tuple[str, str]]:
@@ -62,6 +64,11 @@ def cautions(plan: StreetPostPlan) -> list[str]:
     losers = {name: None for each in plan.districts.values() for name in each.losses(PLANNED).clear}
     if losers:
         said.append(f"Service is clearly worse in {', '.join(losers)}.")
+    if (busy_pct := plan.runs[PLANNED].figures["busy_pct"] or 0) > _OVERLOADED_PCT:
+        said.append(
+            f"Units are busy {busy_pct:.0f}% of the time, so they are hardly ever free to wait at "
+            "a post; check that units.csv has the whole fleet."
+        )
     if plan.timed_out:
         said.append("The time limit cut the search or the runs short; raise --time-limit.")
     return said
@@ -103,9 +110,11 @@ def _comparison(plan: StreetPostPlan) -> PlanSection:
         f"{points(NEAREST_AT_POSTS, NEAREST)} points, the policy alone by "
         f"{points(STATIONS_ONLY, NEAREST)}, and both by {points(PLANNED, NEAREST)}.",
     ]
-    return PlanSection(
-        sentences + [crews(plan)] * bool(plan.posts), rows, heading="Places and policy"
-    )
+    if plan.posts:
+        sentences.append(crews(plan))
+        if plan.region.config.move_up.limits_street_posts:
+            sentences.append("Those limits do not bind nearest with its homes at posts.")
+    return PlanSection(sentences, rows, heading="Places and policy")
 
 
 def _posts(plan: StreetPostPlan) -> PlanSection:
@@ -150,7 +159,7 @@ def _limits(plan: StreetPostPlan) -> PlanSection:
     for limit in plan.limits:
         name, met = limit.figure, {True: "yes", False: "NO", None: "not known"}[limit.met]
         gap = plan.runs[PLANNED].difference(plan.runs[NEAREST], name)
-        if limit.most == plan.runs[NEAREST].figures[name] and not (gap and gap.excludes_zero):
+        if name in NO_WORSE and not (gap and gap.excludes_zero):
             met += ", but within chance" * (limit.met is not None)
         rows.append([name, number(name, limit.value), number(name, limit.most), limit.basis, met])
     return PlanSection([], rows, (0, 3, 4), "Limits")
