@@ -143,7 +143,7 @@ def test_the_regions_limit_on_street_time_applies_and_is_checked(plan, tmp_path)
     assert (limit.figure, limit.most) == ("street_min_per_shift", 60)
     assert 20 < limit.value < plan.runs["planned"].figures["street_min_per_shift"] / 2
     assert "under the region's limits" in wording.crews(found)
-    assert "do not bind nearest" in next(wording.sections(found)).sentences[-1]
+    assert "the unit's home" in next(wording.sections(found)).sentences[-1]
 
 
 def test_a_limit_of_the_region_is_not_a_matter_of_chance(tmp_path):
@@ -174,7 +174,9 @@ def test_the_time_at_posts_says_when_it_is_spread_over_other_roles(plan, tmp_pat
 
 
 def test_a_policy_that_moves_no_unit_gets_no_posts(toneout):
-    found = toneout(f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY} --json")
+    line = f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY}"
+    found = toneout(f"{line} --json --map page.html")
+    assert "Discs compare" not in Path("page.html").read_text()
     assert found["posts"] == []
     assert found["answer"].startswith("No street post is proposed: nearest hardly sends")
 

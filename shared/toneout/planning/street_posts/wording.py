@@ -113,7 +113,7 @@ def _comparison(plan: StreetPostPlan) -> PlanSection:
     if plan.posts:
         sentences.append(crews(plan))
         if plan.region.config.move_up.limits_street_posts:
-            sentences.append("Those limits do not bind nearest with its homes at posts.")
+            sentences.append("Those limits do not apply at a post that is the unit's home.")
     return PlanSection(sentences, rows, heading="Places and policy")
 
 
