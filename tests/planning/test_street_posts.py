@@ -132,16 +132,51 @@ def test_a_post_that_is_a_home_stays_and_counts(tmp_path):
         quick_plan(folder, 1, keep="b")
 
 
+def test_a_post_of_an_earlier_plan_can_be_kept(plan):
+    again = quick_plan(plan.region.folder, 1, keep=plan.posts[1].id)
+    assert (again.posts, again.kept) == (plan.posts[1:], 1)
+
+
 def test_the_regions_limit_on_street_time_applies_and_is_checked(plan, tmp_path):
     found = quick_plan(town(tmp_path, 60, tables="[move_up]\nstreet_min_per_shift = 60"), 2)
     limit = found.limits[-1]
     assert (limit.figure, limit.most) == ("street_min_per_shift", 60)
     assert 20 < limit.value < plan.runs["planned"].figures["street_min_per_shift"] / 2
     assert "under the region's limits" in wording.crews(found)
+    assert "the unit's home" in next(wording.sections(found)).sentences[-1]
+
+
+def test_a_limit_of_the_region_is_not_a_matter_of_chance(tmp_path):
+    found = quick_plan(town(tmp_path, 60, tables="[move_up]\nstreet_min_per_shift = 0"), 1)
+    limits = next(each for each in wording.sections(found) if each.heading == "Limits")
+    assert limits.rows[-1] == ["street_min_per_shift", "0.00", "0.00", "the region's", "yes"]
+
+
+def test_a_fleet_that_cannot_keep_up_is_called_so(plan, tmp_path):
+    assert not any("busy" in each for each in wording.cautions(plan))
+    folder = write_town_with_calls(tmp_path, 60, 300, units={"A1": ("als", "west")})
+    assert any("hardly ever free" in each for each in wording.cautions(quick_plan(folder, 1)))
+
+
+def test_the_plan_says_which_engine_played_it_and_why(tmp_path):
+    folder = town(tmp_path, 60, tables="[crews]\nclear_notice_s = 180")
+    found = quick_plan(folder, 1, policy="dmexclp")
+    engine = found.to_json()["engines"]["dmexclp"]
+    assert engine["name"] == "handlers"
+    said = f"Engine: the handlers for every run, as {engine['why_handlers']}."
+    assert said in next(wording.sections(found)).sentences
+
+
+def test_the_time_at_posts_says_when_it_is_spread_over_other_roles(plan, tmp_path):
+    assert "over all" not in wording.crews(plan)
+    found = quick_plan(town(tmp_path, 60, units=UNITS | {"E1": ("engine", "edge")}), 1)
+    assert "over all 4 units, though the posts are for only 3 of them" in wording.crews(found)
 
 
 def test_a_policy_that_moves_no_unit_gets_no_posts(toneout):
-    found = toneout(f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY} --json")
+    line = f"plan street-posts --region town -n 3 --policy nearest {BRIEFLY}"
+    found = toneout(f"{line} --json --map page.html")
+    assert "Discs compare" not in Path("page.html").read_text()
     assert found["posts"] == []
     assert found["answer"].startswith("No street post is proposed: nearest hardly sends")
 

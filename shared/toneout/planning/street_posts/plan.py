@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from toneout.evaluation.district_wording import district_figures, verdicts
+from toneout.evaluation.runs.trial import Engine
 from toneout.evaluation.statistics.districts import DistrictResults
 from toneout.evaluation.statistics.summary import PolicySummary
 from toneout.evaluation.wording import differences
@@ -18,7 +19,7 @@ STATIONS_ONLY, TODAYS_POSTS, PLANNED = "stations_only", "todays_posts", "planned
 
 EMPTY_RATIO = 1.75
 """The most empty driving that a plan should ask for, as a multiple of `nearest`'s."""
-_NO_WORSE = ("mean_s", "urgent_p95_s", "urgent_p99_s")
+NO_WORSE = ("mean_s", "urgent_p95_s", "urgent_p99_s")
 
 
 class Limit(NamedTuple):
@@ -56,12 +57,16 @@ class StreetPostPlan:
     """With only the first so many posts. A count is missing if the time ran out."""
     homes: dict[str, int]
     """The units at each site in `NEAREST_AT_POSTS`."""
+    units: int
+    """How many the posts are for."""
     candidates: int
     dropped: int
     """The posts that were chosen, and then left out as hardly used."""
     generated: bool
     timed_out: bool
     warnings: tuple[str, ...]
+    engines: dict[str, Engine]
+    """By policy."""
 
     @property
     def today(self) -> str:
@@ -87,7 +92,7 @@ class StreetPostPlan:
                 round(EMPTY_RATIO * empty, 2),
                 f"{EMPTY_RATIO} times nearest's",
             ),
-            **{name: (nearest[name], "nearest's") for name in _NO_WORSE},
+            **{name: (nearest[name], "nearest's") for name in NO_WORSE},
         }
         if settings.street_min_per_shift is not None:
             mosts["street_min_per_shift"] = settings.street_min_per_shift, "the region's"
@@ -118,6 +123,7 @@ class StreetPostPlan:
             "candidates": self.candidates,
             "dropped": self.dropped,
             "timed_out": self.timed_out,
+            "engines": {policy: engine._asdict() for policy, engine in self.engines.items()},
             "calls": runs[PLANNED].figures["calls"],
             "generated": self.generated,
             "held_out": {name: run.figures for name, run in runs.items()},

@@ -135,11 +135,13 @@ def plan_street_posts(
         runs,
         by_count | {len(kept) + len(posts): runs[PLANNED]},
         dict(Counter(home.id for home in homes)),
+        len(roster.moving),
         len(candidates),
         dropped,
         samples.generated,
         refining.hit or ending.hit,
         tuple(dict.fromkeys([*warnings, *samples.fault_warnings()])),
+        samples.engines,
     )
 
 
