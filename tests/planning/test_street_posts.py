@@ -1,12 +1,16 @@
 """`plan street-posts`, on a town whose stations are all at its edge."""
 
 import itertools
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests import cli
 from tests.evaluation.history import write_town_with_calls
 from tests.town import at, zones_file
 from toneout import planning
@@ -203,3 +207,17 @@ def test_with_no_time_the_choice_is_by_coverage_and_is_still_judged(tmp_path):
 )
 def test_an_impossible_request_says_why(toneout, options, cause):
     assert cause in toneout(f"plan street-posts --region town {BRIEFLY} {options}", code=2)
+
+
+def test_simulate_says_that_a_gain_over_nearest_is_partly_the_posts(tmp_path):
+    folder = town(tmp_path, 40, more={"posts.csv": places_file(square=(4, 5))})
+    line = ["simulate", "--region", folder, "--workers", "1"]
+    assert "a gain over it is partly theirs" in cli.toneout(*line).stderr
+    assert "partly theirs" not in cli.toneout(*line, "--policy", "nearest").stderr
+
+
+def test_a_terminal_with_only_ascii_still_gets_the_result(tmp_path):
+    line = [sys.executable, "-m", "toneout_services", "simulate", "--workers", "1", "--region"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run([*line, town(tmp_path, 400)], capture_output=True, env=environment)
+    assert done.returncode == 0 and b" ? " in done.stdout

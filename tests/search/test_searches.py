@@ -1,10 +1,12 @@
 """The genetic algorithm, the tabu search and the deadline."""
 
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from toneout.search import deadline
 from toneout.search.deadline import Deadline
 from toneout.search.genetic import evolve
 from toneout.search.tabu import Neighbour, ReactiveTenure, tabu_search
@@ -88,3 +90,15 @@ def test_the_reactive_tenure_grows_when_stalled_and_shrinks_when_not():
     banned_for = [tenure(stalled) - 1 for stalled in [*range(1, 31), *[0] * 20]]
     assert (banned_for[3], banned_for[4], banned_for[29], banned_for[30]) == (5, 8, 30, 27)
     assert banned_for[-1] == 5
+
+
+def test_time_that_is_uncounted_leaves_a_deadline_as_it_was(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr(deadline, "time", clock)
+    monkeypatch.setattr(deadline, "_uncounted_s", 0.0)
+    now = 0
+    limit = deadline.Deadline(10)
+    with deadline.uncounted():
+        now = 90
+    now = 94
+    assert (limit.left_s(), deadline.Deadline(10).left_s()) == (6, 10)

@@ -1,5 +1,6 @@
 """The `toneout` command. Each command imports what it needs when it runs, so that help is quick."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -80,6 +81,9 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that has no ± or é must not lose the result.
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(arguments, prog_name="toneout")
     except InputError as error:

@@ -151,6 +151,12 @@ def extra_units_range(extra: ExtraUnits) -> str:
 def cautions(results: StudyResults) -> list[str]:
     said = run_cautions(results.faults, results.summaries, results.welch)
     baseline, config = results.design.baseline, results.region.config
+    at_posts = {name for name, e in results.summaries.items() if e.figures["street_min_per_shift"]}
+    if at_posts and baseline not in at_posts:
+        said.append(
+            f"{baseline} uses none of the street posts, so a gain over it is partly theirs; "
+            "plan street-posts tells the two apart, on calls that did not choose the posts"
+        )
     return said + recorded.difference_warnings(results.unlike_record, baseline, config)
 
 

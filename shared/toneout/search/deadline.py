@@ -3,7 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 _log = logging.getLogger(__name__)
 
@@ -20,6 +21,24 @@ def part_of(progress: Progress, index: int, count: int) -> Progress:
     return lambda share: progress((index + share) / count)
 
 
+_uncounted_s = 0.0
+
+
+@contextmanager
+def uncounted() -> Iterator[None]:
+    """Its time counts against no deadline, so a run that compiles finds what the next one does."""
+    global _uncounted_s
+    began = time.monotonic()
+    try:
+        yield
+    finally:
+        _uncounted_s += time.monotonic() - began
+
+
+def _now_s() -> float:
+    return time.monotonic() - _uncounted_s
+
+
 class Deadline:
     """A time limit that starts when it is made. None is no limit.
 
@@ -28,12 +47,12 @@ class Deadline:
     """
 
     def __init__(self, allowed_s: float | None, solver: str = "") -> None:
-        self._end_s = math.inf if allowed_s is None else time.monotonic() + allowed_s
+        self._end_s = math.inf if allowed_s is None else _now_s() + allowed_s
         self._allowed_s, self._solver = allowed_s, solver
         self.hit = False
 
     def left_s(self) -> float:
-        return self._end_s - time.monotonic()
+        return self._end_s - _now_s()
 
     def passed(self) -> bool:
         """Ask only when there is work left to do: a yes is recorded in `hit`."""

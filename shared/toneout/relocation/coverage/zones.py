@@ -123,7 +123,8 @@ class ZoneTimes:
             lead_s[at] += config.turnout_s * post.is_station
 
         def response_s(siren: bool) -> Floats:
-            return _MARGIN * (lead_s[:, None] + self.drive_s(siren)[:, zones.first_cell :])
+            drive_s = self.drive_s(siren)[:, zones.first_cell :]
+            return np.asarray(_MARGIN * (lead_s[:, None] + drive_s))
 
         reach = share_in_time(config, response_s, config.move_up.softness, need_key(role))
         return np.ascontiguousarray(reach)

@@ -14,6 +14,7 @@ from toneout.geo import Ints
 from toneout.policies import Policy
 from toneout.region.calls import Call
 from toneout.region.model import Region
+from toneout.search.deadline import uncounted
 from toneout.simulation.compiled import arrays as a
 from toneout.simulation.compiled import loop
 from toneout.simulation.compiled.inputs import run_arrays
@@ -71,7 +72,8 @@ def _load(run: a.Run) -> None:
     """The first run after an install compiles the loop. Other processes wait for that one."""
     if advance.signatures:  # type: ignore[attr-defined]
         return
-    with Path(loop.__file__).open() as source, install_listener("numba:compile", _Notice()):
+    notice = install_listener("numba:compile", _Notice())
+    with uncounted(), Path(loop.__file__).open() as source, notice:
         if sys.platform != "win32":
             import fcntl
 
