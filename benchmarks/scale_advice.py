@@ -1,7 +1,7 @@
 """What ten times the roads and units cost to advise on, in generated cities.
 
 Each step loads the region, starts the handlers and advises on 20 calls, five open at a time. A
-traffic report with an end makes routing time-dependent. The last step simulates 2,000 calls.
+traffic report with an end makes routing time-dependent. The last step simulates 100 calls.
 """
 
 import argparse
@@ -62,7 +62,7 @@ def advise(folder, policy="default", timed=False):
 
 def simulate_calls(folder):
     region, rng = load_region(folder), np.random.default_rng(3)
-    nodes, gap_s = rng.integers(len(region.network.lat), size=2000), 9000 / len(region.units)
+    nodes, gap_s = rng.integers(len(region.network.lat), size=100), 9000 / len(region.units)
     places = zip(
         region.network.lat[nodes].tolist(), region.network.lon[nodes].tolist(), strict=True
     )
