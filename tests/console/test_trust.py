@@ -149,6 +149,7 @@ async def test_a_missed_heartbeat_raises_a_banner_and_the_next_one_clears_it(sys
 async def test_stopped_advice_raises_a_banner_and_bars_decisions(system):
     screen, call = await system.open_page(), await system.call(1, 5)
     await screen.select(call)
+    await expect(screen.accept).to_be_enabled()
     with paused(system, "dispatch"):
         await expect(screen.banners).to_contain_text("The dispatch service has been silent")
         await expect(screen.accept).to_be_disabled()
