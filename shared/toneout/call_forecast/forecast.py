@@ -15,7 +15,7 @@ from toneout.formats.text import Warn
 from toneout.geo import Floats, Ints
 from toneout.region.calls import read_call_times
 from toneout.region.gaps import find_gaps
-from toneout.region.thin_days import find_thin_days, thin_days_warning
+from toneout.region.thin_days import warn_of_thin_days
 
 SEASON_WEEKS = 100
 """With less than about two years, a season cannot be told from a trend or from chance."""
@@ -102,8 +102,7 @@ def forecast_calls(path: Path, timezone: str, ahead: int, warn: Warn) -> tuple[F
     observed = find_gaps(times)
     if gaps := observed.warning():
         warn(f"{path}: {gaps}")
-    if thin := thin_days_warning(find_thin_days(times, timezone)):
-        warn(f"{path}: {thin}")
+    warn_of_thin_days(path, times, timezone, warn)
     weeks = count_weeks(times, observed, timezone)
     if len(weeks.number) < _FEWEST_WEEKS or observed.days < 7 * (_FEWEST_WEEKS - 1):
         raise InputError(

@@ -22,7 +22,7 @@ from toneout.importing.calls.positions import strays
 from toneout.region.calls import needs_role, read_call_times, read_coordinates
 from toneout.region.gaps import find_gaps
 from toneout.region.settings.config import RegionConfig
-from toneout.region.thin_days import find_thin_days, thin_days_warning
+from toneout.region.thin_days import warn_of_thin_days
 from toneout.region.week import (
     DAYS,
     HOURS_FILE,
@@ -217,8 +217,7 @@ def _exposure_h(path: Path, times: Floats, timezone: str, warn: Warn) -> Floats:
     observed = find_gaps(times)
     if gaps := observed.warning():
         warn(f"{path}: {gaps}")
-    if thin := thin_days_warning(find_thin_days(times, timezone)):
-        warn(f"{path}: {thin}")
+    warn_of_thin_days(path, times, timezone, warn)
     exposure_h = observed.hours_seen(timezone)
     if exposure_h.sum() < WEEK_H - 12:
         warn(

@@ -6,12 +6,14 @@ An export may have lost some of their rows. But a holiday looks the same, so the
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from pathlib import Path
 from statistics import median_high
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from scipy.special import pdtr
 
+from toneout.formats.text import Warn
 from toneout.geo import Floats
 from toneout.region.gaps import find_gaps
 
@@ -58,6 +60,11 @@ def thin_days_warning(thin: Sequence[ThinDay]) -> str | None:
         f"calls: {', '.join(named)}{', ...' * (len(thin) > len(named))}. If rows are missing, "
         "rates are too low; delete the rest of each such day, and it is left out as a gap"
     )
+
+
+def warn_of_thin_days(path: Path, times: Floats | list[float], timezone: str, warn: Warn) -> None:
+    if thin := thin_days_warning(find_thin_days(times, timezone)):
+        warn(f"{path}: {thin}")
 
 
 def _whole_days(times: Floats, zone: ZoneInfo) -> dict[int, int]:

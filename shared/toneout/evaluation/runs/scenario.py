@@ -27,7 +27,7 @@ from toneout.region.calls import (
 )
 from toneout.region.gaps import find_gaps
 from toneout.region.model import Region
-from toneout.region.thin_days import find_thin_days, thin_days_warning
+from toneout.region.thin_days import warn_of_thin_days
 from toneout.region.week import read_hours, read_period_factors
 from toneout.simulation.shifts import Shifts, read_shifts
 
@@ -105,8 +105,7 @@ def read_scenario(request: ScenarioRequest, region: Region, warn: Warn) -> Scena
         )
     history = _in_period(path, history, request, config.timezone)
     _check_dates(path, history, warn)
-    if thin := thin_days_warning(find_thin_days([e.time for e in history], config.timezone)):
-        warn(f"{path}: {thin}")
+    warn_of_thin_days(path, [e.time for e in history], config.timezone, warn)
     history = calls_for_fleet(region, history, path, warn)
     if request.generate:
         model = _history_model(path, history, region, warn)

@@ -34,7 +34,7 @@ from toneout.importing.calls.priorities import read_priorities
 from toneout.importing.calls.times import read_times
 from toneout.region.gaps import find_gaps
 from toneout.region.responses import FORMAT, responses_path
-from toneout.region.thin_days import find_thin_days, thin_days_warning
+from toneout.region.thin_days import warn_of_thin_days
 
 _LONGEST_TEXT = 190
 """Leaves room for a suffix within the 200 characters of `calls.csv`."""
@@ -166,8 +166,7 @@ def _import(
     responses_file = write_calls(out, calls, responses, rejected_file, rejected, warn)
     if gaps := (observed := find_gaps(time)).warning():
         warn(f"{export.path}: {gaps}")
-    if thin := thin_days_warning(find_thin_days(time, options.timezone or "UTC")):
-        warn(f"{export.path}: {thin}")
+    warn_of_thin_days(export.path, time, options.timezone or "UTC", warn)
     responses_s = response_s[~np.isnan(response_s)]
     levels, counts = np.unique(priority, return_counts=True)
     row_hashes = np.sort(np.fromiter(map(hash, export.rows()), np.int64))
